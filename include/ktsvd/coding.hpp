@@ -1,0 +1,69 @@
+// Tubal-sparse coding of the columns of Y (d x n x n3) over a dictionary D (d x K x n3).
+#pragma once
+
+#include <optional>
+
+#include "ktsvd/dictionary.hpp"
+#include "ktsvd/tensor.hpp"
+
+namespace ktsvd {
+
+/// A K x n x n3 tensor, stored as its nonzero tubes, column by column.
+template <class T>
+struct Codes {
+  Shape shape{};
+  /// (n + 1) x 1 x 1. Column j owns the entries from offsets[j] up to, but without, offsets[j + 1].
+  Tensor<Index> offsets{};
+  /// entries x 1 x 1: the row of each tube, ascending within a column.
+  Tensor<Index> atoms{};
+  /// entries x 1 x n3, in the original domain.
+  Tensor<T> tubes{};
+};
+
+enum class Solver {
+  automatic,
+  descent,  ///< block descent on a working set
+  admm,     ///< the paper's
+};
+
+/// With `lambda`, each column minimises |y - D*x|_F^2 + lambda |x|_{1,1,2}. With `sparsity`, `error_bound` or
+/// both, tubal OMP adds tubes until either is reached.
+struct CodingOptions {
+  std::optional<double> lambda{};
+  /// The most tubes in a column.
+  std::optional<Index> sparsity{};
+  /// The |y - D*x|_F that is enough for a column.
+  std::optional<double> error_bound{};
+
+  // The rest apply to `lambda` alone.
+  Solver solver = Solver::automatic;
+  /// A column stops when its duality gap is at most this share of its objective.
+  double tolerance = 1e-3;
+  /// It gives up after this many ADMM steps, or descent updates for each atom of its working set.
+  Index max_steps = 10000;
+};
+
+template <class T>
+struct CodingResult {
+  Codes<T> codes;
+  /// Summed over the columns; for OMP, the squared error alone.
+  double objective = 0;
+  /// The columns that ended above the tolerance, or above the error bound.
+  Index unconverged = 0;
+};
+
+/// `missing` is d x n x 1 and marks the rows that a column leaves out of its error; y may hold anything there.
+/// `start` is a warm start: the convex solvers begin from its values, and OMP from its support.
+template <class T>
+CodingResult<T> encode(Context& context, TensorView<const T> y, const Dictionary<T>& dictionary,
+                       const CodingOptions& options, MaskView missing = {}, const Codes<T>* start = nullptr);
+
+/// D * X, as d x n x n3.
+template <class T>
+Tensor<T> decode(Context& context, const Codes<T>& codes, const Dictionary<T>& dictionary);
+
+/// X itself, as K x n x n3.
+template <class T>
+Tensor<T> to_dense(Context& context, const Codes<T>& codes);
+
+}  // namespace ktsvd

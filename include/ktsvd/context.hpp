@@ -1,0 +1,68 @@
+#pragma once
+
+#include <cstddef>
+#include <memory>
+#include <string>
+
+namespace ktsvd {
+
+class Backend;
+
+/// The library's version, as "major.minor.patch".
+const char* version();
+
+struct Device {
+  enum class Kind { automatic, cpu, cuda };
+
+  Kind kind = Kind::automatic;
+  int index = 0;
+
+  /// Reads "auto", "cpu", "cuda" or "cuda:N".
+  static Device parse(const std::string& name);
+};
+
+/// A source of memory on the context's device. One context never makes two calls at once.
+class Allocator {
+ public:
+  virtual ~Allocator() = default;
+
+  /// Returns memory aligned to 256 bytes and usable in the order of `stream`, or null if there is none.
+  virtual void* allocate(std::size_t bytes, void* stream) = 0;
+  virtual void deallocate(void* memory, std::size_t bytes, void* stream) noexcept = 0;
+};
+
+struct ContextOptions {
+  Device device{};
+  /// CPU threads; 0 takes every core that the process may use. No result depends on it.
+  int threads = 0;
+  /// Bytes for tiles in flight and for memory kept between calls. Inputs and results come on top.
+  std::size_t workspace = std::size_t{256} << 20U;
+  /// A borrowed `cudaStream_t`, on which all device work is ordered. It must outlive the context's tensors.
+  void* stream = nullptr;
+  /// Null takes the device's own allocator.
+  std::shared_ptr<Allocator> allocator{};
+};
+
+/// A device with its workspace. One context serves one thread at a time; many can run side by side.
+class Context {
+ public:
+  explicit Context(const ContextOptions& options = {});
+  Context(Context&&) noexcept;
+  Context& operator=(Context&&) noexcept;
+  ~Context();
+
+  /// The device in use, never `automatic`.
+  [[nodiscard]] Device device() const;
+  /// One line for a person, such as "cpu (AVX2, 2 threads)".
+  [[nodiscard]] std::string description() const;
+  /// Waits for all work that was submitted through this context.
+  void synchronize();
+
+  /// For the library's own use.
+  [[nodiscard]] Backend& backend();
+
+ private:
+  std::unique_ptr<Backend> backend_;
+};
+
+}  // namespace ktsvd

@@ -1,0 +1,21 @@
+#pragma once
+
+#include <functional>
+
+#include "ktsvd/tensor.hpp"
+
+namespace ktsvd {
+
+struct Progress {
+  enum class Stage { training, restoring };
+
+  Stage stage;
+  Index done;        ///< iterations or patches
+  Index total;       ///< the most that there will be
+  double objective;  ///< while training, that of the iteration just done
+};
+
+/// Called on the caller's thread. Return false to cancel.
+using ProgressCallback = std::function<bool(const Progress&)>;
+
+}  // namespace ktsvd

@@ -1,0 +1,26 @@
+find_path(KISSFFT_INCLUDE_DIR kissfft/kissfft.hh REQUIRED)
+
+add_library(ktsvd_cpu OBJECT
+  common/pool.cpp
+  cpu/admm_ops.cpp
+  cpu/atom_ops.cpp
+  cpu/coder_ops.cpp
+  cpu/cpu_backend.cpp
+  cpu/factor_ops.cpp
+  cpu/host_memory.cpp
+  cpu/patch_ops.cpp
+  cpu/sparse_ops.cpp
+  cpu/spectrum_ops.cpp
+  cpu/team.cpp
+  cpu/tensor_ops.cpp
+  cpu/tube_plan.cpp
+  cpu/vector_kernels.cpp)
+target_include_directories(ktsvd_cpu PUBLIC . ${PROJECT_SOURCE_DIR}/include)
+target_include_directories(ktsvd_cpu SYSTEM PRIVATE ${KISSFFT_INCLUDE_DIR})
+target_link_libraries(ktsvd_cpu PUBLIC hwy::hwy OpenMP::OpenMP_CXX PRIVATE Eigen3::Eigen)
+target_compile_definitions(ktsvd_cpu PRIVATE EIGEN_DONT_PARALLELIZE EIGEN_MPL2_ONLY)
+
+# The kernels need vectors of a size known at compile time, which rules out SVE and RVV. Leaving out the targets
+# that add nothing for floating point shortens the build.
+set_source_files_properties(cpu/vector_kernels.cpp PROPERTIES COMPILE_DEFINITIONS
+  "HWY_DISABLED_TARGETS=(~(HWY_AVX3|HWY_AVX2|HWY_SSE4|HWY_NEON|HWY_EMU128|HWY_SCALAR|HWY_BASELINE_TARGETS))")

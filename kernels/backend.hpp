@@ -1,0 +1,97 @@
+// The seam between the schedulers in src/ and a device.
+#pragma once
+
+#include <cstddef>
+#include <functional>
+#include <memory>
+#include <string>
+#include <type_traits>
+#include <vector>
+
+#include "ktsvd/context.hpp"
+#include "operations.hpp"
+#include "storage.hpp"
+
+namespace ktsvd {
+
+/// Memory and tiling. Work is ordered as it is submitted; a call waits only if it returns values to the host.
+class Backend {
+ public:
+  virtual ~Backend() = default;
+
+  [[nodiscard]] virtual Device device() const = 0;
+  [[nodiscard]] virtual std::string description() const = 0;
+  [[nodiscard]] virtual MemorySpace space() const = 0;
+  [[nodiscard]] virtual std::size_t workspace() const = 0;
+  virtual void synchronize() = 0;
+
+  /// Uninitialised.
+  virtual std::shared_ptr<void> allocate(std::size_t bytes) = 0;
+  virtual std::shared_ptr<void> allocate_zeros(std::size_t bytes) = 0;
+  /// Between any two memory spaces, for elements of 1, 4 or 8 bytes.
+  virtual void copy(const detail::RawView& from, const detail::RawView& to) = 0;
+
+  /// The columns that one tile should hold: enough to fill a cache, or a whole device.
+  [[nodiscard]] virtual Index tile_columns(Index bytes_per_column) const = 0;
+  /// Runs independent tasks, side by side or in turn. A task may call anything on this back end.
+  virtual void for_each(Index count, const std::function<void(Index)>& task) = 0;
+
+  template <class T>
+  Operations<T>& operations() {
+    if constexpr (std::is_same_v<T, float>) {
+      return float_operations();
+    } else {
+      return double_operations();
+    }
+  }
+
+  template <class T>
+  Array<T> array(Index size) {
+    const std::shared_ptr<void> owner = allocate(static_cast<std::size_t>(size) * sizeof(T));
+    return {owner, static_cast<T*>(owner.get()), size};
+  }
+
+  template <class T>
+  Array<T> zeros(Index size) {
+    const std::shared_ptr<void> owner = allocate_zeros(static_cast<std::size_t>(size) * sizeof(T));
+    return {owner, static_cast<T*>(owner.get()), size};
+  }
+
+  /// Uninitialised, in C order.
+  template <class T>
+  Tensor<T> tensor(const Shape& shape) {
+    return as_tensor(array<T>(shape[0] * shape[1] * shape[2]), shape);
+  }
+
+  template <class T>
+  [[nodiscard]] Tensor<T> as_tensor(const Array<T>& array, const Shape& shape) const {
+    return {TensorView<T>(array.data, shape, space()), array.owner};
+  }
+
+  template <class T>
+  void copy(const TensorView<const T>& from, const TensorView<std::type_identity_t<T>>& to) {
+    copy(detail::RawView(from), detail::RawView(to));
+  }
+
+  template <class T>
+  Array<T> upload(const std::vector<T>& values) {
+    const Shape shape{1, 1, static_cast<Index>(values.size())};
+    Array<T> result = array<T>(shape[2]);
+    copy(TensorView<const T>(values.data(), shape), TensorView<T>(result.data, shape, space()));
+    return result;
+  }
+
+  template <class T>
+  std::vector<T> download(const Array<T>& array) {
+    const Shape shape{1, 1, array.size};
+    std::vector<T> values(static_cast<std::size_t>(array.size));
+    copy(TensorView<const T>(array.data, shape, space()), TensorView<T>(values.data(), shape));
+    return values;
+  }
+
+ protected:
+  virtual Operations<float>& float_operations() = 0;
+  virtual Operations<double>& double_operations() = 0;
+};
+
+}  // namespace ktsvd

@@ -1,0 +1,39 @@
+#pragma once
+
+#include <cstddef>
+#include <map>
+#include <memory>
+#include <mutex>
+
+#include "ktsvd/context.hpp"
+
+namespace ktsvd {
+
+[[noreturn]] void throw_out_of_memory(std::size_t bytes);
+
+/// Keeps freed blocks for reuse, so that repeated shapes allocate nothing. Thread-safe. Blocks keep the pool alive.
+class Pool : public std::enable_shared_from_this<Pool> {
+ public:
+  /// At most `limit` bytes lie idle.
+  Pool(std::shared_ptr<Allocator> source, void* stream, std::size_t limit);
+  Pool(const Pool&) = delete;
+  Pool& operator=(const Pool&) = delete;
+  ~Pool();
+
+  /// Throws OutOfMemory.
+  std::shared_ptr<void> allocate(std::size_t bytes);
+
+ private:
+  void* take(std::size_t size);
+  void give_back(void* block, std::size_t size) noexcept;
+  void release_idle(std::size_t keep) noexcept;
+
+  std::shared_ptr<Allocator> source_;
+  void* stream_;
+  std::size_t limit_;
+  std::mutex mutex_;
+  std::multimap<std::size_t, void*> idle_;
+  std::size_t idle_bytes_ = 0;
+};
+
+}  // namespace ktsvd

@@ -1,0 +1,32 @@
+#pragma once
+
+#include <cstdint>
+
+// Marks arithmetic that the host and the device both compile.
+#ifdef __CUDACC__
+#define KTSVD_PORTABLE __host__ __device__ inline
+#else
+#define KTSVD_PORTABLE inline
+#endif
+
+namespace ktsvd {
+
+using Index = std::int64_t;
+
+template <class T>
+KTSVD_PORTABLE constexpr T lesser(T a, T b) {
+  return b < a ? b : a;
+}
+
+template <class T>
+KTSVD_PORTABLE constexpr T greater(T a, T b) {
+  return a < b ? b : a;
+}
+
+KTSVD_PORTABLE constexpr Index divide_up(Index value, Index step) { return (value + step - 1) / step; }
+KTSVD_PORTABLE constexpr Index round_up(Index value, Index step) { return divide_up(value, step) * step; }
+
+template <class T>
+inline constexpr T machine_epsilon = static_cast<T>(sizeof(T) == 4 ? 0x1p-23 : 0x1p-52);
+
+}  // namespace ktsvd

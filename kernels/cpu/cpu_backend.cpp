@@ -1,0 +1,88 @@
+#include "cpu/cpu_backend.hpp"
+
+#include <algorithm>
+#include <cstring>
+#include <string>
+
+#include "common/pool.hpp"
+#include "cpu/host_memory.hpp"
+#include "cpu/machine.hpp"
+
+namespace ktsvd::cpu {
+namespace {
+
+/// A tile should leave room in the L2 cache for the dictionary's panels. Larger ones spread the cost of fetching
+/// those over more columns.
+constexpr Index tile_bytes = 600 << 10;
+constexpr Index widest_tile = 32 * product_columns;
+
+class CpuBackend final : public Backend {
+ public:
+  explicit CpuBackend(const ContextOptions& options)
+      : workspace_(options.workspace),
+        own_memory_(options.allocator == nullptr),
+        team_(options.threads),
+        pool_(std::make_shared<Pool>(options.allocator ? options.allocator : std::make_shared<HostAllocator>(),
+                                     options.stream, options.workspace)),
+        floats_(make_operations<float>()),
+        doubles_(make_operations<double>()) {}
+
+  [[nodiscard]] Device device() const override { return {Device::Kind::cpu, 0}; }
+  [[nodiscard]] std::string description() const override {
+    return "cpu (" + target_ + ", " + std::to_string(team_.threads()) +
+           (team_.threads() == 1 ? " thread)" : " threads)");
+  }
+  [[nodiscard]] MemorySpace space() const override { return MemorySpace::host; }
+  [[nodiscard]] std::size_t workspace() const override { return workspace_; }
+  void synchronize() override {}
+
+  std::shared_ptr<void> allocate(std::size_t bytes) override { return pool_->allocate(bytes); }
+
+  std::shared_ptr<void> allocate_zeros(std::size_t bytes) override {
+    if (own_memory_ && bytes >= HostAllocator::mapped_size) return host_zeros(bytes);
+    std::shared_ptr<void> memory = allocate(bytes);
+    std::memset(memory.get(), 0, bytes);
+    return memory;
+  }
+
+  void copy(const detail::RawView& from, const detail::RawView& to) override {
+    const Index row_size = from.shape[1] * from.shape[2];
+    if (row_size == 0) return;
+    team_.for_runs(from.shape[0], row_size, [&](Index first, Index last) { copy_host_rows(from, to, first, last); });
+  }
+
+  [[nodiscard]] Index tile_columns(Index bytes_per_column) const override {
+    const Index groups = tile_bytes / bytes_per_column / product_columns;
+    return std::clamp(groups * product_columns, 2 * product_columns, widest_tile);
+  }
+
+  void for_each(Index count, const std::function<void(Index)>& task) override { team_.for_each(count, task); }
+
+ private:
+  Operations<float>& float_operations() override { return floats_; }
+  Operations<double>& double_operations() override { return doubles_; }
+
+  template <class T>
+  Operations<T> make_operations() {
+    const Machine<T> machine{*this, team_, vector_kernels<T>()};
+    return {make_tensor_ops(machine), make_spectrum_ops(machine), make_factor_ops(machine),
+            make_sparse_ops(machine), make_coder_ops(machine),    make_admm_ops(machine),
+            make_atom_ops(machine),   make_patch_ops(machine)};
+  }
+
+  std::size_t workspace_;
+  bool own_memory_;
+  std::string target_ = vector_kernels<float>().target;
+  Team team_;
+  std::shared_ptr<Pool> pool_;
+  Operations<float> floats_;
+  Operations<double> doubles_;
+};
+
+}  // namespace
+
+std::unique_ptr<Backend> make_backend(const ContextOptions& options) {
+  return std::make_unique<CpuBackend>(options);
+}
+
+}  // namespace ktsvd::cpu

@@ -1,0 +1,87 @@
+#include "cpu/vector_kernels.hpp"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <cstring>
+#include <limits>
+#include <numeric>
+#include <type_traits>
+#include <vector>
+
+#include "common/atoms.hpp"
+#include "common/descent.hpp"
+#include "cpu/sparse_builder.hpp"
+
+// Highway includes this file again for each instruction set.
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "cpu/vector_kernels.cpp"
+#include <hwy/foreach_target.h>
+
+#include <hwy/highway.h>
+
+HWY_BEFORE_NAMESPACE();
+namespace ktsvd::cpu::HWY_NAMESPACE {
+namespace {
+
+// Each part builds on those before it.
+#include "cpu/simd/basics.inl"
+
+#include "cpu/simd/product.inl"
+
+#include "cpu/simd/combine.inl"
+
+#include "cpu/simd/column_problem.inl"
+
+#include "cpu/simd/working_set.inl"
+
+#include "cpu/simd/admm.inl"
+#include "cpu/simd/atom_update.inl"
+#include "cpu/simd/descent.inl"
+#include "cpu/simd/pursuit.inl"
+
+template <class T>
+const VectorKernels<T>* table() {
+  static const VectorKernels<T> kernels{hwy::TargetName(HWY_TARGET),
+                                        peak<T>,
+                                        dot<T>,
+                                        tube_energies<T>,
+                                        packed_size<T>,
+                                        pack<T>,
+                                        multiply<T>,
+                                        mix_planes<T>,
+                                        combine<T>,
+                                        descend<T>,
+                                        pursue<T>,
+                                        admm_solve<T>,
+                                        admm_shrink<T>,
+                                        power_step<T>,
+                                        reassign<T>};
+  return &kernels;
+}
+
+const VectorKernels<float>* float_table() { return table<float>(); }
+const VectorKernels<double>* double_table() { return table<double>(); }
+
+}  // namespace
+}  // namespace ktsvd::cpu::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace ktsvd::cpu {
+
+HWY_EXPORT(float_table);
+HWY_EXPORT(double_table);
+
+template <>
+const VectorKernels<float>& vector_kernels() {
+  return *HWY_DYNAMIC_DISPATCH(float_table)();
+}
+
+template <>
+const VectorKernels<double>& vector_kernels() {
+  return *HWY_DYNAMIC_DISPATCH(double_table)();
+}
+
+}  // namespace ktsvd::cpu
+#endif

@@ -1,0 +1,74 @@
+// The inner loops, compiled for each instruction set in simd/ and chosen at run time. Each runs on one thread.
+// Unless a comment says otherwise, pointers are aligned to a cache line and lengths are whole lines.
+#pragma once
+
+#include <cstdint>
+
+#include "cpu/planes.hpp"
+
+namespace ktsvd::cpu {
+
+/// The columns of the right factor that the product kernel takes at once.
+inline constexpr Index product_columns = 6;
+
+/// The columns that use one atom, and their entries in the codes.
+struct Users {
+  const Index* columns;
+  const Index* entries;
+  Index count;
+};
+
+/// One slice of the state that an atom update works on. Imaginary parts lie a pitch after the real ones.
+template <class T>
+struct SliceState {
+  bool complex;
+  Index pitch;
+  T* residual;
+  Index residual_stride;
+  T* codes;
+  Index codes_pitch;
+};
+
+template <class T>
+struct VectorKernels {
+  const char* target;
+
+  /// The largest magnitude, or a value that is not finite if there is one. Any alignment and length.
+  T (*peak)(const T* values, Index count);
+  /// The sum of a[i] b[i].
+  T (*dot)(const T* a, const T* b, Index count);
+  /// The squared length of each tube of a column.
+  void (*tube_energies)(const T* column, Index pitch, Index depth, T* out);
+
+  Index (*packed_size)(Index rows, Index columns, Slices slices);
+  void (*pack)(const Planes<T>& a, Index slice, T* packed);
+  /// One slice of out = a b or out += a b, on the listed columns.
+  void (*multiply)(const T* packed, Index slice, const Planes<T>& b, const Planes<T>& out, const Index* columns,
+                   Index count, bool add);
+  /// out[p][i] = the sum over t of matrix[p][t] in[t][i], for i < length. The matrix has any alignment.
+  void (*mix_planes)(const T* matrix, Index depth, const T* in, Index in_pitch, T* out, Index out_pitch,
+                     Index length);
+  /// out = the sum of columns[e] times tube e. Plane p of tube e is tubes[e * tube_stride + p * plane_stride].
+  void (*combine)(Slices slices, Index pitch, const T* const* columns, const T* tubes, Index tube_stride,
+                  Index plane_stride, Index count, T* out);
+
+  CodedTile<T> (*descend)(Backend& backend, const GramDictionary<T>& dictionary, const CodingTile<T>& tile,
+                          const Spectrum<T>& correlations, const LassoProblem& problem);
+  CodedTile<T> (*pursue)(Backend& backend, const GramDictionary<T>& dictionary, const CodingTile<T>& tile,
+                         const Spectrum<T>& correlations, const PursuitProblem& problem);
+
+  /// `squares` holds S^2 for each slice, padded like a plane.
+  void (*admm_solve)(const AdmmState<T>& state, const T* squares, bool impute);
+  void (*admm_shrink)(const AdmmState<T>& state, const Spectrum<T>& step, double lambda);
+
+  /// out = (residual + atom x) x^H over the users.
+  void (*power_step)(const SliceState<T>& state, const Users& users, const T* atom, T* out);
+  /// Moves the users from `atom` to the unit vector `next`, with the codes that fit best.
+  void (*reassign)(const SliceState<T>& state, const Users& users, const T* atom, const T* next);
+};
+
+/// For the best instruction set that this processor has.
+template <class T>
+const VectorKernels<T>& vector_kernels();
+
+}  // namespace ktsvd::cpu

@@ -1,0 +1,185 @@
+// The t-SVD and t-QR, and what follows from them.
+
+#include <algorithm>
+#include <cmath>
+#include <vector>
+
+#include "core/domain.hpp"
+#include "core/operand.hpp"
+#include "ktsvd/algebra.hpp"
+
+namespace ktsvd {
+namespace {
+
+/// The SVD of each slice of gain times a tensor.
+template <class T>
+class Decomposition {
+ public:
+  Decomposition(Context& context, const TensorView<const T>& a, const Transform& transform, bool full = false)
+      : input_(context.backend(), a, "the tensor"),
+        domain_(context.backend(), transform, a.depth()),
+        factors_(domain_.ops().factors->svd(domain_.forward(input_.values(), gain(), Role::factor), full)) {}
+
+  [[nodiscard]] const Domain<T>& domain() const { return domain_; }
+  [[nodiscard]] const SliceSvd<T>& factors() const { return factors_; }
+  [[nodiscard]] T gain() const { return input_.gain(); }
+  /// The singular values in each slice.
+  [[nodiscard]] Index count() const { return factors_.values.size / domain_.slices().count(); }
+  [[nodiscard]] std::vector<T> values() const { return domain_.backend().download(factors_.values); }
+
+  /// Singular values up to this count as zero. It is one level for all slices, since a slice that should be zero
+  /// holds the rounding of the others.
+  [[nodiscard]] double zero_level(const std::vector<T>& values, const std::optional<double>& tolerance) const {
+    const Shape& shape = input_.values().shape();
+    const auto extent = static_cast<double>(*std::max_element(shape.begin(), shape.end()));
+    return tolerance.value_or(std::min(extent * machine_epsilon<T>, loosest_default)) *
+           *std::max_element(values.begin(), values.end());
+  }
+
+  /// left diag(values) right^H.
+  [[nodiscard]] Spectrum<T> compose(const Spectrum<T>& left, const std::vector<T>& values, const Spectrum<T>& right) const {
+    const Spectrum<T> middle = domain_.ops().spectra->diagonal(domain_.backend().upload(values), count(), domain_.slices());
+    return domain_.product(domain_.product(left, middle), domain_.adjoint(right));
+  }
+
+  /// Throws if `required` and a singular value is zero.
+  [[nodiscard]] Spectrum<T> pseudo_inverse(const std::optional<double>& tolerance, bool required) const {
+    std::vector<T> inverses = values();
+    const double level = zero_level(inverses, tolerance);
+    for (T& value : inverses) {
+      if (required && value <= level) throw InvalidData("the tensor is singular, and has no inverse");
+      value = value > level ? 1 / value : 0;
+    }
+    return compose(factors_.v, inverses, factors_.u);
+  }
+
+ private:
+  /// Keeps a very long tensor in single precision from losing singular values that are well resolved.
+  static constexpr double loosest_default = 1e-4;
+
+  Operand<T> input_;
+  Domain<T> domain_;
+  SliceSvd<T> factors_;
+};
+
+void check(const RankOptions& options) {
+  if (options.tolerance) check_share("the tolerance", *options.tolerance);
+}
+
+template <class T>
+double singular_norm(const Decomposition<T>& svd, Norm kind, const Transform& transform) {
+  const std::vector<T> values = svd.values();
+  if (kind == Norm::spectral) return static_cast<double>(*std::max_element(values.begin(), values.end())) / svd.gain();
+  const Slices slices = svd.domain().slices();
+  double sum = 0;
+  for (Index i = 0; i < std::ssize(values); ++i) sum += static_cast<double>(slices.planes(i / svd.count())) * values[i];
+  return sum / static_cast<double>(transform.kind() == Transform::Kind::dft ? slices.depth() : 1) / svd.gain();
+}
+
+template <class T>
+double tube_norm(Backend& backend, const TensorView<const T>& a, Norm kind) {
+  const Operand<T> input(backend, a, "the tensor");
+  const TubeSums sums = backend.operations<T>().tensors->sum_tubes(input.values(), input.gain());
+  if (kind == Norm::tubal_sparsity) return static_cast<double>(sums.nonzero);
+  return (kind == Norm::l112 ? sums.lengths : std::sqrt(sums.squares)) / input.gain();
+}
+
+}  // namespace
+
+template <class T>
+double norm(Context& context, TensorView<const T> a, Norm kind, const Transform& transform) {
+  const double result = kind == Norm::spectral || kind == Norm::nuclear
+                            ? singular_norm(Decomposition<T>(context, a, transform), kind, transform)
+                            : tube_norm(context.backend(), a, kind);
+  if (!std::isfinite(result)) throw InvalidData("the norm overflows double precision; scale the input down");
+  return result;
+}
+
+template <class T>
+Index tubal_rank(Context& context, TensorView<const T> a, const RankOptions& options) {
+  check(options);
+  const Decomposition<T> svd(context, a, options.transform);
+  const std::vector<T> values = svd.values();
+  const double level = svd.zero_level(values, options.tolerance);
+  Index rank = 0;
+  for (Index i = 0; i < std::ssize(values); ++i) {
+    if (values[i] > level) rank = std::max(rank, i % svd.count() + 1);
+  }
+  return rank;
+}
+
+template <class T>
+Svd<T> tsvd(Context& context, TensorView<const T> a, const SvdOptions& options) {
+  const Index most = std::min(a.rows(), a.columns());
+  if (options.rank && options.full) throw InvalidOption("a t-SVD cannot be both full and cut to a rank");
+  if (options.rank && most > 0) check_count("the rank", *options.rank, 1, most);
+  const Index rank = options.rank.value_or(most);
+  if (options.full) checked_size({std::max(a.rows(), a.columns()), std::max(a.rows(), a.columns()), a.depth()});
+
+  const Decomposition<T> svd(context, a, options.transform, options.full);
+  const Domain<T>& domain = svd.domain();
+  const SliceSvd<T>& factors = svd.factors();
+  const Spectrum<T> diagonal = domain.ops().spectra->diagonal(factors.values, most, domain.slices());
+  const Tensor<T> square = domain.inverse(diagonal.range(0, rank), 1 / svd.gain(), Role::factor);
+  const Index left = options.full ? a.rows() : rank;
+  const Index right = options.full ? a.columns() : rank;
+  Tensor<T> s(context, {left, right, a.depth()});
+  context.backend().copy(square.range(0, 0, rank), s.view().range(0, 0, rank).range(1, 0, rank));
+  return {domain.inverse(factors.u.range(0, left), 1, Role::factor), checked_result(context.backend(), std::move(s)),
+          domain.inverse(factors.v.range(0, right), 1, Role::factor)};
+}
+
+template <class T>
+Qr<T> tqr(Context& context, TensorView<const T> a, const Transform& transform) {
+  const Operand<T> input(context.backend(), a, "the tensor");
+  const Domain<T> domain(context.backend(), transform, a.depth());
+  const SliceQr<T> factors = domain.ops().factors->qr(domain.forward(input.values(), input.gain(), Role::factor));
+  return {domain.inverse(factors.q, 1, Role::factor),
+          checked_result(context.backend(), domain.inverse(factors.r, 1 / input.gain(), Role::factor))};
+}
+
+template <class T>
+Tensor<T> tinverse(Context& context, TensorView<const T> a, const Transform& transform) {
+  if (a.rows() != a.columns()) throw InvalidData("only a square tensor has an inverse, not " + describe(a.shape()));
+  const Decomposition<T> svd(context, a, transform);
+  return checked_result(context.backend(), svd.domain().inverse(svd.pseudo_inverse({}, true), svd.gain(), Role::factor));
+}
+
+template <class T>
+Tensor<T> least_squares(Context& context, TensorView<const T> a, TensorView<const T> b, const RankOptions& options) {
+  check(options);
+  if (a.rows() != b.rows() || a.depth() != b.depth()) {
+    throw InvalidData(text("cannot fit ", describe(b.shape()), " with ", describe(a.shape()),
+                           ": their rows and depths must agree"));
+  }
+  const Operand<T> target(context.backend(), b, "the right-hand side");
+  const Decomposition<T> svd(context, a, options.transform);
+  const Domain<T>& domain = svd.domain();
+  const Spectrum<T> x = domain.product(svd.pseudo_inverse(options.tolerance, false),
+                                       domain.forward(target.values(), target.gain(), Role::data));
+  return checked_result(context.backend(), domain.inverse(x, svd.gain() / target.gain(), Role::data));
+}
+
+template <class T>
+Tensor<T> threshold_singular_tubes(Context& context, TensorView<const T> a, double threshold,
+                                   const Transform& transform) {
+  check_not_negative("the threshold", threshold);
+  const Decomposition<T> svd(context, a, transform);
+  std::vector<T> values = svd.values();
+  for (T& value : values) value = static_cast<T>(std::max(value - threshold * svd.gain(), 0.0));
+  const Spectrum<T> result = svd.compose(svd.factors().u, values, svd.factors().v);
+  return checked_result(context.backend(), svd.domain().inverse(result, 1 / svd.gain(), Role::factor));
+}
+
+#define KTSVD_INSTANTIATE(T)                                                                              \
+  template double norm(Context&, TensorView<const T>, Norm, const Transform&);                            \
+  template Index tubal_rank(Context&, TensorView<const T>, const RankOptions&);                           \
+  template Svd<T> tsvd(Context&, TensorView<const T>, const SvdOptions&);                                 \
+  template Qr<T> tqr(Context&, TensorView<const T>, const Transform&);                                    \
+  template Tensor<T> tinverse(Context&, TensorView<const T>, const Transform&);                           \
+  template Tensor<T> least_squares(Context&, TensorView<const T>, TensorView<const T>, const RankOptions&); \
+  template Tensor<T> threshold_singular_tubes(Context&, TensorView<const T>, double, const Transform&);
+KTSVD_INSTANTIATE(float)
+KTSVD_INSTANTIATE(double)
+
+}  // namespace ktsvd

@@ -1,0 +1,44 @@
+#pragma once
+
+#include <optional>
+#include <string>
+
+#include "ktsvd/ktsvd.hpp"
+
+namespace ktsvd::cli {
+
+enum class Layout { hwt, thw };
+enum class Precision { automatic, single, full };
+enum class Damage { dead, defects };
+
+/// The whole command line. Each command reads the parts that it has flags for.
+struct Arguments {
+  std::string command;
+  std::string input;
+  std::string second_input;
+  std::string output;
+  std::string mask;
+  std::string dictionary;
+  std::string transform;
+
+  ContextOptions context;
+  std::string device = "auto";
+  std::string variable;
+  Layout layout = Layout::hwt;
+  Precision precision = Precision::automatic;
+  bool json = false;
+  bool quiet = false;
+
+  /// Its `restore.training`, `restore.training.coding` and `restore.patches` serve `train` and `encode` too.
+  DenoiseOptions options;
+  bool columns = false;
+  SvdOptions svd;
+
+  Damage damage = Damage::dead;
+  std::optional<double> share;
+};
+
+/// None if the call only asked for help or the version, which has then been printed. Throws InvalidOption.
+std::optional<Arguments> parse_arguments(int count, const char* const* words);
+
+}  // namespace ktsvd::cli

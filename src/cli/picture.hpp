@@ -1,0 +1,23 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "ktsvd/io.hpp"
+
+namespace ktsvd::cli {
+
+struct Panel {
+  std::string caption;            ///< of the letters that `compose` has shapes for
+  TensorView<const double> image;  ///< height x width x 1
+  double black;
+  double white;
+};
+
+/// The first frame of each atom, in a square grid, each stretched to the range -1 to 1.
+Tensor<double> atom_sheet(const TensorView<const double>& atoms);
+
+/// The panels side by side under their captions, as a uint8 image. Small ones are enlarged by whole factors.
+io::Array compose(const std::vector<Panel>& panels);
+
+}  // namespace ktsvd::cli

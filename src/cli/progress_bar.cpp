@@ -1,0 +1,35 @@
+#include "cli/progress_bar.hpp"
+
+#include <unistd.h>
+
+#include <algorithm>
+#include <iostream>
+
+namespace ktsvd::cli {
+namespace {
+
+constexpr Index bar_width = 30;
+
+}  // namespace
+
+ProgressBar::ProgressBar(bool wanted) : enabled_(wanted && isatty(STDERR_FILENO) != 0) {}
+
+void ProgressBar::show(const Progress& progress) {
+  if (!enabled_) return;
+  const Index filled = bar_width * progress.done / progress.total;
+  std::string line = progress.stage == Progress::Stage::training ? "training  [" : "restoring [";
+  line += std::string(filled, '#') + std::string(bar_width - filled, '.') + "] ";
+  line += std::to_string(100 * progress.done / progress.total) + "%";
+  line.resize(std::max(line.size(), line_.size()), ' ');
+  if (line == line_) return;
+  line_ = line;
+  std::cerr << '\r' + line_ << std::flush;
+}
+
+void ProgressBar::clear() {
+  if (line_.empty()) return;
+  std::cerr << '\r' + std::string(line_.size(), ' ') + '\r' << std::flush;
+  line_.clear();
+}
+
+}  // namespace ktsvd::cli

@@ -1,0 +1,25 @@
+#pragma once
+
+#include <string>
+
+#include "ktsvd/progress.hpp"
+
+namespace ktsvd::cli {
+
+/// One line on standard error, which is drawn only on a terminal and wiped when the bar is cleared or destroyed.
+class ProgressBar {
+ public:
+  explicit ProgressBar(bool wanted);
+  ProgressBar(const ProgressBar&) = delete;
+  ProgressBar& operator=(const ProgressBar&) = delete;
+  ~ProgressBar() { clear(); }
+
+  void show(const Progress& progress);
+  void clear();
+
+ private:
+  bool enabled_;
+  std::string line_;
+};
+
+}  // namespace ktsvd::cli

@@ -1,0 +1,126 @@
+// The paper's ADMM, in the notation of common/admm.hpp.
+
+#include "coding/coder.hpp"
+
+namespace ktsvd {
+namespace {
+
+template <class T>
+class AdmmCoder final : public Coder<T> {
+ public:
+  AdmmCoder(const Domain<T>& domain, const Spectrum<T>& atoms, const LassoProblem& problem)
+      : domain_(domain), problem_(problem), atoms_(atoms), analysis_(domain.prepare(domain.adjoint(atoms))) {
+    const SliceSvd<T> svd = domain.ops().factors->svd(atoms, false);
+    singular_values_ = svd.values;
+    u_ = domain.prepare(svd.u);
+    u_adjoint_ = domain.prepare(domain.adjoint(svd.u));
+    p_ = domain.product(u_adjoint_, atoms);
+    p_factor_ = domain.prepare(p_);
+    p_adjoint_ = domain.prepare(domain.adjoint(p_));
+  }
+
+  /// Counts one spectrum of K rows where there are three: a product on few columns costs more than the cache saves.
+  [[nodiscard]] Index tile_columns() const override { return domain_.tile_columns(atoms_.columns + atoms_.rows); }
+
+  [[nodiscard]] CodedTile<T> code(const CodingTile<T>& tile) const override {
+    const Operations<T>& ops = domain_.ops();
+    const Work work = begin(tile);
+    const AdmmState<T>& state = work.state;
+    AdmmStatus status = ops.admm->check(state, work.residual, work.wide, problem_, false);
+    for (Index steps = 0; status.running > 0 && steps < problem_.max_steps;) {
+      for (const Index end = std::min(steps + admm::check_interval, problem_.max_steps); steps < end; ++steps) {
+        step(tile, work);
+      }
+      correlate(tile, work);
+      status = ops.admm->check(state, work.residual, work.wide, problem_, steps <= admm::balancing_steps);
+    }
+    return {ops.sparse->compress(state.z), status.objective, status.running};
+  }
+
+ private:
+  struct Work {
+    AdmmState<T> state;
+    Spectrum<T> residual;  ///< d rows
+    Spectrum<T> wide;      ///< K rows: P^H t, or the correlations
+  };
+
+  [[nodiscard]] Work begin(const CodingTile<T>& tile) const {
+    const Operations<T>& ops = domain_.ops();
+    Backend& backend = domain_.backend();
+    const Index n = tile.y.columns;
+    const auto wide = [&] { return domain_.spectrum(atoms_.columns, n); };
+    const auto narrow = [&] { return domain_.spectrum(p_.rows, n); };
+    Work work{{wide(), wide(), domain_.product(u_adjoint_, tile.y), narrow(), narrow(), narrow(), singular_values_,
+               backend.zeros<admm::Column<T>>(n), backend.zeros<std::uint8_t>(n)},
+              domain_.spectrum(atoms_.rows, n),
+              wide()};
+    const AdmmState<T>& state = work.state;
+    ops.sparse->expand(tile.start, state.z);
+    correlate(tile, work);
+    ops.admm->start(state, work.wide, problem_.lambda);
+    ops.spectra->combine(p_, state.z, state.q, nullptr);
+    ops.spectra->multiply(p_factor_, state.c, state.w, false, nullptr);
+    if (!tile.missing.empty()) {
+      ops.spectra->combine(p_, state.z, state.y, nullptr);
+      impute(tile, work);
+    }
+    return work;
+  }
+
+  void step(const CodingTile<T>& tile, const Work& work) const {
+    const Operations<T>& ops = domain_.ops();
+    const AdmmState<T>& state = work.state;
+    // t = (y - 2q + w) / (rho / 2 + S^2)
+    ops.admm->solve(state, !tile.missing.empty());
+    if (!tile.missing.empty()) impute(tile, work);
+    // x = 2z - c + P^H t
+    ops.spectra->multiply(p_adjoint_, state.t, work.wide, false, state.finished.data);
+    // c += relaxation (x - z), and z = (1 - lambda / (rho |c|))_+ c
+    ops.admm->shrink(state, work.wide, problem_.lambda);
+    // q = P z
+    ops.spectra->combine(p_, state.z, state.q, state.finished.data);
+  }
+
+  /// Turns state.y from a fit into the data with its missing rows taken from that fit. This adds a proximal term to
+  /// the X step, so every column can keep the one factorisation.
+  void impute(const CodingTile<T>& tile, const Work& work) const {
+    SpectrumOps<T>& spectra = *domain_.ops().spectra;
+    spectra.multiply(u_, work.state.y, work.residual, false, work.state.finished.data);
+    spectra.subtract_from(tile.y, tile.missing, work.residual);
+    spectra.multiply(u_adjoint_, work.residual, work.state.y, true, work.state.finished.data);
+  }
+
+  /// r = y - D z on the live rows, and D^H r.
+  void correlate(const CodingTile<T>& tile, const Work& work) const {
+    SpectrumOps<T>& spectra = *domain_.ops().spectra;
+    spectra.combine(atoms_, work.state.z, work.residual, work.state.finished.data);
+    spectra.subtract_from(tile.y, tile.missing, work.residual);
+    spectra.multiply(analysis_, work.residual, work.wide, false, work.state.finished.data);
+  }
+
+  const Domain<T>& domain_;
+  LassoProblem problem_;
+  Spectrum<T> atoms_;
+  Factor<T> analysis_;
+  Array<T> singular_values_;
+  Factor<T> u_;
+  Factor<T> u_adjoint_;
+  Spectrum<T> p_;
+  Factor<T> p_factor_;
+  Factor<T> p_adjoint_;
+};
+
+}  // namespace
+
+template <class T>
+std::unique_ptr<Coder<T>> make_admm_coder(const Domain<T>& domain, const Spectrum<T>& atoms,
+                                          const LassoProblem& problem) {
+  return std::make_unique<AdmmCoder<T>>(domain, atoms, problem);
+}
+
+template std::unique_ptr<Coder<float>> make_admm_coder(const Domain<float>&, const Spectrum<float>&,
+                                                       const LassoProblem&);
+template std::unique_ptr<Coder<double>> make_admm_coder(const Domain<double>&, const Spectrum<double>&,
+                                                        const LassoProblem&);
+
+}  // namespace ktsvd

@@ -1,0 +1,135 @@
+// The public face of the coders: codes go in and out in the original domain, at the caller's scale.
+
+#include <optional>
+
+#include "coding/coder.hpp"
+#include "core/operand.hpp"
+
+namespace ktsvd {
+namespace {
+
+/// Codes that a caller passed, checked and on the device.
+template <class T>
+class GivenCodes {
+ public:
+  GivenCodes(Backend& backend, const Codes<T>& codes) : columns_(codes.shape[1]) {
+    const Index entries = codes.atoms.rows();
+    if (checked_size(codes.shape) == 0 || codes.offsets.shape() != Shape{columns_ + 1, 1, 1} ||
+        codes.atoms.shape() != Shape{entries, 1, 1} || codes.tubes.shape() != Shape{entries, 1, codes.shape[2]}) {
+      throw InvalidData("the parts of the codes do not fit their shape, " + describe(codes.shape));
+    }
+    offsets_ = packed(backend, codes.offsets);
+    atoms_ = packed(backend, codes.atoms);
+    if (!backend.operations<T>().sparse->well_formed(offsets_, atoms_, codes.shape[0])) {
+      throw InvalidData("the codes' offsets or atoms are out of range or out of order");
+    }
+    if (entries > 0) tubes_.emplace(backend, codes.tubes, "the codes");
+  }
+
+  [[nodiscard]] T gain() const { return tubes_ ? tubes_->gain() : 1; }
+
+  [[nodiscard]] SparseSpectrum<T> spectrum(const Domain<T>& domain, T gain) const {
+    return {columns_, offsets_, atoms_, tubes_ ? domain.forward(tubes_->values(), gain, Role::data) : domain.spectrum(0, 1)};
+  }
+
+  void scatter(Backend& backend, const TensorView<T>& dense) const {
+    if (tubes_) backend.operations<T>().sparse->scatter(offsets_, atoms_, tubes_->values(), dense);
+  }
+
+ private:
+  static Array<Index> packed(Backend& backend, const TensorView<const Index>& list) {
+    Array<Index> result = backend.array<Index>(list.rows());
+    if (list.empty()) return result;
+    check_reachable(backend, detail::RawView(list), "the codes");
+    // As one row, which is one run of memory.
+    const Shape shape{1, list.rows(), 1};
+    backend.copy(TensorView<const Index>(list.data(), shape, {0, list.strides()[0], 1}, list.space()),
+                 TensorView<Index>(result.data, shape, backend.space()));
+    return result;
+  }
+
+  Index columns_;
+  Array<Index> offsets_;
+  Array<Index> atoms_;
+  std::optional<Operand<T>> tubes_;
+};
+
+/// A warm start this many times the size of a sensible code would overflow on the way, and is no help.
+constexpr double wildest_start = 1e8;
+
+}  // namespace
+
+template <class T>
+CodingResult<T> encode(Context& context, TensorView<const T> y, const Dictionary<T>& dictionary,
+                       const CodingOptions& options, MaskView missing, const Codes<T>* start) {
+  check(options);
+  check_atoms(dictionary.atoms.shape());
+  if (dictionary.atoms.rows() != y.rows() || dictionary.atoms.depth() != y.depth()) {
+    throw InvalidData(text("the dictionary is ", describe(dictionary.atoms.shape()), ", but the data is ",
+                           describe(y.shape()), ": their rows and depths must agree"));
+  }
+  if (missing.depth() > 1) throw InvalidData("the mask marks whole tubes, so its depth must be 1, not " + text(missing.depth()));
+  const Shape shape{dictionary.atoms.columns(), y.columns(), y.depth()};
+  if (start != nullptr && start->shape != shape) {
+    throw InvalidData(text("the warm start is ", describe(start->shape), ", but the codes are ", describe(shape)));
+  }
+
+  Backend& backend = context.backend();
+  const Operand<T> data(backend, y, "the data", missing);
+  const Operand<T> atoms(backend, dictionary.atoms, "the dictionary");
+  const Domain<T> domain(backend, dictionary.transform, y.depth());
+  const auto coder = make_coder(domain, domain.forward(atoms.values(), atoms.gain(), Role::factor),
+                                rescaled(options, data.gain(), atoms.gain()));
+  SparseSpectrum<T> warm;
+  if (start != nullptr) {
+    const GivenCodes<T> given(backend, *start);
+    const T gain = data.gain() / atoms.gain();
+    if (gain / given.gain() < wildest_start) warm = given.spectrum(domain, gain);
+  }
+
+  const CodedTile<T> coded = code_columns(domain, *coder, y.columns(), [&](const Tile& tile) {
+    const MaskView mask = mask_columns(data.mask(), tile.first, tile.count);
+    return CodingTile<T>{domain.forward(data.values().range(1, tile.first, tile.count), data.gain(), Role::data, mask),
+                         mask, warm.range(tile.first, tile.count)};
+  });
+  const SparseSpectrum<T>& codes = coded.codes;
+  return {{shape, backend.as_tensor(codes.offsets, {codes.offsets.size, 1, 1}),
+           backend.as_tensor(codes.atoms, {codes.atoms.size, 1, 1}),
+           checked_result(backend, domain.inverse(codes.tubes, atoms.gain() / data.gain(), Role::data))},
+          coded.objective / data.gain() / data.gain(),
+          coded.unconverged};
+}
+
+template <class T>
+Tensor<T> decode(Context& context, const Codes<T>& codes, const Dictionary<T>& dictionary) {
+  if (dictionary.atoms.columns() != codes.shape[0] || dictionary.atoms.depth() != codes.shape[2]) {
+    throw InvalidData(text("the dictionary is ", describe(dictionary.atoms.shape()), ", but the codes are ",
+                           describe(codes.shape)));
+  }
+  Backend& backend = context.backend();
+  const GivenCodes<T> given(backend, codes);
+  const Operand<T> atoms(backend, dictionary.atoms, "the dictionary");
+  const Domain<T> domain(backend, dictionary.transform, codes.shape[2]);
+  const Spectrum<T> fit = domain.spectrum(dictionary.atoms.rows(), codes.shape[1]);
+  domain.ops().sparse->synthesize(domain.forward(atoms.values(), atoms.gain(), Role::factor),
+                                  given.spectrum(domain, given.gain()), fit);
+  return checked_result(backend, domain.inverse(fit, 1 / atoms.gain() / given.gain(), Role::data));
+}
+
+template <class T>
+Tensor<T> to_dense(Context& context, const Codes<T>& codes) {
+  const GivenCodes<T> given(context.backend(), codes);
+  Tensor<T> dense(context, codes.shape);
+  given.scatter(context.backend(), dense.view());
+  return dense;
+}
+
+#define KTSVD_INSTANTIATE(T)                                                                               \
+  template CodingResult<T> encode(Context&, TensorView<const T>, const Dictionary<T>&, const CodingOptions&, \
+                                  MaskView, const Codes<T>*);                                              \
+  template Tensor<T> decode(Context&, const Codes<T>&, const Dictionary<T>&);                              \
+  template Tensor<T> to_dense(Context&, const Codes<T>&);
+KTSVD_INSTANTIATE(float)
+KTSVD_INSTANTIATE(double)
+
+}  // namespace ktsvd

@@ -1,0 +1,59 @@
+// Refusals, and the size limits that docs/limits.md states.
+#pragma once
+
+#include <cmath>
+#include <sstream>
+#include <string>
+
+#include "ktsvd/error.hpp"
+#include "ktsvd/tensor.hpp"
+
+namespace ktsvd {
+
+inline constexpr Index most_elements = Index{1} << 40;
+/// The transform's matrix has the square of this many entries.
+inline constexpr Index longest_tube = 4096;
+
+template <class... Parts>
+std::string text(const Parts&... parts) {
+  std::ostringstream out;
+  (out << ... << parts);
+  return out.str();
+}
+
+inline std::string describe(const Shape& shape) { return text(shape[0], " x ", shape[1], " x ", shape[2]); }
+
+inline void check_count(const char* name, Index value, Index least, Index most) {
+  if (value < least || value > most) {
+    throw InvalidOption(text(name, " must be from ", least, " to ", most, ", not ", value));
+  }
+}
+
+inline void check_positive(const char* name, double value) {
+  if (!(value > 0) || !std::isfinite(value)) throw InvalidOption(text(name, " must be positive and finite, not ", value));
+}
+
+inline void check_not_negative(const char* name, double value) {
+  if (!(value >= 0) || !std::isfinite(value)) {
+    throw InvalidOption(text(name, " must be finite and not negative, not ", value));
+  }
+}
+
+inline void check_share(const char* name, double value) {
+  if (!(value >= 0 && value <= 1)) throw InvalidOption(text(name, " must be from 0 to 1, not ", value));
+}
+
+/// The number of elements, which may be zero.
+inline Index checked_size(const Shape& shape) {
+  Index bound = 1;
+  for (const Index extent : shape) {
+    if (extent < 0) throw InvalidData(text("the shape ", describe(shape), " has a negative extent"));
+    if (extent > most_elements / bound) {
+      throw InvalidData(text("a tensor of ", describe(shape), " is beyond the limit of 2^40 elements"));
+    }
+    bound *= extent > 0 ? extent : 1;
+  }
+  return shape[0] * shape[1] * shape[2];
+}
+
+}  // namespace ktsvd

@@ -1,0 +1,83 @@
+#pragma once
+
+#include <algorithm>
+#include <memory>
+
+#include "backend.hpp"
+#include "core/checks.hpp"
+#include "ktsvd/transform.hpp"
+
+namespace ktsvd {
+
+TransformSpec specify(const Transform& transform, Index depth);
+
+/// A back end together with one transform of one length.
+template <class T>
+class Domain {
+ public:
+  Domain(Backend& backend, const TransformSpec& spec)
+      : backend_(backend), ops_(backend.operations<T>()), plan_(ops_.spectra->plan(spec)) {}
+  Domain(Backend& backend, const Transform& transform, Index depth) : Domain(backend, specify(transform, depth)) {}
+
+  /// The same slices, exchanged with tensors as their planes.
+  [[nodiscard]] Domain planes() const { return {backend_, TransformSpec{TransformSpec::Kind::planes, slices(), {}}}; }
+
+  [[nodiscard]] Backend& backend() const { return backend_; }
+  [[nodiscard]] Operations<T>& ops() const { return ops_; }
+  [[nodiscard]] const TubePlan<T>& plan() const { return *plan_; }
+  [[nodiscard]] Slices slices() const { return plan_->slices(); }
+  [[nodiscard]] Index depth() const { return slices().depth(); }
+
+  [[nodiscard]] Spectrum<T> spectrum(Index rows, Index columns) const {
+    checked_size({rows, columns, depth()});
+    return ops_.spectra->spectrum(rows, columns, slices());
+  }
+
+  [[nodiscard]] Spectrum<T> forward(const TensorView<const T>& a, T gain, Role role, const MaskView& missing = {}) const {
+    Spectrum<T> result = spectrum(a.rows(), a.columns());
+    plan_->forward(a, missing, gain, role, result);
+    return result;
+  }
+
+  [[nodiscard]] Tensor<T> inverse(const Spectrum<T>& a, T gain, Role role) const {
+    Tensor<T> result = backend_.tensor<T>({a.rows, a.columns, depth()});
+    plan_->inverse(a, gain, role, result.view());
+    return result;
+  }
+
+  [[nodiscard]] Spectrum<T> adjoint(const Spectrum<T>& a) const { return ops_.spectra->adjoint(a); }
+  [[nodiscard]] Factor<T> prepare(const Spectrum<T>& a) const { return ops_.spectra->prepare(a); }
+
+  [[nodiscard]] Spectrum<T> product(const Factor<T>& a, const Spectrum<T>& b) const {
+    Spectrum<T> result = spectrum(a.rows, b.columns);
+    ops_.spectra->multiply(a, b, result, false, nullptr);
+    return result;
+  }
+  [[nodiscard]] Spectrum<T> product(const Spectrum<T>& a, const Spectrum<T>& b) const { return product(prepare(a), b); }
+
+  /// The columns of a tile whose working spectra have `rows` rows in all.
+  [[nodiscard]] Index tile_columns(Index rows) const {
+    return backend_.tile_columns(rows * depth() * static_cast<Index>(sizeof(T)));
+  }
+
+ private:
+  Backend& backend_;
+  Operations<T>& ops_;
+  std::unique_ptr<TubePlan<T>> plan_;
+};
+
+struct Tile {
+  Index index;
+  Index first;
+  Index count;
+};
+
+/// Runs task(tile) on tiles of `width` columns, side by side where the back end does so.
+template <class Task>
+void for_tiles(Backend& backend, Index columns, Index width, const Task& task) {
+  backend.for_each(divide_up(columns, width), [&](Index index) {
+    task(Tile{index, index * width, std::min(width, columns - index * width)});
+  });
+}
+
+}  // namespace ktsvd

@@ -1,0 +1,92 @@
+// The way in for every tensor that a caller passes, and the way out for every result.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <string>
+
+#include "backend.hpp"
+#include "core/checks.hpp"
+
+namespace ktsvd {
+
+inline void check_reachable(const Backend& backend, const detail::RawView& view, const std::string& name) {
+  if (view.data == nullptr) throw InvalidData(name + " points to no memory");
+  if (view.space == MemorySpace::device && backend.space() == MemorySpace::host) {
+    throw InvalidData(name + " is in device memory, but the context is on the CPU");
+  }
+}
+
+/// The tensor on the back end's device: borrowed if it is there already, and only to be read.
+template <class T>
+Tensor<T> resident(Backend& backend, const TensorView<const T>& view, const std::string& name) {
+  if (checked_size(view.shape()) == 0) throw InvalidData(text(name, " is empty: ", describe(view.shape())));
+  check_reachable(backend, detail::RawView(view), name);
+  if (view.space() == backend.space()) {
+    return {TensorView<T>(const_cast<T*>(view.data()), view.shape(), view.strides(), view.space()), nullptr};
+  }
+  Tensor<T> result = backend.tensor<T>(view.shape());
+  backend.copy(view, result.view());
+  return result;
+}
+
+enum class Nan { refused, missing };
+
+/// An input that has been checked and brought to the device.
+template <class T>
+class Operand {
+ public:
+  /// `mask` is empty, or has the tensor's shape, or that with depth 1.
+  Operand(Backend& backend, const TensorView<const T>& view, const std::string& name, const MaskView& mask = {},
+          Nan nan = Nan::refused)
+      : values_(resident(backend, view, name)) {
+    if (mask.shape() != Shape{}) {
+      if (mask.shape() != view.shape() && mask.shape() != Shape{view.rows(), view.columns(), 1}) {
+        throw InvalidData(text("the mask is ", describe(mask.shape()), ", but ", name, " is ", describe(view.shape())));
+      }
+      mask_ = resident(backend, mask, "the mask");
+    }
+    survey_ = backend.operations<T>().tensors->survey(values_, missing());
+    if (survey_.infinities > 0) throw InvalidData(text(name, " has infinite samples: ", survey_.infinities));
+    if (survey_.nans > 0 && nan == Nan::refused) throw InvalidData(text(name, " has NaN samples: ", survey_.nans));
+  }
+
+  [[nodiscard]] const TensorView<const T>& values() const { return values_; }
+  [[nodiscard]] Index missing_samples() const { return survey_.masked + survey_.nans; }
+
+  /// The mask as it was given.
+  [[nodiscard]] const MaskView& mask() const { return mask_; }
+  /// The mask with the tensor's shape.
+  [[nodiscard]] MaskView missing() const {
+    if (mask_.empty()) return {};
+    const Shape& strides = mask_.strides();
+    return {mask_.data(), values_.shape(), {strides[0], strides[1], mask_.depth() == 1 ? 0 : strides[2]}, mask_.space()};
+  }
+
+  /// The power of two that brings the peak near 1. Work is done at that scale, where squares neither overflow nor
+  /// vanish, and scaling by it is exact.
+  [[nodiscard]] T gain() const {
+    constexpr int reach = std::numeric_limits<T>::max_exponent - 4;
+    int exponent = 0;
+    std::frexp(survey_.peak, &exponent);
+    return std::ldexp(T{1}, -std::clamp(exponent, -reach, reach));
+  }
+
+ private:
+  Tensor<T> values_;
+  Tensor<std::uint8_t> mask_;
+  Survey survey_;
+};
+
+template <class T>
+Tensor<T> checked_result(Backend& backend, Tensor<T> result) {
+  const Survey survey = backend.operations<T>().tensors->survey(result, {});
+  if (survey.nans + survey.infinities > 0) {
+    throw InvalidData(text("the result overflows ", sizeof(T) == sizeof(float) ? "single" : "double",
+                           " precision; scale the input down"));
+  }
+  return result;
+}
+
+}  // namespace ktsvd

@@ -1,0 +1,108 @@
+// The dictionary format of docs/formats.md.
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+
+#include "io/npy.hpp"
+#include "io/npz.hpp"
+#include "io/shape.hpp"
+
+namespace ktsvd::io {
+namespace {
+
+constexpr Index format_version = 1;
+
+/// A transform is stored as its place in this list.
+constexpr std::array transforms{Transform::Kind::dft, Transform::Kind::dct, Transform::Kind::orthogonal};
+
+Array number(Index value) {
+  Array array(Type::int64, {});
+  *static_cast<Index*>(array.data()) = value;
+  return array;
+}
+
+Index read_number(const Archive& archive, const std::string& name) {
+  const auto source = archive.open(name);
+  const Array array = read_npy(*source);
+  if (array.size() != 1 || array.type() >= Type::float16) source->fail("expected one integer");
+  return *static_cast<const Index*>(array.converted(Type::int64).data());
+}
+
+template <class T>
+Array packed(const TensorView<const T>& view) {
+  Context context({.device = {Device::Kind::cpu}, .threads = 1});
+  return Array(to_host(context, view));
+}
+
+Transform read_transform(const Archive& archive, Index depth) {
+  const Index code = read_number(archive, "transform");
+  if (code < 0 || code >= std::ssize(transforms)) throw InvalidData("transform " + std::to_string(code) + " is unknown");
+  if (transforms.at(code) == Transform::Kind::dft) return {};
+  if (transforms.at(code) == Transform::Kind::dct) return Transform::dct();
+  const Tensor<double> matrix = read_npy(*archive.open("transform_matrix")).tensor<double>();
+  if (matrix.rows() != depth) throw InvalidData("the transform's matrix does not fit the depth of the atoms");
+  return Transform::orthogonal(matrix);
+}
+
+template <class T>
+Tensor<T> checked_atoms(const Array& array) {
+  if (array.shape().size() < 2 || array.size() == 0) {
+    throw InvalidData("a dictionary's atoms are d x K x n3, not " + describe(array.shape()));
+  }
+  Tensor<T> atoms = array.tensor<T>();
+  if (!std::all_of(atoms.data(), atoms.data() + atoms.size(), [](T value) { return std::isfinite(value); })) {
+    throw InvalidData("the dictionary has NaN or infinite samples");
+  }
+  return atoms;
+}
+
+template <class T>
+Dictionary<T> read_dictionary(const std::filesystem::path& path) {
+  InputFile file(path);
+  if (!is_archive(file)) return {checked_atoms<T>(read_npy(file)), {}};
+  const Archive archive(path);
+  if (!archive.has("format_version")) return {checked_atoms<T>(read_npy(*archive.open("atoms"))), {}};
+  const Index version = read_number(archive, "format_version");
+  if (version < 1 || version > format_version) {
+    file.fail("the dictionary has format version " + std::to_string(version) + ", and this release reads 1 to " +
+              std::to_string(format_version));
+  }
+  Tensor<T> atoms = checked_atoms<T>(read_npy(*archive.open("atoms")));
+  Transform transform = read_transform(archive, atoms.depth());
+  return {std::move(atoms), std::move(transform)};
+}
+
+}  // namespace
+
+template <class T>
+void save_dictionary(const std::filesystem::path& path, const Dictionary<T>& dictionary) {
+  const Array atoms = packed<T>(dictionary.atoms);
+  checked_atoms<T>(atoms);
+  const Transform& transform = dictionary.transform;
+  const Index code = std::find(transforms.begin(), transforms.end(), transform.kind()) - transforms.begin();
+  std::vector<std::pair<std::string, Array>> arrays{
+      {"format_version", number(format_version)}, {"atoms", atoms}, {"transform", number(code)}};
+  if (transform.kind() == Transform::Kind::orthogonal) {
+    const Index depth = dictionary.atoms.depth();
+    if (transform.matrix().rows() != depth) throw InvalidData("the transform does not fit the depth of the atoms");
+    arrays.emplace_back("transform_matrix", packed(transform.matrix()).reshaped({depth, depth}));
+  }
+  write_archive(path, arrays);
+}
+
+template <class T>
+Dictionary<T> load_dictionary(const std::filesystem::path& path) {
+  try {
+    return read_dictionary<T>(path);
+  } catch (const InvalidData& error) {
+    throw FileError(path.string() + ": " + error.what());
+  }
+}
+
+template void save_dictionary(const std::filesystem::path&, const Dictionary<float>&);
+template void save_dictionary(const std::filesystem::path&, const Dictionary<double>&);
+template Dictionary<float> load_dictionary(const std::filesystem::path&);
+template Dictionary<double> load_dictionary(const std::filesystem::path&);
+
+}  // namespace ktsvd::io

@@ -1,0 +1,45 @@
+#pragma once
+
+#include "coding/coder.hpp"
+#include "ktsvd/restore.hpp"
+#include "training/patches.hpp"
+
+namespace ktsvd {
+
+/// The steps that the paper's two applications share: get a dictionary, then code and average a cube's patches.
+template <class T>
+class PatchModel {
+ public:
+  /// Checks the options and the dictionary, which may be null. All arguments must outlive the model.
+  PatchModel(Backend& backend, const Operand<T>& cube, const RestoreOptions& options, const Dictionary<T>* given);
+
+  [[nodiscard]] const PatchGrid& grid() const { return grid_; }
+  /// The typical norm of the cube's patches, less their means.
+  [[nodiscard]] double patch_norm() const;
+
+  /// Makes the coder, and first learns a dictionary into `report` if none was given. `lambda` is the default for
+  /// atoms of unit slices, and `training` is what to learn with.
+  void prepare(double lambda, TrainingOptions training, Finish finish, Restoration<T>& report);
+
+  /// The average of the coded patches. When `completing`, live samples are kept, and a sample that no patch with a
+  /// live pixel covers is NaN.
+  Tensor<T> rebuild(const CubeSource<T>& cube, bool completing, Restoration<T>& report) const;
+
+ private:
+  [[nodiscard]] Index batch_size() const;
+  /// Replaces some patches of the grid by their fit, and returns how many did not converge.
+  Index fit(const CubeSource<T>& cube, Index first, bool completing, const Patches<T>& patches) const;
+
+  const Operand<T>& cube_;
+  const RestoreOptions& options_;
+  const Dictionary<T>* given_;
+  PatchGrid grid_;
+  Domain<T> domain_;
+  Spectrum<T> atoms_;
+  std::unique_ptr<Coder<T>> coder_;
+};
+
+extern template class PatchModel<float>;
+extern template class PatchModel<double>;
+
+}  // namespace ktsvd

@@ -1,0 +1,62 @@
+#pragma once
+
+#include "core/operand.hpp"
+#include "training/trainer.hpp"
+
+namespace ktsvd {
+
+struct PatchShape {
+  Index size;
+  Index depth;
+};
+
+/// The dictionary's patch if there is one, which the options must then agree with.
+PatchShape patch_shape(const PatchOptions& options, Index cube_depth, const Shape* atoms);
+
+/// Owns the memory of some patches.
+template <class T>
+class PatchBuffer {
+ public:
+  PatchBuffer(Backend& backend, const PatchGrid& grid, Index count, bool masked)
+      : centred_(backend.array<T>(checked_size({grid.pixels(), count, grid.frames.size}))),
+        means_(backend.tensor<T>({1, count, grid.frames.size})),
+        weights_(backend.tensor<T>({1, count, 1})),
+        missing_(masked ? mask_tensor(backend, grid.pixels(), count) : Tensor<std::uint8_t>()),
+        patches_{{centred_.data,
+                  {grid.pixels(), count, grid.frames.size},
+                  {grid.frames.size, grid.pixels() * grid.frames.size, 1},
+                  backend.space()},
+                 means_.view(),
+                 weights_.view(),
+                 missing_.view()} {}
+
+  [[nodiscard]] const Patches<T>& patches() const { return patches_; }
+
+  /// pixels x count x 1, with each patch's pixels together.
+  static Tensor<std::uint8_t> mask_tensor(Backend& backend, Index pixels, Index count) {
+    const Array<std::uint8_t> flags = backend.array<std::uint8_t>(pixels * count);
+    return {{flags.data, {pixels, count, 1}, {1, pixels, 1}, backend.space()}, flags.owner};
+  }
+
+ private:
+  Array<T> centred_;
+  Tensor<T> means_;
+  Tensor<T> weights_;
+  Tensor<std::uint8_t> missing_;
+  Patches<T> patches_;
+};
+
+/// Random patches of a cube. The domain's depth is the patches'.
+template <class T>
+TrainingSet<T> sample_patches(const Domain<T>& domain, const Operand<T>& cube, Index size, Index count,
+                              std::uint64_t seed);
+
+/// Throws if no sample of the cube is live.
+template <class T>
+void check_live(const Operand<T>& cube) {
+  if (cube.missing_samples() == cube.values().size()) {
+    throw InvalidData(cube.mask().empty() ? "every sample of the cube is NaN" : "the mask leaves no live pixel");
+  }
+}
+
+}  // namespace ktsvd

@@ -1,0 +1,179 @@
+#include "training/trainer.hpp"
+
+#include <cmath>
+#include <limits>
+
+#include "coding/coder.hpp"
+#include "common/atoms.hpp"
+#include "core/operand.hpp"
+#include "training/starting_atoms.hpp"
+
+namespace ktsvd {
+namespace {
+
+/// The default lambda, over the columns' typical norm. More trains faster, and on coarser structure.
+constexpr double lambda_share = 0.2;
+
+constexpr Index most_iterations = 1'000'000;
+
+bool names_problem(const CodingOptions& options) { return options.lambda || options.sparsity || options.error_bound; }
+
+template <class T>
+class Trainer {
+ public:
+  Trainer(const Domain<T>& domain, const TrainingSet<T>& set, const TrainingOptions& options, const Dictionary<T>* start)
+      : domain_(domain), ops_(domain.ops()), set_(set), options_(options), atoms_(starting_atoms(start)) {
+    CodingOptions coding = options.coding;
+    if (!names_problem(coding)) coding.lambda = lambda_share * typical_norm(domain, set);
+    coding_ = rescaled(coding, set.gain, 1);
+    result_.lambda = coding.lambda;
+    result_.columns = set.y.columns;
+    result_.dictionary.transform = start != nullptr ? start->transform : options.transform;
+  }
+
+  /// Algorithm 2.
+  TrainingResult<T> run() {
+    CodedTile<T> coded;
+    for (Index iteration = 1; iteration <= options_.iterations; ++iteration) {
+      // X = argmin |Y - D*X|^2 + lambda |X|_{1,1,2}, or OMP
+      coded = code(coded.codes);
+      // R = Y - D*X
+      const Spectrum<T> residual = domain_.spectrum(set_.y.rows, set_.y.columns);
+      ops_.sparse->synthesize(atoms_, coded.codes, residual);
+      ops_.spectra->subtract_from(set_.y, set_.missing, residual);
+      // For each k, D_k and X(k, w_k) = the best tubal rank-1 fit to (R + D_k*X_k)(:, w_k)
+      ops_.atoms->update_atoms(atoms_, coded.codes, residual, options_.update == AtomUpdate::exact);
+
+      result_.stop = record(coded, iteration);
+      // A replacement that is not trained afterwards would be a raw column.
+      if (result_.stop != Stop::iteration_limit || iteration == options_.iterations) break;
+      if (options_.replace_atoms) replace_atoms(coded.codes, residual);
+    }
+    adopt(atoms_, atoms_);
+    result_.dictionary.atoms = Tensor<T>({atoms_.rows, atoms_.columns, domain_.depth()});
+    domain_.backend().copy(domain_.inverse(atoms_, 1, Role::factor), result_.dictionary.atoms.view());
+    return std::move(result_);
+  }
+
+ private:
+  void adopt(const Spectrum<T>& source, const Spectrum<T>& atoms) const {
+    const std::vector<Index> all = first_numbers(atoms.columns);
+    ops_.atoms->set_atoms(source, all, atoms, all);
+  }
+
+  Spectrum<T> starting_atoms(const Dictionary<T>* given) const {
+    const Index rows = set_.y.rows;
+    const Index count = given != nullptr ? given->atoms.columns() : options_.atoms;
+    Random random(options_.seed, Random::Purpose::atoms);
+    Spectrum<T> atoms = random_atoms(domain_, rows, count, random);
+    const Index side = set_.patch_size;
+    if (given != nullptr) {
+      const Operand<T> source(domain_.backend(), given->atoms, "the dictionary");
+      adopt(domain_.forward(source.values(), source.gain(), Role::factor), atoms);
+    } else if (options_.start == Start::dct || (options_.start == Start::automatic && side > 0)) {
+      adopt(side > 0 ? dct_atoms(domain_, side, side, count) : dct_atoms(domain_, rows, 1, count), atoms);
+    } else {
+      const std::vector<Index> columns = random.sample(count, set_.y.columns);
+      ops_.atoms->set_atoms(set_.y, columns, atoms, first_numbers(std::ssize(columns)));
+    }
+    return atoms;
+  }
+
+  /// The convex solvers start from the last codes. OMP starts afresh, or it would never change a support.
+  CodedTile<T> code(const SparseSpectrum<T>& last) const {
+    const SparseSpectrum<T> start = coding_.lambda ? last : SparseSpectrum<T>{};
+    return code_columns(domain_, *make_coder(domain_, atoms_, coding_), set_.y.columns, [&](const Tile& tile) {
+      return CodingTile<T>{set_.y.range(tile.first, tile.count), mask_columns(set_.missing, tile.first, tile.count),
+                           start.range(tile.first, tile.count)};
+    });
+  }
+
+  void replace_atoms(const SparseSpectrum<T>& codes, const Spectrum<T>& residual) {
+    std::vector<Index> redundant = ops_.atoms->redundant_atoms(domain_.product(domain_.adjoint(atoms_), atoms_), codes);
+    if (redundant.empty()) return;
+    const std::vector<Index> worst = ops_.atoms->largest(ops_.spectra->column_energies(residual), std::ssize(redundant));
+    redundant.resize(worst.size());
+    ops_.atoms->set_atoms(set_.y, worst, atoms_, redundant);
+    result_.replaced += std::ssize(worst);
+  }
+
+  /// Returns `iteration_limit` if nothing else stops the training.
+  Stop record(const CodedTile<T>& coded, Index iteration) {
+    result_.objective.push_back(coded.objective / set_.gain / set_.gain);
+    result_.unconverged = coded.unconverged;
+    const double change = std::abs(last_objective_ - coded.objective);
+    last_objective_ = coded.objective;
+    const Progress progress{Progress::Stage::training, iteration, options_.iterations, result_.objective.back()};
+    if (options_.progress && !options_.progress(progress)) return Stop::cancelled;
+    return change < options_.tolerance * coded.objective || coded.objective == 0 ? Stop::converged : Stop::iteration_limit;
+  }
+
+  const Domain<T>& domain_;
+  Operations<T>& ops_;
+  const TrainingSet<T>& set_;
+  const TrainingOptions& options_;
+  Spectrum<T> atoms_;
+  CodingOptions coding_;
+  double last_objective_ = std::numeric_limits<double>::infinity();
+  TrainingResult<T> result_;
+};
+
+}  // namespace
+
+void check(const TrainingOptions& options) {
+  check_count("the number of atoms", options.atoms, 1, most_atoms);
+  check_count("the number of iterations", options.iterations, 0, most_iterations);
+  check_share("the stopping tolerance", options.tolerance);
+  CodingOptions coding = options.coding;
+  if (!names_problem(coding)) coding.lambda = 1;
+  check(coding);
+}
+
+template <class T>
+double typical_norm(const Domain<T>& domain, const TrainingSet<T>& set) {
+  Backend& backend = domain.backend();
+  const Array<T> energies = domain.ops().spectra->column_energies(set.y);
+  const TensorView<const T> list(energies.data, {energies.size, 1, 1}, backend.space());
+  return std::sqrt(domain.ops().tensors->sum_tubes(list, 1).lengths / static_cast<double>(energies.size)) / set.gain;
+}
+
+template <class T>
+TrainingResult<T> learn(const Domain<T>& domain, const TrainingSet<T>& set, const TrainingOptions& options,
+                        const Dictionary<T>* start) {
+  if (start != nullptr) {
+    check_atoms(start->atoms.shape());
+    if (start->atoms.rows() != set.y.rows || start->atoms.depth() != domain.depth() || start->atoms.empty()) {
+      throw InvalidData(text("the starting dictionary is ", describe(start->atoms.shape()), ", but the columns have ",
+                             set.y.rows, " rows and depth ", domain.depth()));
+    }
+  }
+  return Trainer<T>(domain, set, options, start).run();
+}
+
+template <class T>
+TrainingResult<T> train(Context& context, TensorView<const T> y, const TrainingOptions& options, MaskView missing,
+                        const Dictionary<T>* start) {
+  check(options);
+  Backend& backend = context.backend();
+  const Operand<T> data(backend, y, "the data", missing, Nan::missing);
+  if (data.missing_samples() == y.size()) throw InvalidData("the mask or NaN marks every sample as missing");
+  const Domain<T> domain(backend, start != nullptr ? start->transform : options.transform, y.depth());
+  TrainingSet<T> set;
+  set.gain = data.gain();
+  if (data.missing_samples() > 0) {
+    set.missing = backend.tensor<std::uint8_t>({y.rows(), y.columns(), 1});
+    domain.ops().tensors->mark_tubes(data.values(), data.missing(), set.missing.view());
+  }
+  set.y = domain.forward(data.values(), set.gain, Role::data, set.missing);
+  return learn(domain, set, options, start);
+}
+
+#define KTSVD_INSTANTIATE(T)                                                                                    \
+  template double typical_norm(const Domain<T>&, const TrainingSet<T>&);                                        \
+  template TrainingResult<T> learn(const Domain<T>&, const TrainingSet<T>&, const TrainingOptions&,             \
+                                   const Dictionary<T>*);                                                       \
+  template TrainingResult<T> train(Context&, TensorView<const T>, const TrainingOptions&, MaskView, const Dictionary<T>*);
+KTSVD_INSTANTIATE(float)
+KTSVD_INSTANTIATE(double)
+
+}  // namespace ktsvd
