@@ -20,6 +20,11 @@ target_include_directories(ktsvd_cpu SYSTEM PRIVATE ${KISSFFT_INCLUDE_DIR})
 target_link_libraries(ktsvd_cpu PUBLIC hwy::hwy OpenMP::OpenMP_CXX PRIVATE Eigen3::Eigen)
 target_compile_definitions(ktsvd_cpu PRIVATE EIGEN_DONT_PARALLELIZE EIGEN_MPL2_ONLY)
 
+if(KTSVD_SANITIZE)
+  # Optimising Eigen's instrumented templates would take longer than all the tests.
+  set_source_files_properties(cpu/factor_ops.cpp PROPERTIES COMPILE_OPTIONS -O0)
+endif()
+
 # The kernels need vectors of a size known at compile time, which rules out SVE and RVV. Leaving out the targets
 # that add nothing for floating point shortens the build.
 set_source_files_properties(cpu/vector_kernels.cpp PROPERTIES COMPILE_DEFINITIONS

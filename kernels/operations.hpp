@@ -27,6 +27,12 @@ struct TubeSums {
   Index nonzero = 0;
 };
 
+/// Means of powers.
+struct Moments {
+  double second = 0;
+  double fourth = 0;
+};
+
 struct TransformSpec {
   enum class Kind {
     fourier,  ///< the half spectrum of the DFT
@@ -39,8 +45,8 @@ struct TransformSpec {
   std::vector<double> matrix{};  ///< row-major
 };
 
-/// For the DFT, data is scaled by sqrt(planes / n3) in each slice, so that tubes keep their length. A left factor
-/// is not scaled, so its product with data is data. For an orthogonal matrix the two are the same.
+/// For the DFT, data is scaled by sqrt(planes / n3) in each slice, so that tubes keep their length. A left
+/// factor is not scaled, so its product with data is data. For an orthogonal matrix the two are the same.
 enum class Role { data, factor };
 
 template <class T>
@@ -49,7 +55,8 @@ class TubePlan {
   virtual ~TubePlan() = default;
 
   [[nodiscard]] virtual Slices slices() const = 0;
-  /// out = transform(gain a). A tube marked in `missing` (rows x columns x 1) becomes zero, whatever it holds.
+  /// out = transform(gain a). A tube marked in `missing` (rows x columns x 1) becomes zero, whatever it
+  /// holds.
   virtual void forward(const TensorView<const T>& a, const MaskView& missing, T gain, Role role,
                        const Spectrum<T>& out) const = 0;
   virtual void inverse(const Spectrum<T>& a, T gain, Role role, const TensorView<T>& out) const = 0;
@@ -106,8 +113,8 @@ struct AdmmStatus {
   double objective = 0;
 };
 
-/// A cube whose samples are read times `gain`. A sample is missing if it is NaN or marked in `missing`, which is
-/// empty or has the cube's shape.
+/// A cube whose samples are read times `gain`. A sample is missing if it is NaN or marked in `missing`, which
+/// is empty or has the cube's shape.
 template <class T>
 struct CubeSource {
   TensorView<const T> values;
@@ -124,9 +131,9 @@ struct PatchRange {
 
 template <class T>
 struct Patches {
-  TensorView<T> centred;             ///< pixels x n x n3; zero at missing pixels
-  TensorView<T> means;               ///< 1 x n x n3, over the live pixels
-  TensorView<T> weights;             ///< 1 x n x 1: the share of live pixels, or 0 for a patch that is skipped
+  TensorView<T> centred;  ///< pixels x n x n3; zero at missing pixels
+  TensorView<T> means;    ///< 1 x n x n3, over the live pixels
+  TensorView<T> weights;  ///< 1 x n x 1: the share of live pixels, or 0 for a patch that is skipped
   TensorView<std::uint8_t> missing;  ///< pixels x n x 1: those that miss a sample in any frame; may be empty
 
   [[nodiscard]] Patches range(Index first, Index count) const {
@@ -145,7 +152,8 @@ class TensorOps {
   /// Over the tubes of gain a.
   virtual TubeSums sum_tubes(const TensorView<const T>& a, T gain) = 0;
   /// Soft-thresholds each tube; lengths are compared after scaling by `gain`.
-  virtual void threshold_tubes(const TensorView<const T>& a, T gain, double threshold, const TensorView<T>& out) = 0;
+  virtual void threshold_tubes(const TensorView<const T>& a, T gain, double threshold,
+                               const TensorView<T>& out) = 0;
   /// out (rows x columns x 1) = whether the tube has a sample that is NaN or marked.
   virtual void mark_tubes(const TensorView<const T>& a, const MaskView& missing,
                           const TensorView<std::uint8_t>& out) = 0;
@@ -197,12 +205,14 @@ class SparseOps {
   virtual void expand(const SparseSpectrum<T>& a, const Spectrum<T>& out) = 0;
   virtual SparseSpectrum<T> join(const std::vector<SparseSpectrum<T>>& parts) = 0;
   /// out = atoms codes.
-  virtual void synthesize(const Spectrum<T>& atoms, const SparseSpectrum<T>& codes, const Spectrum<T>& out) = 0;
-  /// Whether offsets rise from 0 to the number of atoms listed, and each column's atoms rise within [0, rows).
+  virtual void synthesize(const Spectrum<T>& atoms, const SparseSpectrum<T>& codes,
+                          const Spectrum<T>& out) = 0;
+  /// Whether offsets rise from 0 to the number of atoms listed, and each column's atoms rise within [0,
+  /// rows).
   virtual bool well_formed(const Array<Index>& offsets, const Array<Index>& atoms, Index rows) = 0;
   /// Writes tubes (entries x 1 x n3) to their places in `dense`, and leaves the rest of it.
-  virtual void scatter(const Array<Index>& offsets, const Array<Index>& atoms, const TensorView<const T>& tubes,
-                       const TensorView<T>& dense) = 0;
+  virtual void scatter(const Array<Index>& offsets, const Array<Index>& atoms,
+                       const TensorView<const T>& tubes, const TensorView<T>& dense) = 0;
 };
 
 /// The coders that take a column from start to end. `correlations` is atoms^H y.
@@ -231,7 +241,7 @@ class AdmmOps {
   virtual void shrink(const AdmmState<T>& state, const Spectrum<T>& step, double lambda) = 0;
   /// Finishes the columns whose gap is small enough. With `rebalance`, the others' rho is adjusted.
   virtual AdmmStatus check(const AdmmState<T>& state, const Spectrum<T>& residual,
-                                const Spectrum<T>& correlations, const LassoProblem& problem, bool rebalance) = 0;
+                           const Spectrum<T>& correlations, const LassoProblem& problem, bool rebalance) = 0;
 };
 
 /// Training. Lists of indices are on the host, and no longer than the dictionary.
@@ -240,18 +250,20 @@ class AtomOps {
  public:
   virtual ~AtomOps() = default;
 
-  /// For each atom in turn, replaces it and its row of the codes by a rank-1 fit to the error without it, on the
-  /// columns that use it, and keeps `residual` = y - atoms codes.
-  virtual void update_atoms(const Spectrum<T>& atoms, const SparseSpectrum<T>& codes, const Spectrum<T>& residual,
-                            bool exact) = 0;
+  /// For each atom in turn, replaces it and its row of the codes by a rank-1 fit to the error without it, on
+  /// the columns that use it, and keeps `residual` = y - atoms codes.
+  virtual void update_atoms(const Spectrum<T>& atoms, const SparseSpectrum<T>& codes,
+                            const Spectrum<T>& residual, bool exact) = 0;
   /// The atoms, ascending, that no column uses or that duplicate an earlier one which is used.
   virtual std::vector<Index> redundant_atoms(const Spectrum<T>& gram, const SparseSpectrum<T>& codes) = 0;
-  /// The positions of the `count` largest positive values, or of all there are; descending, and ties by position.
+  /// The positions of the `count` largest positive values, or of all there are; descending, and ties by
+  /// position.
   virtual std::vector<Index> largest(const Array<T>& values, Index count) = 0;
-  /// Atom targets[i] becomes column columns[i] of `source`, with the norm and phase of common/atoms.hpp. Where that
-  /// column has a negligible slice, the atom keeps its own. `source` may be `atoms` if the lists are the same.
-  virtual void set_atoms(const Spectrum<T>& source, const std::vector<Index>& columns, const Spectrum<T>& atoms,
-                         const std::vector<Index>& targets) = 0;
+  /// Atom targets[i] becomes column columns[i] of `source`, with the norm and phase of common/atoms.hpp.
+  /// Where that column has a negligible slice, the atom keeps its own. `source` may be `atoms` if the lists
+  /// are the same.
+  virtual void set_atoms(const Spectrum<T>& source, const std::vector<Index>& columns,
+                         const Spectrum<T>& atoms, const std::vector<Index>& targets) = 0;
 };
 
 /// Patches and cubes.
@@ -263,19 +275,20 @@ class PatchOps {
   /// With `damaged_only`, a patch that misses nothing is skipped: it is all zero, with weight 0.
   virtual void extract(const CubeSource<T>& cube, const PatchRange& range, bool damaged_only,
                        const Patches<T>& out) = 0;
-  /// Adds weight (centred + means) of consecutive patches to `sum`, and weight to `cover`, in the patches' order.
+  /// Adds weight (centred + means) of consecutive patches to `sum`, and weight to `cover`, in the patches'
+  /// order.
   virtual void accumulate(const Patches<T>& patches, const PatchRange& range, const TensorView<T>& sum,
                           const TensorView<T>& cover) = 0;
-  /// Turns `sum` into sum / cover / gain, or NaN where nothing covers. With `keep_live`, a live sample of the cube
-  /// is taken instead.
+  /// Turns `sum` into sum / cover / gain, or NaN where nothing covers. With `keep_live`, a live sample of the
+  /// cube is taken instead.
   virtual void average(const CubeSource<T>& cube, bool keep_live, const TensorView<const T>& cover,
                        const TensorView<T>& sum) = 0;
   /// estimate += share (cube - estimate).
   virtual void blend(const TensorView<const T>& cube, T share, const TensorView<T>& estimate) = 0;
-  /// |gain (a - b)|^2.
-  virtual double squared_distance(const TensorView<const T>& a, const TensorView<const T>& b, T gain) = 0;
-  /// The mean square of gain times the cube under the filter of common/roughness.hpp.
-  virtual double roughness(const TensorView<const T>& cube, T gain) = 0;
+  /// Of gain (a - b).
+  virtual Moments difference(const TensorView<const T>& a, const TensorView<const T>& b, T gain) = 0;
+  /// Of gain times the cube under the filter of common/roughness.hpp.
+  virtual Moments roughness(const TensorView<const T>& cube, T gain) = 0;
 };
 
 template <class T>

@@ -1,4 +1,5 @@
-// The handles that schedulers pass to a back end. Copies of a handle share its memory, which is on the device.
+// The handles that schedulers pass to a back end. Copies of a handle share its memory, which is on the
+// device.
 #pragma once
 
 #include <cstdint>
@@ -52,7 +53,8 @@ struct SparseSpectrum {
   [[nodiscard]] bool empty() const { return columns == 0; }
   /// A range of nothing is nothing, so an absent warm start can be tiled like a present one.
   [[nodiscard]] SparseSpectrum range(Index from, Index count) const {
-    return empty() ? *this : SparseSpectrum{count, {offsets.owner, offsets.data + from, count + 1}, atoms, tubes};
+    return empty() ? *this
+                   : SparseSpectrum{count, {offsets.owner, offsets.data + from, count + 1}, atoms, tubes};
   }
 };
 

@@ -38,6 +38,7 @@ find_package(nlohmann_json 3.10 REQUIRED)
 
 ktsvd_library(ktsvd_io io
   io/array.cpp
+  io/codes_file.cpp
   io/dictionary_file.cpp
   io/files.cpp
   io/npy.cpp

@@ -52,8 +52,8 @@ struct CodingResult {
   Index unconverged = 0;
 };
 
-/// `missing` is d x n x 1 and marks the rows that a column leaves out of its error; y may hold anything there.
-/// `start` is a warm start: the convex solvers begin from its values, and OMP from its support.
+/// `missing` is d x n x 1 and marks the rows that a column leaves out of its error; y may hold anything
+/// there. `start` is a warm start: the convex solvers begin from its values, and OMP from its support.
 template <class T>
 CodingResult<T> encode(Context& context, TensorView<const T> y, const Dictionary<T>& dictionary,
                        const CodingOptions& options, MaskView missing = {}, const Codes<T>* start = nullptr);
@@ -65,5 +65,11 @@ Tensor<T> decode(Context& context, const Codes<T>& codes, const Dictionary<T>& d
 /// X itself, as K x n x n3.
 template <class T>
 Tensor<T> to_dense(Context& context, const Codes<T>& codes);
+
+template <class T>
+Codes<T> to_host(Context& context, const Codes<T>& codes) {
+  return {codes.shape, to_host(context, codes.offsets), to_host(context, codes.atoms),
+          to_host(context, codes.tubes)};
+}
 
 }  // namespace ktsvd

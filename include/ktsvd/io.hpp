@@ -1,6 +1,7 @@
 // Files. Link to ktsvd::io. Every failure to read or write is a FileError that names the file.
 //
-// A file is written whole or not at all: an earlier one at that path stays as it was until the new one is complete.
+// A file is written whole or not at all: an earlier one at that path stays as it was until the new one is
+// complete.
 #pragma once
 
 #include <cstddef>
@@ -11,12 +12,26 @@
 #include <utility>
 #include <vector>
 
+#include "ktsvd/coding.hpp"
 #include "ktsvd/dictionary.hpp"
 #include "ktsvd/tensor.hpp"
 
 namespace ktsvd::io {
 
-enum class Type { boolean, int8, uint8, int16, uint16, int32, uint32, int64, uint64, float16, float32, float64 };
+enum class Type {
+  boolean,
+  int8,
+  uint8,
+  int16,
+  uint16,
+  int32,
+  uint32,
+  int64,
+  uint64,
+  float16,
+  float32,
+  float64
+};
 
 /// NumPy's name for it.
 const char* name(Type type);
@@ -43,8 +58,8 @@ class Array {
   /// Axis i of the result is axis `axes[i]` of this.
   [[nodiscard]] Array permuted(const std::vector<std::size_t>& axes) const;
 
-  /// An array of up to three axes as a float or double tensor; absent axes have extent 1. It shares the samples if
-  /// they are of type T.
+  /// An array of up to three axes as a float or double tensor; absent axes have extent 1. It shares the
+  /// samples if they are of type T.
   template <class T>
   [[nodiscard]] Tensor<T> tensor() const;
   /// Likewise, with 1 for each sample that is not zero.
@@ -70,8 +85,14 @@ std::vector<std::string> variables(const std::filesystem::path& path);
 /// Writes .npz if the name ends so, with the one array "data", and otherwise .npy. "-" is standard output.
 void write(const std::filesystem::path& path, const Array& array);
 
+/// Writes codes that are on the host like their dense K x n x n3 array. For .npy that array is never in
+/// memory.
+template <class T>
+void write(const std::filesystem::path& path, const Codes<T>& codes);
+
 /// Writes .npz.
-void write_archive(const std::filesystem::path& path, const std::vector<std::pair<std::string, Array>>& arrays);
+void write_archive(const std::filesystem::path& path,
+                   const std::vector<std::pair<std::string, Array>>& arrays);
 
 /// Writes a uint8 array of height x width as a grey PNG.
 void write_png(const std::filesystem::path& path, const Array& image);

@@ -18,12 +18,12 @@ struct RestoreOptions {
   Method method = Method::automatic;
   /// Default: from the data.
   std::optional<double> lambda{};
-  /// Pixels between patches, at most their side. Default: a quarter of the side.
+  /// Pixels between patches, at most their side. Default: 1 to denoise, a quarter of the side to complete.
   std::optional<Index> stride{};
   /// Frames between patches, at most their depth, which is the default.
   std::optional<Index> depth_stride{};
-  /// How a dictionary is learned from the cube itself when none is given. The solver, tolerance and step limit
-  /// of `training.coding` serve the restoration too.
+  /// How a dictionary is learned from the cube itself when none is given. The solver, tolerance and step
+  /// limit of `training.coding` serve the restoration too.
   PatchOptions patches{};
   TrainingOptions training{};
   /// Reports both stages. Cancelling throws Cancelled.

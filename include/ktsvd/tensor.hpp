@@ -119,8 +119,8 @@ void copy(Context& context, const RawView& from, const RawView& to);
 
 }  // namespace detail
 
-/// Owned memory, which may outlive the context that it came from. It passes wherever a read-only view is asked
-/// for; `view()` gives a writable one.
+/// Owned memory, which may outlive the context that it came from. It passes wherever a read-only view is
+/// asked for; `view()` gives a writable one.
 template <class T>
 class Tensor : public TensorView<const T> {
   using Base = TensorView<const T>;

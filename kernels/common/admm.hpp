@@ -1,8 +1,8 @@
 // The rules of the paper's ADMM, with a penalty rho for each column.
 //
 // The state is z and c = z + Q / rho. With the economy SVD D = U S V^H in each slice, P = U^H D, q = P z and
-// w = P c, the X step is x = 2z - c + P^H t, where t = (U^H y - 2q + w) / (rho / 2 + S^2). So rho can change at
-// no cost, and as w follows from t, a step takes one dense product (P^H t) and one sparse product (P z).
+// w = P c, the X step is x = 2z - c + P^H t, where t = (U^H y - 2q + w) / (rho / 2 + S^2). So rho can change
+// at no cost, and as w follows from t, a step takes one dense product (P^H t) and one sparse product (P z).
 #pragma once
 
 #include <cmath>

@@ -20,8 +20,8 @@ inline constexpr T negligible_slice = 1024 * machine_epsilon<T>* machine_epsilon
 /// positive. The slack keeps rounding from choosing among equal entries.
 inline constexpr double anchor_share = 0.999;
 
-/// Two atoms are duplicates when |<a, b>|, averaged over the slices, is above this. Less frees more atoms, but
-/// also merges some that differ.
+/// Two atoms are duplicates when |<a, b>|, averaged over the slices, is above this. Less frees more atoms,
+/// but also merges some that differ.
 inline constexpr double duplicate_likeness = 0.99;
 
 }  // namespace ktsvd::atoms

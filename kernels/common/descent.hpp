@@ -1,7 +1,7 @@
 // The rules of working-set block descent.
 //
-// A round finds all correlations c = D^T * (y - D*x), checks the duality gap, lets the strongest violators into
-// the working set, and then keeps updating the member that is furthest from its optimality condition.
+// A round finds all correlations c = D^T * (y - D*x), checks the duality gap, lets the strongest violators
+// into the working set, and then keeps updating the member that is furthest from its optimality condition.
 #pragma once
 
 #include "common/lasso.hpp"
@@ -9,7 +9,7 @@
 namespace ktsvd::descent {
 
 /// Steps are this much longer than the exact one: a third fewer updates on image patches. It must be below 2.
-inline constexpr double relaxation = 1.3;
+inline constexpr double relaxation = 1.45;
 
 /// The most atoms that join in an early round: more save rounds, but make every update longer.
 inline constexpr Index growth = 8;
@@ -19,10 +19,10 @@ KTSVD_PORTABLE Index joiners(Index support) { return greater(growth, support / 3
 
 /// While many atoms still join, a round stops at this share of its first violation: precision would be wasted
 /// on a working set that is about to change.
-inline constexpr double early_share = 0.1;
+inline constexpr double early_share = 0.06;
 
 /// With this few joiners the round is probably the last, and runs to the end.
-inline constexpr Index few_joiners = 3;
+inline constexpr Index few_joiners = 6;
 
 /// A violation of this many tolerances (times lambda / 2) mostly gives a gap within the tolerance.
 inline constexpr double first_aim = 1.0;
@@ -33,7 +33,8 @@ inline constexpr double tightening = 0.5;
 /// The updates for each member after which a round ends anyway, so that the working set can change.
 inline constexpr Index round_length = 100;
 
-/// A column gives up after this many rounds that improve neither gap nor objective: rounding has the last word.
+/// A column gives up after this many rounds that improve neither gap nor objective: rounding has the last
+/// word.
 inline constexpr Index patience = 30;
 
 /// Decides, for one column, whether another round runs and how far.

@@ -26,7 +26,8 @@ std::size_t size_class(std::size_t bytes) {
 }
 
 /// Lets AddressSanitizer see overruns into a block's slack, and the use of an idle block.
-void expose([[maybe_unused]] void* block, [[maybe_unused]] std::size_t used, [[maybe_unused]] std::size_t size) {
+void expose([[maybe_unused]] void* block, [[maybe_unused]] std::size_t used,
+            [[maybe_unused]] std::size_t size) {
 #ifdef __SANITIZE_ADDRESS__
   __asan_poison_memory_region(block, size);
   __asan_unpoison_memory_region(block, used);

@@ -11,7 +11,8 @@ namespace ktsvd {
 
 [[noreturn]] void throw_out_of_memory(std::size_t bytes);
 
-/// Keeps freed blocks for reuse, so that repeated shapes allocate nothing. Thread-safe. Blocks keep the pool alive.
+/// Keeps freed blocks for reuse, so that repeated shapes allocate nothing. Thread-safe. Blocks keep the pool
+/// alive.
 class Pool : public std::enable_shared_from_this<Pool> {
  public:
   /// At most `limit` bytes lie idle.

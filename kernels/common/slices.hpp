@@ -4,8 +4,8 @@
 
 namespace ktsvd {
 
-/// The frontal slices of a spectrum: the real ones first, then one of each conjugate pair. A tube is `depth()`
-/// real numbers, called planes: one for each real slice, then the two parts of each complex slice.
+/// The frontal slices of a spectrum: the real ones first, then one of each conjugate pair. A tube is
+/// `depth()` real numbers, called planes: one for each real slice, then the two parts of each complex slice.
 struct Slices {
   Index real = 0;
   Index complex = 0;
@@ -19,6 +19,9 @@ struct Slices {
   [[nodiscard]] KTSVD_PORTABLE constexpr Index planes(Index slice) const { return is_complex(slice) ? 2 : 1; }
   [[nodiscard]] KTSVD_PORTABLE constexpr Index first_plane(Index slice) const {
     return is_complex(slice) ? 2 * slice - real : slice;
+  }
+  [[nodiscard]] KTSVD_PORTABLE constexpr bool is_imaginary(Index plane) const {
+    return plane >= real && ((plane - real) & 1) != 0;
   }
   /// The DFT bin that a slice of `fourier(depth)` holds.
   [[nodiscard]] KTSVD_PORTABLE constexpr Index frequency(Index slice) const {

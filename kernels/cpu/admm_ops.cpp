@@ -20,7 +20,8 @@ class CpuAdmmOps final : public AdmmOps<T> {
     atom_energy /= static_cast<double>(z.rows * z.slices.count());
     for (Index j = 0; j < z.columns; ++j) {
       const T* pull = Planes<T>(correlations).column(j);
-      const double longest = std::max(longest_tube(z, z.column(j), energies), longest_tube(z, pull, energies));
+      const double longest =
+          std::max(longest_tube(z, z.column(j), energies), longest_tube(z, pull, energies));
       const double rho = admm::first_rho(atom_energy, lambda, longest);
       state.columns.data[j].rho = static_cast<T>(rho);
       machine_.vectors.tube_energies(pull, z.pitch, z.slices.depth(), energies.data);
@@ -60,7 +61,8 @@ class CpuAdmmOps final : public AdmmOps<T> {
         terms.alignment = machine_.vectors.dot(pull, z.column(j), z.column_size());
         terms.strongest = longest_tube(z, pull, energies);
         machine_.vectors.tube_energies(z.column(j), z.pitch, z.slices.depth(), energies.data);
-        for (Index k = 0; k < z.rows; ++k) terms.penalty += energies.data[k] > 0 ? std::sqrt(energies.data[k]) : 0;
+        for (Index k = 0; k < z.rows; ++k)
+          terms.penalty += energies.data[k] > 0 ? std::sqrt(energies.data[k]) : 0;
         column.objective = terms.objective(problem.lambda);
         state.finished.data[j] = problem.solved(terms) ? 1 : 0;
       }
@@ -96,7 +98,8 @@ class CpuAdmmOps final : public AdmmOps<T> {
   static void rescale_price(const Spectrum<T>& base, const Spectrum<T>& sum, Index j, T factor) {
     const Planes<T> from(base);
     T* to = Planes<T>(sum).column(j);
-    std::transform(from.column(j), from.column(j + 1), to, to, [=](T b, T s) { return b + factor * (s - b); });
+    std::transform(from.column(j), from.column(j + 1), to, to,
+                   [=](T b, T s) { return b + factor * (s - b); });
   }
 
   Machine<T> machine_;

@@ -28,7 +28,8 @@ class UserLists {
   }
 
   [[nodiscard]] Users of(Index atom) const {
-    return {columns_.data() + firsts_[atom], entries_.data() + firsts_[atom], firsts_[atom + 1] - firsts_[atom]};
+    return {columns_.data() + firsts_[atom], entries_.data() + firsts_[atom],
+            firsts_[atom + 1] - firsts_[atom]};
   }
 
  private:
@@ -48,7 +49,9 @@ double energy(const T* values, Index count) {
 template <class T>
 void write_canonical(const T* from, bool complex, Index pitch, T* to) {
   const auto imaginary = [&](Index i) -> double { return complex ? from[pitch + i] : 0; };
-  const auto square = [&](Index i) { return static_cast<double>(from[i]) * from[i] + imaginary(i) * imaginary(i); };
+  const auto square = [&](Index i) {
+    return static_cast<double>(from[i]) * from[i] + imaginary(i) * imaginary(i);
+  };
   double total = 0;
   double peak = 0;
   for (Index i = 0; i < pitch; ++i) {
@@ -85,7 +88,8 @@ class CpuAtomOps final : public AtomOps<T> {
                                 error.column_size(),        tubes.slice(0, s), tubes.pitch};
       const Array<T> next = machine_.backend.template array<T>(atoms.slices.planes(s) * error.pitch);
       for (Index k = 0; k < atoms.columns; ++k) {
-        if (lists.of(k).count > 0) update_slice(state, atoms.rows, lists.of(k), dictionary.slice(k, s), next, exact);
+        if (lists.of(k).count > 0)
+          update_slice(state, atoms.rows, lists.of(k), dictionary.slice(k, s), next, exact);
       }
     });
   }
@@ -103,7 +107,8 @@ class CpuAtomOps final : public AtomOps<T> {
         const T* real = products.slice(k, s);
         if (gram.slices.is_complex(s)) {
           const T* imaginary = real + products.pitch;
-          for (Index i = 0; i < k; ++i) likeness[i] += std::sqrt(real[i] * real[i] + imaginary[i] * imaginary[i]);
+          for (Index i = 0; i < k; ++i)
+            likeness[i] += std::sqrt(real[i] * real[i] + imaginary[i] * imaginary[i]);
         } else {
           for (Index i = 0; i < k; ++i) likeness[i] += std::abs(real[i]);
         }

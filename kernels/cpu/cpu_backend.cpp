@@ -11,8 +11,8 @@
 namespace ktsvd::cpu {
 namespace {
 
-/// A tile should leave room in the L2 cache for the dictionary's panels. Larger ones spread the cost of fetching
-/// those over more columns.
+/// A tile should leave room in the L2 cache for the dictionary's panels. Larger ones spread the cost of
+/// fetching those over more columns.
 constexpr Index tile_bytes = 600 << 10;
 constexpr Index widest_tile = 32 * product_columns;
 
@@ -22,8 +22,9 @@ class CpuBackend final : public Backend {
       : workspace_(options.workspace),
         own_memory_(options.allocator == nullptr),
         team_(options.threads),
-        pool_(std::make_shared<Pool>(options.allocator ? options.allocator : std::make_shared<HostAllocator>(),
-                                     options.stream, options.workspace)),
+        pool_(
+            std::make_shared<Pool>(options.allocator ? options.allocator : std::make_shared<HostAllocator>(),
+                                   options.stream, options.workspace)),
         floats_(make_operations<float>()),
         doubles_(make_operations<double>()) {}
 
@@ -48,7 +49,8 @@ class CpuBackend final : public Backend {
   void copy(const detail::RawView& from, const detail::RawView& to) override {
     const Index row_size = from.shape[1] * from.shape[2];
     if (row_size == 0) return;
-    team_.for_runs(from.shape[0], row_size, [&](Index first, Index last) { copy_host_rows(from, to, first, last); });
+    team_.for_runs(from.shape[0], row_size,
+                   [&](Index first, Index last) { copy_host_rows(from, to, first, last); });
   }
 
   [[nodiscard]] Index tile_columns(Index bytes_per_column) const override {

@@ -38,7 +38,8 @@ Matrix<Scalar> read_slice(const Spectrum<T>& a, Index s) {
   const Planes<T> planes(a);
   Matrix<Scalar> matrix(a.rows, a.columns);
   for (Index j = 0; j < a.columns; ++j) {
-    for (Index i = 0; i < a.rows; ++i) matrix(i, j) = read_entry<Scalar>(planes.slice(j, s) + i, planes.pitch);
+    for (Index i = 0; i < a.rows; ++i)
+      matrix(i, j) = read_entry<Scalar>(planes.slice(j, s) + i, planes.pitch);
   }
   return matrix;
 }
@@ -73,7 +74,8 @@ bool sound(const Matrix<Scalar>& a, const Factors<Scalar>& factors) {
 
 template <class Scalar>
 Factors<Scalar> factorise(const Matrix<Scalar>& a, bool full) {
-  const unsigned wanted = full ? Eigen::ComputeFullU | Eigen::ComputeFullV : Eigen::ComputeThinU | Eigen::ComputeThinV;
+  const unsigned wanted =
+      full ? Eigen::ComputeFullU | Eigen::ComputeFullV : Eigen::ComputeThinU | Eigen::ComputeThinV;
   const Eigen::BDCSVD<Matrix<Scalar>> fast(a, wanted);
   Factors<Scalar> factors{fast.matrixU(), fast.singularValues(), fast.matrixV()};
   if (sound(a, factors)) return factors;
@@ -107,7 +109,8 @@ void leading_vector(const SliceState<T>& state, Index rows, const Users& users, 
     const auto x = read_entry<Scalar>(state.codes + users.entries[u], state.codes_pitch);
     const T* residual = state.residual + users.columns[u] * state.residual_stride;
     for (Index i = 0; i < rows; ++i) {
-      error(i, u) = read_entry<Scalar>(residual + i, state.pitch) + read_entry<Scalar>(atom + i, state.pitch) * x;
+      error(i, u) =
+          read_entry<Scalar>(residual + i, state.pitch) + read_entry<Scalar>(atom + i, state.pitch) * x;
     }
   }
   std::fill_n(out, state.complex ? 2 * state.pitch : state.pitch, T{0});

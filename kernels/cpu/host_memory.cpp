@@ -14,6 +14,10 @@ namespace {
 
 constexpr std::align_val_t alignment{256};
 
+constexpr std::size_t huge_page = std::size_t{2} << 20U;
+
+std::size_t whole_huge_pages(std::size_t bytes) { return (bytes + huge_page - 1) / huge_page * huge_page; }
+
 std::size_t physical_memory() {
   return static_cast<std::size_t>(sysconf(_SC_PHYS_PAGES)) * static_cast<std::size_t>(sysconf(_SC_PAGESIZE));
 }
@@ -44,11 +48,18 @@ void copy_rows(const detail::RawView& from, const detail::RawView& to, Index fir
 void* HostAllocator::allocate(std::size_t bytes, void* /*stream*/) {
   if (bytes < mapped_size) return ::operator new(bytes, alignment, std::nothrow);
   if (bytes > physical_memory()) return nullptr;
-  void* memory = mmap(nullptr, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-  if (memory == MAP_FAILED) return nullptr;
+  const std::size_t length = whole_huge_pages(bytes);
+  void* region =
+      mmap(nullptr, length + huge_page, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  if (region == MAP_FAILED) return nullptr;
+  const auto address = reinterpret_cast<std::uintptr_t>(region);
+  const std::size_t lead = whole_huge_pages(address) - address;
+  char* memory = static_cast<char*>(region) + lead;
+  if (lead > 0) munmap(region, lead);
+  munmap(memory + length, huge_page - lead);
 #ifdef MADV_HUGEPAGE
   // Faulting in small pages costs as much as coding the columns that they hold.
-  madvise(memory, bytes, MADV_HUGEPAGE);
+  madvise(memory, length, MADV_HUGEPAGE);
 #endif
   return memory;
 }
@@ -57,7 +68,7 @@ void HostAllocator::deallocate(void* memory, std::size_t bytes, void* /*stream*/
   if (bytes < mapped_size) {
     ::operator delete(memory, alignment);
   } else {
-    munmap(memory, bytes);
+    munmap(memory, whole_huge_pages(bytes));
   }
 }
 

@@ -14,7 +14,7 @@ class HostAllocator final : public Allocator {
   void deallocate(void* memory, std::size_t bytes, void* stream) noexcept override;
 
   /// A block this large comes straight from the system, and so is all zero.
-  static constexpr std::size_t mapped_size = std::size_t{4} << 20U;
+  static constexpr std::size_t mapped_size = std::size_t{2} << 20U;
 };
 
 /// Throws OutOfMemory. Large blocks cost nothing until they are touched.

@@ -37,7 +37,8 @@ std::unique_ptr<AtomOps<T>> make_atom_ops(const Machine<T>& machine);
 template <class T>
 std::unique_ptr<PatchOps<T>> make_patch_ops(const Machine<T>& machine);
 
-/// out = a multiple of the leading left singular vector of residual + atom x over the users; zero if that is zero.
+/// out = a multiple of the leading left singular vector of residual + atom x over the users; zero if that is
+/// zero.
 template <class T>
 void leading_direction(const SliceState<T>& state, Index rows, const Users& users, const T* atom, T* out);
 

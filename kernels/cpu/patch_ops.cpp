@@ -1,7 +1,6 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
-#include <numeric>
 #include <vector>
 
 #include "common/roughness.hpp"
@@ -41,7 +40,8 @@ class PatchReader {
         const Index j = grid_.columns.mirrored(corner.column + c);
         const T* tube = &cube_.values(i, j, 0);
         const Index stride = cube_.values.strides()[2];
-        for (Index t = 0; t < depth_; ++t) values_[pixel * depth_ + t] = cube_.gain * tube[frames_[t] * stride];
+        for (Index t = 0; t < depth_; ++t)
+          values_[pixel * depth_ + t] = cube_.gain * tube[frames_[t] * stride];
         bool lost = false;
         for (Index t = 0; t < depth_ && may_miss_ && !lost; ++t) lost = is_missing(cube_, i, j, frames_[t]);
         missing_[pixel] = lost ? 1 : 0;
@@ -67,7 +67,8 @@ class PatchReader {
     }
     for (Index pixel = 0; pixel < grid_.pixels(); ++pixel) {
       const bool kept = live > 0 && missing_[pixel] == 0;
-      for (Index t = 0; t < depth_; ++t) out.centred(pixel, n, t) = kept ? values_[pixel * depth_ + t] - origin_[t] : 0;
+      for (Index t = 0; t < depth_; ++t)
+        out.centred(pixel, n, t) = kept ? values_[pixel * depth_ + t] - origin_[t] : 0;
       if (may_miss_) out.missing(pixel, n, 0) = missing_[pixel];
     }
     out.weights(0, n, 0) = static_cast<T>(live) / static_cast<T>(grid_.pixels());
@@ -92,13 +93,15 @@ class CpuPatchOps final : public PatchOps<T> {
 
   void extract(const CubeSource<T>& cube, const PatchRange& range, bool damaged_only,
                const Patches<T>& out) override {
-    team_.for_runs(out.centred.columns(), out.centred.rows() * out.centred.depth(), [&](Index first, Index last) {
-      PatchReader<T> reader(cube, range.grid, !out.missing.empty());
-      for (Index n = first; n < last; ++n) {
-        const Index live = reader.read(range.chosen != nullptr ? range.chosen[range.first + n] : range.first + n);
-        reader.write(damaged_only && live == range.grid.pixels() ? 0 : live, out, n);
-      }
-    });
+    team_.for_runs(
+        out.centred.columns(), out.centred.rows() * out.centred.depth(), [&](Index first, Index last) {
+          PatchReader<T> reader(cube, range.grid, !out.missing.empty());
+          for (Index n = first; n < last; ++n) {
+            const Index live =
+                reader.read(range.chosen != nullptr ? range.chosen[range.first + n] : range.first + n);
+            reader.write(damaged_only && live == range.grid.pixels() ? 0 : live, out, n);
+          }
+        });
   }
 
   void accumulate(const Patches<T>& patches, const PatchRange& range, const TensorView<T>& sum,
@@ -137,32 +140,33 @@ class CpuPatchOps final : public PatchOps<T> {
     });
   }
 
-  double squared_distance(const TensorView<const T>& a, const TensorView<const T>& b, T gain) override {
-    return sum_squares(a.shape(), [&](Index i, Index j, Index k) { return gain * a(i, j, k) - gain * b(i, j, k); });
+  Moments difference(const TensorView<const T>& a, const TensorView<const T>& b, T gain) override {
+    return moments(a.shape(),
+                   [&](Index i, Index j, Index k) { return gain * a(i, j, k) - gain * b(i, j, k); });
   }
 
-  double roughness(const TensorView<const T>& cube, T gain) override {
+  Moments roughness(const TensorView<const T>& cube, T gain) override {
     const Difference down{cube.rows()};
     const Difference across{cube.columns()};
     const Difference along{cube.depth()};
     const Shape positions{down.positions(), across.positions(), along.positions()};
-    const double total = sum_squares(positions, [&](Index i, Index j, Index k) {
+    return moments(positions, [&](Index i, Index j, Index k) {
       return filtered_sample(down, across, along,
                              [&](Index r, Index c, Index t) { return gain * cube(i + r, j + c, k + t); });
     });
-    return total / static_cast<double>(positions[0] * positions[1] * positions[2]);
   }
 
  private:
-  static void add_row(const Patches<T>& patches, Index n, const PatchGrid& grid, const PatchCorner& corner, Index i,
-                      const TensorView<T>& sum, const TensorView<T>& cover) {
+  static void add_row(const Patches<T>& patches, Index n, const PatchGrid& grid, const PatchCorner& corner,
+                      Index i, const TensorView<T>& sum, const TensorView<T>& cover) {
     const T weight = patches.weights(0, n, 0);
     if (weight == 0) return;
     const Index width = std::min(grid.columns.size, sum.columns());
     const Index depth = std::min(grid.frames.size, sum.depth());
     for (Index c = 0, pixel = (i - corner.row) * grid.columns.size; c < width; ++c, ++pixel) {
       for (Index t = 0; t < depth; ++t) {
-        sum(i, corner.column + c, corner.frame + t) += weight * (patches.centred(pixel, n, t) + patches.means(0, n, t));
+        sum(i, corner.column + c, corner.frame + t) +=
+            weight * (patches.centred(pixel, n, t) + patches.means(0, n, t));
         cover(i, corner.column + c, corner.frame + t) += weight;
       }
     }
@@ -184,16 +188,22 @@ class CpuPatchOps final : public PatchOps<T> {
   }
 
   template <class Value>
-  double sum_squares(const Shape& shape, const Value& value) {
-    const std::vector<double> parts = team_.map_runs(shape[0], shape[1] * shape[2], [&](Index first, Index last) {
-      double sum = 0;
-      visit_rows(shape, first, last, [&](Index i, Index j, Index k) {
-        const double sample = value(i, j, k);
-        sum += sample * sample;
-      });
-      return sum;
-    });
-    return std::accumulate(parts.begin(), parts.end(), 0.0);
+  Moments moments(const Shape& shape, const Value& value) {
+    const std::vector<Moments> parts =
+        team_.map_runs(shape[0], shape[1] * shape[2], [&](Index first, Index last) {
+          Moments sums;
+          visit_rows(shape, first, last, [&](Index i, Index j, Index k) {
+            const double sample = value(i, j, k);
+            sums.second += sample * sample;
+            sums.fourth += sample * sample * sample * sample;
+          });
+          return sums;
+        });
+    const auto count = static_cast<double>(shape[0] * shape[1] * shape[2]);
+    Moments means;
+    for (const Moments& part : parts)
+      means = {means.second + part.second / count, means.fourth + part.fourth / count};
+    return means;
   }
 
   Team& team_;

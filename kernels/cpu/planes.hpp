@@ -1,13 +1,13 @@
-// The CPU's layout of a spectrum: column by column, then plane by plane, then row by row. Real and imaginary parts
-// are separate planes, so vector code needs no shuffles, and a tile of columns is one piece of memory.
+// The CPU's layout of a spectrum: column by column, then plane by plane, then row by row. Real and imaginary
+// parts are separate planes, so vector code needs no shuffles, and a tile of columns is one piece of memory.
 #pragma once
 
 #include "backend.hpp"
 
 namespace ktsvd::cpu {
 
-/// Planes are padded with zeros to whole cache lines, which are whole vectors on every target. Whatever writes
-/// a column writes its padding.
+/// Planes are padded with zeros to whole cache lines, which are whole vectors on every target. Whatever
+/// writes a column writes its padding.
 template <class T>
 inline constexpr Index line_length = 64 / sizeof(T);
 

@@ -56,14 +56,16 @@ class CpuSparseOps final : public SparseOps<T> {
     machine_.team.for_each(std::ssize(parts), [&](Index i) {
       const SparseSpectrum<T>& part = parts[i];
       const Index shift = first_entries[i];
-      for (Index j = 0; j < part.columns; ++j) whole.offsets.data[first_columns[i] + j] = part.offsets.data[j] + shift;
+      for (Index j = 0; j < part.columns; ++j)
+        whole.offsets.data[first_columns[i] + j] = part.offsets.data[j] + shift;
       std::copy_n(part.atoms.data, part.atoms.size, whole.atoms.data + shift);
       for (Index p = 0; p < slices.depth(); ++p) {
         std::copy_n(Planes<T>(part.tubes).plane(0, p), part.atoms.size, tubes.plane(0, p) + shift);
       }
     });
     whole.offsets.data[columns] = entries;
-    for (Index p = 0; p < slices.depth(); ++p) std::fill(tubes.plane(0, p) + entries, tubes.plane(0, p + 1), T{0});
+    for (Index p = 0; p < slices.depth(); ++p)
+      std::fill(tubes.plane(0, p) + entries, tubes.plane(0, p + 1), T{0});
     return whole;
   }
 
@@ -77,8 +79,9 @@ class CpuSparseOps final : public SparseOps<T> {
         for (Index entry = codes.offsets.data[j]; entry < codes.offsets.data[j + 1]; ++entry) {
           used.push_back(dictionary.column(codes.atoms.data[entry]));
         }
-        machine_.vectors.combine(atoms.slices, dictionary.pitch, used.data(), tubes.data + codes.offsets.data[j], 1,
-                                 tubes.pitch, std::ssize(used), Planes<T>(out).column(j));
+        machine_.vectors.combine(atoms.slices, dictionary.pitch, used.data(),
+                                 tubes.data + codes.offsets.data[j], 1, tubes.pitch, std::ssize(used),
+                                 Planes<T>(out).column(j));
       }
     });
   }

@@ -18,7 +18,9 @@ class CpuSpectrumOps final : public SpectrumOps<T> {
     return new_spectrum<T>(machine_.backend, rows, columns, slices);
   }
 
-  std::unique_ptr<TubePlan<T>> plan(const TransformSpec& spec) override { return make_tube_plan(machine_, spec); }
+  std::unique_ptr<TubePlan<T>> plan(const TransformSpec& spec) override {
+    return make_tube_plan(machine_, spec);
+  }
 
   Spectrum<T> adjoint(const Spectrum<T>& a) override {
     Spectrum<T> result = zero_spectrum<T>(machine_.backend, a.columns, a.rows, a.slices);
@@ -26,7 +28,7 @@ class CpuSpectrumOps final : public SpectrumOps<T> {
     const Planes<T> to(result);
     machine_.team.for_runs(a.slices.depth(), a.rows * a.columns, [&](Index first, Index last) {
       for (Index p = first; p < last; ++p) {
-        const T sign = p >= a.slices.real && (p - a.slices.real) % 2 == 1 ? -1 : 1;
+        const T sign = a.slices.is_imaginary(p) ? -1 : 1;
         // A few columns at a time, since their lines share cache sets.
         for (Index block = 0; block < a.columns; block += 8) {
           const Index end = std::min<Index>(block + 8, a.columns);
@@ -94,7 +96,8 @@ class CpuSpectrumOps final : public SpectrumOps<T> {
     const Planes<T> data(y);
     const Planes<T> out(fit);
     machine_.team.for_runs(y.columns, data.column_size(), [&](Index first, Index last) {
-      std::transform(data.column(first), data.column(last), out.column(first), out.column(first), std::minus<>());
+      std::transform(data.column(first), data.column(last), out.column(first), out.column(first),
+                     std::minus<>());
       for (Index j = first; j < last && !missing.empty(); ++j) {
         for (Index i = 0; i < y.rows; ++i) {
           if (missing(i, j, 0) == 0) continue;

@@ -19,8 +19,8 @@ class Team {
   /// If tasks throw, the exception of the earliest is passed on.
   void for_each(Index count, const std::function<void(Index)>& task);
 
-  /// Calls body(first, last) on runs of items that cost `item_work` elements each. The runs do not depend on the
-  /// number of threads.
+  /// Calls body(first, last) on runs of items that cost `item_work` elements each. The runs do not depend on
+  /// the number of threads.
   template <class Body>
   void for_runs(Index count, Index item_work, const Body& body) {
     const Index run = run_length(item_work);

@@ -12,11 +12,12 @@ class CpuTensorOps final : public TensorOps<T> {
   explicit CpuTensorOps(const Machine<T>& machine) : machine_(machine) {}
 
   Survey survey(const TensorView<const T>& a, const MaskView& missing) override {
-    const auto parts = machine_.team.map_runs(a.rows(), a.columns() * a.depth(), [&](Index first, Index last) {
-      Survey part;
-      for (Index i = first; i < last; ++i) survey_row(a, missing, i, part);
-      return part;
-    });
+    const auto parts =
+        machine_.team.map_runs(a.rows(), a.columns() * a.depth(), [&](Index first, Index last) {
+          Survey part;
+          for (Index i = first; i < last; ++i) survey_row(a, missing, i, part);
+          return part;
+        });
     Survey total;
     for (const Survey& part : parts) {
       total = {std::max(total.peak, part.peak), total.nans + part.nans, total.infinities + part.infinities,
@@ -26,18 +27,20 @@ class CpuTensorOps final : public TensorOps<T> {
   }
 
   TubeSums sum_tubes(const TensorView<const T>& a, T gain) override {
-    const auto parts = machine_.team.map_runs(a.rows() * a.columns(), a.depth(), [&](Index first, Index last) {
-      TubeSums part;
-      for (Index tube = first; tube < last; ++tube) {
-        const Index i = tube / a.columns();
-        const Index j = tube % a.columns();
-        const double square = energy(a, i, j, gain);
-        bool nonzero = square > 0;
-        for (Index k = 0; k < a.depth() && !nonzero; ++k) nonzero = a(i, j, k) != 0;
-        part = {part.squares + square, part.lengths + std::sqrt(square), part.nonzero + (nonzero ? 1 : 0)};
-      }
-      return part;
-    });
+    const auto parts =
+        machine_.team.map_runs(a.rows() * a.columns(), a.depth(), [&](Index first, Index last) {
+          TubeSums part;
+          for (Index tube = first; tube < last; ++tube) {
+            const Index i = tube / a.columns();
+            const Index j = tube % a.columns();
+            const double square = energy(a, i, j, gain);
+            bool nonzero = square > 0;
+            for (Index k = 0; k < a.depth() && !nonzero; ++k) nonzero = a(i, j, k) != 0;
+            part = {part.squares + square, part.lengths + std::sqrt(square),
+                    part.nonzero + (nonzero ? 1 : 0)};
+          }
+          return part;
+        });
     TubeSums total;
     for (const TubeSums& part : parts) {
       total = {total.squares + part.squares, total.lengths + part.lengths, total.nonzero + part.nonzero};
@@ -45,7 +48,8 @@ class CpuTensorOps final : public TensorOps<T> {
     return total;
   }
 
-  void threshold_tubes(const TensorView<const T>& a, T gain, double threshold, const TensorView<T>& out) override {
+  void threshold_tubes(const TensorView<const T>& a, T gain, double threshold,
+                       const TensorView<T>& out) override {
     for_tubes(a, [&](Index i, Index j) {
       const auto factor = static_cast<T>(shrink_factor<double>(std::sqrt(energy(a, i, j, gain)), threshold));
       for (Index k = 0; k < a.depth(); ++k) out(i, j, k) = factor * a(i, j, k);
@@ -83,7 +87,8 @@ class CpuTensorOps final : public TensorOps<T> {
   }
 
   void survey_row(const TensorView<const T>& a, const MaskView& missing, Index i, Survey& survey) const {
-    if (missing.empty() && !a.empty() && a.strides()[1] == a.depth() && (a.strides()[2] == 1 || a.depth() == 1)) {
+    if (missing.empty() && !a.empty() && a.strides()[1] == a.depth() &&
+        (a.strides()[2] == 1 || a.depth() == 1)) {
       const double peak = machine_.vectors.peak(&a(i, 0, 0), a.columns() * a.depth());
       if (std::isfinite(peak)) {
         survey.peak = std::max(survey.peak, peak);

@@ -20,8 +20,8 @@ constexpr Index block_rows = 64;
 /// Columns ahead whose tubes are fetched early. A tensor in C order has a column's tubes far apart.
 constexpr Index prefetch_columns = 6;
 
-/// The product takes n3 vector steps for a sample, and the FFT scalar steps in proportion to the sum of n3's prime
-/// factors. This is how much dearer such a step is.
+/// The product takes n3 vector steps for a sample, and the FFT scalar steps in proportion to the sum of n3's
+/// prime factors. This is how much dearer such a step is.
 constexpr Index fft_step_cost = 16;
 
 bool fft_is_cheaper(Index depth) {
@@ -65,7 +65,11 @@ template <class T>
 class PairedFft {
  public:
   PairedFft(Slices slices, bool inverse)
-      : slices_(slices), inverse_(inverse), fft_(slices.depth(), inverse), in_(slices.depth()), out_(slices.depth()) {}
+      : slices_(slices),
+        inverse_(inverse),
+        fft_(slices.depth(), inverse),
+        in_(slices.depth()),
+        out_(slices.depth()) {}
 
   void run(const T* in, Index in_pitch, T* out, Index out_pitch, Index length) {
     for (Index i = 0; i < length; i += 2) {
@@ -80,7 +84,9 @@ class PairedFft {
  private:
   using Complex = std::complex<double>;
 
-  [[nodiscard]] Index mirror(Index frequency) const { return frequency == 0 ? 0 : slices_.depth() - frequency; }
+  [[nodiscard]] Index mirror(Index frequency) const {
+    return frequency == 0 ? 0 : slices_.depth() - frequency;
+  }
 
   void analyse(const T* in, Index in_pitch, T* out, Index out_pitch) {
     for (Index t = 0; t < slices_.depth(); ++t) in_[t] = {in[t * in_pitch], in[t * in_pitch + 1]};
@@ -103,7 +109,8 @@ class PairedFft {
       const double scale = data_scale(slices_, s) / static_cast<double>(slices_.planes(s));
       const T* plane = in + slices_.first_plane(s) * in_pitch;
       const Complex even = scale * Complex(plane[0], plane[1]);
-      const Complex odd = slices_.is_complex(s) ? scale * Complex(-plane[in_pitch + 1], plane[in_pitch]) : 0.0;
+      const Complex odd =
+          slices_.is_complex(s) ? scale * Complex(-plane[in_pitch + 1], plane[in_pitch]) : 0.0;
       in_[mirror(slices_.frequency(s))] = even - odd;
       in_[slices_.frequency(s)] = even + odd;
     }
@@ -136,7 +143,8 @@ class CpuTubePlan final : public TubePlan<T> {
       inverse_.matrix.resize(matrix.size());
       for (Index p = 0; p < depth; ++p) {
         for (Index t = 0; t < depth; ++t) {
-          forward_.matrix[p * depth + t] = inverse_.matrix[t * depth + p] = static_cast<T>(matrix[p * depth + t]);
+          forward_.matrix[p * depth + t] = inverse_.matrix[t * depth + p] =
+              static_cast<T>(matrix[p * depth + t]);
         }
       }
     }
@@ -152,7 +160,8 @@ class CpuTubePlan final : public TubePlan<T> {
       gather(a, missing, block, gain, room);
       T* target = planes.column(block.column) + block.first;
       apply(forward_, worker, room, block_rows, target, planes.pitch, block.padded);
-      if (fourier_ && role == Role::factor) scale_slices(target, planes.pitch, target, planes.pitch, block, -1);
+      if (fourier_ && role == Role::factor)
+        scale_slices(target, planes.pitch, target, planes.pitch, block, -1);
     });
   }
 
@@ -210,7 +219,8 @@ class CpuTubePlan final : public TubePlan<T> {
     });
   }
 
-  void gather(const TensorView<const T>& a, const MaskView& missing, const Block& block, T gain, T* room) const {
+  void gather(const TensorView<const T>& a, const MaskView& missing, const Block& block, T gain,
+              T* room) const {
     const Index depth = slices_.depth();
     const Index stride = a.strides()[2];
     const Index ahead = std::min(prefetch_columns, a.columns() - 1 - block.column) * a.strides()[1];
@@ -230,14 +240,16 @@ class CpuTubePlan final : public TubePlan<T> {
     if (worker.fft) {
       worker.fft->run(in, in_pitch, out, out_pitch, length);
     } else if (!direction.matrix.empty()) {
-      machine_.vectors.mix_planes(direction.matrix.data(), slices_.depth(), in, in_pitch, out, out_pitch, length);
+      machine_.vectors.mix_planes(direction.matrix.data(), slices_.depth(), in, in_pitch, out, out_pitch,
+                                  length);
     } else {
       for (Index p = 0; p < slices_.depth(); ++p) std::copy_n(in + p * in_pitch, length, out + p * out_pitch);
     }
   }
 
   /// Multiplies each slice by its data scale (`power` 1), or divides it (-1).
-  void scale_slices(const T* in, Index in_pitch, T* out, Index out_pitch, const Block& block, int power) const {
+  void scale_slices(const T* in, Index in_pitch, T* out, Index out_pitch, const Block& block,
+                    int power) const {
     for (Index s = 0; s < slices_.count(); ++s) {
       const auto scale = static_cast<T>(power > 0 ? data_scale(slices_, s) : 1 / data_scale(slices_, s));
       for (Index p = slices_.first_plane(s); p < slices_.first_plane(s) + slices_.planes(s); ++p) {

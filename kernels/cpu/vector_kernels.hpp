@@ -1,5 +1,5 @@
-// The inner loops, compiled for each instruction set in simd/ and chosen at run time. Each runs on one thread.
-// Unless a comment says otherwise, pointers are aligned to a cache line and lengths are whole lines.
+// The inner loops, compiled for each instruction set in simd/ and chosen at run time. Each runs on one
+// thread. Unless a comment says otherwise, pointers are aligned to a cache line and lengths are whole lines.
 #pragma once
 
 #include <cstdint>
@@ -43,12 +43,13 @@ struct VectorKernels {
   Index (*packed_size)(Index rows, Index columns, Slices slices);
   void (*pack)(const Planes<T>& a, Index slice, T* packed);
   /// One slice of out = a b or out += a b, on the listed columns.
-  void (*multiply)(const T* packed, Index slice, const Planes<T>& b, const Planes<T>& out, const Index* columns,
-                   Index count, bool add);
+  void (*multiply)(const T* packed, Index slice, const Planes<T>& b, const Planes<T>& out,
+                   const Index* columns, Index count, bool add);
   /// out[p][i] = the sum over t of matrix[p][t] in[t][i], for i < length. The matrix has any alignment.
   void (*mix_planes)(const T* matrix, Index depth, const T* in, Index in_pitch, T* out, Index out_pitch,
                      Index length);
-  /// out = the sum of columns[e] times tube e. Plane p of tube e is tubes[e * tube_stride + p * plane_stride].
+  /// out = the sum of columns[e] times tube e. Plane p of tube e is tubes[e * tube_stride + p *
+  /// plane_stride].
   void (*combine)(Slices slices, Index pitch, const T* const* columns, const T* tubes, Index tube_stride,
                   Index plane_stride, Index count, T* out);
 

@@ -27,9 +27,10 @@ class Decomposition {
   [[nodiscard]] Index count() const { return factors_.values.size / domain_.slices().count(); }
   [[nodiscard]] std::vector<T> values() const { return domain_.backend().download(factors_.values); }
 
-  /// Singular values up to this count as zero. It is one level for all slices, since a slice that should be zero
-  /// holds the rounding of the others.
-  [[nodiscard]] double zero_level(const std::vector<T>& values, const std::optional<double>& tolerance) const {
+  /// Singular values up to this count as zero. It is one level for all slices, since a slice that should be
+  /// zero holds the rounding of the others.
+  [[nodiscard]] double zero_level(const std::vector<T>& values,
+                                  const std::optional<double>& tolerance) const {
     const Shape& shape = input_.values().shape();
     const auto extent = static_cast<double>(*std::max_element(shape.begin(), shape.end()));
     return tolerance.value_or(std::min(extent * machine_epsilon<T>, loosest_default)) *
@@ -37,8 +38,10 @@ class Decomposition {
   }
 
   /// left diag(values) right^H.
-  [[nodiscard]] Spectrum<T> compose(const Spectrum<T>& left, const std::vector<T>& values, const Spectrum<T>& right) const {
-    const Spectrum<T> middle = domain_.ops().spectra->diagonal(domain_.backend().upload(values), count(), domain_.slices());
+  [[nodiscard]] Spectrum<T> compose(const Spectrum<T>& left, const std::vector<T>& values,
+                                    const Spectrum<T>& right) const {
+    const Spectrum<T> middle =
+        domain_.ops().spectra->diagonal(domain_.backend().upload(values), count(), domain_.slices());
     return domain_.product(domain_.product(left, middle), domain_.adjoint(right));
   }
 
@@ -69,11 +72,14 @@ void check(const RankOptions& options) {
 template <class T>
 double singular_norm(const Decomposition<T>& svd, Norm kind, const Transform& transform) {
   const std::vector<T> values = svd.values();
-  if (kind == Norm::spectral) return static_cast<double>(*std::max_element(values.begin(), values.end())) / svd.gain();
+  if (kind == Norm::spectral)
+    return static_cast<double>(*std::max_element(values.begin(), values.end())) / svd.gain();
   const Slices slices = svd.domain().slices();
   double sum = 0;
-  for (Index i = 0; i < std::ssize(values); ++i) sum += static_cast<double>(slices.planes(i / svd.count())) * values[i];
-  return sum / static_cast<double>(transform.kind() == Transform::Kind::dft ? slices.depth() : 1) / svd.gain();
+  for (Index i = 0; i < std::ssize(values); ++i)
+    sum += static_cast<double>(slices.planes(i / svd.count())) * values[i];
+  return sum / static_cast<double>(transform.kind() == Transform::Kind::dft ? slices.depth() : 1) /
+         svd.gain();
 }
 
 template <class T>
@@ -114,7 +120,8 @@ Svd<T> tsvd(Context& context, TensorView<const T> a, const SvdOptions& options) 
   if (options.rank && options.full) throw InvalidOption("a t-SVD cannot be both full and cut to a rank");
   if (options.rank && most > 0) check_count("the rank", *options.rank, 1, most);
   const Index rank = options.rank.value_or(most);
-  if (options.full) checked_size({std::max(a.rows(), a.columns()), std::max(a.rows(), a.columns()), a.depth()});
+  if (options.full)
+    checked_size({std::max(a.rows(), a.columns()), std::max(a.rows(), a.columns()), a.depth()});
 
   const Decomposition<T> svd(context, a, options.transform, options.full);
   const Domain<T>& domain = svd.domain();
@@ -125,7 +132,8 @@ Svd<T> tsvd(Context& context, TensorView<const T> a, const SvdOptions& options) 
   const Index right = options.full ? a.columns() : rank;
   Tensor<T> s(context, {left, right, a.depth()});
   context.backend().copy(square.range(0, 0, rank), s.view().range(0, 0, rank).range(1, 0, rank));
-  return {domain.inverse(factors.u.range(0, left), 1, Role::factor), checked_result(context.backend(), std::move(s)),
+  return {domain.inverse(factors.u.range(0, left), 1, Role::factor),
+          checked_result(context.backend(), std::move(s)),
           domain.inverse(factors.v.range(0, right), 1, Role::factor)};
 }
 
@@ -133,20 +141,24 @@ template <class T>
 Qr<T> tqr(Context& context, TensorView<const T> a, const Transform& transform) {
   const Operand<T> input(context.backend(), a, "the tensor");
   const Domain<T> domain(context.backend(), transform, a.depth());
-  const SliceQr<T> factors = domain.ops().factors->qr(domain.forward(input.values(), input.gain(), Role::factor));
+  const SliceQr<T> factors =
+      domain.ops().factors->qr(domain.forward(input.values(), input.gain(), Role::factor));
   return {domain.inverse(factors.q, 1, Role::factor),
           checked_result(context.backend(), domain.inverse(factors.r, 1 / input.gain(), Role::factor))};
 }
 
 template <class T>
 Tensor<T> tinverse(Context& context, TensorView<const T> a, const Transform& transform) {
-  if (a.rows() != a.columns()) throw InvalidData("only a square tensor has an inverse, not " + describe(a.shape()));
+  if (a.rows() != a.columns())
+    throw InvalidData("only a square tensor has an inverse, not " + describe(a.shape()));
   const Decomposition<T> svd(context, a, transform);
-  return checked_result(context.backend(), svd.domain().inverse(svd.pseudo_inverse({}, true), svd.gain(), Role::factor));
+  return checked_result(context.backend(),
+                        svd.domain().inverse(svd.pseudo_inverse({}, true), svd.gain(), Role::factor));
 }
 
 template <class T>
-Tensor<T> least_squares(Context& context, TensorView<const T> a, TensorView<const T> b, const RankOptions& options) {
+Tensor<T> least_squares(Context& context, TensorView<const T> a, TensorView<const T> b,
+                        const RankOptions& options) {
   check(options);
   if (a.rows() != b.rows() || a.depth() != b.depth()) {
     throw InvalidData(text("cannot fit ", describe(b.shape()), " with ", describe(a.shape()),
@@ -171,12 +183,12 @@ Tensor<T> threshold_singular_tubes(Context& context, TensorView<const T> a, doub
   return checked_result(context.backend(), svd.domain().inverse(result, 1 / svd.gain(), Role::factor));
 }
 
-#define KTSVD_INSTANTIATE(T)                                                                              \
-  template double norm(Context&, TensorView<const T>, Norm, const Transform&);                            \
-  template Index tubal_rank(Context&, TensorView<const T>, const RankOptions&);                           \
-  template Svd<T> tsvd(Context&, TensorView<const T>, const SvdOptions&);                                 \
-  template Qr<T> tqr(Context&, TensorView<const T>, const Transform&);                                    \
-  template Tensor<T> tinverse(Context&, TensorView<const T>, const Transform&);                           \
+#define KTSVD_INSTANTIATE(T)                                                                                \
+  template double norm(Context&, TensorView<const T>, Norm, const Transform&);                              \
+  template Index tubal_rank(Context&, TensorView<const T>, const RankOptions&);                             \
+  template Svd<T> tsvd(Context&, TensorView<const T>, const SvdOptions&);                                   \
+  template Qr<T> tqr(Context&, TensorView<const T>, const Transform&);                                      \
+  template Tensor<T> tinverse(Context&, TensorView<const T>, const Transform&);                             \
   template Tensor<T> least_squares(Context&, TensorView<const T>, TensorView<const T>, const RankOptions&); \
   template Tensor<T> threshold_singular_tubes(Context&, TensorView<const T>, double, const Transform&);
 KTSVD_INSTANTIATE(float)

@@ -48,7 +48,8 @@ Tensor<T> tprod(Context& context, TensorView<const T> a, TensorView<const T> b, 
   const Factor<T> factor = domain.prepare(domain.forward(left.values(), left.gain(), Role::factor));
   const T gain = 1 / left.gain() / right.gain();
   for_tiles(backend, b.columns(), domain.tile_columns(a.rows() + b.rows()), [&](const Tile& tile) {
-    const Spectrum<T> part = domain.forward(right.values().range(1, tile.first, tile.count), right.gain(), Role::data);
+    const Spectrum<T> part =
+        domain.forward(right.values().range(1, tile.first, tile.count), right.gain(), Role::data);
     domain.plan().inverse(domain.product(factor, part), gain, Role::data,
                           result.view().range(1, tile.first, tile.count));
   });
@@ -88,8 +89,9 @@ Tensor<T> identity(Context& context, Index size, Index depth, const Transform& t
   std::transform(one.begin(), one.end(), tube.begin(), [](double value) { return static_cast<T>(value); });
 
   Tensor<T> result(context, {size, size, depth});
-  context.backend().copy(TensorView<const T>(tube.data(), {size, 1, depth}, {0, 0, 1}),
-                         TensorView<T>(result.data(), {size, 1, depth}, {(size + 1) * depth, 0, 1}, result.space()));
+  context.backend().copy(
+      TensorView<const T>(tube.data(), {size, 1, depth}, {0, 0, 1}),
+      TensorView<T>(result.data(), {size, 1, depth}, {(size + 1) * depth, 0, 1}, result.space()));
   return result;
 }
 
@@ -104,12 +106,12 @@ Tensor<T> threshold_tubes(Context& context, TensorView<const T> a, double thresh
   return result;
 }
 
-#define KTSVD_INSTANTIATE(T)                                                                    \
-  template Tensor<T> transform_tubes(Context&, TensorView<const T>, const Transform&);          \
-  template Tensor<T> inverse_transform_tubes(Context&, TensorView<const T>, const Transform&);  \
+#define KTSVD_INSTANTIATE(T)                                                                      \
+  template Tensor<T> transform_tubes(Context&, TensorView<const T>, const Transform&);            \
+  template Tensor<T> inverse_transform_tubes(Context&, TensorView<const T>, const Transform&);    \
   template Tensor<T> tprod(Context&, TensorView<const T>, TensorView<const T>, const Transform&); \
-  template Tensor<T> transpose(Context&, TensorView<const T>, const Transform&);                \
-  template Tensor<T> identity(Context&, Index, Index, const Transform&);                        \
+  template Tensor<T> transpose(Context&, TensorView<const T>, const Transform&);                  \
+  template Tensor<T> identity(Context&, Index, Index, const Transform&);                          \
   template Tensor<T> threshold_tubes(Context&, TensorView<const T>, double);
 KTSVD_INSTANTIATE(float)
 KTSVD_INSTANTIATE(double)

@@ -15,14 +15,16 @@ class Flags {
  public:
   Flags(CLI::App* command, std::string heading) : command_(command), heading_(std::move(heading)) {}
 
-  CLI::Option* text(const std::string& flag, const std::string& kind, std::string& target, const std::string& help) {
+  CLI::Option* text(const std::string& flag, const std::string& kind, std::string& target,
+                    const std::string& help) {
     const auto not_empty = [](const std::string& value) { return value.empty() ? "must not be empty" : ""; };
     return command_->add_option(flag, target, help)->type_name(kind)->group(heading_)->check(not_empty, "");
   }
 
   /// Plain decimal numbers alone: 010 is ten, and a value that does not fit is refused.
   template <class Number, class Target>
-  CLI::Option* number(const std::string& flag, const std::string& kind, Target& target, const std::string& help) {
+  CLI::Option* number(const std::string& flag, const std::string& kind, Target& target,
+                      const std::string& help) {
     return custom(flag, kind, help, [flag, &target](const std::string& word) {
       Number value{};
       const auto [end, error] = std::from_chars(word.data(), word.data() + word.size(), value);
@@ -35,19 +37,25 @@ class Flags {
   }
 
   template <class Value>
-  CLI::Option* choice(const std::string& flag, Value& target, std::vector<std::pair<std::string, Value>> choices,
-                      const std::string& help) {
+  CLI::Option* choice(const std::string& flag, Value& target,
+                      std::vector<std::pair<std::string, Value>> choices, const std::string& help) {
     std::string names;
     for (const auto& choice : choices) names += (names.empty() ? "" : "|") + choice.first;
-    return custom(flag, names, help, [flag, names, choices = std::move(choices), &target](const std::string& word) {
-      const auto found = std::find_if(choices.begin(), choices.end(), [&](const auto& each) { return each.first == word; });
-      if (found == choices.end()) throw InvalidOption(flag + " takes " + names + ", not '" + word + "'");
-      target = found->second;
-    });
+    return custom(flag, names, help,
+                  [flag, names, choices = std::move(choices), &target](const std::string& word) {
+                    const auto found = std::find_if(choices.begin(), choices.end(),
+                                                    [&](const auto& each) { return each.first == word; });
+                    if (found == choices.end())
+                      throw InvalidOption(flag + " takes " + names + ", not '" + word + "'");
+                    target = found->second;
+                  });
   }
 
   CLI::Option* toggle(const std::string& flag, bool& target, const std::string& help, bool value = true) {
-    return command_->add_flag_callback(flag, [&target, value] { target = value; }, help)->group(heading_);
+    return command_
+        ->add_flag_callback(
+            flag, [&target, value] { target = value; }, help)
+        ->group(heading_);
   }
 
  private:
@@ -63,15 +71,17 @@ class Flags {
 class Parser {
  public:
   explicit Parser(Arguments& arguments)
-      : app_("Tensor dictionary learning (K-TSVD), and the repair of video and spectral images with it.", "ktsvd"),
+      : app_("Tensor dictionary learning (K-TSVD), and the repair of video and spectral images with it.",
+             "ktsvd"),
         args_(arguments),
         restore_(arguments.options.restore),
         training_(restore_.training) {
     app_.set_version_flag("--version", std::string("ktsvd ") + version());
     app_.require_subcommand(0, 1);
     app_.get_formatter()->column_width(34);
-    app_.footer("Files are NumPy .npy or .npz; '-' is a .npy stream. A cube is height x width x depth.\n"
-                "Try 'ktsvd demo', or 'ktsvd COMMAND --help'.");
+    app_.footer(
+        "Files are NumPy .npy or .npz; '-' is a .npy stream. A cube is height x width x depth.\n"
+        "Try 'ktsvd demo', or 'ktsvd COMMAND --help'.");
     add_train();
     add_denoise();
     add_complete();
@@ -110,7 +120,8 @@ class Parser {
   }
 
   void add_train() {
-    CLI::App* train = command("train", "Learn a dictionary from a cube's patches, or from columns", "clip.npy -o clip.npz");
+    CLI::App* train =
+        command("train", "Learn a dictionary from a cube's patches, or from columns", "clip.npy -o clip.npz");
     Flags flags = files(train, "A cube; with --columns, d x n x n3", "The dictionary, as .npz");
     CLI::Option* columns = flags.toggle("--columns", args_.columns, "Take the input's columns as they are");
     flags.text("--mask", "FILE", args_.mask, "Nonzero marks a missing pixel; NaN in the input does too");
@@ -126,43 +137,52 @@ class Parser {
   void add_denoise() {
     CLI::App* denoise = command("denoise", "Remove noise from a cube", "noisy.npy -o clean.npy");
     Flags flags = files(denoise, "The noisy cube", "The restored cube, of the input's type");
-    flags.number<double>("--sigma", "S", args_.options.sigma, "The noise's RMS over all samples (default: estimated)");
-    flags.number<double>("--blend", "B", args_.options.blend, "The input's share in the result (default: from the data)");
+    flags.number<double>("--sigma", "S", args_.options.sigma,
+                         "The noise's RMS over all samples (default: estimated)");
+    flags.number<double>("--blend", "B", args_.options.blend,
+                         "The input's share in the result (default: from the data)");
     add_restoration(denoise);
   }
 
   void add_complete() {
-    CLI::App* complete = command("complete", "Fill a cube's dead pixels", "clip.npy --mask dead.npy -o repaired.npy");
+    CLI::App* complete =
+        command("complete", "Fill a cube's dead pixels", "clip.npy --mask dead.npy -o repaired.npy");
     files(complete, "The damaged cube", "The restored cube, of the input's type")
         .text("--mask", "FILE", args_.mask, "Nonzero marks a missing pixel; NaN in the input does too");
     add_restoration(complete);
   }
 
   void add_encode() {
-    CLI::App* encode = command("encode", "Find tubal-sparse codes X with Y close to D*X", "y.npy --dict d.npz --lambda 40 -o x.npy");
+    CLI::App* encode = command("encode", "Find tubal-sparse codes X with Y close to D*X",
+                               "y.npy --dict d.npz --lambda 40 -o x.npy");
     Flags flags = files(encode, "Y, as d x n x n3", "X, as K x n x n3");
-    flags.text("--dict", "FILE", args_.dictionary, "D: a dictionary, or bare atoms of d x K x n3")->required();
+    flags.text("--dict", "FILE", args_.dictionary, "D: a dictionary, or bare atoms of d x K x n3")
+        ->required();
     flags.text("--mask", "FILE", args_.mask, "d x n; nonzero marks a row that its column leaves out");
     add_problem(encode, "This, --sparsity or --error is required");
     add_solver(encode);
   }
 
   void add_algebra() {
-    Flags product = files(command("tprod", "The t-product of two tensors", "a.npy b.npy -o c.npy"), "A, as m x k x n3", "A*B");
+    Flags product = files(command("tprod", "The t-product of two tensors", "a.npy b.npy -o c.npy"),
+                          "A, as m x k x n3", "A*B");
     product.text("second", "FILE", args_.second_input, "B, as k x n x n3")->required();
     add_transform(product);
 
-    Flags svd = files(command("tsvd", "The t-SVD of a tensor", "m.npy --rank 5 -o factors.npz"), "M, as m x n x n3",
-                      "U, S and V, as .npz");
-    svd.number<Index>("--rank", "R", args_.svd.rank, "Keep the leading R singular tubes (default: min(m, n))");
+    Flags svd = files(command("tsvd", "The t-SVD of a tensor", "m.npy --rank 5 -o factors.npz"),
+                      "M, as m x n x n3", "U, S and V, as .npz");
+    svd.number<Index>("--rank", "R", args_.svd.rank,
+                      "Keep the leading R singular tubes (default: min(m, n))");
     svd.toggle("--full", args_.svd.full, "Square U and V")->excludes("--rank");
     add_transform(svd);
   }
 
   void add_file_commands() {
-    files(command("convert", "Rewrite an array, changing no value", "frames.npz --layout thw -o cube.npy"), "Any array",
-          "The array; a cube is written as height x width x depth");
-    Flags(command("info", "Describe an array or a dictionary; with no file, this build and device", "clip.npz"), "Options")
+    files(command("convert", "Rewrite an array, changing no value", "frames.npz --layout thw -o cube.npy"),
+          "Any array", "The array; a cube is written as height x width x depth");
+    Flags(
+        command("info", "Describe an array or a dictionary; with no file, this build and device", "clip.npz"),
+        "Options")
         .text("input", "FILE", args_.input, "An array or a dictionary");
   }
 
@@ -173,28 +193,35 @@ class Parser {
     flags.text("-o,--output", "FILE", args_.output, "The picture, as .png (default: ktsvd-demo.png)");
     flags.choice<Damage>("--damage", args_.damage, {{"dead", Damage::dead}, {"defects", Damage::defects}},
                          "Dead pixels at known positions (default), or noisy ones at unknown positions");
-    flags.number<double>("--share", "P", args_.share, "The share of pixels to damage (default: 0.5 dead, or 0.1 defects)");
+    flags.number<double>("--share", "P", args_.share,
+                         "The share of pixels to damage (default: 0.5 dead, or 0.1 defects)");
     add_restoration(demo);
   }
 
   void add_method(Flags& flags) {
-    flags.choice<Method>("--method", restore_.method, {{"paper", Method::paper}}, "The method of Zhang and Aeron (default)");
+    flags.choice<Method>("--method", restore_.method, {{"paper", Method::paper}},
+                         "The method of Zhang and Aeron (default)");
   }
 
   void add_transform(Flags& flags) {
-    flags.text("--transform", "dft|dct|FILE", args_.transform, "Along tubes; a file holds an orthogonal matrix (default: dft)");
+    flags.text("--transform", "dft|dct|FILE", args_.transform,
+               "Along tubes; a file holds an orthogonal matrix (default: dft)");
   }
 
   void add_restoration(CLI::App* command) {
     Flags flags(command, "Restoration");
     add_method(flags);
-    CLI::Option* given = flags.text("--dict", "FILE", args_.dictionary, "A dictionary (default: learned from the input)");
+    CLI::Option* given =
+        flags.text("--dict", "FILE", args_.dictionary, "A dictionary (default: learned from the input)");
     flags.number<double>("--lambda", "L", restore_.lambda, "The weight of sparsity (default: from the data)");
-    flags.number<Index>("--stride", "N", restore_.stride, "Pixels between patches (default: a quarter of their side)");
-    flags.number<Index>("--depth-stride", "N", restore_.depth_stride, "Frames between patches (default: their depth)");
+    flags.number<Index>("--stride", "N", restore_.stride,
+                        "Pixels between patches (default: 1 to denoise, P/4 to complete)");
+    flags.number<Index>("--depth-stride", "N", restore_.depth_stride,
+                        "Frames between patches (default: their depth)");
     add_solver(command);
     add_training(command);
-    for (const char* flag : {"--atoms", "--start", "--transform", "--patches", "--iterations", "--stop", "--update", "--keep-atoms"}) {
+    for (const char* flag : {"--atoms", "--start", "--transform", "--patches", "--iterations", "--stop",
+                             "--update", "--keep-atoms"}) {
       given->excludes(flag);
     }
   }
@@ -202,9 +229,13 @@ class Parser {
   void add_problem(CLI::App* command, const std::string& when_absent) {
     Flags flags(command, "Coding");
     CodingOptions& coding = training_.coding;
-    flags.number<double>("--lambda", "L", coding.lambda, "Minimise |Y - D*X|^2 + L |X|_{1,1,2}. " + when_absent);
-    flags.number<Index>("--sparsity", "T", coding.sparsity, "Tubal OMP: at most T tubes in a column")->excludes("--lambda");
-    flags.number<double>("--error", "E", coding.error_bound, "Tubal OMP: stop a column when its error's norm is E")
+    flags.number<double>("--lambda", "L", coding.lambda,
+                         "Minimise |Y - D*X|^2 + L |X|_{1,1,2}. " + when_absent);
+    flags.number<Index>("--sparsity", "T", coding.sparsity, "Tubal OMP: at most T tubes in a column")
+        ->excludes("--lambda");
+    flags
+        .number<double>("--error", "E", coding.error_bound,
+                        "Tubal OMP: stop a column when its error's norm is E")
         ->excludes("--lambda");
   }
 
@@ -214,7 +245,8 @@ class Parser {
     flags.choice<Solver>("--solver", coding.solver,
                          {{"auto", Solver::automatic}, {"admm", Solver::admm}, {"descent", Solver::descent}},
                          "For lambda (default: auto)");
-    flags.number<double>("--tol", "T", coding.tolerance, "Each column's relative duality gap (default: 1e-3)");
+    flags.number<double>("--tol", "T", coding.tolerance,
+                         "Each column's relative duality gap (default: 1e-3)");
     flags.number<Index>("--max-steps", "N", coding.max_steps, "When a column gives up (default: 10000)");
   }
 
@@ -222,10 +254,13 @@ class Parser {
     Flags flags(command, "Training");
     flags.number<Index>("--atoms", "K", training_.atoms, "Atoms in the dictionary (default: 256)");
     flags.number<Index>("--patch", "P", restore_.patches.size, "A patch's side in pixels (default: 8)");
-    flags.number<Index>("--depth", "N3", restore_.patches.depth, "A patch's frames (default: the cube's, up to 10)");
+    flags.number<Index>("--depth", "N3", restore_.patches.depth,
+                        "A patch's frames (default: the cube's, up to 10)");
     flags.number<Index>("--patches", "N", restore_.patches.count, "Patches to learn from (default: 10000)");
-    flags.number<Index>("--iterations", "I", training_.iterations, "At most; 0 keeps the start (default: 10)");
-    flags.number<double>("--stop", "T", training_.tolerance, "Stop at this relative change of the objective (default: 1e-4)");
+    flags.number<Index>("--iterations", "I", training_.iterations,
+                        "At most; 0 keeps the start (default: 10)");
+    flags.number<double>("--stop", "T", training_.tolerance,
+                         "Stop at this relative change of the objective (default: 1e-4)");
     flags.choice<Start>("--start", training_.start, {{"dct", Start::dct}, {"data", Start::data}},
                         "The first atoms (default: dct for patches, data for columns)");
     flags.choice<AtomUpdate>("--update", training_.update,
@@ -239,13 +274,15 @@ class Parser {
     const std::string heading = "Every command";
     Flags flags(command, heading);
     flags.text("--device", "auto|cpu|cuda[:N]", args_.device, "Where to compute (default: auto)");
-    flags.number<int>("--threads", "N", args_.context.threads, "CPU threads; the result is the same (default: all cores)");
+    flags.number<int>("--threads", "N", args_.context.threads,
+                      "CPU threads; the result is the same (default: all cores)");
     command->add_option("--memory", args_.context.workspace, "The workspace for tiles (default: 256M)")
         ->transform(CLI::AsSizeValue(false).description(""))
         ->type_name("SIZE")
         ->group(heading);
     flags.number<std::uint64_t>("--seed", "S", training_.seed, "For everything random (default: 0)");
-    flags.choice<Precision>("--precision", args_.precision, {{"float", Precision::single}, {"double", Precision::full}},
+    flags.choice<Precision>("--precision", args_.precision,
+                            {{"float", Precision::single}, {"double", Precision::full}},
                             "Default: float, unless the input's type needs double");
     flags.choice<Layout>("--layout", args_.layout, {{"hwt", Layout::hwt}, {"thw", Layout::thw}},
                          "The order of a cube's axes in its file (default: hwt)");

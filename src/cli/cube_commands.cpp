@@ -46,8 +46,9 @@ void run_train(Job& job) {
     const std::optional<Dictionary<T>> start = job.read_dictionary<T>();
     job.start_clock();
     const TrainingResult<T> result =
-        job.args.columns ? train(job.context, data, options.training, mask, pointer_to(start))
-                         : train_on_patches(job.context, data, options.patches, options.training, mask, pointer_to(start));
+        job.args.columns
+            ? train(job.context, data, options.training, mask, pointer_to(start))
+            : train_on_patches(job.context, data, options.patches, options.training, mask, pointer_to(start));
     job.stop_clock();
     io::save_dictionary(job.args.output, result.dictionary);
 
@@ -67,22 +68,25 @@ void run_train(Job& job) {
 
 void run_denoise(Job& job) {
   job.expect_output({".npy", ".npz"});
-  run_restoration(job, "denoised", [&](const auto& cube, const DenoiseOptions& options, const auto* dictionary) {
-    auto result = denoise(job.context, cube, options, dictionary);
-    job.report.add("sigma", result.sigma);
-    job.report.add("blend", result.blend);
-    return result;
-  });
+  run_restoration(job, "denoised",
+                  [&](const auto& cube, const DenoiseOptions& options, const auto* dictionary) {
+                    auto result = denoise(job.context, cube, options, dictionary);
+                    job.report.add("sigma", result.sigma);
+                    job.report.add("blend", result.blend);
+                    return result;
+                  });
 }
 
 void run_complete(Job& job) {
   job.expect_output({".npy", ".npz"});
   const Tensor<std::uint8_t> mask = job.read_mask();
-  run_restoration(job, "completed", [&](const auto& cube, const DenoiseOptions& options, const auto* dictionary) {
-    auto result = complete(job.context, cube, mask, options.restore, dictionary);
-    if (result.patches == 0) job.warn("no sample is marked as missing, so the output is the input");
-    return result;
-  });
+  run_restoration(job, "completed",
+                  [&](const auto& cube, const DenoiseOptions& options, const auto* dictionary) {
+                    auto result = complete(job.context, cube, mask, options.restore, dictionary);
+                    if (result.patches == 0)
+                      job.warn("no sample is marked as missing, so the output is the input");
+                    return result;
+                  });
 }
 
 }  // namespace ktsvd::cli

@@ -24,7 +24,8 @@ struct Range {
 
 template <class T>
 Range range_of(const Tensor<T>& cube) {
-  if (cube.empty() || !std::all_of(cube.data(), cube.data() + cube.size(), [](T value) { return std::isfinite(value); })) {
+  if (cube.empty() ||
+      !std::all_of(cube.data(), cube.data() + cube.size(), [](T value) { return std::isfinite(value); })) {
     throw InvalidData("the demo needs a clean cube: not empty, and with no NaN or infinite sample");
   }
   const auto [least, most] = std::minmax_element(cube.data(), cube.data() + cube.size());
@@ -46,7 +47,8 @@ Tensor<std::uint8_t> damage(const Arguments& args, Range range, const TensorView
     for (Index t = 0; t < cube.depth(); ++t) {
       T& value = cube(pixel / cube.columns(), pixel % cube.columns(), t);
       const double radius = std::sqrt(-2 * std::log(uniform()));
-      const double noise = defect_level * (range.white - range.black) * radius * std::cos(2 * std::numbers::pi * uniform());
+      const double noise =
+          defect_level * (range.white - range.black) * radius * std::cos(2 * std::numbers::pi * uniform());
       value = static_cast<T>(args.damage == Damage::dead ? range.black : value + noise);
     }
   }
@@ -85,7 +87,8 @@ void demonstrate(Job& job, const io::Array& input) {
   };
   std::vector<Panel> panels{panel("CLEAN", clean), panel("DAMAGED", damaged), panel("RESTORED", restored)};
   Tensor<T>& atoms = given ? given->atoms : result.learned.atoms;
-  const Tensor<double> sheet = atoms.empty() ? Tensor<double>() : atom_sheet(io::Array(std::move(atoms)).tensor<double>());
+  const Tensor<double> sheet =
+      atoms.empty() ? Tensor<double>() : atom_sheet(io::Array(std::move(atoms)).tensor<double>());
   if (!sheet.empty()) panels.push_back({"ATOMS", sheet, -1, 1});
   io::write_png(job.args.output, compose(panels));
 
@@ -95,16 +98,17 @@ void demonstrate(Job& job, const io::Array& input) {
   job.report.add("psnr_restored", after);
   job.report.add("picture", job.args.output);
   if (job.args.json || job.args.output == "-") return job.finish("restored to " + rounded(after) + " dB");
-  Job::print("cube      " + describe(clean.shape()) + "\ndamaged   " + rounded(before) + " dB PSNR\nrestored  " +
-             rounded(after) + " dB PSNR\ntime      " + rounded(seconds) + " s on " + job.context.description() +
-             "\npicture   " + job.args.output + '\n');
+  Job::print("cube      " + describe(clean.shape()) + "\ndamaged   " + rounded(before) +
+             " dB PSNR\nrestored  " + rounded(after) + " dB PSNR\ntime      " + rounded(seconds) + " s on " +
+             job.context.description() + "\npicture   " + job.args.output + '\n');
 }
 
 }  // namespace
 
 void run_demo(Job& job) {
   job.expect_output({".png"});
-  const io::Array input = job.args.input.empty() ? io::Array(moving_scene(scene_shape)) : job.read_tensor(job.args.input);
+  const io::Array input =
+      job.args.input.empty() ? io::Array(moving_scene(scene_shape)) : job.read_tensor(job.args.input);
   job.in_precision({input.type()}, [&]<class T>(T) { demonstrate<T>(job, input); });
 }
 

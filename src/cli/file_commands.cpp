@@ -41,13 +41,16 @@ std::string name(Transform::Kind kind) {
 void describe_file(Job& job) {
   const std::string& path = job.args.input;
   const std::vector<std::string> names = io::variables(path);
-  const auto has = [&](const char* name) { return std::find(names.begin(), names.end(), name) != names.end(); };
+  const auto has = [&](const char* name) {
+    return std::find(names.begin(), names.end(), name) != names.end();
+  };
   const bool whole = job.args.variable.empty();
   if (!names.empty()) job.report.add("variables", names);
   if (whole && has("format_version") && has("atoms")) {
     const Dictionary<double> dictionary = io::load_dictionary<double>(path);
     job.report.add("kind", std::string("dictionary"));
-    job.report.add("format_version", static_cast<Index>(io::read(path, {"format_version"}).tensor<double>()(0, 0, 0)));
+    job.report.add("format_version",
+                   static_cast<Index>(io::read(path, {"format_version"}).tensor<double>()(0, 0, 0)));
     job.report.add("transform", name(dictionary.transform.kind()));
     describe_samples(io::read(path, {"atoms"}), job.report);
   } else if (whole && names.size() > 1) {

@@ -15,7 +15,9 @@ Job::Job(const Arguments& arguments) : args(arguments), context(arguments.contex
 
 void Job::expect_output(std::initializer_list<std::string> extensions) const {
   const std::filesystem::path path = args.output;
-  const auto matches = [&](const std::string& wanted) { return strcasecmp(path.extension().c_str(), wanted.c_str()) == 0; };
+  const auto matches = [&](const std::string& wanted) {
+    return strcasecmp(path.extension().c_str(), wanted.c_str()) == 0;
+  };
   if (path.has_extension() && std::none_of(extensions.begin(), extensions.end(), matches)) {
     std::string names;
     for (const std::string& extension : extensions) names += (names.empty() ? "" : " or ") + extension;
@@ -38,7 +40,8 @@ io::Array Job::read_tensor(const std::string& path) const {
 Tensor<std::uint8_t> Job::read_mask() const {
   if (args.mask.empty()) return {};
   const io::Array array = io::read(args.mask);
-  if (array.shape().size() > 3 || array.size() == 0) throw FileError(args.mask + ": a mask has two or three axes, none empty");
+  if (array.shape().size() > 3 || array.size() == 0)
+    throw FileError(args.mask + ": a mask has two or three axes, none empty");
   return from_layout(array).mask();
 }
 
@@ -46,7 +49,8 @@ Transform Job::read_transform() const {
   if (args.transform.empty() || args.transform == "dft") return {};
   if (args.transform == "dct") return Transform::dct();
   if (std::error_code ignored; !std::filesystem::exists(args.transform, ignored)) {
-    throw InvalidOption("--transform takes dft, dct or a file, and there is no file '" + args.transform + "'");
+    throw InvalidOption("--transform takes dft, dct or a file, and there is no file '" + args.transform +
+                        "'");
   }
   try {
     return Transform::orthogonal(io::read(args.transform).tensor<double>());

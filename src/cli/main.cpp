@@ -24,8 +24,9 @@ std::string files_of(const Arguments& args) {
 
 void run(const Arguments& args) {
   const std::map<std::string, void (*)(Job&)> commands{
-      {"train", run_train}, {"denoise", run_denoise}, {"complete", run_complete}, {"encode", run_encode}, {"tprod", run_tprod},
-      {"tsvd", run_tsvd},   {"convert", run_convert}, {"info", run_info},         {"demo", run_demo}};
+      {"train", run_train},     {"denoise", run_denoise}, {"complete", run_complete},
+      {"encode", run_encode},   {"tprod", run_tprod},     {"tsvd", run_tsvd},
+      {"convert", run_convert}, {"info", run_info},       {"demo", run_demo}};
   try {
     Job job(args);
     commands.at(args.command)(job);
@@ -40,7 +41,8 @@ void run(const Arguments& args) {
 
 int complain(const std::exception& error, int status) {
   std::string message = error.what();
-  std::replace_if(message.begin(), message.end(), [](unsigned char c) { return c < ' '; }, ' ');
+  std::replace_if(
+      message.begin(), message.end(), [](unsigned char c) { return c < ' '; }, ' ');
   std::cerr << "ktsvd: " << message << '\n';
   return status;
 }

@@ -19,10 +19,12 @@ constexpr double paper_white = 255;
 std::string_view letter_shape(char letter) {
   // Row after row.
   static const std::map<char, std::string_view> shapes{
-      {'A', ".###.#...#######...##...#"}, {'C', ".#####....#....#.....####"}, {'D', "####.#...##...##...#####."},
-      {'E', "######....####.#....#####"}, {'G', ".#####....#..###...#.###."}, {'L', "#....#....#....#....#####"},
-      {'M', "#...###.###.#.##...##...#"}, {'N', "#...###..##.#.##..###...#"}, {'O', ".###.#...##...##...#.###."},
-      {'R', "####.#...#####.#..#.#...#"}, {'S', ".#####.....###.....#####."}, {'T', "#####..#....#....#....#.."}};
+      {'A', ".###.#...#######...##...#"}, {'C', ".#####....#....#.....####"},
+      {'D', "####.#...##...##...#####."}, {'E', "######....####.#....#####"},
+      {'G', ".#####....#..###...#.###."}, {'L', "#....#....#....#....#####"},
+      {'M', "#...###.###.#.##...##...#"}, {'N', "#...###..##.#.##..###...#"},
+      {'O', ".###.#...##...##...#.###."}, {'R', "####.#...#####.#..#.#...#"},
+      {'S', ".#####.....###.....#####."}, {'T', "#####..#....#....#....#.."}};
   return shapes.at(letter);
 }
 
@@ -77,7 +79,8 @@ io::Array compose(const std::vector<Panel>& panels) {
     draw_caption(panel.caption, lefts[n], canvas);
     for (Index i = 0; i < zooms[n] * panel.image.rows(); ++i) {
       for (Index j = 0; j < zooms[n] * panel.image.columns(); ++j) {
-        const double level = (panel.image(i / zooms[n], j / zooms[n], 0) - panel.black) / (panel.white - panel.black);
+        const double level =
+            (panel.image(i / zooms[n], j / zooms[n], 0) - panel.black) / (panel.white - panel.black);
         canvas(caption_height + i, lefts[n] + j, 0) = paper_white * level;
       }
     }

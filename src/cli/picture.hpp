@@ -8,7 +8,7 @@
 namespace ktsvd::cli {
 
 struct Panel {
-  std::string caption;            ///< of the letters that `compose` has shapes for
+  std::string caption;             ///< of the letters that `compose` has shapes for
   TensorView<const double> image;  ///< height x width x 1
   double black;
   double white;

@@ -6,7 +6,8 @@
 
 namespace ktsvd::cli {
 
-/// One line on standard error, which is drawn only on a terminal and wiped when the bar is cleared or destroyed.
+/// One line on standard error, which is drawn only on a terminal and wiped when the bar is cleared or
+/// destroyed.
 class ProgressBar {
  public:
   explicit ProgressBar(bool wanted);

@@ -44,7 +44,8 @@ Tensor<float> moving_scene(const Shape& shape) {
   for (Index i = 0; i < shape[0]; ++i) {
     for (Index j = 0; j < shape[1]; ++j) {
       for (Index t = 0; t < shape[2]; ++t) {
-        const double value = sample(scale * static_cast<double>(j), scale * static_cast<double>(i), static_cast<double>(t));
+        const double value =
+            sample(scale * static_cast<double>(j), scale * static_cast<double>(i), static_cast<double>(t));
         cube(i, j, t) = static_cast<float>(value);
       }
     }

@@ -17,10 +17,15 @@ void run_encode(Job& job) {
     const Tensor<T> y = input.tensor<T>();
     const Dictionary<T> dictionary = io::load_dictionary<T>(job.args.dictionary);
     job.start_clock();
-    const CodingResult<T> result = encode(job.context, y, dictionary, job.args.options.restore.training.coding, mask);
-    const io::Array dense = job.to_array(to_dense(job.context, result.codes));
+    CodingResult<T> result =
+        encode(job.context, y, dictionary, job.args.options.restore.training.coding, mask);
+    if (result.codes.tubes.space() != MemorySpace::host) result.codes = to_host(job.context, result.codes);
     job.stop_clock();
-    io::write(job.args.output, job.to_layout(dense));
+    if (job.args.layout == Layout::hwt) {
+      io::write(job.args.output, result.codes);
+    } else {
+      io::write(job.args.output, job.to_layout(job.to_array(to_dense(job.context, result.codes))));
+    }
 
     const double tubes = static_cast<double>(result.codes.atoms.rows()) / static_cast<double>(y.columns());
     job.report.add("shape", extents(result.codes.shape));
@@ -62,7 +67,8 @@ void run_tsvd(Job& job) {
     const io::Array s = job.to_array(std::move(svd.s));
     const io::Array v = job.to_array(std::move(svd.v));
     job.stop_clock();
-    io::write_archive(job.args.output, {{"U", job.to_layout(u)}, {"S", job.to_layout(s)}, {"V", job.to_layout(v)}});
+    io::write_archive(job.args.output,
+                      {{"U", job.to_layout(u)}, {"S", job.to_layout(s)}, {"V", job.to_layout(v)}});
     job.report.add("singular_tubes", rank);
     job.finish("factored " + describe(m.shape()));
   });

@@ -19,8 +19,11 @@ class AdmmCoder final : public Coder<T> {
     p_adjoint_ = domain.prepare(domain.adjoint(p_));
   }
 
-  /// Counts one spectrum of K rows where there are three: a product on few columns costs more than the cache saves.
-  [[nodiscard]] Index tile_columns() const override { return domain_.tile_columns(atoms_.columns + atoms_.rows); }
+  /// Counts one spectrum of K rows where there are three: a product on few columns costs more than the cache
+  /// saves.
+  [[nodiscard]] Index tile_columns() const override {
+    return domain_.tile_columns(atoms_.columns + atoms_.rows);
+  }
 
   [[nodiscard]] CodedTile<T> code(const CodingTile<T>& tile) const override {
     const Operations<T>& ops = domain_.ops();
@@ -28,7 +31,8 @@ class AdmmCoder final : public Coder<T> {
     const AdmmState<T>& state = work.state;
     AdmmStatus status = ops.admm->check(state, work.residual, work.wide, problem_, false);
     for (Index steps = 0; status.running > 0 && steps < problem_.max_steps;) {
-      for (const Index end = std::min(steps + admm::check_interval, problem_.max_steps); steps < end; ++steps) {
+      for (const Index end = std::min(steps + admm::check_interval, problem_.max_steps); steps < end;
+           ++steps) {
         step(tile, work);
       }
       correlate(tile, work);
@@ -50,8 +54,8 @@ class AdmmCoder final : public Coder<T> {
     const Index n = tile.y.columns;
     const auto wide = [&] { return domain_.spectrum(atoms_.columns, n); };
     const auto narrow = [&] { return domain_.spectrum(p_.rows, n); };
-    Work work{{wide(), wide(), domain_.product(u_adjoint_, tile.y), narrow(), narrow(), narrow(), singular_values_,
-               backend.zeros<admm::Column<T>>(n), backend.zeros<std::uint8_t>(n)},
+    Work work{{wide(), wide(), domain_.product(u_adjoint_, tile.y), narrow(), narrow(), narrow(),
+               singular_values_, backend.zeros<admm::Column<T>>(n), backend.zeros<std::uint8_t>(n)},
               domain_.spectrum(atoms_.rows, n),
               wide()};
     const AdmmState<T>& state = work.state;
@@ -81,8 +85,8 @@ class AdmmCoder final : public Coder<T> {
     ops.spectra->combine(p_, state.z, state.q, state.finished.data);
   }
 
-  /// Turns state.y from a fit into the data with its missing rows taken from that fit. This adds a proximal term to
-  /// the X step, so every column can keep the one factorisation.
+  /// Turns state.y from a fit into the data with its missing rows taken from that fit. This adds a proximal
+  /// term to the X step, so every column can keep the one factorisation.
   void impute(const CodingTile<T>& tile, const Work& work) const {
     SpectrumOps<T>& spectra = *domain_.ops().spectra;
     spectra.multiply(u_, work.state.y, work.residual, false, work.state.finished.data);

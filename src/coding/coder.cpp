@@ -8,7 +8,8 @@
 namespace ktsvd {
 namespace {
 
-/// With the data's peak near 1, a lambda outside this range acts like its ends, whose squares are still floats.
+/// With the data's peak near 1, a lambda outside this range acts like its ends, whose squares are still
+/// floats.
 constexpr double least_lambda = 1e-15;
 constexpr double most_lambda = 1e15;
 
@@ -21,26 +22,36 @@ constexpr Index largest_gram_bytes = Index{2} << 30;
 template <class T>
 class GramCoder final : public Coder<T> {
  public:
-  /// With both problems, the pursuit starts from the codes of the descent.
-  GramCoder(const Domain<T>& domain, const Spectrum<T>& atoms, std::optional<LassoProblem> lasso,
-            std::optional<PursuitProblem> pursuit)
+  /// A pursuit starts from the codes of the stage before it, if there is one.
+  struct Stages {
+    std::unique_ptr<Coder<T>> other{};
+    std::optional<LassoProblem> descent{};
+    std::optional<PursuitProblem> pursuit{};
+  };
+
+  GramCoder(const Domain<T>& domain, const Spectrum<T>& atoms, Stages stages)
       : domain_(domain),
         dictionary_{atoms, domain.adjoint(atoms), {}},
         analysis_(domain.prepare(dictionary_.adjoint)),
-        lasso_(lasso),
-        pursuit_(pursuit) {
+        stages_(std::move(stages)) {
     dictionary_.gram = domain.product(analysis_, atoms);
   }
 
-  [[nodiscard]] Index tile_columns() const override { return domain_.tile_columns(analysis_.rows + analysis_.columns); }
+  [[nodiscard]] Index tile_columns() const override {
+    return domain_.tile_columns(analysis_.rows + analysis_.columns);
+  }
 
   [[nodiscard]] CodedTile<T> code(const CodingTile<T>& tile) const override {
     CoderOps<T>& coders = *domain_.ops().coders;
     const Spectrum<T> correlations = domain_.product(analysis_, tile.y);
-    if (!lasso_) return coders.pursue(dictionary_, tile, correlations, *pursuit_);
-    CodedTile<T> result = coders.descend(dictionary_, tile, correlations, *lasso_);
-    if (pursuit_) {
-      result.codes = coders.pursue(dictionary_, {tile.y, tile.missing, result.codes}, correlations, *pursuit_).codes;
+    if (!stages_.other && !stages_.descent)
+      return coders.pursue(dictionary_, tile, correlations, *stages_.pursuit);
+    CodedTile<T> result = stages_.other ? stages_.other->code(tile)
+                                        : coders.descend(dictionary_, tile, correlations, *stages_.descent);
+    if (stages_.pursuit) {
+      result.codes =
+          coders.pursue(dictionary_, {tile.y, tile.missing, result.codes}, correlations, *stages_.pursuit)
+              .codes;
     }
     return result;
   }
@@ -49,15 +60,15 @@ class GramCoder final : public Coder<T> {
   const Domain<T>& domain_;
   GramDictionary<T> dictionary_;
   Factor<T> analysis_;
-  std::optional<LassoProblem> lasso_;
-  std::optional<PursuitProblem> pursuit_;
+  Stages stages_;
 };
 
 }  // namespace
 
 void check(const CodingOptions& options) {
   const bool greedy = options.sparsity || options.error_bound;
-  if (options.lambda && greedy) throw InvalidOption("give either lambda, or a sparsity or error bound, but not both");
+  if (options.lambda && greedy)
+    throw InvalidOption("give either lambda, or a sparsity or error bound, but not both");
   if (!options.lambda && !greedy) throw InvalidOption("give lambda, a sparsity or an error bound");
   if (greedy && options.solver != Solver::automatic) {
     throw InvalidOption("the solver is for lambda; a sparsity or error bound is always met by OMP");
@@ -78,32 +89,37 @@ void check_atoms(const Shape& atoms) {
 }
 
 CodingOptions rescaled(CodingOptions options, double data_gain, double atom_gain) {
-  if (options.lambda) options.lambda = std::clamp(*options.lambda * data_gain * atom_gain, least_lambda, most_lambda);
+  if (options.lambda)
+    options.lambda = std::clamp(*options.lambda * data_gain * atom_gain, least_lambda, most_lambda);
   if (options.error_bound) options.error_bound = std::min(*options.error_bound * data_gain, most_lambda);
   return options;
 }
 
 template <class T>
-std::unique_ptr<Coder<T>> make_coder(const Domain<T>& domain, const Spectrum<T>& atoms, const CodingOptions& options,
-                                     Finish finish) {
+std::unique_ptr<Coder<T>> make_coder(const Domain<T>& domain, const Spectrum<T>& atoms,
+                                     const CodingOptions& options, Finish finish) {
   const Index most_tubes = std::min(atoms.rows, atoms.columns);
-  if (!options.lambda) {
+  typename GramCoder<T>::Stages stages;
+  if (options.lambda) {
+    const LassoProblem problem{*options.lambda, options.tolerance, options.max_steps};
+    const Index gram_bytes = atoms.columns * atoms.columns * domain.depth() * static_cast<Index>(sizeof(T));
+    if (options.solver == Solver::admm ||
+        (options.solver == Solver::automatic && gram_bytes > largest_gram_bytes)) {
+      stages.other = make_admm_coder(domain, atoms, problem);
+      if (finish == Finish::as_solved) return std::move(stages.other);
+    } else {
+      stages.descent = problem;
+    }
+    if (finish == Finish::least_squares) stages.pursuit = PursuitProblem{most_tubes, -1, false};
+  } else {
     const double bound = options.error_bound ? *options.error_bound * *options.error_bound : -1;
-    const PursuitProblem problem{std::min(options.sparsity.value_or(most_tubes), most_tubes), bound, true};
-    return std::make_unique<GramCoder<T>>(domain, atoms, std::nullopt, problem);
+    stages.pursuit = PursuitProblem{std::min(options.sparsity.value_or(most_tubes), most_tubes), bound, true};
   }
-  const LassoProblem problem{*options.lambda, options.tolerance, options.max_steps};
-  const Index gram_bytes = atoms.columns * atoms.columns * domain.depth() * static_cast<Index>(sizeof(T));
-  if (options.solver == Solver::admm || (options.solver == Solver::automatic && gram_bytes > largest_gram_bytes)) {
-    return make_admm_coder(domain, atoms, problem);
-  }
-  std::optional<PursuitProblem> refit;
-  if (finish == Finish::least_squares) refit = PursuitProblem{most_tubes, -1, false};
-  return std::make_unique<GramCoder<T>>(domain, atoms, problem, refit);
+  return std::make_unique<GramCoder<T>>(domain, atoms, std::move(stages));
 }
 
-template std::unique_ptr<Coder<float>> make_coder(const Domain<float>&, const Spectrum<float>&, const CodingOptions&,
-                                                  Finish);
+template std::unique_ptr<Coder<float>> make_coder(const Domain<float>&, const Spectrum<float>&,
+                                                  const CodingOptions&, Finish);
 template std::unique_ptr<Coder<double>> make_coder(const Domain<double>&, const Spectrum<double>&,
                                                    const CodingOptions&, Finish);
 

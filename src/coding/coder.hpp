@@ -31,8 +31,8 @@ class Coder {
 enum class Finish { as_solved, least_squares };
 
 template <class T>
-std::unique_ptr<Coder<T>> make_coder(const Domain<T>& domain, const Spectrum<T>& atoms, const CodingOptions& options,
-                                     Finish finish = Finish::as_solved);
+std::unique_ptr<Coder<T>> make_coder(const Domain<T>& domain, const Spectrum<T>& atoms,
+                                     const CodingOptions& options, Finish finish = Finish::as_solved);
 
 template <class T>
 std::unique_ptr<Coder<T>> make_admm_coder(const Domain<T>& domain, const Spectrum<T>& atoms,

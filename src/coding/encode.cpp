@@ -15,7 +15,8 @@ class GivenCodes {
   GivenCodes(Backend& backend, const Codes<T>& codes) : columns_(codes.shape[1]) {
     const Index entries = codes.atoms.rows();
     if (checked_size(codes.shape) == 0 || codes.offsets.shape() != Shape{columns_ + 1, 1, 1} ||
-        codes.atoms.shape() != Shape{entries, 1, 1} || codes.tubes.shape() != Shape{entries, 1, codes.shape[2]}) {
+        codes.atoms.shape() != Shape{entries, 1, 1} ||
+        codes.tubes.shape() != Shape{entries, 1, codes.shape[2]}) {
       throw InvalidData("the parts of the codes do not fit their shape, " + describe(codes.shape));
     }
     offsets_ = packed(backend, codes.offsets);
@@ -29,7 +30,8 @@ class GivenCodes {
   [[nodiscard]] T gain() const { return tubes_ ? tubes_->gain() : 1; }
 
   [[nodiscard]] SparseSpectrum<T> spectrum(const Domain<T>& domain, T gain) const {
-    return {columns_, offsets_, atoms_, tubes_ ? domain.forward(tubes_->values(), gain, Role::data) : domain.spectrum(0, 1)};
+    return {columns_, offsets_, atoms_,
+            tubes_ ? domain.forward(tubes_->values(), gain, Role::data) : domain.spectrum(0, 1)};
   }
 
   void scatter(Backend& backend, const TensorView<T>& dense) const {
@@ -68,10 +70,12 @@ CodingResult<T> encode(Context& context, TensorView<const T> y, const Dictionary
     throw InvalidData(text("the dictionary is ", describe(dictionary.atoms.shape()), ", but the data is ",
                            describe(y.shape()), ": their rows and depths must agree"));
   }
-  if (missing.depth() > 1) throw InvalidData("the mask marks whole tubes, so its depth must be 1, not " + text(missing.depth()));
+  if (missing.depth() > 1)
+    throw InvalidData("the mask marks whole tubes, so its depth must be 1, not " + text(missing.depth()));
   const Shape shape{dictionary.atoms.columns(), y.columns(), y.depth()};
   if (start != nullptr && start->shape != shape) {
-    throw InvalidData(text("the warm start is ", describe(start->shape), ", but the codes are ", describe(shape)));
+    throw InvalidData(
+        text("the warm start is ", describe(start->shape), ", but the codes are ", describe(shape)));
   }
 
   Backend& backend = context.backend();
@@ -89,8 +93,9 @@ CodingResult<T> encode(Context& context, TensorView<const T> y, const Dictionary
 
   const CodedTile<T> coded = code_columns(domain, *coder, y.columns(), [&](const Tile& tile) {
     const MaskView mask = mask_columns(data.mask(), tile.first, tile.count);
-    return CodingTile<T>{domain.forward(data.values().range(1, tile.first, tile.count), data.gain(), Role::data, mask),
-                         mask, warm.range(tile.first, tile.count)};
+    return CodingTile<T>{
+        domain.forward(data.values().range(1, tile.first, tile.count), data.gain(), Role::data, mask), mask,
+        warm.range(tile.first, tile.count)};
   });
   const SparseSpectrum<T>& codes = coded.codes;
   return {{shape, backend.as_tensor(codes.offsets, {codes.offsets.size, 1, 1}),
@@ -124,10 +129,10 @@ Tensor<T> to_dense(Context& context, const Codes<T>& codes) {
   return dense;
 }
 
-#define KTSVD_INSTANTIATE(T)                                                                               \
+#define KTSVD_INSTANTIATE(T)                                                                                 \
   template CodingResult<T> encode(Context&, TensorView<const T>, const Dictionary<T>&, const CodingOptions&, \
-                                  MaskView, const Codes<T>*);                                              \
-  template Tensor<T> decode(Context&, const Codes<T>&, const Dictionary<T>&);                              \
+                                  MaskView, const Codes<T>*);                                                \
+  template Tensor<T> decode(Context&, const Codes<T>&, const Dictionary<T>&);                                \
   template Tensor<T> to_dense(Context&, const Codes<T>&);
 KTSVD_INSTANTIATE(float)
 KTSVD_INSTANTIATE(double)

@@ -30,7 +30,8 @@ inline void check_count(const char* name, Index value, Index least, Index most) 
 }
 
 inline void check_positive(const char* name, double value) {
-  if (!(value > 0) || !std::isfinite(value)) throw InvalidOption(text(name, " must be positive and finite, not ", value));
+  if (!(value > 0) || !std::isfinite(value))
+    throw InvalidOption(text(name, " must be positive and finite, not ", value));
 }
 
 inline void check_not_negative(const char* name, double value) {

@@ -16,9 +16,11 @@ constexpr std::size_t least_workspace = std::size_t{1} << 20U;
 std::unique_ptr<Backend> open_backend(const ContextOptions& options) {
   check_count("threads", options.threads, 0, most_threads);
   if (options.workspace < least_workspace) {
-    throw InvalidOption(text("the workspace memory must be at least 1 MiB, not ", options.workspace, " bytes"));
+    throw InvalidOption(
+        text("the workspace memory must be at least 1 MiB, not ", options.workspace, " bytes"));
   }
-  if (options.device.kind == Device::Kind::cuda) throw DeviceError("this build of ktsvd has no CUDA back end");
+  if (options.device.kind == Device::Kind::cuda)
+    throw DeviceError("this build of ktsvd has no CUDA back end");
   return cpu::make_backend(options);
 }
 
@@ -34,7 +36,8 @@ Device Device::parse(const std::string& name) {
   if (name.starts_with(prefix)) {
     int index = -1;
     const char* end = name.data() + name.size();
-    if (std::from_chars(name.data() + prefix.size(), end, index).ptr == end && index >= 0) return {Kind::cuda, index};
+    if (std::from_chars(name.data() + prefix.size(), end, index).ptr == end && index >= 0)
+      return {Kind::cuda, index};
   }
   throw InvalidOption("the device must be auto, cpu, cuda or cuda:N, not '" + name + "'");
 }

@@ -17,10 +17,13 @@ class Domain {
  public:
   Domain(Backend& backend, const TransformSpec& spec)
       : backend_(backend), ops_(backend.operations<T>()), plan_(ops_.spectra->plan(spec)) {}
-  Domain(Backend& backend, const Transform& transform, Index depth) : Domain(backend, specify(transform, depth)) {}
+  Domain(Backend& backend, const Transform& transform, Index depth)
+      : Domain(backend, specify(transform, depth)) {}
 
   /// The same slices, exchanged with tensors as their planes.
-  [[nodiscard]] Domain planes() const { return {backend_, TransformSpec{TransformSpec::Kind::planes, slices(), {}}}; }
+  [[nodiscard]] Domain planes() const {
+    return {backend_, TransformSpec{TransformSpec::Kind::planes, slices(), {}}};
+  }
 
   [[nodiscard]] Backend& backend() const { return backend_; }
   [[nodiscard]] Operations<T>& ops() const { return ops_; }
@@ -33,7 +36,8 @@ class Domain {
     return ops_.spectra->spectrum(rows, columns, slices());
   }
 
-  [[nodiscard]] Spectrum<T> forward(const TensorView<const T>& a, T gain, Role role, const MaskView& missing = {}) const {
+  [[nodiscard]] Spectrum<T> forward(const TensorView<const T>& a, T gain, Role role,
+                                    const MaskView& missing = {}) const {
     Spectrum<T> result = spectrum(a.rows(), a.columns());
     plan_->forward(a, missing, gain, role, result);
     return result;
@@ -53,7 +57,9 @@ class Domain {
     ops_.spectra->multiply(a, b, result, false, nullptr);
     return result;
   }
-  [[nodiscard]] Spectrum<T> product(const Spectrum<T>& a, const Spectrum<T>& b) const { return product(prepare(a), b); }
+  [[nodiscard]] Spectrum<T> product(const Spectrum<T>& a, const Spectrum<T>& b) const {
+    return product(prepare(a), b);
+  }
 
   /// The columns of a tile whose working spectra have `rows` rows in all.
   [[nodiscard]] Index tile_columns(Index rows) const {

@@ -38,18 +38,20 @@ template <class T>
 class Operand {
  public:
   /// `mask` is empty, or has the tensor's shape, or that with depth 1.
-  Operand(Backend& backend, const TensorView<const T>& view, const std::string& name, const MaskView& mask = {},
-          Nan nan = Nan::refused)
+  Operand(Backend& backend, const TensorView<const T>& view, const std::string& name,
+          const MaskView& mask = {}, Nan nan = Nan::refused)
       : values_(resident(backend, view, name)) {
     if (mask.shape() != Shape{}) {
       if (mask.shape() != view.shape() && mask.shape() != Shape{view.rows(), view.columns(), 1}) {
-        throw InvalidData(text("the mask is ", describe(mask.shape()), ", but ", name, " is ", describe(view.shape())));
+        throw InvalidData(
+            text("the mask is ", describe(mask.shape()), ", but ", name, " is ", describe(view.shape())));
       }
       mask_ = resident(backend, mask, "the mask");
     }
     survey_ = backend.operations<T>().tensors->survey(values_, missing());
     if (survey_.infinities > 0) throw InvalidData(text(name, " has infinite samples: ", survey_.infinities));
-    if (survey_.nans > 0 && nan == Nan::refused) throw InvalidData(text(name, " has NaN samples: ", survey_.nans));
+    if (survey_.nans > 0 && nan == Nan::refused)
+      throw InvalidData(text(name, " has NaN samples: ", survey_.nans));
   }
 
   [[nodiscard]] const TensorView<const T>& values() const { return values_; }
@@ -61,11 +63,14 @@ class Operand {
   [[nodiscard]] MaskView missing() const {
     if (mask_.empty()) return {};
     const Shape& strides = mask_.strides();
-    return {mask_.data(), values_.shape(), {strides[0], strides[1], mask_.depth() == 1 ? 0 : strides[2]}, mask_.space()};
+    return {mask_.data(),
+            values_.shape(),
+            {strides[0], strides[1], mask_.depth() == 1 ? 0 : strides[2]},
+            mask_.space()};
   }
 
-  /// The power of two that brings the peak near 1. Work is done at that scale, where squares neither overflow nor
-  /// vanish, and scaling by it is exact.
+  /// The power of two that brings the peak near 1. Work is done at that scale, where squares neither overflow
+  /// nor vanish, and scaling by it is exact.
   [[nodiscard]] T gain() const {
     constexpr int reach = std::numeric_limits<T>::max_exponent - 4;
     int exponent = 0;

@@ -15,7 +15,8 @@ Allocation allocate_zeros(Context* context, const Shape& shape, std::size_t elem
 
 void copy(Context& context, const RawView& from, const RawView& to) {
   if (from.shape != to.shape) {
-    throw InvalidData(text("cannot copy a tensor of ", describe(from.shape), " to one of ", describe(to.shape)));
+    throw InvalidData(
+        text("cannot copy a tensor of ", describe(from.shape), " to one of ", describe(to.shape)));
   }
   if (from.element_size != 1 && from.element_size != 4 && from.element_size != 8) {
     throw InvalidData(text("cannot copy elements of ", from.element_size, " bytes"));

@@ -19,7 +19,8 @@ std::vector<double> dct_matrix(Index depth) {
   for (Index s = 0; s < depth; ++s) {
     for (Index t = 0; t < depth; ++t) {
       const auto phase = static_cast<double>(s * (2 * t + 1) % (4 * depth));
-      matrix[s * depth + t] = std::sqrt((s == 0 ? 1 : 2) / length) * std::cos(std::numbers::pi * phase / (2 * length));
+      matrix[s * depth + t] =
+          std::sqrt((s == 0 ? 1 : 2) / length) * std::cos(std::numbers::pi * phase / (2 * length));
     }
   }
   return matrix;
@@ -49,8 +50,8 @@ Transform Transform::orthogonal(TensorView<const double> matrix) {
     for (Index other = 0; other <= s; ++other) {
       const double product = std::transform_reduce(row, row + depth, &transform.matrix_[other * depth], 0.0);
       if (!(std::abs(product - (other == s ? 1 : 0)) <= orthogonality_tolerance)) {
-        throw InvalidData(
-            text("the transform is not orthogonal: its rows ", other, " and ", s, " have the product ", product));
+        throw InvalidData(text("the transform is not orthogonal: its rows ", other, " and ", s,
+                               " have the product ", product));
       }
     }
   }
@@ -61,8 +62,10 @@ TransformSpec specify(const Transform& transform, Index depth) {
   if (depth > longest_tube) {
     throw InvalidData(text("tubes of length ", depth, " are beyond the limit of ", longest_tube));
   }
-  if (transform.kind() == Transform::Kind::dft) return {TransformSpec::Kind::fourier, Slices::fourier(depth), {}};
-  if (transform.kind() == Transform::Kind::dct) return {TransformSpec::Kind::matrix, {depth, 0}, dct_matrix(depth)};
+  if (transform.kind() == Transform::Kind::dft)
+    return {TransformSpec::Kind::fourier, Slices::fourier(depth), {}};
+  if (transform.kind() == Transform::Kind::dct)
+    return {TransformSpec::Kind::matrix, {depth, 0}, dct_matrix(depth)};
   const TensorView<const double> matrix = transform.matrix();
   if (matrix.rows() != depth) {
     throw InvalidData(text("the transform is for tubes of length ", matrix.rows(), ", not ", depth));

@@ -20,27 +20,47 @@ struct TypeInfo {
 };
 
 /// In the order of Type.
-constexpr std::array<TypeInfo, 12> types{{{"bool", 1}, {"int8", 1}, {"uint8", 1}, {"int16", 2}, {"uint16", 2},
-                                          {"int32", 4}, {"uint32", 4}, {"int64", 8}, {"uint64", 8}, {"float16", 2},
-                                          {"float32", 4}, {"float64", 8}}};
+constexpr std::array<TypeInfo, 12> types{{{"bool", 1},
+                                          {"int8", 1},
+                                          {"uint8", 1},
+                                          {"int16", 2},
+                                          {"uint16", 2},
+                                          {"int32", 4},
+                                          {"uint32", 4},
+                                          {"int64", 8},
+                                          {"uint64", 8},
+                                          {"float16", 2},
+                                          {"float32", 4},
+                                          {"float64", 8}}};
 
 /// Calls visit with the array's samples, as their own type.
 template <class Visit>
 void with_samples(const Array& array, const Visit& visit) {
   void* data = array.data();
   switch (array.type()) {
-    case Type::int8: return visit(static_cast<std::int8_t*>(data));
+    case Type::int8:
+      return visit(static_cast<std::int8_t*>(data));
     case Type::boolean:
-    case Type::uint8: return visit(static_cast<std::uint8_t*>(data));
-    case Type::int16: return visit(static_cast<std::int16_t*>(data));
-    case Type::uint16: return visit(static_cast<std::uint16_t*>(data));
-    case Type::int32: return visit(static_cast<std::int32_t*>(data));
-    case Type::uint32: return visit(static_cast<std::uint32_t*>(data));
-    case Type::int64: return visit(static_cast<std::int64_t*>(data));
-    case Type::uint64: return visit(static_cast<std::uint64_t*>(data));
-    case Type::float16: return visit(static_cast<Eigen::half*>(data));
-    case Type::float32: return visit(static_cast<float*>(data));
-    case Type::float64: return visit(static_cast<double*>(data));
+    case Type::uint8:
+      return visit(static_cast<std::uint8_t*>(data));
+    case Type::int16:
+      return visit(static_cast<std::int16_t*>(data));
+    case Type::uint16:
+      return visit(static_cast<std::uint16_t*>(data));
+    case Type::int32:
+      return visit(static_cast<std::int32_t*>(data));
+    case Type::uint32:
+      return visit(static_cast<std::uint32_t*>(data));
+    case Type::int64:
+      return visit(static_cast<std::int64_t*>(data));
+    case Type::uint64:
+      return visit(static_cast<std::uint64_t*>(data));
+    case Type::float16:
+      return visit(static_cast<Eigen::half*>(data));
+    case Type::float32:
+      return visit(static_cast<float*>(data));
+    case Type::float64:
+      return visit(static_cast<double*>(data));
   }
 }
 
@@ -51,7 +71,8 @@ To narrow(double value, Type type) {
     const To highest = type == Type::boolean ? 1 : Limits::max();
     if (std::isnan(value)) throw InvalidData(std::string("NaN cannot be stored as ") + name(type));
     if (value >= static_cast<double>(highest)) return highest;
-    return value <= static_cast<double>(Limits::lowest()) ? Limits::lowest() : static_cast<To>(std::rint(value));
+    return value <= static_cast<double>(Limits::lowest()) ? Limits::lowest()
+                                                          : static_cast<To>(std::rint(value));
   } else {
     if (std::isfinite(value) && std::abs(value) > static_cast<double>(Limits::max())) {
       throw InvalidData(std::string("a sample is too large for ") + name(type));
@@ -66,9 +87,6 @@ Shape three_axes(const std::vector<Index>& shape) {
   std::copy(shape.begin(), shape.end(), result.begin());
   return result;
 }
-
-template <class T>
-constexpr Type type_of = std::is_same_v<T, float> ? Type::float32 : Type::float64;
 
 template <class T>
 std::shared_ptr<void> share(Tensor<T> tensor) {
@@ -88,13 +106,16 @@ Array::Array(Type type, std::vector<Index> shape) : type_(type), shape_(std::mov
 
 template <class T>
 Array::Array(Tensor<T> tensor) : type_(type_of<T>), shape_(tensor.shape().begin(), tensor.shape().end()) {
-  if (tensor.space() != MemorySpace::host || tensor.strides() != TensorView<const T>(nullptr, tensor.shape()).strides()) {
+  if (tensor.space() != MemorySpace::host ||
+      tensor.strides() != TensorView<const T>(nullptr, tensor.shape()).strides()) {
     throw InvalidData("an array is made from a tensor that is packed on the host; to_host gives one");
   }
   data_ = share(std::move(tensor));
 }
 
-Index Array::size() const { return std::accumulate(shape_.begin(), shape_.end(), Index{1}, std::multiplies<>()); }
+Index Array::size() const {
+  return std::accumulate(shape_.begin(), shape_.end(), Index{1}, std::multiplies<>());
+}
 
 Array Array::converted(Type type) const {
   if (type == type_) return *this;
@@ -114,7 +135,8 @@ Array Array::converted(Type type) const {
 }
 
 Array Array::reshaped(std::vector<Index> shape) const {
-  if (element_count(shape) != size()) throw InvalidData("cannot reshape " + describe(shape_) + " to " + describe(shape));
+  if (element_count(shape) != size())
+    throw InvalidData("cannot reshape " + describe(shape_) + " to " + describe(shape));
   Array result = *this;
   result.shape_ = std::move(shape);
   return result;
@@ -131,14 +153,16 @@ Array Array::permuted(const std::vector<std::size_t>& axes) const {
   std::vector<Index> strides;
   for (const std::size_t axis : axes) {
     shape.push_back(shape_[axis]);
-    strides.push_back(std::accumulate(shape_.begin() + static_cast<Index>(axis) + 1, shape_.end(), Index{1}, std::multiplies<>()));
+    strides.push_back(std::accumulate(shape_.begin() + static_cast<Index>(axis) + 1, shape_.end(), Index{1},
+                                      std::multiplies<>()));
   }
   Array result(type_, shape);
   with_samples(result, [&, count = size()]<class Sample>(Sample* to) {
     const auto* from = static_cast<const Sample*>(data());
     for (Index first = 0; first < count; first += shape.back()) {
       Index offset = 0;
-      for (Index axis = std::ssize(shape) - 2, line = first / shape.back(); axis >= 0; line /= shape[axis--]) {
+      for (Index axis = std::ssize(shape) - 2, line = first / shape.back(); axis >= 0;
+           line /= shape[axis--]) {
         offset += line % shape[axis] * strides[axis];
       }
       for (Index i = 0; i < shape.back(); ++i) to[first + i] = from[offset + i * strides.back()];
@@ -157,7 +181,8 @@ Tensor<T> Array::tensor() const {
 Tensor<std::uint8_t> Array::mask() const {
   Tensor<std::uint8_t> result(three_axes(shape_));
   with_samples(*this, [&](const auto* from) {
-    std::transform(from, from + size(), result.data(), [](auto value) { return static_cast<double>(value) != 0; });
+    std::transform(from, from + size(), result.data(),
+                   [](auto value) { return static_cast<double>(value) != 0; });
   });
   return result;
 }

@@ -37,7 +37,8 @@ Array packed(const TensorView<const T>& view) {
 
 Transform read_transform(const Archive& archive, Index depth) {
   const Index code = read_number(archive, "transform");
-  if (code < 0 || code >= std::ssize(transforms)) throw InvalidData("transform " + std::to_string(code) + " is unknown");
+  if (code < 0 || code >= std::ssize(transforms))
+    throw InvalidData("transform " + std::to_string(code) + " is unknown");
   if (transforms.at(code) == Transform::Kind::dft) return {};
   if (transforms.at(code) == Transform::Kind::dct) return Transform::dct();
   const Tensor<double> matrix = read_npy(*archive.open("transform_matrix")).tensor<double>();
@@ -65,8 +66,8 @@ Dictionary<T> read_dictionary(const std::filesystem::path& path) {
   if (!archive.has("format_version")) return {checked_atoms<T>(read_npy(*archive.open("atoms"))), {}};
   const Index version = read_number(archive, "format_version");
   if (version < 1 || version > format_version) {
-    file.fail("the dictionary has format version " + std::to_string(version) + ", and this release reads 1 to " +
-              std::to_string(format_version));
+    file.fail("the dictionary has format version " + std::to_string(version) +
+              ", and this release reads 1 to " + std::to_string(format_version));
   }
   Tensor<T> atoms = checked_atoms<T>(read_npy(*archive.open("atoms")));
   Transform transform = read_transform(archive, atoms.depth());
@@ -85,7 +86,8 @@ void save_dictionary(const std::filesystem::path& path, const Dictionary<T>& dic
       {"format_version", number(format_version)}, {"atoms", atoms}, {"transform", number(code)}};
   if (transform.kind() == Transform::Kind::orthogonal) {
     const Index depth = dictionary.atoms.depth();
-    if (transform.matrix().rows() != depth) throw InvalidData("the transform does not fit the depth of the atoms");
+    if (transform.matrix().rows() != depth)
+      throw InvalidData("the transform does not fit the depth of the atoms");
     arrays.emplace_back("transform_matrix", packed(transform.matrix()).reshaped({depth, depth}));
   }
   write_archive(path, arrays);

@@ -1,7 +1,5 @@
 // Chooses a file's format.
 
-#include <strings.h>
-
 #include "io/npy.hpp"
 #include "io/npz.hpp"
 
@@ -21,9 +19,9 @@ std::vector<std::string> variables(const std::filesystem::path& path) {
 }
 
 void write(const std::filesystem::path& path, const Array& array) {
-  if (strcasecmp(path.extension().c_str(), ".npz") == 0) return write_archive(path, {{"data", array}});
+  if (names_archive(path)) return write_archive(path, {{"data", array}});
   OutputFile file(path);
-  const std::string header = npy_header(array);
+  const std::string header = npy_header(array.type(), array.shape());
   file.write(header.data(), header.size());
   file.write(array.data(), array.bytes());
   file.commit();

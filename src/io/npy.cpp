@@ -20,7 +20,8 @@ constexpr std::size_t header_alignment = 64;
 constexpr char native_order = std::endian::native == std::endian::little ? '<' : '>';
 
 /// In the order of Type.
-constexpr std::array<std::string_view, 12> codes{"b1", "i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8", "f2", "f4", "f8"};
+constexpr std::array<std::string_view, 12> codes{"b1", "i1", "u1", "i2", "u2", "i4",
+                                                 "u4", "i8", "u8", "f2", "f4", "f8"};
 
 /// Reads the Python dictionary of a header.
 class HeaderParser {
@@ -77,7 +78,8 @@ class HeaderParser {
     if (end == std::string_view::npos) malformed("the end of a string");
     std::string value(text_.substr(0, end));
     text_.remove_prefix(end + 1);
-    std::replace_if(value.begin(), value.end(), [](char c) { return c < ' ' || c > '~'; }, '?');
+    std::replace_if(
+        value.begin(), value.end(), [](char c) { return c < ' ' || c > '~'; }, '?');
     return value;
   }
 
@@ -117,7 +119,8 @@ Type sample_type(const NpyHeader& header, const Source& source) {
 void swap_bytes(const Array& array) {
   auto* bytes = static_cast<char*>(array.data());
   const std::size_t size = size_of(array.type());
-  for (std::size_t at = 0, end = array.bytes(); at < end; at += size) std::reverse(bytes + at, bytes + at + size);
+  for (std::size_t at = 0, end = array.bytes(); at < end; at += size)
+    std::reverse(bytes + at, bytes + at + size);
 }
 
 [[noreturn]] void fail_size(const Source& source, const NpyHeader& header, Type type, std::uint64_t promised,
@@ -142,7 +145,8 @@ NpyHeader read_npy_header(Source& source) {
   if (got == 0) source.fail("the file is empty");
   if (got < start.size() || !start.starts_with(magic)) source.fail("this is not a NumPy .npy or .npz file");
   const int version = static_cast<unsigned char>(start[magic.size()]);
-  if (version < 1 || version > 3) source.fail("version " + std::to_string(version) + " of the .npy format is unknown");
+  if (version < 1 || version > 3)
+    source.fail("version " + std::to_string(version) + " of the .npy format is unknown");
 
   const auto read_exactly = [&](std::size_t bytes) {
     std::string part(bytes, '\0');
@@ -150,10 +154,11 @@ NpyHeader read_npy_header(Source& source) {
     return part;
   };
   const std::string field = read_exactly(version == 1 ? 2 : 4);
-  const std::size_t length = std::accumulate(field.rbegin(), field.rend(), std::size_t{0}, [](std::size_t sum, char byte) {
-    return sum << 8U | static_cast<unsigned char>(byte);
-  });
-  if (length > longest_header) source.fail("the .npy header claims to be " + std::to_string(length) + " bytes long");
+  const std::size_t length = std::accumulate(
+      field.rbegin(), field.rend(), std::size_t{0},
+      [](std::size_t sum, char byte) { return sum << 8U | static_cast<unsigned char>(byte); });
+  if (length > longest_header)
+    source.fail("the .npy header claims to be " + std::to_string(length) + " bytes long");
   NpyHeader header = HeaderParser(read_exactly(length), source).parse();
   header.length = start.size() + field.size() + length;
   return header;
@@ -166,7 +171,8 @@ Array read_npy(Source& source) {
   if (!count) source.fail("the header promises the impossible shape " + describe(header.shape));
   const std::uint64_t promised = static_cast<std::uint64_t>(*count) * size_of(type);
   if (const auto size = source.size(); size && *size != promised + header.length) {
-    fail_size(source, header, type, promised, std::to_string(*size - std::min<std::uint64_t>(*size, header.length)));
+    fail_size(source, header, type, promised,
+              std::to_string(*size - std::min<std::uint64_t>(*size, header.length)));
   }
 
   std::vector<Index> stored = header.shape;
@@ -184,16 +190,18 @@ Array read_npy(Source& source) {
   return array.permuted(reversed);
 }
 
-std::string npy_header(const Array& array) {
+std::string npy_header(Type type, const std::vector<Index>& shape) {
   std::string text = "{'descr': '";
-  text += size_of(array.type()) == 1 ? '|' : native_order;
-  text += codes.at(static_cast<std::size_t>(array.type()));
+  text += size_of(type) == 1 ? '|' : native_order;
+  text += codes.at(static_cast<std::size_t>(type));
   text += "', 'fortran_order': False, 'shape': (";
-  for (const Index extent : array.shape()) text += std::to_string(extent) + ",";
+  for (const Index extent : shape) text += std::to_string(extent) + ",";
   text += "), }";
   const std::size_t used = magic.size() + 4 + text.size() + 1;
   text += std::string((header_alignment - used % header_alignment) % header_alignment, ' ') + '\n';
-  return std::string(magic) + std::string{1, 0, static_cast<char>(text.size() & 0xFFU), static_cast<char>(text.size() >> 8U)} + text;
+  return std::string(magic) +
+         std::string{1, 0, static_cast<char>(text.size() & 0xFFU), static_cast<char>(text.size() >> 8U)} +
+         text;
 }
 
 }  // namespace ktsvd::io

@@ -19,7 +19,7 @@ NpyHeader read_npy_header(Source& source);
 /// Reads the whole source.
 Array read_npy(Source& source);
 
-/// The bytes that go before the array's own.
-std::string npy_header(const Array& array);
+/// The bytes that go before an array's own.
+std::string npy_header(Type type, const std::vector<Index>& shape);
 
 }  // namespace ktsvd::io

@@ -1,5 +1,6 @@
 #include "io/npz.hpp"
 
+#include <strings.h>
 #include <zip.h>
 
 #include <algorithm>
@@ -60,18 +61,22 @@ using ZipSource = std::unique_ptr<zip_source_t, void (*)(zip_source_t*)>;
 class ArchiveBuilder {
  public:
   explicit ArchiveBuilder(const std::filesystem::path& path)
-      : path_(path), memory_(zip_source_buffer_create(nullptr, 0, 0, nullptr), zip_source_free), zip_(nullptr, zip_discard) {
+      : path_(path),
+        memory_(zip_source_buffer_create(nullptr, 0, 0, nullptr), zip_source_free),
+        zip_(nullptr, zip_discard) {
     if (memory_) zip_.reset(zip_open_from_source(memory_.get(), ZIP_TRUNCATE, nullptr));
     require(zip_ != nullptr);
     zip_source_keep(memory_.get());
   }
 
   void add(const std::string& name, std::string& header, const Array& array) {
-    const std::array<zip_buffer_fragment_t, 2> parts{{{reinterpret_cast<zip_uint8_t*>(header.data()), header.size()},
-                                                      {static_cast<zip_uint8_t*>(array.data()), array.bytes()}}};
+    const std::array<zip_buffer_fragment_t, 2> parts{
+        {{reinterpret_cast<zip_uint8_t*>(header.data()), header.size()},
+         {static_cast<zip_uint8_t*>(array.data()), array.bytes()}}};
     zip_source_t* source = zip_source_buffer_fragment(zip_.get(), parts.data(), parts.size(), 0);
     require(source != nullptr);
-    const zip_int64_t index = zip_file_add(zip_.get(), (name + std::string(suffix)).c_str(), source, ZIP_FL_ENC_UTF_8);
+    const zip_int64_t index =
+        zip_file_add(zip_.get(), (name + std::string(suffix)).c_str(), source, ZIP_FL_ENC_UTF_8);
     if (index < 0) zip_source_free(source);
     require(index >= 0);
     require(zip_set_file_compression(zip_.get(), index, ZIP_CM_STORE, 0) == 0);
@@ -91,7 +96,9 @@ class ArchiveBuilder {
 
  private:
   void require(bool succeeded) const {
-    if (!succeeded) throw FileError("cannot write " + path_.string() + ": " + (zip_ ? zip_strerror(zip_.get()) : "out of memory"));
+    if (!succeeded)
+      throw FileError("cannot write " + path_.string() + ": " +
+                      (zip_ ? zip_strerror(zip_.get()) : "out of memory"));
   }
 
   const std::filesystem::path& path_;
@@ -102,6 +109,10 @@ class ArchiveBuilder {
 }  // namespace
 
 bool is_archive(const InputFile& file) { return file.peek(2) == "PK"; }
+
+bool names_archive(const std::filesystem::path& path) {
+  return strcasecmp(path.extension().c_str(), ".npz") == 0;
+}
 
 Archive::Archive(const std::filesystem::path& path) : path_(path), zip_(nullptr, zip_discard) {
   int code = 0;
@@ -121,7 +132,9 @@ Archive::Archive(const std::filesystem::path& path) : path_(path), zip_(nullptr,
   if (names_.empty()) throw FileError(path.string() + ": the archive holds no array");
 }
 
-bool Archive::has(const std::string& name) const { return std::find(names_.begin(), names_.end(), name) != names_.end(); }
+bool Archive::has(const std::string& name) const {
+  return std::find(names_.begin(), names_.end(), name) != names_.end();
+}
 
 std::unique_ptr<Source> Archive::open(const std::string& name) const {
   if (!has(name)) throw FileError(path_.string() + ": there is no array '" + name + "', only " + listing());
@@ -143,13 +156,14 @@ std::string Archive::listing() const {
   return result;
 }
 
-void write_archive(const std::filesystem::path& path, const std::vector<std::pair<std::string, Array>>& arrays) {
+void write_archive(const std::filesystem::path& path,
+                   const std::vector<std::pair<std::string, Array>>& arrays) {
   if (arrays.empty()) throw InvalidOption("an archive needs at least one array");
   OutputFile file(path);
   std::vector<std::string> headers(arrays.size());
   ArchiveBuilder builder(path);
   for (std::size_t i = 0; i < arrays.size(); ++i) {
-    headers[i] = npy_header(arrays[i].second);
+    headers[i] = npy_header(arrays[i].second.type(), arrays[i].second.shape());
     builder.add(arrays[i].first, headers[i], arrays[i].second);
   }
   builder.write(file);

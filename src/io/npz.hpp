@@ -12,6 +12,8 @@ struct zip;
 namespace ktsvd::io {
 
 bool is_archive(const InputFile& file);
+/// Whether the name ends in .npz, in any case.
+bool names_archive(const std::filesystem::path& path);
 
 /// An .npz file that is open for reading.
 class Archive {

@@ -10,8 +10,10 @@ namespace ktsvd::io {
 
 void write_png(const std::filesystem::path& path, const Array& image) {
   const std::vector<Index>& shape = image.shape();
-  if (image.type() != Type::uint8 || shape.size() != 2 || shape[0] > PNG_USER_HEIGHT_MAX || shape[1] > PNG_USER_WIDTH_MAX) {
-    throw InvalidData("a PNG is made from height x width of uint8, not " + describe(shape) + " of " + name(image.type()));
+  if (image.type() != Type::uint8 || shape.size() != 2 || shape[0] > PNG_USER_HEIGHT_MAX ||
+      shape[1] > PNG_USER_WIDTH_MAX) {
+    throw InvalidData("a PNG is made from height x width of uint8, not " + describe(shape) + " of " +
+                      name(image.type()));
   }
   png_image header{};
   header.version = PNG_IMAGE_VERSION;

@@ -4,9 +4,12 @@
 #include <string>
 #include <vector>
 
-#include "ktsvd/tensor.hpp"
+#include "ktsvd/io.hpp"
 
 namespace ktsvd::io {
+
+template <class T>
+constexpr Type type_of = sizeof(T) == sizeof(float) ? Type::float32 : Type::float64;
 
 inline std::string describe(const std::vector<Index>& shape) {
   std::string result;

@@ -43,8 +43,8 @@ class InputFile final : public Source {
   std::optional<std::uint64_t> size_;
 };
 
-/// Takes the place of `path` on `commit`, and otherwise leaves no trace. "-" (standard output), pipes and devices
-/// are written to directly.
+/// Takes the place of `path` on `commit`, and otherwise leaves no trace. "-" (standard output), pipes and
+/// devices are written to directly.
 class OutputFile {
  public:
   explicit OutputFile(const std::filesystem::path& path);

@@ -7,20 +7,18 @@
 namespace ktsvd {
 namespace {
 
-/// Patches that cover a pixel along each axis, by default. More gain little, and cost their square.
-constexpr Index default_overlap = 4;
-
 /// Patches that their typical norm is measured on.
 constexpr Index norm_sample = 2048;
 
-/// Tiles between two reports of progress: more keep many threads busy, and fewer keep the patches in the cache.
+/// Tiles between two reports of progress: more keep many threads busy, and fewer keep the patches in the
+/// cache.
 constexpr Index batch_tiles = 128;
 
-PatchGrid make_grid(const Shape& cube, const RestoreOptions& options, const Shape* atoms) {
+PatchGrid make_grid(const Shape& cube, const RestoreOptions& options, const Shape* atoms, Index overlap) {
   check(options.training);
   if (options.lambda) check_positive("lambda", *options.lambda);
   const PatchShape shape = patch_shape(options.patches, cube[2], atoms);
-  const Index stride = options.stride.value_or(std::max<Index>(shape.size / default_overlap, 1));
+  const Index stride = options.stride.value_or(std::max<Index>(shape.size / overlap, 1));
   const Index depth_stride = options.depth_stride.value_or(shape.depth);
   check_count("the stride", stride, 1, shape.size);
   check_count("the depth stride", depth_stride, 1, shape.depth);
@@ -31,18 +29,20 @@ PatchGrid make_grid(const Shape& cube, const RestoreOptions& options, const Shap
 
 template <class T>
 PatchModel<T>::PatchModel(Backend& backend, const Operand<T>& cube, const RestoreOptions& options,
-                          const Dictionary<T>* given)
+                          const Dictionary<T>* given, Index overlap)
     : cube_(cube),
       options_(options),
       given_(given),
-      grid_(make_grid(cube.values().shape(), options, given != nullptr ? &given->atoms.shape() : nullptr)),
+      grid_(make_grid(cube.values().shape(), options, given != nullptr ? &given->atoms.shape() : nullptr,
+                      overlap)),
       domain_(backend, given != nullptr ? given->transform : options.training.transform, grid_.frames.size) {
   if (given != nullptr) check_atoms(given->atoms.shape());
 }
 
 template <class T>
 double PatchModel<T>::patch_norm() const {
-  return typical_norm(domain_, sample_patches(domain_, cube_, grid_.rows.size, norm_sample, options_.training.seed));
+  return typical_norm(domain_,
+                      sample_patches(domain_, cube_, grid_.rows.size, norm_sample, options_.training.seed));
 }
 
 template <class T>
@@ -53,7 +53,8 @@ void PatchModel<T>::prepare(double lambda, TrainingOptions training, Finish fini
       if (options_.progress && !options_.progress(progress)) throw Cancelled("cancelled while training");
       return !own || own(progress);
     };
-    const TrainingSet<T> set = sample_patches(domain_, cube_, grid_.rows.size, options_.patches.count, training.seed);
+    const TrainingSet<T> set =
+        sample_patches(domain_, cube_, grid_.rows.size, options_.patches.count, training.seed);
     report.learned = learn<T>(domain_, set, training, nullptr).dictionary;
   }
   const Dictionary<T>& dictionary = given_ != nullptr ? *given_ : report.learned;
@@ -84,7 +85,8 @@ Tensor<T> PatchModel<T>::rebuild(const CubeSource<T>& cube, bool completing, Res
   for (Index first = 0; first < total; first += batch) {
     const Index count = std::min(batch, total - first);
     for_tiles(backend, count, coder_->tile_columns(), [&](const Tile& tile) {
-      unconverged += fit(cube, first + tile.first, completing, buffer.patches().range(tile.first, tile.count));
+      unconverged +=
+          fit(cube, first + tile.first, completing, buffer.patches().range(tile.first, tile.count));
     });
     ops.accumulate(buffer.patches().range(0, count), {grid_, first}, sum.view(), cover.view());
     if (options_.progress && !options_.progress({Progress::Stage::restoring, first + count, total, 0})) {
@@ -106,7 +108,8 @@ Index PatchModel<T>::batch_size() const {
 }
 
 template <class T>
-Index PatchModel<T>::fit(const CubeSource<T>& cube, Index first, bool completing, const Patches<T>& patches) const {
+Index PatchModel<T>::fit(const CubeSource<T>& cube, Index first, bool completing,
+                         const Patches<T>& patches) const {
   domain_.ops().patches->extract(cube, {grid_, first}, completing, patches);
   const Spectrum<T> y = domain_.forward(patches.centred, 1, Role::data);
   const CodedTile<T> coded = coder_->code({y, patches.missing, {}});

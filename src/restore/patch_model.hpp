@@ -6,23 +6,26 @@
 
 namespace ktsvd {
 
-/// The steps that the paper's two applications share: get a dictionary, then code and average a cube's patches.
+/// The steps that the paper's two applications share: get a dictionary, then code and average a cube's
+/// patches.
 template <class T>
 class PatchModel {
  public:
-  /// Checks the options and the dictionary, which may be null. All arguments must outlive the model.
-  PatchModel(Backend& backend, const Operand<T>& cube, const RestoreOptions& options, const Dictionary<T>* given);
+  /// Checks the options and the dictionary, which may be null. All arguments must outlive the model. By
+  /// default `overlap` patches cover a pixel along each axis, or as many as can.
+  PatchModel(Backend& backend, const Operand<T>& cube, const RestoreOptions& options,
+             const Dictionary<T>* given, Index overlap);
 
   [[nodiscard]] const PatchGrid& grid() const { return grid_; }
   /// The typical norm of the cube's patches, less their means.
   [[nodiscard]] double patch_norm() const;
 
-  /// Makes the coder, and first learns a dictionary into `report` if none was given. `lambda` is the default for
-  /// atoms of unit slices, and `training` is what to learn with.
+  /// Makes the coder, and first learns a dictionary into `report` if none was given. `lambda` is the default
+  /// for atoms of unit slices, and `training` is what to learn with.
   void prepare(double lambda, TrainingOptions training, Finish finish, Restoration<T>& report);
 
-  /// The average of the coded patches. When `completing`, live samples are kept, and a sample that no patch with a
-  /// live pixel covers is NaN.
+  /// The average of the coded patches. When `completing`, live samples are kept, and a sample that no patch
+  /// with a live pixel covers is NaN.
   Tensor<T> rebuild(const CubeSource<T>& cube, bool completing, Restoration<T>& report) const;
 
  private:

@@ -25,7 +25,8 @@ PatchShape patch_shape(const PatchOptions& options, Index cube_depth, const Shap
   }
   const PatchShape shape{std::llround(std::sqrt(static_cast<double>((*atoms)[0]))), (*atoms)[2]};
   if (checked_size(*atoms) == 0 || shape.size * shape.size != (*atoms)[0]) {
-    throw InvalidData(text("the dictionary is ", describe(*atoms), ", and its rows are not the pixels of a square patch"));
+    throw InvalidData(
+        text("the dictionary is ", describe(*atoms), ", and its rows are not the pixels of a square patch"));
   }
   if (options.size.value_or(shape.size) != shape.size || options.depth.value_or(shape.depth) != shape.depth) {
     throw InvalidOption(text("the patch size or depth differs from the dictionary's, ",
@@ -39,17 +40,20 @@ TrainingSet<T> sample_patches(const Domain<T>& domain, const Operand<T>& cube, I
                               std::uint64_t seed) {
   Backend& backend = domain.backend();
   const TensorView<const T>& values = cube.values();
-  const PatchGrid grid{{values.rows(), size, 1}, {values.columns(), size, 1}, {values.depth(), domain.depth(), 1}};
+  const PatchGrid grid{
+      {values.rows(), size, 1}, {values.columns(), size, 1}, {values.depth(), domain.depth(), 1}};
   const Index columns = std::min(count, grid.count());
   TrainingSet<T> set{domain.spectrum(grid.pixels(), columns), {}, cube.gain(), size};
   if (cube.missing_samples() > 0) set.missing = PatchBuffer<T>::mask_tensor(backend, grid.pixels(), columns);
 
-  const Array<Index> chosen = backend.upload(Random(seed, Random::Purpose::patches).sample(columns, grid.count()));
+  const Array<Index> chosen =
+      backend.upload(Random(seed, Random::Purpose::patches).sample(columns, grid.count()));
   for_tiles(backend, columns, domain.tile_columns(2 * grid.pixels()), [&](const Tile& tile) {
     const PatchBuffer<T> buffer(backend, grid, tile.count, false);
     Patches<T> patches = buffer.patches();
     if (!set.missing.empty()) patches.missing = set.missing.view().range(1, tile.first, tile.count);
-    domain.ops().patches->extract({values, cube.missing(), set.gain}, {grid, tile.first, chosen.data}, false, patches);
+    domain.ops().patches->extract({values, cube.missing(), set.gain}, {grid, tile.first, chosen.data}, false,
+                                  patches);
     domain.plan().forward(patches.centred, {}, 1, Role::data, set.y.range(tile.first, tile.count));
   });
   return set;
@@ -57,18 +61,22 @@ TrainingSet<T> sample_patches(const Domain<T>& domain, const Operand<T>& cube, I
 
 template <class T>
 TrainingResult<T> train_on_patches(Context& context, TensorView<const T> cube, const PatchOptions& patches,
-                                   const TrainingOptions& options, MaskView missing, const Dictionary<T>* start) {
+                                   const TrainingOptions& options, MaskView missing,
+                                   const Dictionary<T>* start) {
   check(options);
-  const PatchShape shape = patch_shape(patches, cube.depth(), start != nullptr ? &start->atoms.shape() : nullptr);
+  const PatchShape shape =
+      patch_shape(patches, cube.depth(), start != nullptr ? &start->atoms.shape() : nullptr);
   const Operand<T> input(context.backend(), cube, "the cube", missing, Nan::missing);
   check_live(input);
-  const Domain<T> domain(context.backend(), start != nullptr ? start->transform : options.transform, shape.depth);
-  return learn(domain, sample_patches(domain, input, shape.size, patches.count, options.seed), options, start);
+  const Domain<T> domain(context.backend(), start != nullptr ? start->transform : options.transform,
+                         shape.depth);
+  return learn(domain, sample_patches(domain, input, shape.size, patches.count, options.seed), options,
+               start);
 }
 
-#define KTSVD_INSTANTIATE(T)                                                                                 \
-  template TrainingSet<T> sample_patches(const Domain<T>&, const Operand<T>&, Index, Index, std::uint64_t);  \
-  template TrainingResult<T> train_on_patches(Context&, TensorView<const T>, const PatchOptions&,            \
+#define KTSVD_INSTANTIATE(T)                                                                                \
+  template TrainingSet<T> sample_patches(const Domain<T>&, const Operand<T>&, Index, Index, std::uint64_t); \
+  template TrainingResult<T> train_on_patches(Context&, TensorView<const T>, const PatchOptions&,           \
                                               const TrainingOptions&, MaskView, const Dictionary<T>*);
 KTSVD_INSTANTIATE(float)
 KTSVD_INSTANTIATE(double)

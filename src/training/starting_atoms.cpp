@@ -15,7 +15,8 @@ std::vector<double> cosine(Index length, Index frequency, Index count) {
   for (Index i = 0; i < length; ++i) {
     wave[i] = std::cos(std::numbers::pi * static_cast<double>(i * frequency) / static_cast<double>(count));
   }
-  const double mean = frequency == 0 ? 0 : std::accumulate(wave.begin(), wave.end(), 0.0) / static_cast<double>(length);
+  const double mean =
+      frequency == 0 ? 0 : std::accumulate(wave.begin(), wave.end(), 0.0) / static_cast<double>(length);
   for (double& value : wave) value -= mean;
   return wave;
 }
@@ -55,7 +56,8 @@ Spectrum<T> dct_atoms(const Domain<T>& domain, Index height, Index width, Index 
     const std::vector<double> horizontal = cosine(width, order[k] % across, across);
     for (Index row = 0; row < planes.rows(); ++row) {
       for (Index s = 0; s < slices.count(); ++s) {
-        planes(row, k, slices.first_plane(s)) = static_cast<T>(vertical[row / width] * horizontal[row % width]);
+        planes(row, k, slices.first_plane(s)) =
+            static_cast<T>(vertical[row / width] * horizontal[row % width]);
       }
     }
   }

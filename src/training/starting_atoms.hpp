@@ -18,7 +18,8 @@ inline std::vector<Index> first_numbers(Index count) {
 template <class T>
 Spectrum<T> random_atoms(const Domain<T>& domain, Index rows, Index atoms, Random& random);
 
-/// The overcomplete DCT for patches of height x width, the same in every slice, with the lowest frequencies first.
+/// The overcomplete DCT for patches of height x width, the same in every slice, with the lowest frequencies
+/// first.
 template <class T>
 Spectrum<T> dct_atoms(const Domain<T>& domain, Index height, Index width, Index atoms);
 

@@ -11,17 +11,21 @@
 namespace ktsvd {
 namespace {
 
-/// The default lambda, over the columns' typical norm. More trains faster, and on coarser structure.
-constexpr double lambda_share = 0.2;
+/// The default lambda, over the columns' typical norm. Less learns finer structure, but more slowly, and
+/// fills holes worse.
+constexpr double lambda_share = 0.5;
 
 constexpr Index most_iterations = 1'000'000;
 
-bool names_problem(const CodingOptions& options) { return options.lambda || options.sparsity || options.error_bound; }
+bool names_problem(const CodingOptions& options) {
+  return options.lambda || options.sparsity || options.error_bound;
+}
 
 template <class T>
 class Trainer {
  public:
-  Trainer(const Domain<T>& domain, const TrainingSet<T>& set, const TrainingOptions& options, const Dictionary<T>* start)
+  Trainer(const Domain<T>& domain, const TrainingSet<T>& set, const TrainingOptions& options,
+          const Dictionary<T>* start)
       : domain_(domain), ops_(domain.ops()), set_(set), options_(options), atoms_(starting_atoms(start)) {
     CodingOptions coding = options.coding;
     if (!names_problem(coding)) coding.lambda = lambda_share * typical_norm(domain, set);
@@ -82,16 +86,20 @@ class Trainer {
   /// The convex solvers start from the last codes. OMP starts afresh, or it would never change a support.
   CodedTile<T> code(const SparseSpectrum<T>& last) const {
     const SparseSpectrum<T> start = coding_.lambda ? last : SparseSpectrum<T>{};
-    return code_columns(domain_, *make_coder(domain_, atoms_, coding_), set_.y.columns, [&](const Tile& tile) {
-      return CodingTile<T>{set_.y.range(tile.first, tile.count), mask_columns(set_.missing, tile.first, tile.count),
-                           start.range(tile.first, tile.count)};
-    });
+    return code_columns(domain_, *make_coder(domain_, atoms_, coding_), set_.y.columns,
+                        [&](const Tile& tile) {
+                          return CodingTile<T>{set_.y.range(tile.first, tile.count),
+                                               mask_columns(set_.missing, tile.first, tile.count),
+                                               start.range(tile.first, tile.count)};
+                        });
   }
 
   void replace_atoms(const SparseSpectrum<T>& codes, const Spectrum<T>& residual) {
-    std::vector<Index> redundant = ops_.atoms->redundant_atoms(domain_.product(domain_.adjoint(atoms_), atoms_), codes);
+    std::vector<Index> redundant =
+        ops_.atoms->redundant_atoms(domain_.product(domain_.adjoint(atoms_), atoms_), codes);
     if (redundant.empty()) return;
-    const std::vector<Index> worst = ops_.atoms->largest(ops_.spectra->column_energies(residual), std::ssize(redundant));
+    const std::vector<Index> worst =
+        ops_.atoms->largest(ops_.spectra->column_energies(residual), std::ssize(redundant));
     redundant.resize(worst.size());
     ops_.atoms->set_atoms(set_.y, worst, atoms_, redundant);
     result_.replaced += std::ssize(worst);
@@ -103,9 +111,11 @@ class Trainer {
     result_.unconverged = coded.unconverged;
     const double change = std::abs(last_objective_ - coded.objective);
     last_objective_ = coded.objective;
-    const Progress progress{Progress::Stage::training, iteration, options_.iterations, result_.objective.back()};
+    const Progress progress{Progress::Stage::training, iteration, options_.iterations,
+                            result_.objective.back()};
     if (options_.progress && !options_.progress(progress)) return Stop::cancelled;
-    return change < options_.tolerance * coded.objective || coded.objective == 0 ? Stop::converged : Stop::iteration_limit;
+    return change < options_.tolerance * coded.objective || coded.objective == 0 ? Stop::converged
+                                                                                 : Stop::iteration_limit;
   }
 
   const Domain<T>& domain_;
@@ -134,7 +144,8 @@ double typical_norm(const Domain<T>& domain, const TrainingSet<T>& set) {
   Backend& backend = domain.backend();
   const Array<T> energies = domain.ops().spectra->column_energies(set.y);
   const TensorView<const T> list(energies.data, {energies.size, 1, 1}, backend.space());
-  return std::sqrt(domain.ops().tensors->sum_tubes(list, 1).lengths / static_cast<double>(energies.size)) / set.gain;
+  return std::sqrt(domain.ops().tensors->sum_tubes(list, 1).lengths / static_cast<double>(energies.size)) /
+         set.gain;
 }
 
 template <class T>
@@ -143,16 +154,16 @@ TrainingResult<T> learn(const Domain<T>& domain, const TrainingSet<T>& set, cons
   if (start != nullptr) {
     check_atoms(start->atoms.shape());
     if (start->atoms.rows() != set.y.rows || start->atoms.depth() != domain.depth() || start->atoms.empty()) {
-      throw InvalidData(text("the starting dictionary is ", describe(start->atoms.shape()), ", but the columns have ",
-                             set.y.rows, " rows and depth ", domain.depth()));
+      throw InvalidData(text("the starting dictionary is ", describe(start->atoms.shape()),
+                             ", but the columns have ", set.y.rows, " rows and depth ", domain.depth()));
     }
   }
   return Trainer<T>(domain, set, options, start).run();
 }
 
 template <class T>
-TrainingResult<T> train(Context& context, TensorView<const T> y, const TrainingOptions& options, MaskView missing,
-                        const Dictionary<T>* start) {
+TrainingResult<T> train(Context& context, TensorView<const T> y, const TrainingOptions& options,
+                        MaskView missing, const Dictionary<T>* start) {
   check(options);
   Backend& backend = context.backend();
   const Operand<T> data(backend, y, "the data", missing, Nan::missing);
@@ -168,11 +179,12 @@ TrainingResult<T> train(Context& context, TensorView<const T> y, const TrainingO
   return learn(domain, set, options, start);
 }
 
-#define KTSVD_INSTANTIATE(T)                                                                                    \
-  template double typical_norm(const Domain<T>&, const TrainingSet<T>&);                                        \
-  template TrainingResult<T> learn(const Domain<T>&, const TrainingSet<T>&, const TrainingOptions&,             \
-                                   const Dictionary<T>*);                                                       \
-  template TrainingResult<T> train(Context&, TensorView<const T>, const TrainingOptions&, MaskView, const Dictionary<T>*);
+#define KTSVD_INSTANTIATE(T)                                                                        \
+  template double typical_norm(const Domain<T>&, const TrainingSet<T>&);                            \
+  template TrainingResult<T> learn(const Domain<T>&, const TrainingSet<T>&, const TrainingOptions&, \
+                                   const Dictionary<T>*);                                           \
+  template TrainingResult<T> train(Context&, TensorView<const T>, const TrainingOptions&, MaskView, \
+                                   const Dictionary<T>*);
 KTSVD_INSTANTIATE(float)
 KTSVD_INSTANTIATE(double)
 

@@ -1,4 +1,5 @@
-// The two passes of a rank-1 update over one slice. The error without the atom, residual + atom x, is never formed.
+// The two passes of a rank-1 update over one slice. The error without the atom, residual + atom x, is never
+// formed.
 
 /// Users ahead whose residual is fetched early: enough to hide the memory's latency.
 inline constexpr Index prefetch_users = 4;
@@ -51,7 +52,8 @@ void power_step(const SliceState<T>& state, const Users& users, const T* atom, T
       for (Index i = 0; i < size; i += line_length<T>) __builtin_prefetch(ahead + i);
     }
     const Scalar<T> x = code_at(state, users.entries[u]);
-    add_scaled<T>(state, state.residual + users.columns[u] * state.residual_stride, {x.real, -x.imaginary}, out);
+    add_scaled<T>(state, state.residual + users.columns[u] * state.residual_stride, {x.real, -x.imaginary},
+                  out);
     energy += x.real * x.real + x.imaginary * x.imaginary;
   }
   add_scaled<T>(state, atom, {energy, 0}, out);

@@ -47,8 +47,14 @@ struct Keys {
   using BitTag = hn::RebindToSigned<Tag<T>>;
   static constexpr Bits position_mask = most_atoms - 1;
 
-  static HWY_INLINE Vec<T> make(Vec<T> values, Index first) {
-    const auto positions = hn::Add(hn::Iota(BitTag(), 0), hn::Set(BitTag(), static_cast<Bits>(first)));
+  using Positions = hn::Vec<BitTag>;
+
+  static HWY_INLINE Positions first_positions() { return hn::Iota(BitTag(), 0); }
+  static HWY_INLINE Positions next(Positions positions) {
+    return hn::Add(positions, hn::Set(BitTag(), lanes<T>));
+  }
+
+  static HWY_INLINE Vec<T> make(Vec<T> values, Positions positions) {
     const auto cleared = hn::AndNot(hn::Set(BitTag(), position_mask), hn::BitCast(BitTag(), values));
     return hn::BitCast(Tag<T>(), hn::Or(cleared, positions));
   }

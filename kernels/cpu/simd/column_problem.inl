@@ -53,7 +53,8 @@ class ColumnProblem {
       return std::inner_product(live_tubes_.begin(), end, live_tubes_.begin(), 0.0);
     }
     const T* start = correlations();
-    add_columns<T>(slices, gram.pitch, gram.pitch, columns(gram, support), {tubes, depth, 1}, count, -1, start, out);
+    add_columns<T>(slices, gram.pitch, gram.pitch, columns(gram, support), {tubes, depth, 1}, count, -1,
+                   start, out);
     double explained = 0;
     for (Index e = 0; e < count; ++e) {
       T sum = 0;

@@ -21,7 +21,8 @@ void add_pass(Slices slices, Index pitch, Index length, const T* const* columns,
   for (int e = 0; e < Count; ++e) column[e] = columns[e];
   for (Index p = 0; p < slices.real; ++p) {
 #pragma GCC unroll 4
-    for (int e = 0; e < Count; ++e) real[e] = splat(sign * tubes.data[e * tubes.stride + p * tubes.plane_stride]);
+    for (int e = 0; e < Count; ++e)
+      real[e] = splat(sign * tubes.data[e * tubes.stride + p * tubes.plane_stride]);
     for (Index i = p * pitch; i < p * pitch + length; i += lanes<T>) {
       Vec<T> sum = load(in + i);
 #pragma GCC unroll 4
@@ -51,21 +52,23 @@ void add_pass(Slices slices, Index pitch, Index length, const T* const* columns,
   }
 }
 
-/// out = in + sign times the sum of columns[e] times tube e, on the first `length` rows. A null `in` is zero, and
-/// `in` may be `out`.
+/// out = in + sign times the sum of columns[e] times tube e, on the first `length` rows. A null `in` is zero,
+/// and `in` may be `out`.
 template <class T>
-void add_columns(Slices slices, Index pitch, Index length, const T* const* columns, Tubes<T> tubes, Index count,
-                 T sign, const T* in, T* out) {
+void add_columns(Slices slices, Index pitch, Index length, const T* const* columns, Tubes<T> tubes,
+                 Index count, T sign, const T* in, T* out) {
   if (in == nullptr) {
     for (Index p = 0; p < slices.depth(); ++p) std::fill_n(out + p * pitch, length, T{0});
     in = out;
   } else if (count == 0 && in != out) {
     std::copy_n(in, slices.depth() * pitch, out);
   }
-  static constexpr std::array passes{add_pass<T, 1>, add_pass<T, 2>, add_pass<T, 3>, add_pass<T, pass_columns>};
+  static constexpr std::array passes{add_pass<T, 1>, add_pass<T, 2>, add_pass<T, 3>,
+                                     add_pass<T, pass_columns>};
   for (Index e = 0; e < count; e += pass_columns, in = out) {
     const Tubes<T> part{tubes.data + e * tubes.stride, tubes.stride, tubes.plane_stride};
-    passes[std::min<Index>(pass_columns, count - e) - 1](slices, pitch, length, columns + e, part, sign, in, out);
+    passes[std::min<Index>(pass_columns, count - e) - 1](slices, pitch, length, columns + e, part, sign, in,
+                                                         out);
   }
 }
 

@@ -22,6 +22,7 @@ class Descent {
         set_.admit(set_.size(), start.atoms.data[entry]);
         set_.assign(set_.size() - 1, tubes.data + entry, tubes.pitch);
       }
+      set_.link();
     }
     descent::Rounds rounds(problem_);
     for (;;) {
@@ -30,7 +31,7 @@ class Descent {
       const Index joined = recruit();
       const T worst = set_.load_correlations(correlations_, pitch_);
       const auto target = static_cast<T>(rounds.target(joined, worst));
-      rounds.record(set_.optimise(worst, target, rounds.allowance(set_.size())), set_.size());
+      rounds.record(set_.optimise(target, rounds.allowance(set_.size())), set_.size());
     }
   }
 
@@ -38,7 +39,8 @@ class Descent {
     order_.resize(support_.size());
     for (Index e = 0; e < std::ssize(support_); ++e) {
       // Counting the smaller atoms sorts a short list without a branch to mispredict.
-      order_[std::count_if(support_.begin(), support_.end(), [&](Index atom) { return atom < support_[e]; })] = e;
+      order_[std::count_if(support_.begin(), support_.end(),
+                           [&](Index atom) { return atom < support_[e]; })] = e;
     }
     for (const Index e : order_) out.add(support_[e], &tubes_[e * depth_]);
     out.end_column();
@@ -46,7 +48,7 @@ class Descent {
 
  private:
   /// Finds the support, all correlations, and their energies.
-  GapTerms measure() {
+  HWY_NOINLINE GapTerms measure() {
     GapTerms terms;
     support_.clear();
     tubes_.clear();
@@ -57,10 +59,12 @@ class Descent {
       terms.penalty += set_.length(slot);
     }
     correlations_ = support_.empty() ? column_.correlations() : room_.data;
-    terms.error = support_.empty() ? column_.energy() : column_.correlate(support_, tubes_.data(), room_.data);
+    terms.error =
+        support_.empty() ? column_.energy() : column_.correlate(support_, tubes_.data(), room_.data);
     for (Index e = 0; e < std::ssize(support_); ++e) {
       T sum = 0;
-      for (Index p = 0; p < depth_; ++p) sum += tubes_[e * depth_ + p] * correlations_[p * pitch_ + support_[e]];
+      for (Index p = 0; p < depth_; ++p)
+        sum += tubes_[e * depth_ + p] * correlations_[p * pitch_ + support_[e]];
       terms.alignment += sum;
     }
     tube_energies(correlations_, pitch_, depth_, energies_.data);
@@ -69,7 +73,7 @@ class Descent {
   }
 
   /// Lets in the strongest violators, in place of idle members first. Returns how many joined.
-  Index recruit() {
+  HWY_NOINLINE Index recruit() {
     const T limit = half_lambda_ * half_lambda_;
     T* keys = energies_.data;
     idle_.clear();
@@ -77,9 +81,10 @@ class Descent {
       if (set_.length(slot) == 0 && keys[set_.atom(slot)] <= limit) idle_.push_back(slot);
       keys[set_.atom(slot)] = 0;
     }
-    for (Index i = 0; i < pitch_; i += lanes<T>) {
+    auto positions = Keys<T>::first_positions();
+    for (Index i = 0; i < pitch_; i += lanes<T>, positions = Keys<T>::next(positions)) {
       const Vec<T> energy = load(keys + i);
-      store(hn::IfThenElseZero(hn::Gt(energy, splat(limit)), Keys<T>::make(energy, i)), keys + i);
+      store(hn::IfThenElseZero(hn::Gt(energy, splat(limit)), Keys<T>::make(energy, positions)), keys + i);
     }
     Index joined = 0;
     for (const Index most = descent::joiners(std::ssize(support_)); joined < most; ++joined) {
@@ -90,6 +95,7 @@ class Descent {
       set_.admit(idle_.empty() ? set_.size() : idle_.back(), atom);
       if (!idle_.empty()) idle_.pop_back();
     }
+    set_.link();
     return joined;
   }
 

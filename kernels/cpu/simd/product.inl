@@ -1,7 +1,8 @@
-// Matrix products on planes. The left factor is packed once into panels: for each of its columns, two vectors,
-// which are two runs of rows of a real slice, or the two parts of one run of a complex slice.
+// Matrix products on planes. The left factor is packed once into panels: for each of its columns, two
+// vectors, which are two runs of rows of a real slice, or the two parts of one run of a complex slice.
 
-/// Inner indices in a pass: more save passes over the result, and fewer keep the right factor in the L1 cache.
+/// Inner indices in a pass: more save passes over the result, and fewer keep the right factor in the L1
+/// cache.
 inline constexpr Index inner_block = 256;
 
 /// Bytes of panels that stay in the L2 cache while the columns go by.
@@ -33,7 +34,8 @@ HWY_NOINLINE void multiply_panel(const PanelJob<T>& job) {
     b[j] = job.b[j] + job.b_offset;
   }
   const T* a = job.a;
-  for (Index k = 0, imaginary = job.b_imaginary; k < job.inner; ++k, ++imaginary, a += job.a_stride) {
+  const Index inner = job.inner;
+  for (Index k = 0, imaginary = job.b_imaginary; k < inner; ++k, ++imaginary, a += job.a_stride) {
     const Vec<T> a_first = load(a);
     const Vec<T> a_second = load(a + job.a_second);
 #pragma GCC unroll 6
@@ -137,7 +139,8 @@ void multiply(const T* packed, Index slice, const Planes<T>& b, const Planes<T>&
 }
 
 template <class T>
-void mix_planes(const T* matrix, Index depth, const T* in, Index in_pitch, T* out, Index out_pitch, Index length) {
+void mix_planes(const T* matrix, Index depth, const T* in, Index in_pitch, T* out, Index out_pitch,
+                Index length) {
   std::array<const T*, product_columns> from{};
   std::array<T*, product_columns> to{};
   for (Index p = 0; p < depth; p += product_columns) {

@@ -15,7 +15,8 @@ class Pursuit {
         masked_weights_(backend.array<T>(pitch_ * slices_.count())),
         scores_(backend.array<T>(pitch_)) {
     for (Index s = 0; s < slices_.count(); ++s) {
-      for (Index k = 0; k < column.gram.columns; ++k) whole_weights_.data[s * pitch_ + k] = column.gram.slice(k, s)[k];
+      for (Index k = 0; k < column.gram.columns; ++k)
+        whole_weights_.data[s * pitch_ + k] = column.gram.slice(k, s)[k];
     }
     invert(whole_weights_.data);
   }
@@ -59,7 +60,8 @@ class Pursuit {
       }
       for (Index s = 0; s < slices_.count(); ++s) {
         const Vec<T> energy = load(energies + s * pitch_ + i);
-        store(hn::IfThenElseZero(hn::Gt(energy, floor), hn::Div(splat<T>(1), energy)), energies + s * pitch_ + i);
+        store(hn::IfThenElseZero(hn::Gt(energy, floor), hn::Div(splat<T>(1), energy)),
+              energies + s * pitch_ + i);
       }
     }
   }
@@ -130,8 +132,8 @@ class Pursuit {
     chosen_.push_back(atom);
     error_ -= gain;
     if (wants_more()) {
-      add_pass<T, 1>(slices_, pitch_, pitch_, &pointers_[t], {&tubes_[t * depth], depth, 1}, -1, correlations_.data,
-                     correlations_.data);
+      add_pass<T, 1>(slices_, pitch_, pitch_, &pointers_[t], {&tubes_[t * depth], depth, 1}, -1,
+                     correlations_.data, correlations_.data);
     }
     return true;
   }
@@ -167,7 +169,8 @@ class Pursuit {
   void grow() {
     basis_.push_back(backend_.array<T>(correlations_.size));
     pointers_.push_back(basis_.back().data);
-    for (std::vector<T>* list : {&inverse_pivots_, &tubes_, &row_}) list->resize(list->size() + slices_.depth());
+    for (std::vector<T>* list : {&inverse_pivots_, &tubes_, &row_})
+      list->resize(list->size() + slices_.depth());
   }
 
   Backend& backend_;

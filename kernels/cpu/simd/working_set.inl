@@ -33,17 +33,43 @@ class WorkingSet {
 
   void clear() { size_ = 0; }
 
-  /// Puts an atom with a zero tube into `slot`, which is an idle member's or `size()`.
+  /// Puts an atom with a zero tube into `slot`, which is an idle member's or `size()`. `link` must follow.
   void admit(Index slot, Index atom) {
     if (slot == capacity_) reserve(std::min(2 * capacity_, problem_.gram.pitch));
+    if (slot == cleared_) std::fill_n(gram_.data + cleared_++ * gram_stride_, gram_stride_, T{0});
     size_ = std::max(size_, slot + 1);
-    members_[slot] = {atom, 0, 0, 0};
+    members_[slot] = {atom};
     std::fill_n(&x_[slot * depth()], depth(), T{0});
+    newcomers_.push_back(slot);
+  }
+
+  /// Fills the columns and rows of the Gram matrix for those admitted since the last call.
+  HWY_NOINLINE void link() {
     if (problem_.masked()) {
-      link(slot, masked_products(slot), capacity_, [](Index other) { return other; });
-    } else {
-      link(slot, problem_.gram.column(atom), problem_.gram.pitch, [&](Index other) { return members_[other].atom; });
+      for (const Index slot : newcomers_) keep_live_rows(slot);
     }
+    for (const Index slot : newcomers_) {
+      if (problem_.masked()) {
+        const T* products = masked_products(slot);
+        fill_column(slot, capacity_, [&](Index other) { return products + other; });
+      } else {
+        const T* products = problem_.gram.column(atom(slot));
+        fill_column(slot, problem_.gram.pitch, [&](Index other) { return products + atom(other); });
+      }
+    }
+    // All the new rows at once, so that each old column is fetched once.
+    for (Index other = 0; other < size_; ++other) {
+      if (members_[other].step == 0) continue;
+      for (const Index slot : newcomers_) {
+        const T* HWY_RESTRICT from = gram_.data + slot * gram_stride_ + offset(other);
+        T* HWY_RESTRICT to = gram_.data + other * gram_stride_ + offset(slot);
+        for (Index p = 0; p < depth(); ++p) {
+          to[p * lanes<T>] = layout_.slices.is_imaginary(p) ? -from[p * lanes<T>] : from[p * lanes<T>];
+        }
+      }
+    }
+    for (const Index slot : newcomers_) choose_step(slot);
+    newcomers_.clear();
   }
 
   /// The planes of `tube` lie `stride` apart.
@@ -56,28 +82,37 @@ class WorkingSet {
     members_[slot].pull = h_ / members_[slot].length;
   }
 
-  /// Takes up the correlations of all atoms, and returns the key of the worst member.
+  /// Takes up the correlations of all atoms, and returns the largest distance from optimality.
   T load_correlations(const T* correlations, Index pitch) {
-    const Index end = round_up(size_, lanes<T>);
-    for (Index slot = 0; slot < end; ++slot) {
-      const bool padding = slot >= size_;
-      const Member member = padding ? Member{} : members_[slot];
+    T worst = 0;
+    for (Index slot = 0; slot < size_; ++slot) {
+      const Member& member = members_[slot];
       T* e = e_.data + offset(slot);
+      T energy = 0;
       for (Index p = 0; p < depth(); ++p) {
-        e[p * lanes<T>] = correlations[p * pitch + member.atom] - member.pull * x_[slot * depth() + p];
+        const T value = correlations[p * pitch + member.atom] - member.pull * x_[slot * depth() + p];
+        e[p * lanes<T>] = value;
+        energy += value * value;
       }
-      slack_.data[slot] = padding ? std::numeric_limits<T>::max() : (member.length > 0 ? 0 : h_);
+      worst = std::max(worst, std::sqrt(energy) - (member.length > 0 ? 0 : h_));
     }
-    std::fill(delta_.begin(), delta_.end(), T{0});
-    return spread(gram_.data, delta_.data());
+    return worst;
   }
 
-  /// Updates the worst member until it is within `target`. Returns the number of updates.
-  Index optimise(T worst, T target, Index allowance) {
+  /// Updates the worst members until all are within `target`. Returns the number of updates.
+  HWY_NOINLINE Index optimise(T target, Index allowance) {
+    if (size_ == 0) return 0;
+    active_limit_ = target * target;
+    idle_limit_ = (h_ + target) * (h_ + target);
+    for (Index slot = 0; slot < round_up(size_, lanes<T>); ++slot) {
+      const bool padding = slot >= size_;
+      limits_.data[slot] = padding ? std::numeric_limits<T>::max() : limit(members_[slot].length > 0);
+    }
     std::array<T, Layout::registers> registers{};
     T* delta = Layout::registers > 0 ? registers.data() : delta_.data();
     Index updates = 0;
-    for (; worst > target && updates < allowance; ++updates) {
+    std::fill_n(delta, depth(), T{0});
+    for (T worst = spread(gram_.data, delta); worst > 0 && updates < allowance; ++updates) {
       const Index slot = Keys<T>::position(worst);
       update(slot, delta);
       worst = spread(gram_.data + slot * gram_stride_, delta);
@@ -87,13 +122,14 @@ class WorkingSet {
 
  private:
   /// Members that there is room for at first: more save regrowing, and fewer keep the Gram matrix compact.
-  static constexpr Index first_capacity = 48;
+  static constexpr Index first_capacity = 80;
 
   struct Member {
     Index atom = 0;
-    T step = 0;    ///< the relaxation over the atom's largest slice energy
-    T length = 0;  ///< |x|
-    T pull = 0;    ///< h / |x|, or 0
+    T step = 0;       ///< the relaxation over the atom's largest slice energy; 0 until linked
+    T stiffness = 0;  ///< 1 / step
+    T length = 0;     ///< |x|
+    T pull = 0;       ///< h / |x|, or 0
   };
 
   [[nodiscard]] HWY_INLINE Index real() const { return layout_.slices.real; }
@@ -103,42 +139,55 @@ class WorkingSet {
     return (slot - lane) * depth() + lane;
   }
 
+  [[nodiscard]] HWY_INLINE T limit(bool active) const { return active ? active_limit_ : idle_limit_; }
+
   /// x = the soft threshold of x + step c, and `delta` = its change.
+  ///
+  /// If x stays nonzero, the member's own e becomes delta (1 / step - G_jj). So its lane is cleared here, and
+  /// the diagonal is stored less 1 / step. Storing that one lane instead would stall the vector loads that
+  /// follow.
   HWY_INLINE void update(Index slot, T* HWY_RESTRICT delta) {
     Member& member = members_[slot];
     T* HWY_RESTRICT x = &x_[slot * depth()];
-    T* HWY_RESTRICT e = e_.data + offset(slot);
-    const T step = member.step;
-    const T old_pull = member.pull;
-    const T keep = 1 + step * old_pull;
-    std::array<T, 2> energy{};
+    const Index lane = slot & (lanes<T> - 1);
+    T* HWY_RESTRICT block = e_.data + (slot - lane) * depth();
+    const auto own = hn::Eq(hn::Iota(Tag<T>(), 0), splat(static_cast<T>(lane)));
+    const T keep = member.stiffness + member.pull;
+    std::array<T, 4> energy{};
     for (Index p = 0; p < depth(); ++p) {
-      delta[p] = keep * x[p] + step * e[p * lanes<T>];
-      energy[p & 1] += delta[p] * delta[p];
+      delta[p] = keep * x[p] + block[p * lanes<T> + lane];  // c + x / step
+      energy[p & 3] += delta[p] * delta[p];
+      store(hn::IfThenZeroElse(own, load(block + p * lanes<T>)), block + p * lanes<T>);
     }
-    const T reach = std::sqrt(energy[0] + energy[1]);
-    const bool active = reach > step * h_;
-    const T turn = active ? h_ / reach : 0;
-    const T factor = active ? 1 - step * turn : 0;
+    const T reach = std::sqrt((energy[0] + energy[1]) + (energy[2] + energy[3]));
+    const bool active = reach > h_;
+    if (HWY_UNLIKELY(active != (member.length > 0))) limits_.data[slot] = limit(active);
+    if (HWY_UNLIKELY(!active)) {
+      for (Index p = 0; p < depth(); ++p) {
+        block[p * lanes<T> + lane] = delta[p];
+        delta[p] = -std::exchange(x[p], T{0});
+      }
+      member.length = member.pull = 0;
+      return;
+    }
+    member.length = member.step * (reach - h_);
+    const T factor = member.length / reach;
+    member.pull = h_ / member.length;
     for (Index p = 0; p < depth(); ++p) {
-      const T next = factor * delta[p];
-      e[p * lanes<T>] += old_pull * x[p] - turn * delta[p];
-      delta[p] = next - x[p];
-      x[p] = next;
+      const T old = std::exchange(x[p], factor * delta[p]);
+      delta[p] = factor * delta[p] - old;
     }
-    member.length = factor * reach;
-    member.pull = factor > 0 ? turn / factor : 0;
-    slack_.data[slot] = active ? 0 : h_;
   }
 
   /// e -= column delta. Returns the key of the worst member.
   HWY_INLINE T spread(const T* HWY_RESTRICT column, const T* HWY_RESTRICT delta) {
     T* HWY_RESTRICT e = e_.data;
-    const T* HWY_RESTRICT slack = slack_.data;
+    const T* HWY_RESTRICT limits = limits_.data;
+    auto positions = Keys<T>::first_positions();
     Vec<T> worst = splat(std::numeric_limits<T>::lowest());
     for (Index first = 0, end = size_; first < end; first += lanes<T>) {
       Vec<T> even = zeros<T>();
-      Vec<T> odd = zeros<T>();
+      Vec<T> odd = hn::Neg(load(limits + first));
       for (Index p = 0; p < real(); ++p, e += lanes<T>, column += lanes<T>) {
         const Vec<T> value = hn::NegMulAdd(load(column), splat(delta[p]), load(e));
         store(value, e);
@@ -157,51 +206,56 @@ class WorkingSet {
         even = hn::MulAdd(real_part, real_part, even);
         odd = hn::MulAdd(imaginary_part, imaginary_part, odd);
       }
-      const Vec<T> violation = hn::Sub(hn::Sqrt(hn::Add(even, odd)), load(slack + first));
-      worst = hn::Max(worst, Keys<T>::make(violation, first));
+      worst = hn::Max(worst, Keys<T>::make(hn::Add(even, odd), positions));
+      positions = Keys<T>::next(positions);
     }
     return lane_max<T>(worst);
   }
 
-  /// Fills a member's column and row of the Gram matrix. Plane p of its product with member i is
-  /// products[p * pitch + place(i)].
-  template <class Place>
-  void link(Index slot, const T* products, Index pitch, const Place& place) {
+  /// entry(i) points to the first plane of the column's entry for member i.
+  template <class Entry>
+  void fill_column(Index slot, Index pitch, const Entry& entry) {
     T* column = gram_.data + slot * gram_stride_;
-    T* row = gram_.data + offset(slot);
-    for (Index other = 0; other < size_; ++other, row += gram_stride_) {
-      const T* from = products + place(other);
-      T* to = column + offset(other);
-      for (Index p = 0; p < depth(); ++p) {
-        const T value = from[p * pitch];
-        const bool imaginary = p >= real() && ((p - real()) & 1) != 0;
-        row[p * lanes<T>] = imaginary ? -value : value;
-        to[p * lanes<T>] = value;
-      }
+    for (Index other = 0, end = size_; other < end; ++other) {
+      const T* HWY_RESTRICT from = entry(other);
+      T* HWY_RESTRICT to = column + offset(other);
+      for (Index p = 0; p < depth(); ++p) to[p * lanes<T>] = from[p * pitch];
     }
-    T bound = 0;
-    for (Index p = 0; p < depth(); ++p) bound = std::max(bound, column[offset(slot) + p * lanes<T>]);
-    // An atom that is zero here can only have come with a warm start, and the longest step clears it.
-    members_[slot].step = static_cast<T>(descent::relaxation) / std::max(bound, least_energy);
   }
 
-  /// The products of all members with the one in `slot`, over the live rows.
-  const T* masked_products(Index slot) {
-    const Index live = std::ssize(problem_.live_rows());
-    if (live_atoms_.data == nullptr) live_atoms_ = backend_.zeros<T>(problem_.atoms.rows * depth() * capacity_);
-    const Tubes<T> tubes = problem_.live_tubes(problem_.atoms.column(atom(slot)));
-    rows_.resize(live);
-    for (Index i = 0; i < live; ++i) {
-      T* row = live_atoms_.data + i * depth() * capacity_;
-      rows_[i] = row;
-      for (Index p = 0; p < depth(); ++p) {
-        const bool imaginary = p >= real() && ((p - real()) & 1) != 0;
-        row[p * capacity_ + slot] = imaginary ? -tubes.data[i * depth() + p] : tubes.data[i * depth() + p];
+  void choose_step(Index slot) {
+    T* diagonal = gram_.data + slot * gram_stride_ + offset(slot);
+    // An atom that is zero here can only have come with a warm start, and a very long step clears it.
+    T bound = least_energy;
+    for (Index p = 0; p < depth(); ++p) bound = std::max(bound, diagonal[p * lanes<T>]);
+    Member& member = members_[slot];
+    member.stiffness = bound / static_cast<T>(descent::relaxation);
+    member.step = 1 / member.stiffness;
+    for (Index s = 0; s < layout_.slices.count(); ++s)
+      diagonal[layout_.slices.first_plane(s) * lanes<T>] -= member.stiffness;
+  }
+
+  void keep_live_rows(Index slot) {
+    if (live_atoms_.data == nullptr)
+      live_atoms_ = backend_.zeros<T>(problem_.atoms.rows * depth() * capacity_);
+    const T* column = problem_.atoms.column(atom(slot));
+    const Index pitch = problem_.atoms.pitch;
+    T* to = live_atoms_.data + slot;
+    for (const Index row : problem_.live_rows()) {
+      for (Index p = 0; p < depth(); ++p, to += capacity_) {
+        *to = layout_.slices.is_imaginary(p) ? -column[p * pitch + row] : column[p * pitch + row];
       }
     }
-    // e is idle until the next load.
-    add_columns<T>(layout_.slices, capacity_, round_up(size_, lanes<T>), rows_.data(), tubes, live, 1, nullptr,
-                   e_.data);
+  }
+
+  /// The products of all members with the one in `slot`, over the live rows. They lie in e, which is idle
+  /// until the next load.
+  const T* masked_products(Index slot) {
+    const Index live = std::ssize(problem_.live_rows());
+    rows_.resize(live);
+    for (Index i = 0; i < live; ++i) rows_[i] = live_atoms_.data + i * depth() * capacity_;
+    add_columns<T>(layout_.slices, capacity_, round_up(size_, lanes<T>), rows_.data(),
+                   problem_.live_tubes(problem_.atoms.column(atom(slot))), live, 1, nullptr, e_.data);
     return e_.data;
   }
 
@@ -209,13 +263,13 @@ class WorkingSet {
   void reserve(Index capacity) {
     // The extra line keeps the columns, which a new row is written across, in different cache sets.
     const Index stride = capacity * depth() + line_length<T>;
-    gram_ = widen(gram_, capacity_, gram_stride_, capacity, stride);
+    gram_ = widen(gram_, cleared_, gram_stride_, capacity, stride);
     if (live_atoms_.data != nullptr) {
       const Index lines = problem_.atoms.rows * depth();
       live_atoms_ = widen(live_atoms_, lines, capacity_, lines, capacity);
     }
-    e_ = backend_.array<T>(capacity * depth());
-    slack_ = backend_.array<T>(capacity);
+    e_ = backend_.zeros<T>(capacity * depth());
+    limits_ = backend_.array<T>(capacity);
     x_.resize(capacity * depth());
     members_.resize(capacity);
     capacity_ = capacity;
@@ -223,8 +277,11 @@ class WorkingSet {
   }
 
   Array<T> widen(const Array<T>& old, Index old_lines, Index old_stride, Index lines, Index stride) {
-    Array<T> result = backend_.zeros<T>(lines * stride);
-    for (Index i = 0; i < old_lines; ++i) std::copy_n(old.data + i * old_stride, old_stride, result.data + i * stride);
+    Array<T> result = backend_.array<T>(lines * stride);
+    for (Index i = 0; i < old_lines; ++i) {
+      T* end = std::copy_n(old.data + i * old_stride, old_stride, result.data + i * stride);
+      std::fill_n(end, stride - old_stride, T{0});
+    }
     return result;
   }
 
@@ -236,13 +293,17 @@ class WorkingSet {
   Layout layout_;
   T h_;
   Index size_ = 0;
+  Index cleared_ = 0;  ///< the columns of the Gram matrix that have been in use
   Index capacity_ = 0;
   Index gram_stride_ = 0;
   std::vector<Member> members_;
   std::vector<T> x_;  ///< [member][plane]
+  std::vector<Index> newcomers_;
   std::vector<T> delta_;
   Array<T> e_;
-  Array<T> slack_;  ///< the |e| that a member is allowed
+  Array<T> limits_;  ///< the |e|^2 that each member is allowed
+  T active_limit_ = 0;
+  T idle_limit_ = 0;
   Array<T> gram_;
   Array<T> live_atoms_;  ///< conjugated, as [live row][plane][member]
   std::vector<const T*> rows_;

@@ -1,0 +1,38 @@
+find_package(GTest REQUIRED)
+
+add_library(ktsvd_test_support OBJECT main.cpp support.cpp reference/reference.cpp)
+target_include_directories(ktsvd_test_support PUBLIC .)
+target_link_libraries(ktsvd_test_support PUBLIC ktsvd GTest::gtest hwy::hwy)
+
+function(ktsvd_test name)
+  add_test(NAME ${name} COMMAND ${ARGN} --gtest_brief=1)
+  # Tests run side by side, where threads that spin while they wait would starve each other.
+  set_tests_properties(${name} PROPERTIES SKIP_RETURN_CODE 77 TIMEOUT 900 ENVIRONMENT OMP_WAIT_POLICY=passive)
+endfunction()
+
+# One suite holds every back end to the reference.
+add_executable(ktsvd_tests
+  context_test.cpp
+  factorisation_test.cpp
+  lasso_test.cpp
+  product_test.cpp
+  pursuit_test.cpp
+  restore_test.cpp
+  training_test.cpp)
+target_link_libraries(ktsvd_tests PRIVATE ktsvd_test_support)
+ktsvd_test(cpu ktsvd_tests --device=cpu)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64" AND NOT KTSVD_SANITIZE)
+  foreach(target AVX2 SSE4 SCALAR)
+    ktsvd_test(cpu_${target} ktsvd_tests --device=cpu --simd=${target})
+  endforeach()
+endif()
+
+if(KTSVD_IO)
+  find_package(nlohmann_json 3.10 REQUIRED)
+  add_executable(ktsvd_file_tests command_test.cpp io_test.cpp)
+  target_link_libraries(ktsvd_file_tests PRIVATE ktsvd_test_support ktsvd_io nlohmann_json::nlohmann_json)
+  target_compile_definitions(ktsvd_file_tests PRIVATE
+    KTSVD_TEST_DATA="${CMAKE_CURRENT_SOURCE_DIR}/data" KTSVD_COMMAND="$<TARGET_FILE:ktsvd_cli>")
+  add_dependencies(ktsvd_file_tests ktsvd_cli)
+  ktsvd_test(files_and_command ktsvd_file_tests)
+endif()

@@ -1,0 +1,215 @@
+// The built command, run as a user would run it.
+
+#include <sys/wait.h>
+
+#include <cstdlib>
+
+#include <nlohmann/json.hpp>
+
+#include "folder.hpp"
+
+namespace ktsvd::test {
+namespace {
+
+const std::string quick = " --patch 6 --atoms 49 --patches 200 --iterations 2";
+
+class Command : public InFolder {
+ protected:
+  struct Outcome {
+    int status;
+    std::string out;
+    std::string err;
+  };
+
+  /// A shell line, in which $k is the command.
+  Outcome shell(const std::string& line) {
+    const std::string script =
+        "cd '" + folder.string() + "' && export k='" KTSVD_COMMAND "' && (" + line + ") >.out 2>.err";
+    const int status =
+        std::system(script.c_str());  // NOLINT(cert-env33-c): the tests write the line themselves
+    return {WEXITSTATUS(status), contents(".out"), contents(".err")};
+  }
+  Outcome run(const std::string& arguments) { return shell("\"$k\" " + arguments); }
+
+  nlohmann::json report(const std::string& arguments) {
+    const Outcome outcome = run(arguments + " --json");
+    EXPECT_EQ(outcome.status, 0) << outcome.err;
+    return nlohmann::json::parse(outcome.out);
+  }
+
+  void save(const std::string& name, const Cube& cube, io::Type type = io::Type::float32) {
+    io::write(folder / name, make_array(cube, type));
+  }
+  Cube load(const std::string& name, const std::string& variable = "") {
+    return make_cube(io::read(folder / name, {variable}));
+  }
+
+  Draws draws;
+  reference::Algebra plain;
+};
+
+TEST_F(Command, ProductAndSvdKeepThePrecisionOfTheirInput) {
+  const Cube a = draws.gaussian(5, 4, 3);
+  const Cube b = draws.gaussian(4, 2, 3);
+  save("a.npy", a, io::Type::float64);
+  save("b.npz", b);
+  EXPECT_GT(report("tprod a.npy b.npz -o c.npy")["seconds"], 0);
+  EXPECT_LT(relative_error(load("c.npy"), plain.product(a, b)), 1e-13);
+  report("tprod a.npy b.npz --transform dct --precision float -o c.npy");
+  EXPECT_EQ(io::read(folder / "c.npy").type(), io::Type::float32);
+  EXPECT_LT(relative_error(load("c.npy"), reference::Algebra{reference::dct_matrix(3)}.product(a, b)), 1e-5);
+
+  report("tsvd a.npy --full -o f.npz");
+  EXPECT_EQ(load("f.npz", "U").columns, 5);
+  EXPECT_LT(relative_error(plain.product(plain.product(load("f.npz", "U"), load("f.npz", "S")),
+                                         plain.transpose(load("f.npz", "V"))),
+                           a),
+            1e-13);
+  EXPECT_EQ(report("tsvd a.npy --rank 2 -o f.npz")["singular_tubes"], 2);
+}
+
+TEST_F(Command, TrainedColumnsEncodeToTheirGap) {
+  const Cube y = draws.gaussian(8, 40, 3);
+  const Cube missing = draws.marks(8, 40, 0.2);
+  save("y.npy", y);
+  io::write(folder / "m.npy", make_array(missing, io::Type::boolean).reshaped({8, 40}));
+  const auto trained =
+      report("train y.npy --columns --atoms 12 --iterations 3 --stop 0 --sparsity 2 -o d.npz");
+  EXPECT_EQ(trained["objective"].size(), 3U);
+  EXPECT_EQ(report("info d.npz")["kind"], "dictionary");
+  for (const std::string solver : {"admm", "descent"}) {
+    EXPECT_EQ(report("encode y.npy --dict d.npz --mask m.npy --lambda 0.8 --tol 1e-4 -o x.npy --solver " +
+                     solver)["unconverged"],
+              0);
+    EXPECT_LE(plain.worst_gap(load("d.npz", "atoms"), y, load("x.npy"), 0.8, missing), 1.1e-4);
+  }
+  EXPECT_NE(run("encode y.npy --dict d.npz --lambda 0.1 --max-steps 1 -o x.npy").err.find("did not converge"),
+            std::string::npos);
+}
+
+TEST_F(Command, CompletionKeepsTheTypeTheLayoutAndTheLivePixels) {
+  const Cube clean = make_cube(make_array(scene(24, 28, 5), io::Type::uint8));
+  const Cube dead = draws.marks(24, 28, 0.3);
+  io::write(folder / "in.npy", make_array(live_part(clean, dead), io::Type::uint8).permuted({2, 0, 1}));
+  io::write(folder / "dead.npy", make_array(dead, io::Type::uint8).reshaped({24, 28}));
+  report("train in.npy --layout thw --mask dead.npy --method paper -o d.npz" + quick);
+  report("complete in.npy --layout thw --mask dead.npy --dict d.npz --method paper -o out.npy");
+  const io::Array out = io::read(folder / "out.npy");
+  EXPECT_EQ(out.type(), io::Type::uint8);
+  const Cube filled = make_cube(out.permuted({1, 2, 0}));
+  EXPECT_GT(psnr(filled, clean), 32);
+  EXPECT_EQ(live_part(filled, dead).values, live_part(clean, dead).values);
+}
+
+TEST_F(Command, AnImageIsDenoisedThroughPipes) {
+  const Cube clean = scene(40, 40, 1);
+  const Cube noisy = clean + 15 * draws.gaussian(40, 40, 1);
+  io::write(folder / "in.npy", make_array(noisy).reshaped({40, 40}));
+  const Outcome outcome = shell("cat in.npy | \"$k\" denoise - --json -o - " + quick + " | cat > out.npy");
+  EXPECT_NEAR(nlohmann::json::parse(outcome.err)["sigma"], 15, 1.5);
+  EXPECT_EQ(io::read(folder / "out.npy").shape(), (std::vector<Index>{40, 40}));
+  EXPECT_GT(psnr(load("out.npy"), clean), psnr(noisy, clean) + 3);
+}
+
+TEST_F(Command, ConvertChangesNoValue) {
+  io::Array array(io::Type::int64, {2, 1, 3});
+  auto* values = static_cast<std::int64_t*>(array.data());
+  for (int n = 0; n < 6; ++n) values[n] = INT64_MAX - n;
+  io::write(folder / "in.npz", array);
+  report("convert in.npz --layout thw -o out.npy");
+  const io::Array out = io::read(folder / "out.npy");
+  EXPECT_EQ(out.shape(), (std::vector<Index>{1, 3, 2}));
+  EXPECT_EQ(static_cast<const std::int64_t*>(out.data())[1], INT64_MAX - 3);
+  EXPECT_EQ(report("info out.npy")["type"], "int64");
+}
+
+TEST_F(Command, TheDemoRestoresAndDraws) {
+  save("in.npy", scene(30, 36, 4));
+  for (const std::string damage : {"dead", "defects"}) {
+    const auto result = report("demo in.npy -o picture.png --damage " + damage + quick);
+    EXPECT_GT(result["psnr_restored"].get<double>(), result["psnr_damaged"].get<double>() + 4);
+    EXPECT_TRUE(contents("picture.png").starts_with("\x89PNG"));
+  }
+  EXPECT_NE(run("demo --patch 4 --atoms 16 --iterations 0 --stride 4").out.find("dB PSNR"),
+            std::string::npos);
+  EXPECT_TRUE(contents("ktsvd-demo.png").starts_with("\x89PNG"));
+}
+
+TEST_F(Command, TheProgressBarIsForTerminalsAlone) {
+  save("in.npy", scene(16, 16, 2));
+  const std::string train = "train in.npy -o d.npz" + quick;
+  const auto on_terminal = [&](const std::string& arguments) {
+    return shell("script -qec '\"$k\" " + arguments + "' /dev/null </dev/null").out;
+  };
+  EXPECT_NE(on_terminal(train).find("training  [###"), std::string::npos);
+  EXPECT_EQ(on_terminal(train + " --quiet"), "");
+  EXPECT_EQ(run(train).err.find('['), std::string::npos);
+}
+
+TEST_F(Command, EveryCommandHasHelpWithAnExample) {
+  const std::string overview = run("--help").out;
+  for (const std::string name :
+       {"train", "denoise", "complete", "encode", "tprod", "tsvd", "convert", "info", "demo"}) {
+    EXPECT_NE(overview.find(name), std::string::npos);
+    const Outcome help = run(name + " --help");
+    EXPECT_EQ(help.status, 0);
+    EXPECT_NE(help.out.find("  ktsvd " + name), std::string::npos);
+    EXPECT_NE(help.out.find("--threads"), std::string::npos);
+  }
+  EXPECT_EQ(run("--version").out, std::string("ktsvd ") + version() + "\n");
+}
+
+TEST_F(Command, AFailureIsOneLineAndLeavesTheEarlierOutput) {
+  save("cube.npy", scene(12, 12, 3));
+  save("inf.npy", HUGE_VAL * scene(12, 12, 3));
+  save("mask.npy", Cube(13, 12, 1));
+  io::write(folder / "list.npy", io::Array(io::Type::uint8, {5}));
+  static_cast<void>(put("cut.npy", contents("cube.npy").substr(0, 300)));
+  const std::vector<std::tuple<std::string, int, std::string>> cases{
+      {"", 2, "command"},
+      {"denoise -o out.npy", 2, "input"},
+      {"denoise cube.npy -o out.npy --frobnicate", 2, "--frobnicate"},
+      {"denoise cube.npy -o out.npy --method magic", 2, "magic"},
+      {"denoise cube.npy -o out.npy --lambda=-1", 2, "lambda"},
+      {"denoise cube.npy -o out.npy --atoms 99999999999999999999", 2, "--atoms"},
+      {"denoise cube.npy -o out.npy --seed=-1", 2, "--seed"},
+      {"denoise cube.npy -o out.npy --memory 3K", 2, "memory"},
+      {"denoise cube.npy -o out.npy --device tpu", 2, "tpu"},
+      {"denoise cube.npy -o out.tif", 2, "out.tif"},
+      {"train cube.npy -o out.npy", 2, ".npz"},
+      {"encode cube.npy --dict cube.npy -o out.npy", 2, "lambda"},
+      {"denoise absent.npy -o out.npy", 1, "absent.npy"},
+      {"denoise cut.npy -o out.npy", 1, "cut.npy"},
+      {"denoise list.npy -o out.npy", 1, "list.npy"},
+      {"denoise inf.npy -o out.npy", 1, "inf.npy"},
+      {"denoise cube.npy -o out.npy --device cuda:99", 1, "CUDA"},
+      {"denoise cube.npy -o nowhere/out.npy", 1, "nowhere"},
+      {"complete cube.npy --mask mask.npy -o out.npy", 1, "mask.npy"},
+      {"convert cube.npy -o /dev/full", 1, "No space"},
+      {"info cube.npy >/dev/full", 1, "standard output"},
+  };
+  static_cast<void>(put("out.npy", "earlier"));
+  for (const auto& [arguments, status, word] : cases) {
+    const Outcome outcome = run(arguments);
+    EXPECT_EQ(outcome.status, status) << arguments;
+    EXPECT_NE(outcome.err.find(word), std::string::npos) << outcome.err;
+    EXPECT_EQ(outcome.err.find('\n') + 1, outcome.err.size()) << outcome.err;
+  }
+  EXPECT_EQ(shell("ulimit -f 1; \"$k\" convert cube.npy -o out.npy").status, 1);
+  EXPECT_EQ(contents("out.npy"), "earlier");
+}
+
+TEST_F(Command, ThePapersTrainingJobStaysUnder200MiB) {
+#ifdef __SANITIZE_ADDRESS__
+  GTEST_SKIP() << "the sanitizer's own memory would be counted";
+#endif
+  save("y.npy", draws.gaussian(64, 9000, 10));
+  ASSERT_EQ(shell("/usr/bin/time -f %M -o peak \"$k\" train y.npy --columns --sparsity 20 --iterations 2 "
+                  "--threads 2 --device cpu -o d.npz")
+                .status,
+            0);
+  EXPECT_LT(std::stol(contents("peak")), 200 * 1024);
+}
+
+}  // namespace
+}  // namespace ktsvd::test

@@ -1,0 +1,43 @@
+// Runs the suite on one back end: --device=NAME, and for the CPU --simd=TARGET, as Highway names it.
+
+#include <hwy/targets.h>
+
+#include <iostream>
+#include <string>
+
+#include "support.hpp"
+
+namespace {
+
+/// The exit status that CTest reports as skipped.
+constexpr int skipped = 77;
+
+bool choose_target(const std::string& name) {
+  for (std::int64_t rest = hwy::SupportedTargets(); rest != 0; rest &= rest - 1) {
+    const std::int64_t target = rest & -rest;
+    if (hwy::TargetName(target) != name) continue;
+    hwy::SetSupportedTargetsForTest(target | HWY_SCALAR | HWY_EMU128);
+    return true;
+  }
+  return false;
+}
+
+}  // namespace
+
+int main(int count, char** words) {
+  testing::InitGoogleTest(&count, words);
+  try {
+    for (int i = 1; i < count; ++i) {
+      const std::string word = words[i];
+      const std::string value = word.substr(word.find('=') + 1);
+      if (word.starts_with("--device=")) ktsvd::test::tested_device() = ktsvd::Device::parse(value);
+      if (word.starts_with("--simd=") && !choose_target(value))
+        throw ktsvd::DeviceError("this processor lacks " + value);
+    }
+    std::cout << "Testing on " << ktsvd::test::make_context().description() << '\n';
+  } catch (const ktsvd::DeviceError& error) {
+    std::cout << "Skipped: " << error.what() << '\n';
+    return skipped;
+  }
+  return RUN_ALL_TESTS();
+}

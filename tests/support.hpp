@@ -1,0 +1,102 @@
+#pragma once
+
+#include <gtest/gtest.h>
+
+#include <algorithm>
+#include <random>
+#include <string>
+#include <vector>
+
+#include "ktsvd/ktsvd.hpp"
+#include "reference/reference.hpp"
+
+namespace ktsvd::test {
+
+using reference::Cube;
+
+/// The back end that this run of the suite is for, from --device.
+Device& tested_device();
+
+inline Context make_context(int threads = 2) {
+  return Context({.device = tested_device(), .threads = threads});
+}
+
+/// One transform, as the library and as the reference know it.
+struct Setting {
+  std::string name;
+  Transform transform;
+  reference::Algebra algebra;
+};
+
+class Draws {
+ public:
+  explicit Draws(std::uint64_t seed = 1) : engine_(seed) {}
+
+  Index between(Index least, Index most) {
+    return std::uniform_int_distribution<Index>(least, most)(engine_);
+  }
+  Cube gaussian(Index rows, Index columns, Index depth);
+  /// 1 at a share of the positions.
+  Cube marks(Index rows, Index columns, double share, Index depth = 1);
+  /// Unit norm in every slice of the DFT.
+  Cube unit_atoms(Index rows, Index atoms, Index depth);
+  Cube sparse_codes(Index atoms, Index columns, Index depth, Index used);
+  /// The DFT, the DCT, and a random orthogonal matrix.
+  std::vector<Setting> settings(Index depth);
+
+ private:
+  std::mt19937_64 engine_;
+};
+
+/// Drifting waves and a moving edge, from 0 to 255.
+Cube scene(Index height, Index width, Index depth);
+double psnr(const Cube& estimate, const Cube& clean);
+
+template <class T>
+Tensor<T> make_tensor(const Cube& a) {
+  Tensor<T> result({a.rows, a.columns, a.depth});
+  std::transform(a.values.begin(), a.values.end(), result.data(),
+                 [](double value) { return static_cast<T>(value); });
+  return result;
+}
+
+inline Tensor<std::uint8_t> make_mask(const Cube& marks) { return make_tensor<std::uint8_t>(marks); }
+
+template <class T>
+class Precise : public testing::Test {
+ protected:
+  /// What rounding leaves of an exact identity.
+  static constexpr double rounding = sizeof(T) == sizeof(float) ? 2e-5 : 1e-12;
+
+  static Tensor<T> tensor(const Cube& a) { return make_tensor<T>(a); }
+  static Dictionary<T> dictionary(const Cube& atoms, const Transform& transform = {}) {
+    return {tensor(atoms), transform};
+  }
+
+  Cube cube(const TensorView<const T>& view) {
+    const Tensor<T> host = to_host(context, view);
+    Cube result(view.rows(), view.columns(), view.depth());
+    std::copy_n(host.data(), host.size(), result.values.begin());
+    return result;
+  }
+  Cube dense(const Codes<T>& codes) { return cube(to_dense(context, codes)); }
+
+  Context context = make_context();
+  Draws draws;
+};
+
+using Precisions = testing::Types<float, double>;
+
+/// Whether `call` throws an E whose message holds `words`.
+template <class E, class Call>
+testing::AssertionResult refuses(const std::string& words, const Call& call) {
+  try {
+    call();
+  } catch (const E& error) {
+    if (std::string(error.what()).find(words) != std::string::npos) return testing::AssertionSuccess();
+    return testing::AssertionFailure() << "the message is: " << error.what();
+  }
+  return testing::AssertionFailure() << "nothing was thrown";
+}
+
+}  // namespace ktsvd::test
