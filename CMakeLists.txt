@@ -2,6 +2,7 @@ cmake_minimum_required(VERSION 3.22)
 project(ktsvd VERSION 0.1.0 DESCRIPTION "Tensor dictionary learning (K-TSVD)" LANGUAGES CXX)
 
 option(KTSVD_IO "Build the file library and the ktsvd command" ON)
+set(KTSVD_CUDA AUTO CACHE STRING "Build the CUDA back end: ON, OFF, or AUTO where there is a toolkit")
 option(KTSVD_TESTS "Build the tests" OFF)
 option(KTSVD_BENCHMARKS "Build the benchmarks" OFF)
 option(KTSVD_WERROR "Treat warnings as errors" OFF)
@@ -20,6 +21,7 @@ find_package(hwy 1.0 REQUIRED)
 
 add_subdirectory(kernels)
 add_subdirectory(src)
+include(cmake/Cuda.cmake)
 
 if(KTSVD_TESTS)
   enable_testing()

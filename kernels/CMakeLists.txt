@@ -20,12 +20,13 @@ target_include_directories(ktsvd_cpu SYSTEM PRIVATE ${KISSFFT_INCLUDE_DIR})
 target_link_libraries(ktsvd_cpu PUBLIC hwy::hwy OpenMP::OpenMP_CXX PRIVATE Eigen3::Eigen)
 target_compile_definitions(ktsvd_cpu PRIVATE EIGEN_DONT_PARALLELIZE EIGEN_MPL2_ONLY)
 
-if(KTSVD_SANITIZE)
-  # Optimising Eigen's instrumented templates would take longer than all the tests.
-  set_source_files_properties(cpu/factor_ops.cpp PROPERTIES COMPILE_OPTIONS -O0)
-endif()
-
 # The kernels need vectors of a size known at compile time, which rules out SVE and RVV. Leaving out the targets
 # that add nothing for floating point shortens the build.
+set(targets "HWY_AVX3|HWY_AVX2|HWY_SSE4|HWY_NEON")
+if(KTSVD_SANITIZE)
+  # Instrumented templates take longer to compile than all the tests take to run.
+  set(targets "HWY_AVX2|HWY_NEON")
+  set_source_files_properties(cpu/factor_ops.cpp PROPERTIES COMPILE_OPTIONS -O0)
+endif()
 set_source_files_properties(cpu/vector_kernels.cpp PROPERTIES COMPILE_DEFINITIONS
-  "HWY_DISABLED_TARGETS=(~(HWY_AVX3|HWY_AVX2|HWY_SSE4|HWY_NEON|HWY_EMU128|HWY_SCALAR|HWY_BASELINE_TARGETS))")
+  "HWY_DISABLED_TARGETS=(~(${targets}|HWY_EMU128|HWY_SCALAR|HWY_BASELINE_TARGETS))")

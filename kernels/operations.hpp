@@ -4,11 +4,14 @@
 
 #include <cstdint>
 #include <memory>
+#include <optional>
 #include <vector>
 
 #include "common/admm.hpp"
 #include "common/lasso.hpp"
 #include "common/pursuit.hpp"
+#include "common/samples.hpp"
+#include "common/slice_swap.hpp"
 #include "storage.hpp"
 
 namespace ktsvd {
@@ -157,6 +160,9 @@ class TensorOps {
   /// out (rows x columns x 1) = whether the tube has a sample that is NaN or marked.
   virtual void mark_tubes(const TensorView<const T>& a, const MaskView& missing,
                           const TensorView<std::uint8_t>& out) = 0;
+  /// From and to a frame (height x width x 1) of whole-number levels.
+  virtual void unpack(const SamplePlane& plane, const TensorView<T>& out) = 0;
+  virtual void pack(const TensorView<const T>& values, const SamplePlane& out) = 0;
 };
 
 /// Spectra, slice by slice.
@@ -192,6 +198,8 @@ class FactorOps {
 
   virtual SliceSvd<T> svd(const Spectrum<T>& a, bool full) = 0;
   virtual SliceQr<T> qr(const Spectrum<T>& a) = 0;
+  /// The inverse of Hermitian slices, by Cholesky; none if one of them is not positive definite.
+  virtual std::optional<Spectrum<T>> invert_positive(const Spectrum<T>& a) = 0;
 };
 
 /// Sparse spectra.
@@ -244,7 +252,7 @@ class AdmmOps {
                            const Spectrum<T>& correlations, const LassoProblem& problem, bool rebalance) = 0;
 };
 
-/// Training. Lists of indices are on the host, and no longer than the dictionary.
+/// Training. Lists are on the host, and their length follows the dictionary, not the data.
 template <class T>
 class AtomOps {
  public:
@@ -256,9 +264,13 @@ class AtomOps {
                             const Spectrum<T>& residual, bool exact) = 0;
   /// The atoms, ascending, that no column uses or that duplicate an earlier one which is used.
   virtual std::vector<Index> redundant_atoms(const Spectrum<T>& gram, const SparseSpectrum<T>& codes) = 0;
+  /// For each slice, and within it each atom, the best exchange with an earlier atom.
+  virtual std::vector<SliceSwap> best_swaps(const SparseSpectrum<T>& codes, Index atoms) = 0;
+  virtual void swap_slices(const Spectrum<T>& atoms, Index slice, Index first, Index second) = 0;
   /// The positions of the `count` largest positive values, or of all there are; descending, and ties by
   /// position.
-  virtual std::vector<Index> largest(const Array<T>& values, Index count) = 0;
+  /// Those flagged in `skip`, which may be null, are passed over.
+  virtual std::vector<Index> largest(const Array<T>& values, const std::uint8_t* skip, Index count) = 0;
   /// Atom targets[i] becomes column columns[i] of `source`, with the norm and phase of common/atoms.hpp.
   /// Where that column has a negligible slice, the atom keeps its own. `source` may be `atoms` if the lists
   /// are the same.

@@ -16,6 +16,7 @@ ktsvd_library(ktsvd ktsvd
   coding/coder.cpp
   coding/encode.cpp
   core/context.cpp
+  core/cuda_module.cpp
   core/tensor.cpp
   core/transform.cpp
   restore/paper.cpp
@@ -23,7 +24,10 @@ ktsvd_library(ktsvd ktsvd
   training/patches.cpp
   training/starting_atoms.cpp
   training/trainer.cpp)
-target_link_libraries(ktsvd PRIVATE ktsvd_cpu)
+target_link_libraries(ktsvd PRIVATE ktsvd_cpu ${CMAKE_DL_LIBS})
+# The module and the library share private types, so each version looks for its own.
+set_source_files_properties(core/cuda_module.cpp PROPERTIES
+  COMPILE_DEFINITIONS KTSVD_CUDA_MODULE="libktsvd_cuda-${PROJECT_VERSION}.so")
 set_source_files_properties(core/context.cpp PROPERTIES COMPILE_DEFINITIONS KTSVD_VERSION="${PROJECT_VERSION}")
 
 if(NOT KTSVD_IO)
@@ -47,7 +51,7 @@ ktsvd_library(ktsvd_io io
   io/streams.cpp)
 target_link_libraries(ktsvd_io PUBLIC ktsvd PRIVATE PkgConfig::ZIP PNG::PNG Eigen3::Eigen)
 
-add_executable(ktsvd_cli
+add_library(ktsvd_command OBJECT
   cli/arguments.cpp
   cli/cube_commands.cpp
   cli/demo.cpp
@@ -59,7 +63,10 @@ add_executable(ktsvd_cli
   cli/report.cpp
   cli/scene.cpp
   cli/tensor_commands.cpp)
+target_include_directories(ktsvd_command PRIVATE .)
+target_link_libraries(ktsvd_command PUBLIC ktsvd_io PRIVATE CLI11::CLI11 nlohmann_json::nlohmann_json)
+
+add_executable(ktsvd_cli)
+target_link_libraries(ktsvd_cli PRIVATE ktsvd_command)
 set_target_properties(ktsvd_cli PROPERTIES
   OUTPUT_NAME ktsvd EXPORT_NAME cli RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
-target_include_directories(ktsvd_cli PRIVATE .)
-target_link_libraries(ktsvd_cli PRIVATE ktsvd_io CLI11::CLI11 nlohmann_json::nlohmann_json)

@@ -11,20 +11,34 @@ function(ktsvd_test name)
 endfunction()
 
 # One suite holds every back end to the reference.
-add_executable(ktsvd_tests
+add_library(ktsvd_suite OBJECT
   context_test.cpp
   factorisation_test.cpp
   lasso_test.cpp
+  parity_test.cpp
   product_test.cpp
   pursuit_test.cpp
   restore_test.cpp
   training_test.cpp)
-target_link_libraries(ktsvd_tests PRIVATE ktsvd_test_support)
+target_include_directories(ktsvd_suite PRIVATE ${PROJECT_SOURCE_DIR}/kernels)
+target_link_libraries(ktsvd_suite PUBLIC ktsvd_test_support)
+
+add_executable(ktsvd_tests)
+target_link_libraries(ktsvd_tests PRIVATE ktsvd_suite ktsvd_test_support)
 ktsvd_test(cpu ktsvd_tests --device=cpu)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64" AND NOT KTSVD_SANITIZE)
   foreach(target AVX2 SSE4 SCALAR)
     ktsvd_test(cpu_${target} ktsvd_tests --device=cpu --simd=${target})
   endforeach()
+endif()
+
+if(TARGET ktsvd_cuda)
+  # Skipped where there is no GPU.
+  ktsvd_test(cuda ktsvd_tests --device=cuda)
+  add_dependencies(ktsvd_tests ktsvd_cuda)
+endif()
+if(KTSVD_CUDA_SOURCES)
+  add_subdirectory(cuda_emulator)
 endif()
 
 if(KTSVD_IO)

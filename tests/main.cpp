@@ -30,7 +30,7 @@ int main(int count, char** words) {
     for (int i = 1; i < count; ++i) {
       const std::string word = words[i];
       const std::string value = word.substr(word.find('=') + 1);
-      if (word.starts_with("--device=")) ktsvd::test::tested_device() = ktsvd::Device::parse(value);
+      if (word.starts_with("--device=")) ktsvd::test::tested_options().device = ktsvd::Device::parse(value);
       if (word.starts_with("--simd=") && !choose_target(value))
         throw ktsvd::DeviceError("this processor lacks " + value);
     }

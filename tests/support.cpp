@@ -6,9 +6,9 @@
 
 namespace ktsvd::test {
 
-Device& tested_device() {
-  static Device device{Device::Kind::cpu, 0};
-  return device;
+ContextOptions& tested_options() {
+  static ContextOptions options{.device = {Device::Kind::cpu, 0}};
+  return options;
 }
 
 Cube Draws::gaussian(Index rows, Index columns, Index depth) {

@@ -14,11 +14,14 @@ namespace ktsvd::test {
 
 using reference::Cube;
 
-/// The back end that this run of the suite is for, from --device.
-Device& tested_device();
+/// The back end that this run of the suite is for.
+ContextOptions& tested_options();
 
-inline Context make_context(int threads = 2) {
-  return Context({.device = tested_device(), .threads = threads});
+inline Context make_context(int threads = 2, std::size_t workspace = std::size_t{16} << 20U) {
+  ContextOptions options = tested_options();
+  options.threads = threads;
+  options.workspace = workspace;
+  return Context(options);
 }
 
 /// One transform, as the library and as the reference know it.

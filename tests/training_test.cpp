@@ -151,6 +151,25 @@ TYPED_TEST(Training, UnusedAndDuplicateAtomsAreReplaced) {
   }
 }
 
+TYPED_TEST(Training, AtomsThatHoldEachOthersSliceExchangeThem) {
+  // The DC slice of an atom is the sum of its frames.
+  Cube atoms = this->planted;
+  for (Index row = 0; row < 16; ++row) {
+    const double difference = (fourier(atoms, row, 7, 0) - fourier(atoms, row, 2, 0)).real() / 3;
+    for (Index k = 0; k < 3; ++k) {
+      atoms(row, 2, k) += difference;
+      atoms(row, 7, k) -= difference;
+    }
+  }
+  const auto start = this->dictionary(atoms);
+  for (const bool mend : {false, true}) {
+    const TrainingOptions options{.iterations = 2, .coding = {.lambda = 0.5}, .replace_atoms = mend};
+    EXPECT_EQ(recovered(this->planted,
+                        this->atoms(train(this->context, this->tensor(this->y), options, {}, &start))),
+              mend ? 10 : 8);
+  }
+}
+
 TYPED_TEST(Training, ItStopsWhenConvergedCancelledOrAtTheLimit) {
   const auto data = this->tensor(this->y);
   const auto start = this->dictionary(this->planted);

@@ -12,6 +12,7 @@ class Backend;
 const char* version();
 
 struct Device {
+  /// `automatic` is a GPU if one can be used, and otherwise the CPU.
   enum class Kind { automatic, cpu, cuda };
 
   Kind kind = Kind::automatic;
@@ -39,8 +40,11 @@ struct ContextOptions {
   std::size_t workspace = std::size_t{256} << 20U;
   /// A borrowed `cudaStream_t`, on which all device work is ordered. It must outlive the context's tensors.
   void* stream = nullptr;
-  /// Null takes the device's own allocator.
+  /// Null takes the device's own allocator. With one, the device cannot be automatic.
   std::shared_ptr<Allocator> allocator{};
+  /// Lets a GPU round the factors of float products to 10 bits, which is faster from Ampere on. Duality gaps
+  /// are then only as exact as those products.
+  bool tf32 = false;
 };
 
 /// A device with its workspace. One context serves one thread at a time; many can run side by side.

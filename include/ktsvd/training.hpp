@@ -26,13 +26,14 @@ struct TrainingOptions {
   Index atoms = 256;
   /// The most iterations; 0 returns the starting dictionary.
   Index iterations = 10;
-  /// Training stops when an iteration changes the objective by less than this share.
+  /// Training stops when three iterations in a row each change the objective by less than this share.
   double tolerance = 1e-4;
   /// With no lambda, sparsity or error bound, lambda comes from the data.
   CodingOptions coding{};
   Start start = Start::automatic;
   AtomUpdate update = AtomUpdate::approximate;
-  /// Whether unused and duplicate atoms give way to the worst-fitted columns.
+  /// Whether unused and duplicate atoms give way to the worst-fitted of the columns that miss no row, and
+  /// whether atoms that hold each other's slice exchange them.
   bool replace_atoms = true;
   Transform transform{};
   std::uint64_t seed = 0;

@@ -1,6 +1,8 @@
 // The rules that atoms are kept to.
 #pragma once
 
+#include <cmath>
+
 #include "common/portable.hpp"
 
 namespace ktsvd {
@@ -23,5 +25,30 @@ inline constexpr double anchor_share = 0.999;
 /// Two atoms are duplicates when |<a, b>|, averaged over the slices, is above this. Less frees more atoms,
 /// but also merges some that differ.
 inline constexpr double duplicate_likeness = 0.99;
+
+struct Entry {
+  double real;
+  double imaginary;
+
+  [[nodiscard]] KTSVD_PORTABLE double energy() const { return real * real + imaginary * imaginary; }
+  [[nodiscard]] KTSVD_PORTABLE Entry times(Entry other) const {
+    return {real * other.real - imaginary * other.imaginary, real * other.imaginary + imaginary * other.real};
+  }
+};
+
+/// The factor that gives a slice, which is not zero, unit norm and a real, positive anchor.
+template <class Read>
+KTSVD_PORTABLE Entry canonical_turn(Index rows, const Read& entry) {
+  double total = 0;
+  double peak = 0;
+  for (Index i = 0; i < rows; ++i) {
+    total += entry(i).energy();
+    peak = greater(peak, entry(i).energy());
+  }
+  Index anchor = 0;
+  while (entry(anchor).energy() < anchor_share * peak) ++anchor;
+  const double scale = 1 / std::sqrt(total) / std::sqrt(entry(anchor).energy());
+  return {entry(anchor).real * scale, -entry(anchor).imaginary * scale};
+}
 
 }  // namespace ktsvd::atoms

@@ -33,6 +33,11 @@ inline constexpr double tightening = 0.5;
 /// The updates for each member after which a round ends anyway, so that the working set can change.
 inline constexpr Index round_length = 100;
 
+/// Atoms are scaled to a peak near 1, so a slice energy below this is as good as zero. Such an atom can only
+/// have come with a warm start, and the very long step that this allows clears it.
+template <class T>
+inline constexpr T least_energy = machine_epsilon<T>* machine_epsilon<T>;
+
 /// A column gives up after this many rounds that improve neither gap nor objective: rounding has the last
 /// word.
 inline constexpr Index patience = 30;
@@ -40,8 +45,12 @@ inline constexpr Index patience = 30;
 /// Decides, for one column, whether another round runs and how far.
 class Rounds {
  public:
-  KTSVD_PORTABLE explicit Rounds(const LassoProblem& problem)
-      : problem_(problem), aim_(first_aim * problem.tolerance * problem.lambda / 2) {}
+  /// `resolution` is the machine epsilon times |y|. A smaller violation is rounding, which no update can
+  /// remove.
+  KTSVD_PORTABLE Rounds(const LassoProblem& problem, double resolution)
+      : problem_(problem),
+        resolution_(resolution),
+        aim_(first_aim * problem.tolerance * problem.lambda / 2) {}
 
   /// Takes the terms at the start of each round.
   KTSVD_PORTABLE bool proceed(const GapTerms& terms, Index members) {
@@ -57,6 +66,7 @@ class Rounds {
   /// The violation at which this round may stop, given the largest that it starts with.
   KTSVD_PORTABLE double target(Index joined, double violation) {
     if (joined == 0 && reached_) aim_ = tightening * lesser(aim_, greater(violation, 0.0));
+    aim_ = greater(aim_, resolution_);
     const double target = joined > few_joiners ? greater(aim_, early_share * violation) : aim_;
     reached_ = target == aim_;
     return target;
@@ -73,6 +83,7 @@ class Rounds {
 
  private:
   LassoProblem problem_;
+  double resolution_;
   double aim_;
   double best_gap_ = HUGE_VAL;
   double best_objective_ = HUGE_VAL;

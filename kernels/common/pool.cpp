@@ -8,10 +8,6 @@
 
 #include "ktsvd/error.hpp"
 
-#ifdef __SANITIZE_ADDRESS__
-#include <sanitizer/asan_interface.h>
-#endif
-
 namespace ktsvd {
 namespace {
 
@@ -25,30 +21,21 @@ std::size_t size_class(std::size_t bytes) {
   return std::max(step, (bytes + step - 1) / step * step);
 }
 
-/// Lets AddressSanitizer see overruns into a block's slack, and the use of an idle block.
-void expose([[maybe_unused]] void* block, [[maybe_unused]] std::size_t used,
-            [[maybe_unused]] std::size_t size) {
-#ifdef __SANITIZE_ADDRESS__
-  __asan_poison_memory_region(block, size);
-  __asan_unpoison_memory_region(block, used);
-#endif
-}
-
 }  // namespace
 
 void throw_out_of_memory(std::size_t bytes) {
   throw OutOfMemory("out of memory: no room for " + std::to_string(((bytes - 1) >> 20U) + 1) + " MiB more");
 }
 
-Pool::Pool(std::shared_ptr<Allocator> source, void* stream, std::size_t limit)
-    : source_(std::move(source)), stream_(stream), limit_(limit) {}
+Pool::Pool(std::shared_ptr<Allocator> source, void* stream, std::size_t limit, MarkUse mark_use)
+    : source_(std::move(source)), stream_(stream), limit_(limit), mark_use_(mark_use) {}
 
 Pool::~Pool() { release_idle(0); }
 
 std::shared_ptr<void> Pool::allocate(std::size_t bytes) {
   const std::size_t size = size_class(bytes);
   void* block = take(size);
-  expose(block, bytes, size);
+  mark_use_(block, bytes, size, stream_);
   return {block, [pool = shared_from_this(), size](void* memory) { pool->give_back(memory, size); }};
 }
 
@@ -73,11 +60,11 @@ void Pool::give_back(void* block, std::size_t size) noexcept {
   try {
     idle_.emplace(size, block);
   } catch (const std::bad_alloc&) {
-    expose(block, size, size);
+    mark_use_(block, size, size, stream_);
     source_->deallocate(block, size, stream_);
     return;
   }
-  expose(block, 0, size);
+  mark_use_(block, 0, size, stream_);
   idle_bytes_ += size;
   release_idle(limit_);
 }
@@ -85,7 +72,7 @@ void Pool::give_back(void* block, std::size_t size) noexcept {
 void Pool::release_idle(std::size_t keep) noexcept {
   while (idle_bytes_ > keep) {
     const auto largest = idle_.extract(std::prev(idle_.end()));
-    expose(largest.mapped(), largest.key(), largest.key());
+    mark_use_(largest.mapped(), largest.key(), largest.key(), stream_);
     source_->deallocate(largest.mapped(), largest.key(), stream_);
     idle_bytes_ -= largest.key();
   }

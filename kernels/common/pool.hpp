@@ -15,8 +15,12 @@ namespace ktsvd {
 /// alive.
 class Pool : public std::enable_shared_from_this<Pool> {
  public:
+  /// Tells a memory checker how much of a block is in use, so that it sees overruns and the use of idle
+  /// blocks.
+  using MarkUse = void (*)(void* block, std::size_t used, std::size_t size, void* stream) noexcept;
+
   /// At most `limit` bytes lie idle.
-  Pool(std::shared_ptr<Allocator> source, void* stream, std::size_t limit);
+  Pool(std::shared_ptr<Allocator> source, void* stream, std::size_t limit, MarkUse mark_use);
   Pool(const Pool&) = delete;
   Pool& operator=(const Pool&) = delete;
   ~Pool();
@@ -32,6 +36,7 @@ class Pool : public std::enable_shared_from_this<Pool> {
   std::shared_ptr<Allocator> source_;
   void* stream_;
   std::size_t limit_;
+  MarkUse mark_use_;
   std::mutex mutex_;
   std::multimap<std::size_t, void*> idle_;
   std::size_t idle_bytes_ = 0;

@@ -26,6 +26,10 @@ namespace pursuit {
 template <class T>
 inline constexpr T dependence = 128 * machine_epsilon<T>;
 
+/// A slice energy below this could not be inverted.
+template <class T>
+inline constexpr T least_energy = static_cast<T>(1e-36);
+
 /// A gain below this share of |y|^2 is rounding, and ends the column.
 template <class T>
 inline constexpr T negligible_gain = 256 * machine_epsilon<T>* machine_epsilon<T>;

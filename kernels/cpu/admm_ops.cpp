@@ -25,11 +25,9 @@ class CpuAdmmOps final : public AdmmOps<T> {
       const double rho = admm::first_rho(atom_energy, lambda, longest);
       state.columns.data[j].rho = static_cast<T>(rho);
       machine_.vectors.tube_energies(pull, z.pitch, z.slices.depth(), energies.data);
-      // At the optimum Q = 2 D^T * r, and no tube of it is longer than lambda.
       T* weights = energies.data;
-      for (Index k = 0; k < z.pitch; ++k) {
-        weights[k] = static_cast<T>(lambda / rho / std::max<double>(std::sqrt(energies.data[k]), lambda / 2));
-      }
+      for (Index k = 0; k < z.pitch; ++k)
+        weights[k] = static_cast<T>(admm::first_price(lambda, rho, std::sqrt(energies.data[k])));
       T* c = Planes<T>(state.c).column(j);
       const T* code = z.column(j);
       for (Index at = 0; at < z.column_size(); at += z.pitch) {

@@ -1,6 +1,7 @@
 #include <algorithm>
 #include <cmath>
 #include <numeric>
+#include <span>
 #include <vector>
 
 #include "common/atoms.hpp"
@@ -38,6 +39,27 @@ class UserLists {
   std::vector<Index> entries_;
 };
 
+/// For one slice.
+template <class T>
+void find_swaps(const UserLists& lists, const SparseSpectrum<T>& codes, const std::vector<SplitTube>& parts,
+                std::span<SliceSwap> swaps) {
+  std::vector<double> costs(swaps.size());
+  std::vector<double> rejoining(swaps.size());
+  for (Index k = 0; k < std::ssize(swaps); ++k) {
+    const Users users = lists.of(k);
+    std::fill_n(rejoining.begin(), k, 0.0);
+    for (Index u = 0; u < users.count; ++u) {
+      const SplitTube own = parts[users.entries[u]];
+      costs[k] += own.split_cost();
+      for (Index entry = codes.offsets.data[users.columns[u]]; entry < users.entries[u]; ++entry) {
+        rejoining[codes.atoms.data[entry]] += rejoining_gain(own, parts[entry]);
+      }
+    }
+    for (Index other = 0; other < k; ++other)
+      swaps[k].consider(other, costs[k] + costs[other], rejoining[other]);
+  }
+}
+
 template <class T>
 double energy(const T* values, Index count) {
   double sum = 0;
@@ -48,25 +70,12 @@ double energy(const T* values, Index count) {
 /// Writes `from` with unit norm and a real, positive anchor. `to` may be `from`.
 template <class T>
 void write_canonical(const T* from, bool complex, Index pitch, T* to) {
-  const auto imaginary = [&](Index i) -> double { return complex ? from[pitch + i] : 0; };
-  const auto square = [&](Index i) {
-    return static_cast<double>(from[i]) * from[i] + imaginary(i) * imaginary(i);
-  };
-  double total = 0;
-  double peak = 0;
+  const auto entry = [&](Index i) { return atoms::Entry{from[i], complex ? from[pitch + i] : 0}; };
+  const atoms::Entry turn = atoms::canonical_turn(pitch, entry);
   for (Index i = 0; i < pitch; ++i) {
-    total += square(i);
-    peak = std::max(peak, square(i));
-  }
-  Index anchor = 0;
-  while (square(anchor) < atoms::anchor_share * peak) ++anchor;
-  const double scale = 1 / std::sqrt(total) / std::sqrt(square(anchor));
-  const double cosine = from[anchor] * scale;
-  const double sine = imaginary(anchor) * scale;
-  for (Index i = 0; i < pitch; ++i) {
-    const double real = from[i] * cosine + imaginary(i) * sine;
-    if (complex) to[pitch + i] = static_cast<T>(imaginary(i) * cosine - from[i] * sine);
-    to[i] = static_cast<T>(real);
+    const atoms::Entry value = entry(i).times(turn);
+    to[i] = static_cast<T>(value.real);
+    if (complex) to[pitch + i] = static_cast<T>(value.imaginary);
   }
 }
 
@@ -120,10 +129,36 @@ class CpuAtomOps final : public AtomOps<T> {
     return redundant;
   }
 
-  std::vector<Index> largest(const Array<T>& values, Index count) override {
+  std::vector<SliceSwap> best_swaps(const SparseSpectrum<T>& codes, Index atoms) override {
+    const UserLists lists(codes, atoms);
+    const Planes<T> tubes(codes.tubes);
+    const Array<T> energies = machine_.backend.template array<T>(tubes.pitch);
+    machine_.vectors.tube_energies(tubes.data, tubes.pitch, tubes.slices.depth(), energies.data);
+    std::vector<SliceSwap> swaps(tubes.slices.count() * atoms);
+    machine_.team.for_each(tubes.slices.count(), [&](Index s) {
+      std::vector<SplitTube> parts(tubes.rows);
+      for (Index entry = 0; entry < tubes.rows; ++entry) {
+        const T* value = tubes.slice(0, s) + entry;
+        const T own =
+            value[0] * value[0] + (tubes.slices.is_complex(s) ? value[tubes.pitch] * value[tubes.pitch] : 0);
+        parts[entry] = {static_cast<float>(own),
+                        static_cast<float>(std::max(energies.data[entry] - own, T{0}))};
+      }
+      find_swaps(lists, codes, parts, {&swaps[s * atoms], static_cast<std::size_t>(atoms)});
+    });
+    return swaps;
+  }
+
+  void swap_slices(const Spectrum<T>& atoms, Index slice, Index first, Index second) override {
+    const Planes<T> planes(atoms);
+    T* one = planes.slice(first, slice);
+    std::swap_ranges(one, one + atoms.slices.planes(slice) * planes.pitch, planes.slice(second, slice));
+  }
+
+  std::vector<Index> largest(const Array<T>& values, const std::uint8_t* skip, Index count) override {
     std::vector<Index> order;
     for (Index i = 0; i < values.size; ++i) {
-      if (values.data[i] > 0) order.push_back(i);
+      if (values.data[i] > 0 && (skip == nullptr || skip[i] == 0)) order.push_back(i);
     }
     const auto end = order.begin() + std::min<Index>(count, std::ssize(order));
     std::partial_sort(order.begin(), end, order.end(), [&](Index a, Index b) {

@@ -24,7 +24,7 @@ class CpuBackend final : public Backend {
         team_(options.threads),
         pool_(
             std::make_shared<Pool>(options.allocator ? options.allocator : std::make_shared<HostAllocator>(),
-                                   options.stream, options.workspace)),
+                                   options.stream, options.workspace, mark_host_use)),
         floats_(make_operations<float>()),
         doubles_(make_operations<double>()) {}
 

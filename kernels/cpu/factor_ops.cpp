@@ -1,9 +1,11 @@
 // Factorisations of slices, by Eigen, in double precision whatever T is.
 
 #include <algorithm>
+#include <atomic>
 #include <complex>
 #include <type_traits>
 
+#include <Eigen/Cholesky>
 #include <Eigen/Eigenvalues>
 #include <Eigen/QR>
 #include <Eigen/SVD>
@@ -103,6 +105,16 @@ void qr_slice(const Spectrum<T>& a, Index s, const SliceQr<T>& out) {
 }
 
 template <class Scalar, class T>
+bool invert_slice(const Spectrum<T>& a, Index s, const Spectrum<T>& out) {
+  const Eigen::LLT<Matrix<Scalar>> cholesky(read_slice<Scalar>(a, s));
+  if (cholesky.info() != Eigen::Success) return false;
+  Matrix<Scalar> inverse = Matrix<Scalar>::Identity(a.rows, a.rows);
+  cholesky.solveInPlace(inverse);
+  write_slice(inverse, out, s);
+  return true;
+}
+
+template <class Scalar, class T>
 void leading_vector(const SliceState<T>& state, Index rows, const Users& users, const T* atom, T* out) {
   Matrix<Scalar> error(rows, users.count);
   for (Index u = 0; u < users.count; ++u) {
@@ -148,6 +160,17 @@ class CpuFactorOps final : public FactorOps<T> {
     machine_.team.for_each(a.slices.count(), [&](Index s) {
       a.slices.is_complex(s) ? qr_slice<Complex>(a, s, out) : qr_slice<double>(a, s, out);
     });
+    return out;
+  }
+
+  std::optional<Spectrum<T>> invert_positive(const Spectrum<T>& a) override {
+    Spectrum<T> out = zero_spectrum<T>(machine_.backend, a.rows, a.rows, a.slices);
+    std::atomic<bool> positive = true;
+    machine_.team.for_each(a.slices.count(), [&](Index s) {
+      if (!(a.slices.is_complex(s) ? invert_slice<Complex>(a, s, out) : invert_slice<double>(a, s, out)))
+        positive = false;
+    });
+    if (!positive) return std::nullopt;
     return out;
   }
 

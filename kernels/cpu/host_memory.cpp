@@ -9,6 +9,10 @@
 
 #include "common/pool.hpp"
 
+#ifdef __SANITIZE_ADDRESS__
+#include <sanitizer/asan_interface.h>
+#endif
+
 namespace ktsvd {
 namespace {
 
@@ -70,6 +74,14 @@ void HostAllocator::deallocate(void* memory, std::size_t bytes, void* /*stream*/
   } else {
     munmap(memory, whole_huge_pages(bytes));
   }
+}
+
+void mark_host_use([[maybe_unused]] void* block, [[maybe_unused]] std::size_t used,
+                   [[maybe_unused]] std::size_t size, void* /*stream*/) noexcept {
+#ifdef __SANITIZE_ADDRESS__
+  __asan_poison_memory_region(block, size);
+  __asan_unpoison_memory_region(block, used);
+#endif
 }
 
 std::shared_ptr<void> host_zeros(std::size_t bytes) {

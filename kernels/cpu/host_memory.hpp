@@ -17,6 +17,9 @@ class HostAllocator final : public Allocator {
   static constexpr std::size_t mapped_size = std::size_t{2} << 20U;
 };
 
+/// A Pool::MarkUse for AddressSanitizer.
+void mark_host_use(void* block, std::size_t used, std::size_t size, void* stream) noexcept;
+
 /// Throws OutOfMemory. Large blocks cost nothing until they are touched.
 std::shared_ptr<void> host_zeros(std::size_t bytes);
 

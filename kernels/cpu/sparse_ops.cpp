@@ -1,6 +1,7 @@
 #include <algorithm>
 #include <vector>
 
+#include "common/codes.hpp"
 #include "cpu/machine.hpp"
 #include "cpu/sparse_builder.hpp"
 
@@ -88,13 +89,8 @@ class CpuSparseOps final : public SparseOps<T> {
 
   bool well_formed(const Array<Index>& offsets, const Array<Index>& atoms, Index rows) override {
     const Index columns = offsets.size - 1;
-    if (offsets.data[0] != 0 || offsets.data[columns] != atoms.size) return false;
-    if (!std::is_sorted(offsets.data, offsets.data + offsets.size)) return false;
     for (Index j = 0; j < columns; ++j) {
-      Index previous = -1;
-      for (Index entry = offsets.data[j]; entry < offsets.data[j + 1]; previous = atoms.data[entry++]) {
-        if (atoms.data[entry] <= previous || atoms.data[entry] >= rows) return false;
-      }
+      if (!column_well_formed(offsets.data, atoms.data, j, columns, atoms.size, rows)) return false;
     }
     return true;
   }

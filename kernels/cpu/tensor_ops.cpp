@@ -67,6 +67,19 @@ class CpuTensorOps final : public TensorOps<T> {
     });
   }
 
+  void unpack(const SamplePlane& plane, const TensorView<T>& out) override {
+    for_tubes(out, [&](Index i, Index j) {
+      out(i, j, 0) = plane.wide() ? plane.read<std::uint16_t, T>(i, j) : plane.read<std::uint8_t, T>(i, j);
+    });
+  }
+
+  void pack(const TensorView<const T>& values, const SamplePlane& out) override {
+    for_tubes(values, [&](Index i, Index j) {
+      out.wide() ? out.write<std::uint16_t>(i, j, values(i, j, 0))
+                 : out.write<std::uint8_t>(i, j, values(i, j, 0));
+    });
+  }
+
  private:
   template <class Body>
   void for_tubes(const TensorView<const T>& a, const Body& body) {

@@ -65,6 +65,38 @@ class Decomposition {
   SliceSvd<T> factors_;
 };
 
+/// The normal equations are used while the Gram matrix's condition number, times the machine epsilon, is
+/// below this. Each refinement then shrinks the error by about that factor.
+constexpr double worst_contraction = 1e-3;
+constexpr int refinements = 3;
+
+/// Least squares by Cholesky, which is far cheaper than the SVD. None if `a` is too close to losing rank.
+template <class T>
+std::optional<Tensor<T>> by_normal_equations(Backend& backend, const TensorView<const T>& a,
+                                             const Operand<T>& b, const Transform& transform) {
+  const Operand<T> input(backend, a, "the tensor");
+  const Domain<T> domain(backend, transform, a.depth());
+  const Spectrum<T> matrix = domain.forward(input.values(), input.gain(), Role::factor);
+  const Factor<T> adjoint = domain.prepare(domain.adjoint(matrix));
+  const Spectrum<T> gram = domain.product(adjoint, matrix);
+  const std::optional<Spectrum<T>> inverse = domain.ops().factors->invert_positive(gram);
+  if (!inverse) return std::nullopt;
+  // Frobenius norms over all slices, so that a slice which holds only rounding counts too.
+  const double condition = std::sqrt(domain.energy(gram) * domain.energy(*inverse));
+  if (!(condition * machine_epsilon<T> < worst_contraction)) return std::nullopt;
+
+  const Factor<T> left = domain.prepare(matrix);
+  const Factor<T> solver = domain.prepare(*inverse);
+  const Spectrum<T> y = domain.forward(b.values(), b.gain(), Role::data);
+  const Spectrum<T> x = domain.product(solver, domain.product(adjoint, y));
+  for (int step = 0; step < refinements; ++step) {
+    const Spectrum<T> residual = domain.product(left, x);
+    domain.ops().spectra->subtract_from(y, {}, residual);
+    domain.ops().spectra->multiply(solver, domain.product(adjoint, residual), x, true, nullptr);
+  }
+  return checked_result(backend, domain.inverse(x, input.gain() / b.gain(), Role::data));
+}
+
 void check(const RankOptions& options) {
   if (options.tolerance) check_share("the tolerance", *options.tolerance);
 }
@@ -165,6 +197,10 @@ Tensor<T> least_squares(Context& context, TensorView<const T> a, TensorView<cons
                            ": their rows and depths must agree"));
   }
   const Operand<T> target(context.backend(), b, "the right-hand side");
+  if (!options.tolerance && a.rows() >= a.columns()) {
+    if (std::optional<Tensor<T>> x = by_normal_equations(context.backend(), a, target, options.transform))
+      return std::move(*x);
+  }
   const Decomposition<T> svd(context, a, options.transform);
   const Domain<T>& domain = svd.domain();
   const Spectrum<T> x = domain.product(svd.pseudo_inverse(options.tolerance, false),

@@ -287,6 +287,7 @@ class Parser {
     flags.choice<Layout>("--layout", args_.layout, {{"hwt", Layout::hwt}, {"thw", Layout::thw}},
                          "The order of a cube's axes in its file (default: hwt)");
     flags.text("--variable", "NAME", args_.variable, "The array to take from an input archive");
+    flags.toggle("--tf32", args_.context.tf32, "On a GPU, allow faster float products of 10-bit precision");
     flags.toggle("--json", args_.json, "Print a report as one JSON object");
     flags.toggle("-q,--quiet", args_.quiet, "No progress bar, summary or warning");
   }

@@ -5,6 +5,7 @@
 
 #include "backend.hpp"
 #include "core/checks.hpp"
+#include "core/cuda_module.hpp"
 #include "cpu/cpu_backend.hpp"
 
 namespace ktsvd {
@@ -19,8 +20,18 @@ std::unique_ptr<Backend> open_backend(const ContextOptions& options) {
     throw InvalidOption(
         text("the workspace memory must be at least 1 MiB, not ", options.workspace, " bytes"));
   }
-  if (options.device.kind == Device::Kind::cuda)
-    throw DeviceError("this build of ktsvd has no CUDA back end");
+  if (options.allocator && options.device.kind == Device::Kind::automatic) {
+    throw InvalidOption("an allocator serves one kind of device, so the device must be named");
+  }
+  if (options.device.kind == Device::Kind::cuda) return open_cuda(options);
+  if (options.device.kind == Device::Kind::automatic) {
+    try {
+      return open_cuda(options);
+    } catch (const DeviceError&) {
+      // A caller with a stream has its data on a GPU.
+      if (options.stream != nullptr) throw;
+    }
+  }
   return cpu::make_backend(options);
 }
 

@@ -61,6 +61,12 @@ class Domain {
     return product(prepare(a), b);
   }
 
+  /// The sum of the squares of all planes. It waits.
+  [[nodiscard]] double energy(const Spectrum<T>& a) const {
+    const Array<T> energies = ops_.spectra->column_energies(a);
+    return ops_.tensors->sum_tubes({energies.data, {energies.size, 1, 1}, backend_.space()}, 1).lengths;
+  }
+
   /// The columns of a tile whose working spectra have `rows` rows in all.
   [[nodiscard]] Index tile_columns(Index rows) const {
     return backend_.tile_columns(rows * depth() * static_cast<Index>(sizeof(T)));

@@ -1,5 +1,6 @@
 #include "training/trainer.hpp"
 
+#include <algorithm>
 #include <cmath>
 #include <limits>
 
@@ -14,6 +15,9 @@ namespace {
 /// The default lambda, over the columns' typical norm. Less learns finer structure, but more slowly, and
 /// fills holes worse.
 constexpr double lambda_share = 0.5;
+
+/// Iterations in a row that must leave the objective still. It is not monotone, so one may do so by chance.
+constexpr Index still_iterations = 3;
 
 constexpr Index most_iterations = 1'000'000;
 
@@ -51,7 +55,10 @@ class Trainer {
       result_.stop = record(coded, iteration);
       // A replacement that is not trained afterwards would be a raw column.
       if (result_.stop != Stop::iteration_limit || iteration == options_.iterations) break;
-      if (options_.replace_atoms) replace_atoms(coded.codes, residual);
+      if (options_.replace_atoms) {
+        realign_slices(coded.codes);
+        replace_atoms(coded.codes, residual);
+      }
     }
     adopt(atoms_, atoms_);
     result_.dictionary.atoms = Tensor<T>({atoms_.rows, atoms_.columns, domain_.depth()});
@@ -94,15 +101,45 @@ class Trainer {
                         });
   }
 
+  /// Makes the best exchanges of common/slice_swap.hpp, at most one for each atom.
+  void realign_slices(const SparseSpectrum<T>& codes) {
+    const Index count = atoms_.columns;
+    if (atoms_.slices.count() == 1 || codes.atoms.size == 0) return;
+    const std::vector<SliceSwap> swaps = ops_.atoms->best_swaps(codes, count);
+    std::vector<Index> order = first_numbers(std::ssize(swaps));
+    std::stable_sort(order.begin(), order.end(),
+                     [&](Index a, Index b) { return swaps[a].gain > swaps[b].gain; });
+    std::vector<bool> changed(count);
+    for (const Index n : order) {
+      const Index partner = swaps[n].partner;
+      if (partner < 0 || changed[partner] || changed[n % count]) continue;
+      ops_.atoms->swap_slices(atoms_, n / count, n % count, partner);
+      changed[partner] = changed[n % count] = true;
+    }
+  }
+
   void replace_atoms(const SparseSpectrum<T>& codes, const Spectrum<T>& residual) {
     std::vector<Index> redundant =
         ops_.atoms->redundant_atoms(domain_.product(domain_.adjoint(atoms_), atoms_), codes);
     if (redundant.empty()) return;
-    const std::vector<Index> worst =
-        ops_.atoms->largest(ops_.spectra->column_energies(residual), std::ssize(redundant));
+    const Array<T> errors = ops_.spectra->column_energies(residual);
+    const Tensor<std::uint8_t> unfit = incomplete_columns(errors);
+    const std::vector<Index> worst = ops_.atoms->largest(errors, unfit.data(), std::ssize(redundant));
     redundant.resize(worst.size());
     ops_.atoms->set_atoms(set_.y, worst, atoms_, redundant);
     result_.replaced += std::ssize(worst);
+  }
+
+  /// Flags the columns with missing rows, whose holes an atom must not inherit. Empty if there is no mask.
+  Tensor<std::uint8_t> incomplete_columns(const Array<T>& errors) const {
+    const MaskView& mask = set_.missing;
+    if (mask.empty()) return {};
+    Tensor<std::uint8_t> flags = domain_.backend().template tensor<std::uint8_t>({mask.columns(), 1, 1});
+    const Shape as_tubes{mask.columns(), 1, mask.rows()};
+    ops_.tensors->mark_tubes({errors.data, as_tubes, {1, 0, 0}, mask.space()},
+                             {mask.data(), as_tubes, {mask.strides()[1], 0, mask.strides()[0]}, mask.space()},
+                             flags.view());
+    return flags;
   }
 
   /// Returns `iteration_limit` if nothing else stops the training.
@@ -114,8 +151,8 @@ class Trainer {
     const Progress progress{Progress::Stage::training, iteration, options_.iterations,
                             result_.objective.back()};
     if (options_.progress && !options_.progress(progress)) return Stop::cancelled;
-    return change < options_.tolerance * coded.objective || coded.objective == 0 ? Stop::converged
-                                                                                 : Stop::iteration_limit;
+    still_ = change < options_.tolerance * coded.objective ? still_ + 1 : 0;
+    return still_ == still_iterations || coded.objective == 0 ? Stop::converged : Stop::iteration_limit;
   }
 
   const Domain<T>& domain_;
@@ -125,6 +162,7 @@ class Trainer {
   Spectrum<T> atoms_;
   CodingOptions coding_;
   double last_objective_ = std::numeric_limits<double>::infinity();
+  Index still_ = 0;
   TrainingResult<T> result_;
 };
 
@@ -141,11 +179,7 @@ void check(const TrainingOptions& options) {
 
 template <class T>
 double typical_norm(const Domain<T>& domain, const TrainingSet<T>& set) {
-  Backend& backend = domain.backend();
-  const Array<T> energies = domain.ops().spectra->column_energies(set.y);
-  const TensorView<const T> list(energies.data, {energies.size, 1, 1}, backend.space());
-  return std::sqrt(domain.ops().tensors->sum_tubes(list, 1).lengths / static_cast<double>(energies.size)) /
-         set.gain;
+  return std::sqrt(domain.energy(set.y) / static_cast<double>(set.y.columns)) / set.gain;
 }
 
 template <class T>

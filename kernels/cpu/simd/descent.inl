@@ -24,7 +24,7 @@ class Descent {
       }
       set_.link();
     }
-    descent::Rounds rounds(problem_);
+    descent::Rounds rounds(problem_, machine_epsilon<T> * std::sqrt(column_.energy()));
     for (;;) {
       const GapTerms terms = measure();
       if (!rounds.proceed(terms, set_.size())) return terms;

@@ -54,7 +54,7 @@ class Pursuit {
   /// Turns slice energies into their inverses, and those that are rounding into zeros.
   void invert(T* energies) const {
     for (Index i = 0; i < pitch_; i += lanes<T>) {
-      Vec<T> floor = splat(std::numeric_limits<T>::min());
+      Vec<T> floor = splat(pursuit::least_energy<T>);
       for (Index s = 0; s < slices_.count(); ++s) {
         floor = hn::MulAdd(load(energies + s * pitch_ + i), splat(atoms::negligible_slice<T>), floor);
       }

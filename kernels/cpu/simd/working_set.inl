@@ -225,8 +225,7 @@ class WorkingSet {
 
   void choose_step(Index slot) {
     T* diagonal = gram_.data + slot * gram_stride_ + offset(slot);
-    // An atom that is zero here can only have come with a warm start, and a very long step clears it.
-    T bound = least_energy;
+    T bound = descent::least_energy<T>;
     for (Index p = 0; p < depth(); ++p) bound = std::max(bound, diagonal[p * lanes<T>]);
     Member& member = members_[slot];
     member.stiffness = bound / static_cast<T>(descent::relaxation);
@@ -284,9 +283,6 @@ class WorkingSet {
     }
     return result;
   }
-
-  /// Atoms are scaled to a peak near 1, so an energy below this is as good as zero.
-  static constexpr T least_energy = machine_epsilon<T> * machine_epsilon<T>;
 
   Backend& backend_;
   ColumnProblem<T>& problem_;

@@ -1,0 +1,52 @@
+# The CUDA back end: a module beside the library, which loads it on first use.
+
+if(NOT KTSVD_CUDA)
+  return()
+endif()
+
+# cusolverDnXsyevBatched came with 12.6.2, and 13.0 is the toolkit that the sources are checked against.
+set(least_toolkit 13.0)
+find_package(CUDAToolkit ${least_toolkit} QUIET)
+if(NOT CUDAToolkit_FOUND OR NOT CUDAToolkit_NVCC_EXECUTABLE)
+  if(NOT KTSVD_CUDA STREQUAL "AUTO")
+    message(FATAL_ERROR "KTSVD_CUDA is on, but there is no CUDA toolkit ${least_toolkit} or later")
+  endif()
+  message(STATUS "No CUDA toolkit ${least_toolkit} or later: building for the CPU alone")
+  return()
+endif()
+
+set(KTSVD_CUDA_SOURCES admm_ops atom_ops coder_ops copy cuda_backend factor_ops gpu lists patch_ops solver
+  sparse_ops spectrum_ops tensor_ops tube_plan)
+list(TRANSFORM KTSVD_CUDA_SOURCES REPLACE ".+" "${PROJECT_SOURCE_DIR}/kernels/cuda/\\0.cu")
+
+# The sanitizers cannot see into device code. They run these sources on the tests' emulator instead.
+if(KTSVD_SANITIZE)
+  return()
+endif()
+
+# Machine code for Turing, Ampere, Ada and Hopper, and PTX for every later card.
+if(NOT CMAKE_CUDA_ARCHITECTURES AND NOT DEFINED ENV{CUDAARCHS})
+  set(CMAKE_CUDA_ARCHITECTURES 75-real 80-real 90)
+endif()
+if(NOT CMAKE_CUDA_COMPILER)
+  set(CMAKE_CUDA_COMPILER ${CUDAToolkit_NVCC_EXECUTABLE})
+endif()
+enable_language(CUDA)
+
+add_library(ktsvd_cuda MODULE ${KTSVD_CUDA_SOURCES})
+target_include_directories(ktsvd_cuda PRIVATE ${PROJECT_SOURCE_DIR}/kernels)
+target_link_libraries(ktsvd_cuda PRIVATE ktsvd CUDA::cublas CUDA::cufft CUDA::cusolver)
+target_link_options(ktsvd_cuda PRIVATE LINKER:--no-undefined)
+
+# CMake before 3.25.2 does not know that nvcc has C++20. Never add --expt-relaxed-constexpr: it lets std::complex into
+# device code, where it is miscompiled without a word.
+if(NOT CMAKE_CUDA20_STANDARD_COMPILE_OPTION)
+  set(CMAKE_CUDA20_STANDARD_COMPILE_OPTION -std=c++20)
+  set(CMAKE_CUDA20_EXTENSION_COMPILE_OPTION -std=c++20)
+endif()
+target_compile_options(ktsvd_cuda PRIVATE --extended-lambda -Xptxas=-warn-spills,-Werror
+  $<$<BOOL:${KTSVD_WERROR}>:--Werror=all-warnings>)
+set_target_properties(ktsvd_cuda PROPERTIES
+  CUDA_STANDARD 20
+  OUTPUT_NAME ktsvd_cuda-${PROJECT_VERSION}
+  LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/src)

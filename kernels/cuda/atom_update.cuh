@@ -1,0 +1,168 @@
+// The rank-1 update of one atom after another. The host reads the users' counts once, and then only launches.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <optional>
+#include <vector>
+
+#include "cuda/lists.cuh"
+#include "cuda/solver.cuh"
+
+namespace ktsvd::cuda {
+
+/// One atom's error without it, E = residual + atom x on its users, which is formed only for the exact
+/// update.
+template <class T>
+struct AtomError {
+  Stack<T> atom;
+  Stack<T> residual;
+  Stack<T> tubes;
+  const Index* columns;
+  const Index* entries;
+  Index users;
+
+  [[nodiscard]] __device__ Pair<T> code(Index user, Index s) const { return tubes.get(entries[user], 0, s); }
+  [[nodiscard]] __device__ Pair<T> get(Index i, Index user, Index s) const {
+    return residual.get(i, columns[user], s) + atom.get(i, 0, s) * code(user, s);
+  }
+};
+
+/// Column n of `parts` = E x^H over the users n, n + parts.columns, ...
+template <class T>
+void power_parts(const Gpu& gpu, AtomError<T> error, Stack<T> parts) {
+  for_each(gpu, parts.entries(), [error, parts] __device__(Index n) {
+    const Place at = parts.place(n);
+    Pair<T> sum{0, 0};
+    for (Index user = at.j; user < error.users; user += parts.columns) {
+      sum = sum + error.get(at.i, user, at.k) * error.code(user, at.k).conjugate();
+    }
+    parts.set(at, sum);
+  });
+}
+
+template <class T>
+void form_error(const Gpu& gpu, AtomError<T> error, Stack<T> out) {
+  for_each(gpu, out.entries(), [error, out] __device__(Index n) {
+    const Place at = out.place(n);
+    out.set(at, error.get(at.i, at.j, at.k));
+  });
+}
+
+/// Takes the last of the packed eigenvectors of a run of slices, or zero if its value is not positive.
+template <class T>
+void take_leading(const Gpu& gpu, Stack<T> vectors, const T* values, Index first_slice, Stack<T> out) {
+  const Index size = vectors.rows;
+  for_each(gpu, size * vectors.slices.count(), [vectors, values, first_slice, out, size] __device__(Index n) {
+    const Index s = n / size;
+    const bool some = values[s * size + size - 1] > 0;
+    out.set(n % size, 0, first_slice + s, some ? vectors.get(n % size, size - 1, s) : Pair<T>{0, 0});
+  });
+}
+
+/// A block for each slice: next = the sum of the parts at unit norm, or the atom where that sum is zero.
+template <class T>
+__global__ void __launch_bounds__(column_threads)
+    direction_kernel(Stack<T> parts, Stack<T> atom, Stack<T> next) {
+  for (Index s = blockIdx.x; s < atom.slices.count(); s += gridDim.x) {
+    double energy = 0;
+    for (Index i = threadIdx.x; i < atom.rows; i += blockDim.x) {
+      Pair<T> sum{0, 0};
+      for (Index n = 0; n < parts.columns; ++n) sum = sum + parts.get(i, n, s);
+      next.set(i, 0, s, sum);
+      energy += Pair<double>{sum.real, sum.imaginary}.energy();
+    }
+    const double length = std::sqrt(block_reduce(energy, Plus{}));
+    for (Index i = threadIdx.x; i < atom.rows; i += blockDim.x) {
+      const Pair<T> sum = next.get(i, 0, s);
+      next.set(i, 0, s,
+               length > 0 ? Pair<T>{static_cast<T>(sum.real / length), static_cast<T>(sum.imaginary / length)}
+                          : atom.get(i, 0, s));
+    }
+  }
+}
+
+/// A block for each user and slice: x = next^H E, and residual = E - next x.
+template <class T>
+__global__ void __launch_bounds__(column_threads) reassign_kernel(AtomError<T> error, Stack<T> next) {
+  for (Index n = blockIdx.x; n < error.users * next.slices.count(); n += gridDim.x) {
+    const Index user = n % error.users;
+    const Index s = n / error.users;
+    const Index j = error.columns[user];
+    Pair<T> x{0, 0};
+    for (Index i = threadIdx.x; i < next.rows; i += blockDim.x) {
+      const Pair<T> value = error.get(i, user, s);
+      error.residual.set(i, j, s, value);
+      x = x + next.get(i, 0, s).conjugate() * value;
+    }
+    x.real = block_reduce(x.real, Plus{});
+    if (next.slices.is_complex(s)) x.imaginary = block_reduce(x.imaginary, Plus{});
+    for (Index i = threadIdx.x; i < next.rows; i += blockDim.x) {
+      error.residual.set(i, j, s, error.residual.get(i, j, s) - next.get(i, 0, s) * x);
+    }
+    if (threadIdx.x == 0) error.tubes.set(error.entries[user], 0, s, x);
+  }
+}
+
+template <class T>
+class AtomSweep {
+ public:
+  AtomSweep(Gpu& gpu, const Spectrum<T>& atoms, bool exact)
+      : gpu_(gpu),
+        atoms_(atoms),
+        parts_(new_spectrum<T>(gpu.backend, atoms.rows, most_parts, atoms.slices)),
+        next_(new_spectrum<T>(gpu.backend, atoms.rows, 1, atoms.slices)) {
+    if (exact) solver_.emplace(gpu, "the exact atom update", atoms.columns * atoms.slices.count());
+  }
+
+  void run(const SparseSpectrum<T>& codes, const Spectrum<T>& residual) {
+    const UserLists lists = list_users(gpu_, codes.offsets, codes.atoms, atoms_.columns);
+    const std::vector<Index> starts = gpu_.backend.download(lists.starts);
+    const Index slices = atoms_.slices.count();
+    const Stack<T> next = on_device(next_);
+    for (Index k = 0; k < atoms_.columns; ++k) {
+      const AtomError<T> error{on_device(atoms_).column(k),    on_device(residual),
+                               on_device(codes.tubes),         lists.columns.data + starts[k],
+                               lists.entries.data + starts[k], starts[k + 1] - starts[k]};
+      if (error.users == 0) continue;
+      const Stack<T> parts =
+          on_device(parts_.range(0, solver_ ? 1 : std::min(divide_up(error.users, part_users), most_parts)));
+      solver_ ? leading_vector(error, parts) : power_parts(gpu_, error, parts);
+      launch(gpu_, per_column(slices, next.rows), direction_kernel<T>, parts, error.atom, next);
+      launch(gpu_, per_column(error.users * slices, next.rows), reassign_kernel<T>, error, next);
+      copy_entries(gpu_, next, error.atom);
+    }
+    if (solver_) solver_->require();
+  }
+
+ private:
+  /// Users that one thread sums: fewer fill the device, and more leave less to add up afterwards.
+  static constexpr Index part_users = 16;
+  static constexpr Index most_parts = 64;
+
+  /// The leading eigenvector of E E^H. Squaring the condition number does the leading pair no harm.
+  void leading_vector(const AtomError<T>& error, const Stack<T>& out) {
+    const Index size = atoms_.rows;
+    const Spectrum<T> formed = new_spectrum<T>(gpu_.backend, size, error.users, atoms_.slices);
+    form_error(gpu_, error, on_device(formed));
+    for (const SliceRun& run : slice_runs(atoms_.slices)) {
+      const Slices kind = run.complex ? Slices{0, run.count} : Slices{run.count, 0};
+      const Array<T> room = gpu_.backend.array<T>(size * size * kind.depth());
+      const Array<T> values = gpu_.backend.array<T>(size * run.count);
+      const Stack<T> gram{room.data, size, size, 0, size * size, kind};
+      const Stack<T> whole = on_device(formed);
+      const Stack<T> part{whole.address(0, 0, run.first), size, error.users, 0, whole.stride, kind};
+      multiply(gpu_, part, part, gram, {.adjoint_right = true, .exact = true});
+      solver_->eigenvectors(room.data, size, run, values.data);
+      take_leading(gpu_, gram, values.data, run.first, out);
+    }
+  }
+
+  Gpu& gpu_;
+  const Spectrum<T>& atoms_;
+  Spectrum<T> parts_;
+  Spectrum<T> next_;
+  std::optional<Solver<T>> solver_;
+};
+
+}  // namespace ktsvd::cuda

@@ -1,0 +1,124 @@
+#include "cuda/groups.cuh"
+
+namespace ktsvd::cuda {
+
+template <class T>
+void multiply(Gpu& gpu, const Stack<T>& a, const Stack<T>& b, const Stack<T>& out, Product how) {
+  if (out.entries() == 0) return;
+  // A real call reads the first half of each.
+  const Pair<T> one{1, 0};
+  const Pair<T> kept{how.add ? T{1} : T{0}, 0};
+  const cublasComputeType_t single =
+      gpu.tf32 && !how.exact ? CUBLAS_COMPUTE_32F_FAST_TF32 : CUBLAS_COMPUTE_32F;
+  cublasHandle_t blas = gpu.blas();
+  for (const SliceRun& run : slice_runs(out.slices)) {
+    const cudaDataType type = data_type<T>(run.complex);
+    const cublasOperation_t adjoint = run.complex ? CUBLAS_OP_C : CUBLAS_OP_T;
+    gpu.call("cublasGemmStridedBatchedEx", [&] {
+      return cublasGemmStridedBatchedEx_64(
+          blas, CUBLAS_OP_N, how.adjoint_right ? adjoint : CUBLAS_OP_N, out.rows, out.columns, a.columns,
+          &one, a.address(0, 0, run.first), type, a.rows, a.stride, b.address(0, 0, run.first), type, b.rows,
+          b.stride, &kept, out.address(0, 0, run.first), type, out.rows, out.stride, run.count,
+          sizeof(T) == sizeof(float) ? single : CUBLAS_COMPUTE_64F, CUBLAS_GEMM_DEFAULT);
+    });
+  }
+}
+
+template void multiply(Gpu&, const Stack<float>&, const Stack<float>&, const Stack<float>&, Product);
+template void multiply(Gpu&, const Stack<double>&, const Stack<double>&, const Stack<double>&, Product);
+
+namespace {
+
+template <class T>
+__global__ void __launch_bounds__(column_threads) energy_kernel(Stack<T> a, T* out) {
+  for (Index j = blockIdx.x; j < a.columns; j += gridDim.x) {
+    T sum = 0;
+    for (Index i = threadIdx.x; i < a.rows; i += blockDim.x) sum += a.tube_energy(i, j);
+    sum = block_reduce(sum, Plus{});
+    if (threadIdx.x == 0) out[j] = sum;
+  }
+}
+
+template <class T>
+class CudaSpectrumOps final : public SpectrumOps<T> {
+ public:
+  explicit CudaSpectrumOps(Gpu& gpu) : gpu_(gpu) {}
+
+  Spectrum<T> spectrum(Index rows, Index columns, Slices slices) override {
+    return new_spectrum<T>(gpu_.backend, rows, columns, slices);
+  }
+
+  std::unique_ptr<TubePlan<T>> plan(const TransformSpec& spec) override {
+    return make_tube_plan<T>(gpu_, spec);
+  }
+
+  Spectrum<T> adjoint(const Spectrum<T>& a) override {
+    Spectrum<T> result = spectrum(a.columns, a.rows, a.slices);
+    const Stack<T> from = on_device(a);
+    const Stack<T> to = on_device(result);
+    for_each(gpu_, to.entries(), [from, to] __device__(Index n) {
+      const Place at = to.place(n);
+      to.set(at, from.get(at.j, at.i, at.k).conjugate());
+    });
+    return result;
+  }
+
+  Factor<T> prepare(const Spectrum<T>& a) override {
+    const Spectrum<T> packed = spectrum(a.rows, a.columns, a.slices);
+    copy_entries(gpu_, on_device(a), on_device(packed));
+    return {packed.storage, a.rows, a.columns, a.slices};
+  }
+
+  void multiply(const Factor<T>& a, const Spectrum<T>& b, const Spectrum<T>& out, bool add,
+                const std::uint8_t* /*skip*/) override {
+    const Spectrum<T> left{a.storage, a.rows, a.columns, a.slices, 0, a.columns};
+    cuda::multiply(gpu_, on_device(left), on_device(b), on_device(out), {.add = add});
+  }
+
+  void combine(const Spectrum<T>& a, const Spectrum<T>& b, const Spectrum<T>& out,
+               const std::uint8_t* /*skip*/) override {
+    cuda::multiply(gpu_, on_device(a), on_device(b), on_device(out));
+  }
+
+  void subtract_from(const Spectrum<T>& y, const MaskView& missing, const Spectrum<T>& fit) override {
+    const Stack<T> data = on_device(y);
+    const Stack<T> out = on_device(fit);
+    const Mask mask = on_device(missing);
+    for_each(gpu_, out.entries(), [data, out, mask] __device__(Index n) {
+      const Place at = out.place(n);
+      out.set(at, mask.marks(at.i, at.j, 0) ? Pair<T>{0, 0} : data.get(at) - out.get(at));
+    });
+  }
+
+  Array<T> column_energies(const Spectrum<T>& a) override {
+    Array<T> result = gpu_.backend.array<T>(a.columns);
+    launch(gpu_, per_column(a.columns, a.rows), energy_kernel<T>, on_device(a), result.data);
+    return result;
+  }
+
+  Spectrum<T> diagonal(const Array<T>& values, Index size, Slices slices) override {
+    Spectrum<T> result = spectrum(size, size, slices);
+    const Stack<T> out = on_device(result);
+    const T* entries = values.data;
+    for_each(gpu_, out.entries(), [out, entries] __device__(Index n) {
+      const Place at = out.place(n);
+      out.set(at, {at.i == at.j ? entries[at.k * out.rows + at.i] : 0, 0});
+    });
+    return result;
+  }
+
+ private:
+  Gpu& gpu_;
+};
+
+}  // namespace
+
+template <class T>
+std::unique_ptr<SpectrumOps<T>> make_spectrum_ops(Gpu& gpu) {
+  return std::make_unique<CudaSpectrumOps<T>>(gpu);
+}
+
+template std::unique_ptr<SpectrumOps<float>> make_spectrum_ops(Gpu&);
+template std::unique_ptr<SpectrumOps<double>> make_spectrum_ops(Gpu&);
+
+}  // namespace ktsvd::cuda

@@ -1,0 +1,184 @@
+// The transform along tubes. Tubes go through in batches: gathered as [sample][tube], transformed by cuFFT or
+// a matrix product, and packed into slices. The batch is scratch, so cuFFT's alignment rule and its habit of
+// destroying the input of an inverse transform do no harm.
+
+#include <algorithm>
+#include <bit>
+#include <cmath>
+
+#include "cuda/groups.cuh"
+
+namespace ktsvd::cuda {
+namespace {
+
+/// Batches are powers of two from this size up, so that few plans serve all shapes.
+constexpr Index least_batch = 32;
+
+/// The workspace over the bytes of one batch's samples. Its bins and cuFFT's work area come on top.
+constexpr Index batch_share = 32;
+
+/// `count` tubes from `first` on, in column-major order, in a batch of `size`.
+struct Batch {
+  Index first;
+  Index count;
+  Index size;
+};
+
+/// The transformed batch: cuFFT's bins, or planes.
+template <class T>
+struct Bins {
+  T* data;
+  Index size;
+  Slices slices;
+  bool fourier;
+  bool scaled;
+
+  /// What keeps a tube's length, for data.
+  [[nodiscard]] __device__ T scale(Index s) const {
+    return fourier && scaled ? std::sqrt(static_cast<T>(slices.planes(s)) / static_cast<T>(slices.depth()))
+                             : 1;
+  }
+
+  [[nodiscard]] __device__ Pair<T> get(Index tube, Index s) const {
+    if (fourier) return reinterpret_cast<const Pair<T>*>(data)[slices.frequency(s) * size + tube] * scale(s);
+    const T* plane = data + slices.first_plane(s) * size + tube;
+    return {plane[0], slices.is_complex(s) ? plane[size] : 0};
+  }
+
+  __device__ void set(Index tube, Index s, Pair<T> value) const {
+    if (fourier) {
+      // cuFFT's round trip multiplies by the depth.
+      const T back = 1 / (scale(s) * static_cast<T>(slices.depth()));
+      reinterpret_cast<Pair<T>*>(data)[slices.frequency(s) * size + tube] = value * back;
+      return;
+    }
+    T* plane = data + slices.first_plane(s) * size + tube;
+    plane[0] = value.real;
+    if (slices.is_complex(s)) plane[size] = value.imaginary;
+  }
+};
+
+template <class T>
+void gather(const Gpu& gpu, Strided<const T> a, Mask mask, T gain, Batch batch, T* samples) {
+  for_each(gpu, batch.size, [a, mask, gain, batch, samples] __device__(Index tube) {
+    const Index i = (batch.first + tube) % a.rows;
+    const Index j = (batch.first + tube) / a.rows;
+    const bool live = tube < batch.count && !mask.marks(i, j, 0);
+    for (Index t = 0; t < a.depth; ++t) samples[t * batch.size + tube] = live ? gain * a(i, j, t) : 0;
+  });
+}
+
+template <class T>
+void scatter(const Gpu& gpu, const T* samples, T gain, Batch batch, Strided<T> out) {
+  for_each(gpu, batch.count, [samples, gain, batch, out] __device__(Index tube) {
+    const Index i = (batch.first + tube) % out.rows;
+    const Index j = (batch.first + tube) / out.rows;
+    for (Index t = 0; t < out.depth; ++t) out(i, j, t) = gain * samples[t * batch.size + tube];
+  });
+}
+
+// A slice's columns follow each other without a gap, so a tube's number is its row in column 0.
+
+template <class T>
+void pack(const Gpu& gpu, Bins<T> bins, Batch batch, Stack<T> out) {
+  for_each(gpu, batch.count, [bins, batch, out] __device__(Index tube) {
+    for (Index s = 0; s < out.slices.count(); ++s) out.set(batch.first + tube, 0, s, bins.get(tube, s));
+  });
+}
+
+template <class T>
+void unpack(const Gpu& gpu, Stack<T> a, Batch batch, Bins<T> bins) {
+  for_each(gpu, batch.size, [a, batch, bins] __device__(Index tube) {
+    for (Index s = 0; s < a.slices.count(); ++s) {
+      bins.set(tube, s, tube < batch.count ? a.get(batch.first + tube, 0, s) : Pair<T>{0, 0});
+    }
+  });
+}
+
+template <class T>
+class CudaTubePlan final : public TubePlan<T> {
+ public:
+  CudaTubePlan(Gpu& gpu, const TransformSpec& spec)
+      // The DFT of length 1 is a copy, and cuFFT does not promise to have it.
+      : gpu_(gpu),
+        slices_(spec.slices),
+        fourier_(spec.kind == TransformSpec::Kind::fourier && slices_.depth() > 1) {
+    std::vector<T> matrix(spec.matrix.size());
+    std::transform(spec.matrix.begin(), spec.matrix.end(), matrix.begin(),
+                   [](double value) { return static_cast<T>(value); });
+    if (!matrix.empty()) matrix_ = gpu.backend.upload(matrix);
+  }
+
+  [[nodiscard]] Slices slices() const override { return slices_; }
+
+  void forward(const TensorView<const T>& a, const MaskView& missing, T gain, Role role,
+               const Spectrum<T>& out) const override {
+    for_batches(out, role, [&](const Batch& batch, T* samples, const Bins<T>& bins) {
+      gather(gpu_, on_device(a), on_device(missing), gain, batch, samples);
+      transform(samples, bins.data, batch, false);
+      pack(gpu_, bins, batch, on_device(out));
+    });
+  }
+
+  void inverse(const Spectrum<T>& a, T gain, Role role, const TensorView<T>& out) const override {
+    for_batches(a, role, [&](const Batch& batch, T* samples, const Bins<T>& bins) {
+      unpack(gpu_, on_device(a), batch, bins);
+      transform(bins.data, samples, batch, true);
+      scatter(gpu_, samples, gain, batch, on_device(out));
+    });
+  }
+
+ private:
+  template <class Body>
+  void for_batches(const Spectrum<T>& spectrum, Role role, const Body& body) const {
+    const Index depth = slices_.depth();
+    const Index tubes = spectrum.rows * spectrum.columns;
+    const Index room =
+        std::max(gpu_.workspace / batch_share / (depth * static_cast<Index>(sizeof(T))), least_batch);
+    const auto largest = static_cast<Index>(std::bit_floor(static_cast<std::uint64_t>(room)));
+    for (Index first = 0; first < tubes; first += largest) {
+      const Index count = std::min(largest, tubes - first);
+      const auto size =
+          static_cast<Index>(std::bit_ceil(static_cast<std::uint64_t>(std::max(count, least_batch))));
+      const Array<T> samples = gpu_.backend.array<T>(depth * size);
+      const bool copied = !fourier_ && matrix_.size == 0;
+      const Array<T> bins =
+          copied ? samples : gpu_.backend.array<T>((fourier_ ? 2 * slices_.count() : depth) * size);
+      body(Batch{first, count, size}, samples.data,
+           Bins<T>{bins.data, size, slices_, fourier_, role == Role::data});
+    }
+  }
+
+  void transform(T* in, T* out, const Batch& batch, bool backward) const {
+    const Index depth = slices_.depth();
+    if (fourier_) {
+      const cufftType single = backward ? CUFFT_C2R : CUFFT_R2C;
+      const cufftType full = backward ? CUFFT_Z2D : CUFFT_D2Z;
+      gpu_.fft(sizeof(T) == sizeof(float) ? single : full, depth, batch.size, in, out);
+    } else if (matrix_.size > 0) {
+      // Tubes are the rows here, and the row-major matrix reads as its transpose.
+      const auto matrix = [&](T* data, Index rows) {
+        return Stack<T>{data, rows, depth, 0, rows * depth, {1, 0}};
+      };
+      multiply(gpu_, matrix(in, batch.size), matrix(matrix_.data, depth), matrix(out, batch.size),
+               {.adjoint_right = backward, .exact = true});
+    }
+  }
+
+  Gpu& gpu_;
+  Slices slices_;
+  bool fourier_;
+  Array<T> matrix_;
+};
+
+}  // namespace
+
+template <class T>
+std::unique_ptr<TubePlan<T>> make_tube_plan(Gpu& gpu, const TransformSpec& spec) {
+  return std::make_unique<CudaTubePlan<T>>(gpu, spec);
+}
+
+template std::unique_ptr<TubePlan<float>> make_tube_plan(Gpu&, const TransformSpec&);
+template std::unique_ptr<TubePlan<double>> make_tube_plan(Gpu&, const TransformSpec&);
+
+}  // namespace ktsvd::cuda
