@@ -74,7 +74,6 @@ Problem make_problem(const ContextOptions& options, const std::string& path) {
 
 /// `work` returns how many columns or patches it went through.
 void add(const std::string& name, Problem& problem, const std::function<Index()>& work) {
-  // NOLINTNEXTLINE(clang-analyzer-cplusplus.NewDeleteLeaks): the registry owns the benchmark
   benchmark::RegisterBenchmark(name.c_str(),
                                [&problem, work](benchmark::State& state) {
                                  Index items = 0;

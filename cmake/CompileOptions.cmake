@@ -14,7 +14,16 @@ endif()
 if(KTSVD_SANITIZE)
   add_compile_options(
     "$<$<COMPILE_LANGUAGE:CXX>:-fsanitize=address,undefined;-fno-sanitize-recover=all;-fno-omit-frame-pointer>")
-  add_compile_options("$<$<COMPILE_LANGUAGE:CXX>:-O1;-g1>")
+  add_compile_options("$<$<COMPILE_LANGUAGE:CXX>:-g1>")
   add_compile_definitions(_GLIBCXX_ASSERTIONS)
   add_link_options(-fsanitize=address,undefined)
 endif()
+
+# A sanitized build is unoptimised, to compile sooner, but for the targets in which the tests spend their time.
+function(ktsvd_optimise_when_sanitized)
+  if(KTSVD_SANITIZE)
+    foreach(target ${ARGN})
+      target_compile_options(${target} PRIVATE -O1)
+    endforeach()
+  endif()
+endfunction()

@@ -24,9 +24,8 @@ if(KTSVD_SANITIZE)
   return()
 endif()
 
-# Machine code for Turing, Ampere, Ada and Hopper, and PTX for every later card.
-if(NOT CMAKE_CUDA_ARCHITECTURES AND NOT DEFINED ENV{CUDAARCHS})
-  set(CMAKE_CUDA_ARCHITECTURES 75-real 80-real 90)
+if(NOT DEFINED CMAKE_CUDA_ARCHITECTURES AND NOT DEFINED ENV{CUDAARCHS})
+  set(CMAKE_CUDA_ARCHITECTURES OFF CACHE STRING "The GPUs to compile for; OFF means Turing and all later ones")
 endif()
 if(NOT CMAKE_CUDA_COMPILER)
   set(CMAKE_CUDA_COMPILER ${CUDAToolkit_NVCC_EXECUTABLE})
@@ -46,6 +45,11 @@ if(NOT CMAKE_CUDA20_STANDARD_COMPILE_OPTION)
 endif()
 target_compile_options(ktsvd_cuda PRIVATE --extended-lambda -Xptxas=-warn-spills,-Werror
   $<$<BOOL:${KTSVD_WERROR}>:--Werror=all-warnings>)
+if(NOT CMAKE_CUDA_ARCHITECTURES)
+  # Machine code for Turing, Ampere, Ada and Hopper, and PTX for every later card. The kernels use nothing newer than
+  # Turing, so one PTX serves them all, which CMake's own property cannot express.
+  target_compile_options(ktsvd_cuda PRIVATE -arch=compute_75 -code=sm_75,sm_80,sm_90,compute_75)
+endif()
 set_target_properties(ktsvd_cuda PROPERTIES
   CUDA_STANDARD 20
   OUTPUT_NAME ktsvd_cuda-${PROJECT_VERSION}

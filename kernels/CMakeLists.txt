@@ -6,6 +6,7 @@ add_library(ktsvd_cpu OBJECT
   cpu/atom_ops.cpp
   cpu/coder_ops.cpp
   cpu/cpu_backend.cpp
+  cpu/dense.cpp
   cpu/factor_ops.cpp
   cpu/host_memory.cpp
   cpu/patch_ops.cpp
@@ -18,15 +19,16 @@ add_library(ktsvd_cpu OBJECT
 target_include_directories(ktsvd_cpu PUBLIC . ${PROJECT_SOURCE_DIR}/include)
 target_include_directories(ktsvd_cpu SYSTEM PRIVATE ${KISSFFT_INCLUDE_DIR})
 target_link_libraries(ktsvd_cpu PUBLIC hwy::hwy OpenMP::OpenMP_CXX PRIVATE Eigen3::Eigen)
+ktsvd_optimise_when_sanitized(ktsvd_cpu)
 target_compile_definitions(ktsvd_cpu PRIVATE EIGEN_DONT_PARALLELIZE EIGEN_MPL2_ONLY)
 
 # The kernels need vectors of a size known at compile time, which rules out SVE and RVV. Leaving out the targets
 # that add nothing for floating point shortens the build.
 set(targets "HWY_AVX3|HWY_AVX2|HWY_SSE4|HWY_NEON")
 if(KTSVD_SANITIZE)
-  # Instrumented templates take longer to compile than all the tests take to run.
+  # Instrumented templates take longer to compile than all the tests take to run, so Eigen is left out.
   set(targets "HWY_AVX2|HWY_NEON")
-  set_source_files_properties(cpu/factor_ops.cpp PROPERTIES COMPILE_OPTIONS -O0)
+  set_source_files_properties(cpu/dense.cpp PROPERTIES COMPILE_OPTIONS "-O0;-g0;-fno-sanitize=all")
 endif()
 set_source_files_properties(cpu/vector_kernels.cpp PROPERTIES COMPILE_DEFINITIONS
   "HWY_DISABLED_TARGETS=(~(${targets}|HWY_EMU128|HWY_SCALAR|HWY_BASELINE_TARGETS))")

@@ -3,6 +3,7 @@ find_package(GTest REQUIRED)
 add_library(ktsvd_test_support OBJECT main.cpp support.cpp reference/reference.cpp)
 target_include_directories(ktsvd_test_support PUBLIC .)
 target_link_libraries(ktsvd_test_support PUBLIC ktsvd GTest::gtest hwy::hwy)
+ktsvd_optimise_when_sanitized(ktsvd_test_support)
 
 function(ktsvd_test name)
   add_test(NAME ${name} COMMAND ${ARGN} --gtest_brief=1)

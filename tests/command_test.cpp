@@ -25,8 +25,7 @@ class Command : public InFolder {
   Outcome shell(const std::string& line) {
     const std::string script =
         "cd '" + folder.string() + "' && export k='" KTSVD_COMMAND "' && (" + line + ") >.out 2>.err";
-    const int status =
-        std::system(script.c_str());  // NOLINT(cert-env33-c): the tests write the line themselves
+    const int status = std::system(script.c_str());
     return {WEXITSTATUS(status), contents(".out"), contents(".err")};
   }
   Outcome run(const std::string& arguments) { return shell("\"$k\" " + arguments); }
@@ -125,8 +124,8 @@ TEST_F(Command, ConvertChangesNoValue) {
 
 TEST_F(Command, TheDemoRestoresAndDraws) {
   save("in.npy", scene(30, 36, 4));
-  for (const std::string damage : {"dead", "defects"}) {
-    const auto result = report("demo in.npy -o picture.png --damage " + damage + quick);
+  for (const char* damage : {"dead", "defects"}) {
+    const auto result = report(std::string("demo in.npy -o picture.png --damage ") + damage + quick);
     EXPECT_GT(result["psnr_restored"].get<double>(), result["psnr_damaged"].get<double>() + 4);
     EXPECT_TRUE(contents("picture.png").starts_with("\x89PNG"));
   }

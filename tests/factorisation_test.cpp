@@ -1,3 +1,4 @@
+#include <algorithm>
 #include <cmath>
 
 #include "support.hpp"
@@ -19,7 +20,7 @@ class Factorisations : public Precise<T> {
     for (Index n = 0; n < std::ssize(constant_tubes.values); ++n)
       constant_tubes.values[n] = constant_tubes.values[n - n % 6];
     Cube ones(24, 20, 4);
-    std::fill(ones.values.begin(), ones.values.end(), 1.0);
+    std::ranges::fill(ones.values, 1.0);
     all.insert(all.end(),
                {constant_tubes, ones, Cube(4, 3, 4), plain.identity(33, 3), low_rank(plain, 30, 25, 4, 3)});
     return all;

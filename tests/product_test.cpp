@@ -28,8 +28,8 @@ TYPED_TEST(Products, TheFourierTransformIsTheScaledHalfSpectrum) {
       *next++ = bin(0).real();
       if (depth % 2 == 0) *next++ = bin(depth / 2).real();
       for (Index frequency = 1; 2 * frequency < depth; ++frequency) {
-        *next++ = std::sqrt(2) * bin(frequency).real();
-        *next++ = std::sqrt(2) * bin(frequency).imag();
+        *next++ = std::numbers::sqrt2 * bin(frequency).real();
+        *next++ = std::numbers::sqrt2 * bin(frequency).imag();
       }
     }
     EXPECT_LT(relative_error(this->cube(transform_tubes(this->context, this->tensor(a))), wanted),

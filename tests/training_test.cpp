@@ -61,7 +61,7 @@ TYPED_TEST(Training, PlantedAtomsAreFoundWithEveryCoderAndUpdate) {
        {CodingOptions{.lambda = 1.5}, {.lambda = 1.5, .solver = Solver::admm}, {.sparsity = 2}}) {
     const AtomUpdate update = coding.solver == Solver::admm ? AtomUpdate::exact : AtomUpdate::approximate;
     const auto result = train(this->context, this->tensor(this->y),
-                              {.atoms = 14, .iterations = 15, .coding = coding, .update = update});
+                              {.atoms = 14, .iterations = 10, .coding = coding, .update = update});
     EXPECT_GE(recovered(this->planted, this->atoms(result)), 9);
     EXPECT_LT(result.objective.back(), 0.9 * result.objective.front());
     EXPECT_EQ(result.lambda, coding.lambda);

@@ -40,7 +40,7 @@ std::shared_ptr<void> Pool::allocate(std::size_t bytes) {
 }
 
 void* Pool::take(std::size_t size) {
-  const std::lock_guard lock(mutex_);
+  const std::scoped_lock lock(mutex_);
   if (const auto end = idle_.upper_bound(size); end != idle_.begin() && std::prev(end)->first == size) {
     // The latest block of this size is the likeliest to be in a cache.
     idle_bytes_ -= size;
@@ -56,7 +56,7 @@ void* Pool::take(std::size_t size) {
 }
 
 void Pool::give_back(void* block, std::size_t size) noexcept {
-  const std::lock_guard lock(mutex_);
+  const std::scoped_lock lock(mutex_);
   try {
     idle_.emplace(size, block);
   } catch (const std::bad_alloc&) {

@@ -1,15 +1,11 @@
-// Factorisations of slices, by Eigen, in double precision whatever T is.
+// Factorisations of slices, in double precision whatever T is.
 
 #include <algorithm>
 #include <atomic>
 #include <complex>
 #include <type_traits>
 
-#include <Eigen/Cholesky>
-#include <Eigen/Eigenvalues>
-#include <Eigen/QR>
-#include <Eigen/SVD>
-
+#include "cpu/dense.hpp"
 #include "cpu/machine.hpp"
 
 namespace ktsvd::cpu {
@@ -17,8 +13,7 @@ namespace {
 
 using Complex = std::complex<double>;
 
-template <class Scalar>
-using Matrix = Eigen::Matrix<Scalar, Eigen::Dynamic, Eigen::Dynamic>;
+using dense::Matrix;
 
 template <class Scalar, class T>
 Scalar read_entry(const T* real, Index pitch) {
@@ -54,64 +49,27 @@ void write_slice(const Matrix<Scalar>& matrix, const Spectrum<T>& a, Index s) {
   }
 }
 
-template <class Scalar>
-struct Factors {
-  Matrix<Scalar> u;
-  Eigen::VectorXd values;
-  Matrix<Scalar> v;
-};
-
-/// Whether the factors rebuild `a` and are orthonormal, seen along one direction.
-template <class Scalar>
-bool sound(const Matrix<Scalar>& a, const Factors<Scalar>& factors) {
-  const Index rank = factors.values.size();
-  const Matrix<Scalar> probe = Eigen::VectorXd::LinSpaced(rank, 1, 2).normalized().cast<Scalar>();
-  const Matrix<Scalar> left = factors.u.leftCols(rank) * probe;
-  const Matrix<Scalar> right = factors.v.leftCols(rank) * probe;
-  const Matrix<Scalar> image = factors.u.leftCols(rank) * (factors.values.asDiagonal() * probe);
-  const double limit = 64 * machine_epsilon<double> * static_cast<double>(a.rows() + a.cols());
-  return std::abs(left.norm() - 1) <= limit && std::abs(right.norm() - 1) <= limit &&
-         (a * right - image).norm() <= limit * factors.values(0);
-}
-
-template <class Scalar>
-Factors<Scalar> factorise(const Matrix<Scalar>& a, bool full) {
-  const unsigned wanted =
-      full ? Eigen::ComputeFullU | Eigen::ComputeFullV : Eigen::ComputeThinU | Eigen::ComputeThinV;
-  const Eigen::BDCSVD<Matrix<Scalar>> fast(a, wanted);
-  Factors<Scalar> factors{fast.matrixU(), fast.singularValues(), fast.matrixV()};
-  if (sound(a, factors)) return factors;
-  // Eigen 3.4's divide and conquer can go wrong on clustered singular values, and does not say so.
-  const Eigen::JacobiSVD<Matrix<Scalar>> careful(a, wanted);
-  return {careful.matrixU(), careful.singularValues(), careful.matrixV()};
-}
-
 template <class Scalar, class T>
 void svd_slice(const Spectrum<T>& a, Index s, bool full, const SliceSvd<T>& out) {
-  const Factors<Scalar> factors = factorise(read_slice<Scalar>(a, s), full);
+  const dense::Svd<Scalar> factors = dense::svd(read_slice<Scalar>(a, s), full);
   write_slice(factors.u, out.u, s);
   write_slice(factors.v, out.v, s);
-  const Index rank = factors.values.size();
-  for (Index i = 0; i < rank; ++i) out.values.data[s * rank + i] = static_cast<T>(factors.values(i));
+  const Index rank = factors.values.rows;
+  for (Index i = 0; i < rank; ++i) out.values.data[s * rank + i] = static_cast<T>(factors.values(i, 0));
 }
 
 template <class Scalar, class T>
 void qr_slice(const Spectrum<T>& a, Index s, const SliceQr<T>& out) {
-  const Eigen::HouseholderQR<Matrix<Scalar>> qr(read_slice<Scalar>(a, s));
-  Matrix<Scalar> q = Matrix<Scalar>::Identity(a.rows, out.q.columns);
-  q.applyOnTheLeft(qr.householderQ());
-  write_slice(q, out.q, s);
-  write_slice<Scalar>(qr.matrixQR().topRows(out.r.rows).template triangularView<Eigen::Upper>(), out.r, s);
+  const dense::Qr<Scalar> factors = dense::qr(read_slice<Scalar>(a, s));
+  write_slice(factors.q, out.q, s);
+  write_slice(factors.r, out.r, s);
 }
 
 template <class Scalar, class T>
 bool invert_slice(const Spectrum<T>& a, Index s, const Spectrum<T>& out) {
-  const Eigen::LLT<Matrix<Scalar>> cholesky(read_slice<Scalar>(a, s));
-  if (cholesky.info() != Eigen::Success) return false;
-  Matrix<Scalar> inverse = Matrix<Scalar>::Identity(a.rows, a.rows);
-  cholesky.solveInPlace(inverse);
-  write_slice(inverse, out, s);
-  return true;
+  const std::optional<Matrix<Scalar>> inverse = dense::invert_positive(read_slice<Scalar>(a, s));
+  if (inverse) write_slice(*inverse, out, s);
+  return inverse.has_value();
 }
 
 template <class Scalar, class T>
@@ -126,13 +84,7 @@ void leading_vector(const SliceState<T>& state, Index rows, const Users& users, 
     }
   }
   std::fill_n(out, state.complex ? 2 * state.pitch : state.pitch, T{0});
-  if (error.isZero(0)) return;
-  // The smaller of the two Gram matrices.
-  const bool tall = users.count < rows;
-  const Matrix<Scalar> wide = tall ? Matrix<Scalar>(error.adjoint()) : error;
-  const Eigen::SelfAdjointEigenSolver<Matrix<Scalar>> solver(wide * wide.adjoint());
-  Matrix<Scalar> leading = solver.eigenvectors().rightCols(1);
-  if (tall) leading = (error * leading).normalized();
+  const Matrix<Scalar> leading = dense::leading_vector(error);
   for (Index i = 0; i < rows; ++i) write_entry(leading(i, 0), out + i, state.pitch);
 }
 

@@ -56,7 +56,7 @@ class PatchReader {
     std::fill(sums_.begin(), sums_.end(), T{0});
     std::fill(origin_.begin(), origin_.end(), T{0});
     // Summing differences from one live pixel makes the mean of a constant frame exact.
-    const Index first = std::find(missing_.begin(), missing_.end(), 0) - missing_.begin();
+    const Index first = std::ranges::find(missing_, 0) - missing_.begin();
     if (live > 0) std::copy_n(&values_[first * depth_], depth_, origin_.begin());
     for (Index pixel = 0; pixel < grid_.pixels() && live > 0; ++pixel) {
       if (missing_[pixel] != 0) continue;

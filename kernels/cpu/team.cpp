@@ -25,7 +25,7 @@ void Team::for_each(Index count, const std::function<void(Index)>& task) {
     try {
       task(i);
     } catch (...) {
-      const std::lock_guard lock(mutex);
+      const std::scoped_lock lock(mutex);
       if (i < failed_at) {
         failed_at = i;
         failure = std::current_exception();

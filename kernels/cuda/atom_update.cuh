@@ -127,7 +127,7 @@ class AtomSweep {
       if (error.users == 0) continue;
       const Stack<T> parts =
           on_device(parts_.range(0, solver_ ? 1 : std::min(divide_up(error.users, part_users), most_parts)));
-      solver_ ? leading_vector(error, parts) : power_parts(gpu_, error, parts);
+      solver_ ? leading_vector(*solver_, error, parts) : power_parts(gpu_, error, parts);
       launch(gpu_, per_column(slices, next.rows), direction_kernel<T>, parts, error.atom, next);
       launch(gpu_, per_column(error.users * slices, next.rows), reassign_kernel<T>, error, next);
       copy_entries(gpu_, next, error.atom);
@@ -141,7 +141,7 @@ class AtomSweep {
   static constexpr Index most_parts = 64;
 
   /// The leading eigenvector of E E^H. Squaring the condition number does the leading pair no harm.
-  void leading_vector(const AtomError<T>& error, const Stack<T>& out) {
+  void leading_vector(Solver<T>& solver, const AtomError<T>& error, const Stack<T>& out) {
     const Index size = atoms_.rows;
     const Spectrum<T> formed = new_spectrum<T>(gpu_.backend, size, error.users, atoms_.slices);
     form_error(gpu_, error, on_device(formed));
@@ -153,7 +153,7 @@ class AtomSweep {
       const Stack<T> whole = on_device(formed);
       const Stack<T> part{whole.address(0, 0, run.first), size, error.users, 0, whole.stride, kind};
       multiply(gpu_, part, part, gram, {.adjoint_right = true, .exact = true});
-      solver_->eigenvectors(room.data, size, run, values.data);
+      solver.eigenvectors(room.data, size, run, values.data);
       take_leading(gpu_, gram, values.data, run.first, out);
     }
   }

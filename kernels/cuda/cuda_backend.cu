@@ -26,7 +26,7 @@ std::string checked_name(int index) {
   }
   cudaDeviceProp properties{};
   check(cudaGetDeviceProperties(&properties, index), "cudaGetDeviceProperties");
-  const std::string name = "cuda:" + std::to_string(index) + " (" + properties.name + ")";
+  std::string name = "cuda:" + std::to_string(index) + " (" + properties.name + ")";
   if (10 * properties.major + properties.minor < least_capability) {
     throw DeviceError(name + " is too old: CUDA compute capability 7.5 is needed");
   }

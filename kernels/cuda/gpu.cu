@@ -200,8 +200,8 @@ cusolverDnParams_t Gpu::solver_parameters() {
 }
 
 void Gpu::fft(cufftType type, Index length, Index batch, void* in, void* out) {
-  const auto found = std::find_if(plans_.begin(), plans_.end(),
-                                  [&](const auto& plan) { return plan->serves(type, length, batch); });
+  const auto found =
+      std::ranges::find_if(plans_, [&](const auto& plan) { return plan->serves(type, length, batch); });
   if (found != plans_.end()) {
     std::rotate(found, found + 1, plans_.end());
   } else {

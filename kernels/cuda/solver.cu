@@ -209,7 +209,7 @@ void Solver<T>::require() {
 }
 
 template <class T>
-typename Solver<T>::Work Solver<T>::work(std::size_t device_bytes, std::size_t host_bytes) {
+Solver<T>::Work Solver<T>::work(std::size_t device_bytes, std::size_t host_bytes) {
   // Calls on one stream take turns, so they can share a buffer that is large enough.
   if (host_bytes > 0 && (host_work_.empty() || host_work_.back().size() < host_bytes))
     host_work_.emplace_back(host_bytes);

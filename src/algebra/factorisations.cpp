@@ -32,7 +32,7 @@ class Decomposition {
   [[nodiscard]] double zero_level(const std::vector<T>& values,
                                   const std::optional<double>& tolerance) const {
     const Shape& shape = input_.values().shape();
-    const auto extent = static_cast<double>(*std::max_element(shape.begin(), shape.end()));
+    const auto extent = static_cast<double>(*std::ranges::max_element(shape));
     return tolerance.value_or(std::min(extent * machine_epsilon<T>, loosest_default)) *
            *std::max_element(values.begin(), values.end());
   }

@@ -5,7 +5,7 @@
 namespace ktsvd::cli {
 namespace {
 
-std::string name(Stop stop) {
+const char* name(Stop stop) {
   if (stop == Stop::converged) return "converged";
   return stop == Stop::cancelled ? "cancelled" : "iteration_limit";
 }

@@ -33,7 +33,7 @@ void describe_samples(const io::Array& array, Report& report) {
   report.add("infinities", infinities);
 }
 
-std::string name(Transform::Kind kind) {
+const char* name(Transform::Kind kind) {
   if (kind == Transform::Kind::dft) return "dft";
   return kind == Transform::Kind::dct ? "dct" : "orthogonal";
 }
@@ -41,9 +41,7 @@ std::string name(Transform::Kind kind) {
 void describe_file(Job& job) {
   const std::string& path = job.args.input;
   const std::vector<std::string> names = io::variables(path);
-  const auto has = [&](const char* name) {
-    return std::find(names.begin(), names.end(), name) != names.end();
-  };
+  const auto has = [&](const char* name) { return std::ranges::find(names, name) != names.end(); };
   const bool whole = job.args.variable.empty();
   if (!names.empty()) job.report.add("variables", names);
   if (whole && has("format_version") && has("atoms")) {

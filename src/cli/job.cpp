@@ -18,7 +18,7 @@ void Job::expect_output(std::initializer_list<std::string> extensions) const {
   const auto matches = [&](const std::string& wanted) {
     return strcasecmp(path.extension().c_str(), wanted.c_str()) == 0;
   };
-  if (path.has_extension() && std::none_of(extensions.begin(), extensions.end(), matches)) {
+  if (path.has_extension() && std::ranges::none_of(extensions, matches)) {
     std::string names;
     for (const std::string& extension : extensions) names += (names.empty() ? "" : " or ") + extension;
     throw InvalidOption(args.output + ": " + args.command + " writes " + names + " files");
@@ -69,8 +69,8 @@ io::Array Job::to_layout(const io::Array& array) const {
 
 bool Job::needs_double(std::initializer_list<io::Type> types) const {
   if (args.precision != Precision::automatic) return args.precision == Precision::full;
-  return std::any_of(types.begin(), types.end(),
-                     [](io::Type type) { return type != io::Type::float32 && io::size_of(type) >= 4; });
+  return std::ranges::any_of(
+      types, [](io::Type type) { return type != io::Type::float32 && io::size_of(type) >= 4; });
 }
 
 DenoiseOptions Job::options() {

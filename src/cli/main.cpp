@@ -41,8 +41,8 @@ void run(const Arguments& args) {
 
 int complain(const std::exception& error, int status) {
   std::string message = error.what();
-  std::replace_if(
-      message.begin(), message.end(), [](unsigned char c) { return c < ' '; }, ' ');
+  std::ranges::replace_if(
+      message, [](unsigned char c) { return c < ' '; }, ' ');
   std::cerr << "ktsvd: " << message << '\n';
   return status;
 }

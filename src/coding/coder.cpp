@@ -44,10 +44,14 @@ class GramCoder final : public Coder<T> {
   [[nodiscard]] CodedTile<T> code(const CodingTile<T>& tile) const override {
     CoderOps<T>& coders = *domain_.ops().coders;
     const Spectrum<T> correlations = domain_.product(analysis_, tile.y);
-    if (!stages_.other && !stages_.descent)
+    CodedTile<T> result;
+    if (stages_.other) {
+      result = stages_.other->code(tile);
+    } else if (stages_.descent) {
+      result = coders.descend(dictionary_, tile, correlations, *stages_.descent);
+    } else if (stages_.pursuit) {
       return coders.pursue(dictionary_, tile, correlations, *stages_.pursuit);
-    CodedTile<T> result = stages_.other ? stages_.other->code(tile)
-                                        : coders.descend(dictionary_, tile, correlations, *stages_.descent);
+    }
     if (stages_.pursuit) {
       result.codes =
           coders.pursue(dictionary_, {tile.y, tile.missing, result.codes}, correlations, *stages_.pursuit)

@@ -84,7 +84,7 @@ To narrow(double value, Type type) {
 Shape three_axes(const std::vector<Index>& shape) {
   if (shape.size() > 3) throw InvalidData("an array of " + describe(shape) + " has more than three axes");
   Shape result{1, 1, 1};
-  std::copy(shape.begin(), shape.end(), result.begin());
+  std::ranges::copy(shape, result.begin());
   return result;
 }
 
@@ -145,7 +145,7 @@ Array Array::reshaped(std::vector<Index> shape) const {
 Array Array::permuted(const std::vector<std::size_t>& axes) const {
   std::vector<std::size_t> plain(shape_.size());
   std::iota(plain.begin(), plain.end(), 0);
-  if (!std::is_permutation(axes.begin(), axes.end(), plain.begin(), plain.end())) {
+  if (!std::ranges::is_permutation(axes, plain)) {
     throw InvalidOption("the axes are not an order of those of " + describe(shape_));
   }
   if (axes == plain) return *this;

@@ -26,8 +26,7 @@ std::vector<Index> first_entries(const Codes<T>& codes) {
       codes.atoms.shape() == Shape{entries, 1, 1} && codes.tubes.shape() == Shape{entries, 1, depth}) {
     for (Index j = 0; j <= columns; ++j) firsts.push_back(codes.offsets(j, 0, 0));
   }
-  if (firsts.empty() || firsts.front() != 0 || firsts.back() != entries ||
-      !std::is_sorted(firsts.begin(), firsts.end())) {
+  if (firsts.empty() || firsts.front() != 0 || firsts.back() != entries || !std::ranges::is_sorted(firsts)) {
     throw InvalidData("the parts of the codes do not fit together");
   }
   return firsts;

@@ -81,7 +81,7 @@ void save_dictionary(const std::filesystem::path& path, const Dictionary<T>& dic
   const Array atoms = packed<T>(dictionary.atoms);
   checked_atoms<T>(atoms);
   const Transform& transform = dictionary.transform;
-  const Index code = std::find(transforms.begin(), transforms.end(), transform.kind()) - transforms.begin();
+  const Index code = std::ranges::find(transforms, transform.kind()) - transforms.begin();
   std::vector<std::pair<std::string, Array>> arrays{
       {"format_version", number(format_version)}, {"atoms", atoms}, {"transform", number(code)}};
   if (transform.kind() == Transform::Kind::orthogonal) {

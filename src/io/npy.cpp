@@ -78,8 +78,8 @@ class HeaderParser {
     if (end == std::string_view::npos) malformed("the end of a string");
     std::string value(text_.substr(0, end));
     text_.remove_prefix(end + 1);
-    std::replace_if(
-        value.begin(), value.end(), [](char c) { return c < ' ' || c > '~'; }, '?');
+    std::ranges::replace_if(
+        value, [](char c) { return c < ' ' || c > '~'; }, '?');
     return value;
   }
 
@@ -108,7 +108,7 @@ class HeaderParser {
 Type sample_type(const NpyHeader& header, const Source& source) {
   std::string_view code = header.descr;
   if (code.find_first_of("<>|=") == 0) code.remove_prefix(1);
-  const auto* found = std::find(codes.begin(), codes.end(), code);
+  const auto* found = std::ranges::find(codes, code);
   if (found == codes.end()) {
     source.fail("the samples are " + (header.descr.empty() ? "records" : "of type '" + header.descr + "'") +
                 ", not real numbers of up to 64 bits");
@@ -176,7 +176,7 @@ Array read_npy(Source& source) {
   }
 
   std::vector<Index> stored = header.shape;
-  if (header.fortran_order) std::reverse(stored.begin(), stored.end());
+  if (header.fortran_order) std::ranges::reverse(stored);
   Array array = allocate(source, type, stored);
   const std::size_t got = source.read(array.data(), array.bytes());
   if (got < promised) fail_size(source, header, type, promised, std::to_string(got));

@@ -132,9 +132,7 @@ Archive::Archive(const std::filesystem::path& path) : path_(path), zip_(nullptr,
   if (names_.empty()) throw FileError(path.string() + ": the archive holds no array");
 }
 
-bool Archive::has(const std::string& name) const {
-  return std::find(names_.begin(), names_.end(), name) != names_.end();
-}
+bool Archive::has(const std::string& name) const { return std::ranges::find(names_, name) != names_.end(); }
 
 std::unique_ptr<Source> Archive::open(const std::string& name) const {
   if (!has(name)) throw FileError(path_.string() + ": there is no array '" + name + "', only " + listing());
@@ -144,8 +142,9 @@ std::unique_ptr<Source> Archive::open(const std::string& name) const {
 std::string Archive::main_array() const {
   if (names_.size() == 1) return names_.front();
   std::vector<std::string> cubes;
-  std::copy_if(names_.begin(), names_.end(), std::back_inserter(cubes),
-               [&](const std::string& name) { return read_npy_header(*open(name)).shape.size() == 3; });
+  std::ranges::copy_if(names_, std::back_inserter(cubes), [&](const std::string& name) {
+    return read_npy_header(*open(name)).shape.size() == 3;
+  });
   if (cubes.size() != 1) throw FileError(path_.string() + ": name the variable to read, one of " + listing());
   return cubes.front();
 }

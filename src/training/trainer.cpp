@@ -91,7 +91,7 @@ class Trainer {
   }
 
   /// The convex solvers start from the last codes. OMP starts afresh, or it would never change a support.
-  CodedTile<T> code(const SparseSpectrum<T>& last) const {
+  [[nodiscard]] CodedTile<T> code(const SparseSpectrum<T>& last) const {
     const SparseSpectrum<T> start = coding_.lambda ? last : SparseSpectrum<T>{};
     return code_columns(domain_, *make_coder(domain_, atoms_, coding_), set_.y.columns,
                         [&](const Tile& tile) {
@@ -131,7 +131,7 @@ class Trainer {
   }
 
   /// Flags the columns with missing rows, whose holes an atom must not inherit. Empty if there is no mask.
-  Tensor<std::uint8_t> incomplete_columns(const Array<T>& errors) const {
+  [[nodiscard]] Tensor<std::uint8_t> incomplete_columns(const Array<T>& errors) const {
     const MaskView& mask = set_.missing;
     if (mask.empty()) return {};
     Tensor<std::uint8_t> flags = domain_.backend().template tensor<std::uint8_t>({mask.columns(), 1, 1});

@@ -12,6 +12,8 @@ target_link_libraries(cuda_emulator PRIVATE Boost::context PkgConfig::LAPACK_C)
 
 # A source's language is set for each folder, so these are still CUDA where the real module is built.
 set_source_files_properties(${KTSVD_CUDA_SOURCES} PROPERTIES LANGUAGE CXX)
+# Thrust's host system chooses overloads through null references.
+set_source_files_properties(${PROJECT_SOURCE_DIR}/kernels/cuda/lists.cu PROPERTIES COMPILE_OPTIONS -fno-sanitize=null)
 add_library(ktsvd_emulated_objects OBJECT ${KTSVD_CUDA_SOURCES})
 target_include_directories(ktsvd_emulated_objects PRIVATE ${PROJECT_SOURCE_DIR}/kernels)
 target_compile_options(ktsvd_emulated_objects PRIVATE
@@ -20,11 +22,17 @@ target_compile_definitions(ktsvd_emulated_objects PRIVATE THRUST_DEVICE_SYSTEM=T
 target_link_libraries(ktsvd_emulated_objects PUBLIC ktsvd cuda_emulator)
 # The library finds a back end that a program exports.
 target_link_options(ktsvd_emulated_objects INTERFACE LINKER:--export-dynamic-symbol=ktsvd_open_cuda)
+ktsvd_optimise_when_sanitized(cuda_emulator ktsvd_emulated_objects)
 
 add_executable(ktsvd_emulated_tests faults_test.cpp promises_test.cpp suite_setup.cpp)
 target_link_libraries(ktsvd_emulated_tests PRIVATE ktsvd_suite ktsvd_test_support ktsvd_emulated_objects)
+if(KTSVD_SANITIZE)
+  # For time's sake, float runs forwards and double in reverse. The plain build runs both in both orders.
+  set(forward_filter --gtest_filter=-*/1.*)
+  set(reverse_filter --gtest_filter=-*/0.*)
+endif()
 foreach(order forward reverse)
-  ktsvd_test(cuda_emulated_${order} ktsvd_emulated_tests)
+  ktsvd_test(cuda_emulated_${order} ktsvd_emulated_tests ${${order}_filter})
   set_property(TEST cuda_emulated_${order} APPEND PROPERTY ENVIRONMENT KTSVD_THREAD_ORDER=${order})
   set_property(TEST cuda_emulated_${order} PROPERTY COST 1000)
 endforeach()
