@@ -24,7 +24,8 @@ State<T> state_on_device(const AdmmState<T>& state) {
 }
 
 template <class T>
-__global__ void __launch_bounds__(column_threads) start_kernel(State<T> state, Stack<T> pull, double lambda) {
+__global__ void __launch_bounds__(column_threads, 1)
+    start_kernel(State<T> state, Stack<T> pull, double lambda) {
   const Index slices = pull.slices.count();
   T atom_energy = 0;
   for (Index i = threadIdx.x; i < state.y.rows * slices; i += blockDim.x)
@@ -48,7 +49,7 @@ __global__ void __launch_bounds__(column_threads) start_kernel(State<T> state, S
 /// Relaxation, the soft threshold, the dual update and the four norms. Each line comes from memory once: a
 /// thread returns to its tube while that is still in the cache.
 template <class T>
-__global__ void __launch_bounds__(column_threads)
+__global__ void __launch_bounds__(column_threads, 1)
     shrink_kernel(State<T> state, Stack<T> step, double lambda) {
   for (Index j = blockIdx.x; j < step.columns; j += gridDim.x) {
     if (state.finished[j] != 0) continue;
@@ -97,7 +98,7 @@ __device__ void rescale_price(const Stack<T>& base, const Stack<T>& sum, Index j
 }
 
 template <class T>
-__global__ void __launch_bounds__(column_threads)
+__global__ void __launch_bounds__(column_threads, 1)
     check_kernel(State<T> state, Stack<T> residual, Stack<T> pull, LassoProblem problem, bool rebalance) {
   for (Index j = blockIdx.x; j < pull.columns; j += gridDim.x) {
     if (state.finished[j] != 0) continue;

@@ -62,7 +62,7 @@ void take_leading(const Gpu& gpu, Stack<T> vectors, const T* values, Index first
 
 /// A block for each slice: next = the sum of the parts at unit norm, or the atom where that sum is zero.
 template <class T>
-__global__ void __launch_bounds__(column_threads)
+__global__ void __launch_bounds__(column_threads, 1)
     direction_kernel(Stack<T> parts, Stack<T> atom, Stack<T> next) {
   for (Index s = blockIdx.x; s < atom.slices.count(); s += gridDim.x) {
     double energy = 0;
@@ -84,7 +84,7 @@ __global__ void __launch_bounds__(column_threads)
 
 /// A block for each user and slice: x = next^H E, and residual = E - next x.
 template <class T>
-__global__ void __launch_bounds__(column_threads) reassign_kernel(AtomError<T> error, Stack<T> next) {
+__global__ void __launch_bounds__(column_threads, 1) reassign_kernel(AtomError<T> error, Stack<T> next) {
   for (Index n = blockIdx.x; n < error.users * next.slices.count(); n += gridDim.x) {
     const Index user = n % error.users;
     const Index s = n / error.users;

@@ -13,6 +13,8 @@ namespace ktsvd::cuda {
 inline constexpr int warp_size = 32;
 inline constexpr unsigned all_lanes = 0xFFFFFFFFU;
 
+// Every kernel's launch bounds ask for one resident block. Without that, ptxas spills to fit more of them.
+
 /// Threads in a block of an elementwise kernel.
 inline constexpr int flat_threads = 256;
 
@@ -83,7 +85,7 @@ __device__ V block_reduce(V value, Combine combine) {
 }
 
 template <class Body>
-__global__ void __launch_bounds__(flat_threads) each_kernel(Index count, Body body) {
+__global__ void __launch_bounds__(flat_threads, 1) each_kernel(Index count, Body body) {
   const Index step = static_cast<Index>(gridDim.x) * blockDim.x;
   for (Index n = static_cast<Index>(blockIdx.x) * blockDim.x + threadIdx.x; n < count; n += step) body(n);
 }
@@ -103,7 +105,7 @@ struct Totals {
 };
 
 template <class Body>
-__global__ void __launch_bounds__(flat_threads) total_kernel(Index count, Body body, Totals* parts) {
+__global__ void __launch_bounds__(flat_threads, 1) total_kernel(Index count, Body body, Totals* parts) {
   Totals own;
   const Index step = static_cast<Index>(gridDim.x) * blockDim.x;
   for (Index n = static_cast<Index>(blockIdx.x) * blockDim.x + threadIdx.x; n < count; n += step)

@@ -30,7 +30,7 @@ template void multiply(Gpu&, const Stack<double>&, const Stack<double>&, const S
 namespace {
 
 template <class T>
-__global__ void __launch_bounds__(column_threads) energy_kernel(Stack<T> a, T* out) {
+__global__ void __launch_bounds__(column_threads, 1) energy_kernel(Stack<T> a, T* out) {
   for (Index j = blockIdx.x; j < a.columns; j += gridDim.x) {
     T sum = 0;
     for (Index i = threadIdx.x; i < a.rows; i += blockDim.x) sum += a.tube_energy(i, j);
