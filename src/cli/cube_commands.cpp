@@ -57,7 +57,7 @@ void run_train(Job& job) {
     job.report.add("columns", result.columns);
     if (result.lambda) job.report.add("lambda", *result.lambda);
     job.report.add("iterations", static_cast<Index>(result.objective.size()));
-    job.report.add("stop", name(result.stop));
+    job.report.add("stop", std::string(name(result.stop)));
     job.report.add("objective", result.objective);
     job.report.add("replaced", result.replaced);
     job.warn_unconverged(result.unconverged, result.columns, "columns");

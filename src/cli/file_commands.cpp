@@ -49,7 +49,7 @@ void describe_file(Job& job) {
     job.report.add("kind", std::string("dictionary"));
     job.report.add("format_version",
                    static_cast<Index>(io::read(path, {"format_version"}).tensor<double>()(0, 0, 0)));
-    job.report.add("transform", name(dictionary.transform.kind()));
+    job.report.add("transform", std::string(name(dictionary.transform.kind())));
     describe_samples(io::read(path, {"atoms"}), job.report);
   } else if (whole && names.size() > 1) {
     job.report.add("kind", std::string("archive"));
