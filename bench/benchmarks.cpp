@@ -113,8 +113,8 @@ void add_all(Problem& p) {
         train(p.context, p.columns, {.iterations = 5, .tolerance = 0, .coding = {.lambda = 150}});
     return result.columns * std::ssize(result.objective);
   });
-  add("complete", p, [&p] { return complete(p.context, p.cube, p.dead_pixels, {}, &p.dictionary).patches; });
-  add("denoise", p, [&p] { return denoise(p.context, p.cube, {.sigma = 20}, &p.dictionary).patches; });
+  add("complete", p, [&p] { return complete(p.context, p.cube, p.dead_pixels, {Method::paper}, &p.dictionary).patches; });
+  add("denoise", p, [&p] { return denoise(p.context, p.cube, {.restore = {Method::paper}, .sigma = 20}, &p.dictionary).patches; });
 }
 
 }  // namespace

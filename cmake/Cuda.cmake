@@ -15,8 +15,8 @@ if(NOT CUDAToolkit_FOUND OR NOT CUDAToolkit_NVCC_EXECUTABLE)
   return()
 endif()
 
-set(KTSVD_CUDA_SOURCES admm_ops atom_ops coder_ops copy cuda_backend factor_ops gpu lists patch_ops solver
-  sparse_ops spectrum_ops tensor_ops tube_plan)
+set(KTSVD_CUDA_SOURCES admm_ops atom_ops coder_ops copy cuda_backend factor_ops fill_ops gpu lists noise_ops
+  patch_ops solver sparse_ops spectrum_ops tensor_ops tube_plan)
 list(TRANSFORM KTSVD_CUDA_SOURCES REPLACE ".+" "${PROJECT_SOURCE_DIR}/kernels/cuda/\\0.cu")
 
 # The sanitizers cannot see into device code. They run these sources on the tests' emulator instead.

@@ -13,8 +13,7 @@ int main(int count, char** words) {
     ktsvd::Context context;
     const auto clip = ktsvd::io::read(words[1]).tensor<float>();
     const auto dead = ktsvd::io::read(words[2]).mask();
-    const auto trained = ktsvd::train_on_patches(context, clip, {}, {.iterations = 5}, dead);
-    const auto repaired = ktsvd::complete(context, clip, dead, {}, &trained.dictionary);
+    const auto repaired = ktsvd::complete(context, clip, dead);
     ktsvd::io::write(words[3], ktsvd::io::Array(ktsvd::to_host(context, repaired.cube)));
   } catch (const ktsvd::Error& error) {
     std::cerr << "repair: " << error.what() << '\n';

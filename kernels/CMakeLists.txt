@@ -8,7 +8,9 @@ add_library(ktsvd_cpu OBJECT
   cpu/cpu_backend.cpp
   cpu/dense.cpp
   cpu/factor_ops.cpp
+  cpu/fill_ops.cpp
   cpu/host_memory.cpp
+  cpu/noise_ops.cpp
   cpu/patch_ops.cpp
   cpu/sparse_ops.cpp
   cpu/spectrum_ops.cpp

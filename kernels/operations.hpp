@@ -12,6 +12,7 @@
 #include "common/pursuit.hpp"
 #include "common/samples.hpp"
 #include "common/slice_swap.hpp"
+#include "restore_operations.hpp"
 #include "storage.hpp"
 
 namespace ktsvd {
@@ -186,6 +187,10 @@ class SpectrumOps {
   virtual void subtract_from(const Spectrum<T>& y, const MaskView& missing, const Spectrum<T>& fit) = 0;
   /// The squared norm of each column.
   virtual Array<T> column_energies(const Spectrum<T>& a) = 0;
+  /// Re(a_j^H b_j), slice by slice and within that column by column.
+  virtual Array<T> column_products(const Spectrum<T>& a, const Spectrum<T>& b) = 0;
+  /// Each slice of each column times its weight, which lie like those products.
+  virtual Spectrum<T> scale_columns(const Spectrum<T>& a, const Array<T>& weights) = 0;
   /// The size x size f-diagonal spectrum of `values`, which are laid out like those of an SVD.
   virtual Spectrum<T> diagonal(const Array<T>& values, Index size, Slices slices) = 0;
 };
@@ -278,6 +283,9 @@ class AtomOps {
                          const Spectrum<T>& atoms, const std::vector<Index>& targets) = 0;
 };
 
+/// The samples that an average of patches takes from the cube instead.
+enum class Keep { nothing, live, live_or_uncovered };
+
 /// Patches and cubes.
 template <class T>
 class PatchOps {
@@ -291,9 +299,8 @@ class PatchOps {
   /// order.
   virtual void accumulate(const Patches<T>& patches, const PatchRange& range, const TensorView<T>& sum,
                           const TensorView<T>& cover) = 0;
-  /// Turns `sum` into sum / cover / gain, or NaN where nothing covers. With `keep_live`, a live sample of the
-  /// cube is taken instead.
-  virtual void average(const CubeSource<T>& cube, bool keep_live, const TensorView<const T>& cover,
+  /// Turns `sum` into sum / cover / gain, or NaN where nothing covers.
+  virtual void average(const CubeSource<T>& cube, Keep keep, const TensorView<const T>& cover,
                        const TensorView<T>& sum) = 0;
   /// estimate += share (cube - estimate).
   virtual void blend(const TensorView<const T>& cube, T share, const TensorView<T>& estimate) = 0;
@@ -313,6 +320,8 @@ struct Operations {
   std::unique_ptr<AdmmOps<T>> admm;
   std::unique_ptr<AtomOps<T>> atoms;
   std::unique_ptr<PatchOps<T>> patches;
+  std::unique_ptr<FillOps<T>> fills;
+  std::unique_ptr<NoiseOps<T>> noise;
 };
 
 }  // namespace ktsvd

@@ -19,11 +19,25 @@ ktsvd_library(ktsvd ktsvd
   core/cuda_module.cpp
   core/tensor.cpp
   core/transform.cpp
+  restore/bands.cpp
+  restore/completion.cpp
+  restore/defect_rules.cpp
+  restore/defects.cpp
+  restore/fill_planner.cpp
+  restore/gaussian.cpp
+  restore/kriging.cpp
+  restore/linear_fill.cpp
+  restore/noise_levels.cpp
   restore/paper.cpp
   restore/patch_model.cpp
+  restore/prior.cpp
+  restore/repair_plan.cpp
+  restore/restore.cpp
+  restore/sweep.cpp
   training/patches.cpp
   training/starting_atoms.cpp
-  training/trainer.cpp)
+  training/trainer.cpp
+  training/variances.cpp)
 target_link_libraries(ktsvd PRIVATE ktsvd_cpu ${CMAKE_DL_LIBS})
 # The module and the library share private types, so each version looks for its own.
 set_source_files_properties(core/cuda_module.cpp PROPERTIES

@@ -1,6 +1,6 @@
 find_package(GTest REQUIRED)
 
-add_library(ktsvd_test_support OBJECT main.cpp support.cpp reference/reference.cpp)
+add_library(ktsvd_test_support OBJECT main.cpp support.cpp reference/gaussian_model.cpp reference/reference.cpp)
 target_include_directories(ktsvd_test_support PUBLIC .)
 target_link_libraries(ktsvd_test_support PUBLIC ktsvd GTest::gtest hwy::hwy)
 ktsvd_optimise_when_sanitized(ktsvd_test_support)
@@ -13,13 +13,16 @@ endfunction()
 
 # One suite holds every back end to the reference.
 add_library(ktsvd_suite OBJECT
+  completion_test.cpp
   context_test.cpp
+  denoising_test.cpp
   factorisation_test.cpp
   lasso_test.cpp
+  noise_ops_test.cpp
+  paper_test.cpp
   parity_test.cpp
   product_test.cpp
   pursuit_test.cpp
-  restore_test.cpp
   training_test.cpp)
 target_include_directories(ktsvd_suite PRIVATE ${PROJECT_SOURCE_DIR}/kernels)
 target_link_libraries(ktsvd_suite PUBLIC ktsvd_test_support)

@@ -100,6 +100,21 @@ TEST_F(Command, CompletionKeepsTheTypeTheLayoutAndTheLivePixels) {
   EXPECT_EQ(live_part(filled, dead).values, live_part(clean, dead).values);
 }
 
+TEST_F(Command, DefectsThatWereFoundOnceRepairAnotherClip) {
+  const Cube clean = scene(40, 44, 8);
+  const Cube where = draws.marks(40, 44, 0.02);
+  save("in.npy", overwritten(clean, where, 0));
+  const auto found = report("denoise in.npy --save-mask found.npy -o out.npy" + quick);
+  EXPECT_EQ(found["noise"], "defects");
+  EXPECT_EQ(found["defects"], inner(where, where));
+  EXPECT_EQ(load("found.npy").values, (255 * where).values);
+  report("train in.npy --mask found.npy -o d.npz" + quick);
+  EXPECT_EQ(load("d.npz", "variances").rows, 50);
+  EXPECT_EQ(report("complete in.npy --mask found.npy --dict d.npz --method fast -o out.npy")["filled"], 8 * inner(where, where));
+  EXPECT_GT(psnr(load("out.npy"), clean), 55);
+  EXPECT_EQ(report("denoise out.npy -o again.npy")["noise"], "none");
+}
+
 TEST_F(Command, AnImageIsDenoisedThroughPipes) {
   const Cube clean = scene(40, 40, 1);
   const Cube noisy = clean + 15 * draws.gaussian(40, 40, 1);
@@ -175,6 +190,7 @@ TEST_F(Command, AFailureIsOneLineAndLeavesTheEarlierOutput) {
       {"denoise cube.npy -o out.npy --memory 3K", 2, "memory"},
       {"denoise cube.npy -o out.npy --device tpu", 2, "tpu"},
       {"denoise cube.npy -o out.tif", 2, "out.tif"},
+      {"denoise cube.npy -o out.npy --method paper --save-mask m.npy", 2, "--save-mask"},
       {"train cube.npy -o out.npy", 2, ".npz"},
       {"encode cube.npy --dict cube.npy -o out.npy", 2, "lambda"},
       {"denoise absent.npy -o out.npy", 1, "absent.npy"},

@@ -183,8 +183,13 @@ TEST_F(Files, ADictionaryKeepsItsAtomsAndTransform) {
   Draws draws;
   const Cube atoms = draws.gaussian(4, 5, 3);
   for (const Setting& setting : draws.settings(3)) {
-    io::save_dictionary(folder / "d.npz", Dictionary<float>{make_tensor<float>(atoms), setting.transform});
+    const Cube variances = draws.marks(6, setting.name == "dft" ? 2 : 3, 0.5);
+    Dictionary<float> saved{make_tensor<float>(atoms), setting.transform, make_tensor<float>(variances)};
+    io::save_dictionary(folder / "d.npz", saved);
+    saved.variances = make_tensor<float>(Cube(5, 3, 1));
+    EXPECT_TRUE(refuses<InvalidData>("variances", [&] { io::save_dictionary(folder / "d.npz", saved); }));
     Dictionary<double> loaded = io::load_dictionary<double>(folder / "d.npz");
+    EXPECT_EQ(make_cube(io::Array(std::move(loaded.variances))).values, variances.values);
     EXPECT_EQ(make_cube(io::Array(std::move(loaded.atoms))).values, atoms.values);
     EXPECT_EQ(loaded.transform.kind(), setting.transform.kind());
     const auto matrix = loaded.transform.matrix();
@@ -201,6 +206,8 @@ TEST_F(Files, ADictionaryOfFormat1Opens) {
   for (Index n = 0; n < 24; ++n) EXPECT_EQ(dictionary.atoms.data()[n], static_cast<float>(n) / 8);
   const auto matrix = dictionary.transform.matrix();
   EXPECT_EQ(Values(matrix.data(), matrix.data() + matrix.size()), (Values{0.6, 0.8, -0.8, 0.6}));
+  ASSERT_EQ(dictionary.variances.shape(), (Shape{4, 2, 1}));
+  for (Index n = 0; n < 8; ++n) EXPECT_EQ(dictionary.variances.data()[n], static_cast<float>(n + 1) / 4);
 }
 
 TEST_F(Files, ADictionaryThatCannotBeUsedIsRefused) {

@@ -62,17 +62,23 @@ TYPED_TEST(Parity, TrainingReachesTheSameObjective) {
 
 TYPED_TEST(Parity, CompletionReachesTheSamePsnr) {
   const auto dead = make_mask(this->draws.marks(20, 23, 0.3));
-  this->expect_alike(0.1, [&](Context& on) {
-    return psnr(this->cube(to_host(on, complete(on, this->tensor(this->clean), dead, this->options).cube)),
-                this->clean);
-  });
+  for (const Method method : {Method::best, Method::fast, Method::paper}) {
+    this->options.method = method;
+    this->expect_alike(0.1, [&](Context& on) {
+      return psnr(this->cube(to_host(on, complete(on, this->tensor(this->clean), dead, this->options).cube)), this->clean);
+    });
+  }
 }
 
 TYPED_TEST(Parity, DenoisingReachesTheSamePsnr) {
-  const auto noisy = this->tensor(this->clean + 15 * this->draws.gaussian(20, 23, 5));
-  this->expect_alike(0.1, [&](Context& on) {
-    return psnr(this->cube(to_host(on, denoise(on, noisy, {this->options}).cube)), this->clean);
-  });
+  const Cube truth = scene(20, 23, 4);
+  const Cube noisy = truth + 15 * this->draws.gaussian(20, 23, 4) + 200 * live_part(this->draws.gaussian(20, 23, 4), this->draws.marks(20, 23, 0.97));
+  for (const Method method : {Method::best, Method::fast, Method::paper}) {
+    this->options.method = method;
+    this->expect_alike(0.1, [&](Context& on) {
+      return psnr(this->cube(to_host(on, denoise(on, this->tensor(noisy), {this->options}).cube)), truth);
+    });
+  }
 }
 
 template <class T>

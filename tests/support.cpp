@@ -83,6 +83,13 @@ Cube scene(Index height, Index width, Index depth) {
   return result;
 }
 
+Cube overwritten(Cube cube, const Cube& mask, double value) {
+  for (Index n = 0; n < std::ssize(cube.values); ++n) {
+    if (mask.values[mask.depth == 1 ? n / cube.depth : n] != 0) cube.values[n] = value;
+  }
+  return cube;
+}
+
 double psnr(const Cube& estimate, const Cube& clean) {
   return 20 *
          std::log10(255 * std::sqrt(static_cast<double>(clean.values.size())) / frobenius(estimate - clean));

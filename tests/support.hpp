@@ -3,6 +3,7 @@
 #include <gtest/gtest.h>
 
 #include <algorithm>
+#include <limits>
 #include <random>
 #include <string>
 #include <vector>
@@ -54,6 +55,11 @@ class Draws {
 /// Drifting waves and a moving edge, from 0 to 255.
 Cube scene(Index height, Index width, Index depth);
 double psnr(const Cube& estimate, const Cube& clean);
+
+inline constexpr double nan = std::numeric_limits<double>::quiet_NaN();
+
+/// `value` in the samples that the mask, of depth 1 or the cube's, marks.
+Cube overwritten(Cube cube, const Cube& mask, double value);
 
 template <class T>
 Tensor<T> make_tensor(const Cube& a) {

@@ -10,7 +10,7 @@ struct Progress {
   enum class Stage { training, restoring };
 
   Stage stage;
-  Index done;        ///< iterations or patches
+  Index done;        ///< iterations, or steps of a restoration
   Index total;       ///< the most that there will be
   double objective;  ///< while training, that of the iteration just done
 };

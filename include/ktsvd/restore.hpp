@@ -1,7 +1,9 @@
 // Restoration of a cube (height x width x depth) of any value range.
 #pragma once
 
+#include <memory>
 #include <optional>
+#include <vector>
 
 #include "ktsvd/dictionary.hpp"
 #include "ktsvd/progress.hpp"
@@ -10,42 +12,63 @@
 namespace ktsvd {
 
 enum class Method {
-  automatic,  ///< the best that this release has
-  paper,      ///< sparse coding of overlapping patches, which are then averaged
+  best,   ///< fills by the posterior mean; denoises by the dictionary and then over groups of similar patches
+  fast,   ///< fills by one linear filter for each missing sample; denoises by the dictionary alone
+  paper,  ///< sparse coding of overlapping patches, which are then averaged
 };
 
 struct RestoreOptions {
-  Method method = Method::automatic;
-  /// Default: from the data.
+  Method method = Method::best;
+  /// For `Method::paper` alone. Default: from the data.
   std::optional<double> lambda{};
-  /// Pixels between patches, at most their side. Default: 1 to denoise, a quarter of the side to complete.
+  /// Pixels between patches, at most their side. Default: a quarter of the side, or 1 for the paper's
+  /// denoiser.
   std::optional<Index> stride{};
   /// Frames between patches, at most their depth, which is the default.
   std::optional<Index> depth_stride{};
-  /// How a dictionary is learned from the cube itself when none is given. The solver, tolerance and step
-  /// limit of `training.coding` serve the restoration too.
+  /// How a dictionary is learned from the cube itself when none is given. With `Method::paper`, the solver,
+  /// tolerance and step limit of `training.coding` serve the restoration too.
   PatchOptions patches{};
   TrainingOptions training{};
   /// Reports both stages. Cancelling throws Cancelled.
   ProgressCallback progress{};
 };
 
+/// What is looked for. `Method::paper` treats all noise alike.
+enum class Noise {
+  automatic,  ///< both of the others
+  defects,    ///< pixels that are noisy, hot or stuck in every frame
+  gaussian,   ///< white noise on every sample, whose level may differ by band
+};
+
 struct DenoiseOptions {
   RestoreOptions restore{};
-  /// The noise's root mean square over all samples. Default: estimated.
+  Noise noise = Noise::automatic;
+  /// The level of the Gaussian noise; for `Method::paper`, the root mean square of all noise. Default:
+  /// estimated.
   std::optional<double> sigma{};
-  /// The share of the noisy cube in the result, from 0 to 1. Default: from the data.
+  /// For `Method::paper` alone: the share of the noisy cube in the result, from 0 to 1. Default: from the
+  /// data.
   std::optional<double> blend{};
 };
 
 template <class T>
 struct Restoration {
   Tensor<T> cube;
-  /// The dictionary that was learned; it has no atoms if one was given or none was needed.
+  /// The dictionary that was learned to fill by, or by `Method::paper`. It has no atoms if none was.
   Dictionary<T> learned;
-  /// The values that were used; `sigma` and `blend` are for denoising alone.
-  double lambda = 0;
+  /// The samples that were missing or defective.
+  Index filled = 0;
+  /// From `denoise`, unless by `Method::paper`: height x width x 1 on the host, with 1 at each defect. It
+  /// suits `complete`.
+  Tensor<std::uint8_t> defects;
+  /// The root mean square of the noise that was removed, and its level in each band. 0 and empty if there was
+  /// none.
   double sigma = 0;
+  std::vector<double> band_sigmas;
+
+  // The rest are set by `Method::paper` alone.
+  double lambda = 0;
   double blend = 0;
   Index patches = 0;
   Index unconverged = 0;
@@ -61,5 +84,25 @@ Restoration<T> complete(Context& context, TensorView<const T> cube, MaskView mis
 template <class T>
 Restoration<T> denoise(Context& context, TensorView<const T> cube, const DenoiseOptions& options = {},
                        const Dictionary<T>* dictionary = nullptr);
+
+/// `Method::fast` for one mask, planned once. The context must outlive the plan.
+template <class T>
+class RepairPlan {
+ public:
+  /// A mask of depth 1 serves cubes of any depth. The dictionary needs variances; without one, a general
+  /// model of images is used.
+  RepairPlan(Context& context, MaskView missing, const Dictionary<T>* dictionary = nullptr);
+  RepairPlan(RepairPlan&&) noexcept;
+  RepairPlan& operator=(RepairPlan&&) noexcept;
+  ~RepairPlan();
+
+  /// Overwrites the missing samples of a cube on the context's device. It reads only their neighbours, checks
+  /// no value, and does not wait.
+  void apply(TensorView<T> cube) const;
+
+ private:
+  struct Filters;
+  std::unique_ptr<Filters> filters_;
+};
 
 }  // namespace ktsvd

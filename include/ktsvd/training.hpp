@@ -24,8 +24,8 @@ enum class AtomUpdate {
 
 struct TrainingOptions {
   Index atoms = 256;
-  /// The most iterations; 0 returns the starting dictionary.
-  Index iterations = 10;
+  /// The most iterations; 0 returns the starting dictionary. Default: 10, or fewer within a restoration.
+  std::optional<Index> iterations{};
   /// Training stops when three iterations in a row each change the objective by less than this share.
   double tolerance = 1e-4;
   /// With no lambda, sparsity or error bound, lambda comes from the data.
@@ -47,8 +47,9 @@ struct PatchOptions {
   std::optional<Index> size{};
   /// The frames or bands. Default: those of the starting dictionary, or the cube's, up to 10.
   std::optional<Index> depth{};
-  /// Drawn without repeats; a cube that has fewer gives all that it has.
-  Index count = 10000;
+  /// Drawn without repeats; a cube that has fewer gives all that it has. Default: 10000, or fewer within a
+  /// restoration.
+  std::optional<Index> count{};
 };
 
 enum class Stop { converged, iteration_limit, cancelled };
@@ -74,7 +75,9 @@ template <class T>
 TrainingResult<T> train(Context& context, TensorView<const T> y, const TrainingOptions& options = {},
                         MaskView missing = {}, const Dictionary<T>* start = nullptr);
 
-/// Learns from random patches of a cube. `missing` has the cube's shape, or depth 1; NaN is missing too.
+/// Learns from random patches of a cube. `missing` has the cube's shape, or depth 1; NaN is missing too. The
+/// dictionary gets variances if nothing is missing and the patch side is at most 16. A damaged cube is best
+/// filled by `Method::fast` first.
 template <class T>
 TrainingResult<T> train_on_patches(Context& context, TensorView<const T> cube,
                                    const PatchOptions& patches = {}, const TrainingOptions& options = {},

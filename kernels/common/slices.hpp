@@ -20,6 +20,9 @@ struct Slices {
   [[nodiscard]] KTSVD_PORTABLE constexpr Index first_plane(Index slice) const {
     return is_complex(slice) ? 2 * slice - real : slice;
   }
+  [[nodiscard]] KTSVD_PORTABLE constexpr Index slice_of(Index plane) const {
+    return plane < real ? plane : (plane + real) / 2;
+  }
   [[nodiscard]] KTSVD_PORTABLE constexpr bool is_imaginary(Index plane) const {
     return plane >= real && ((plane - real) & 1) != 0;
   }

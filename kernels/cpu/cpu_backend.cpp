@@ -69,7 +69,8 @@ class CpuBackend final : public Backend {
     const Machine<T> machine{*this, team_, vector_kernels<T>()};
     return {make_tensor_ops(machine), make_spectrum_ops(machine), make_factor_ops(machine),
             make_sparse_ops(machine), make_coder_ops(machine),    make_admm_ops(machine),
-            make_atom_ops(machine),   make_patch_ops(machine)};
+            make_atom_ops(machine),   make_patch_ops(machine),    make_fill_ops(machine),
+            make_noise_ops(machine)};
   }
 
   std::size_t workspace_;

@@ -36,6 +36,10 @@ template <class T>
 std::unique_ptr<AtomOps<T>> make_atom_ops(const Machine<T>& machine);
 template <class T>
 std::unique_ptr<PatchOps<T>> make_patch_ops(const Machine<T>& machine);
+template <class T>
+std::unique_ptr<FillOps<T>> make_fill_ops(const Machine<T>& machine);
+template <class T>
+std::unique_ptr<NoiseOps<T>> make_noise_ops(const Machine<T>& machine);
 
 /// out = a multiple of the leading left singular vector of residual + atom x over the users; zero if that is
 /// zero.

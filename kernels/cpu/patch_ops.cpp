@@ -122,11 +122,12 @@ class CpuPatchOps final : public PatchOps<T> {
     });
   }
 
-  void average(const CubeSource<T>& cube, bool keep_live, const TensorView<const T>& cover,
+  void average(const CubeSource<T>& cube, Keep keep, const TensorView<const T>& cover,
                const TensorView<T>& sum) override {
     for_samples(sum, [&](Index i, Index j, Index k) {
       T& value = sum(i, j, k);
-      if (keep_live && !is_missing(cube, i, j, k)) {
+      if ((keep != Keep::nothing && !is_missing(cube, i, j, k)) ||
+          (keep == Keep::live_or_uncovered && cover(i, j, k) == 0)) {
         value = cube.values(i, j, k);
       } else {
         value = cover(i, j, k) > 0 ? value / cover(i, j, k) / cube.gain : std::numeric_limits<T>::quiet_NaN();

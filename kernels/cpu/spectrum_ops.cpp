@@ -118,6 +118,32 @@ class CpuSpectrumOps final : public SpectrumOps<T> {
     return result;
   }
 
+  Array<T> column_products(const Spectrum<T>& a, const Spectrum<T>& b) override {
+    const Planes<T> left(a);
+    const Planes<T> right(b);
+    Array<T> result = machine_.backend.template array<T>(a.columns * a.slices.count());
+    for (Index n = 0; n < result.size; ++n) {
+      const Index s = n / a.columns;
+      const Index j = n % a.columns;
+      result.data[n] =
+          machine_.vectors.dot(left.slice(j, s), right.slice(j, s), a.slices.planes(s) * left.pitch);
+    }
+    return result;
+  }
+
+  Spectrum<T> scale_columns(const Spectrum<T>& a, const Array<T>& weights) override {
+    Spectrum<T> result = spectrum(a.rows, a.columns, a.slices);
+    const Planes<T> from(a);
+    for (Index n = 0; n < weights.size; ++n) {
+      const Index s = n / a.columns;
+      const T* slice = from.slice(n % a.columns, s);
+      std::transform(slice, slice + a.slices.planes(s) * from.pitch,
+                     Planes<T>(result).slice(n % a.columns, s),
+                     [weight = weights.data[n]](T value) { return weight * value; });
+    }
+    return result;
+  }
+
   Spectrum<T> diagonal(const Array<T>& values, Index size, Slices slices) override {
     Spectrum<T> result = zero_spectrum<T>(machine_.backend, size, size, slices);
     const Planes<T> out(result);

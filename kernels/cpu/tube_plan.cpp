@@ -3,12 +3,12 @@
 #include <algorithm>
 #include <cmath>
 #include <complex>
-#include <numbers>
 #include <optional>
 #include <vector>
 
 #include <kissfft/kissfft.hh>
 
+#include "common/fourier.hpp"
 #include "cpu/machine.hpp"
 
 namespace ktsvd::cpu {
@@ -35,29 +35,6 @@ bool fft_is_cheaper(Index depth) {
     }
   }
   return depth > 1 && fft_step_cost * steps < depth;
-}
-
-/// What makes a slice of the plain DFT keep its share of the tube's length.
-double data_scale(Slices slices, Index slice) {
-  return std::sqrt(static_cast<double>(slices.planes(slice)) / static_cast<double>(slices.depth()));
-}
-
-std::vector<double> fourier_matrix(Slices slices) {
-  const Index depth = slices.depth();
-  std::vector<std::complex<double>> roots(depth);
-  for (Index t = 0; t < depth; ++t) {
-    roots[t] = std::polar(1.0, -2 * std::numbers::pi * static_cast<double>(t) / static_cast<double>(depth));
-  }
-  std::vector<double> matrix(depth * depth);
-  for (Index s = 0; s < slices.count(); ++s) {
-    double* row = &matrix[slices.first_plane(s) * depth];
-    for (Index t = 0; t < depth; ++t) {
-      const std::complex<double> weight = data_scale(slices, s) * roots[slices.frequency(s) * t % depth];
-      row[t] = weight.real();
-      if (slices.is_complex(s)) row[depth + t] = weight.imag();
-    }
-  }
-  return matrix;
 }
 
 /// Two real tubes go through as the parts of one complex tube. Not to be shared between threads.

@@ -39,11 +39,14 @@ namespace {
 #include "cpu/simd/admm.inl"
 #include "cpu/simd/atom_update.inl"
 #include "cpu/simd/descent.inl"
+#include "cpu/simd/matching.inl"
 #include "cpu/simd/pursuit.inl"
+#include "cpu/simd/small_systems.inl"
 
 template <class T>
 const VectorKernels<T>* table() {
   static const VectorKernels<T> kernels{hwy::TargetName(HWY_TARGET),
+                                        lanes<T>,
                                         peak<T>,
                                         dot<T>,
                                         tube_energies<T>,
@@ -57,7 +60,10 @@ const VectorKernels<T>* table() {
                                         admm_solve<T>,
                                         admm_shrink<T>,
                                         power_step<T>,
-                                        reassign<T>};
+                                        reassign<T>,
+                                        add_gram<T>,
+                                        solve_system<T>,
+                                        window_distances<T>};
   return &kernels;
 }
 

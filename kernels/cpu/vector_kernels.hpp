@@ -5,6 +5,7 @@
 #include <cstdint>
 
 #include "cpu/planes.hpp"
+#include "cpu/small_system.hpp"
 
 namespace ktsvd::cpu {
 
@@ -29,9 +30,23 @@ struct SliceState {
   Index codes_pitch;
 };
 
+/// The part of some frames that one patch is compared with, as frames x wiener::extent rows of any alignment.
+template <class T>
+struct SearchWindow {
+  const T* data;
+  Index pitch;
+  Index frames;
+  Index rows;  ///< of positions
+  Index patch_rows;
+  Index patch_columns;
+  Index own_row;
+  Index own_column;
+};
+
 template <class T>
 struct VectorKernels {
   const char* target;
+  Index lanes;
 
   /// The largest magnitude, or a value that is not finite if there is one. Any alignment and length.
   T (*peak)(const T* values, Index count);
@@ -66,6 +81,13 @@ struct VectorKernels {
   void (*power_step)(const SliceState<T>& state, const Users& users, const T* atom, T* out);
   /// Moves the users from `atom` to the unit vector `next`, with the codes that fit best.
   void (*reassign)(const SliceState<T>& state, const Users& users, const T* atom, const T* next);
+
+  /// Adds v v^T to the matrix for `count` vectors, which are zero from its size up to its first side.
+  void (*add_gram)(const T* vectors, Index count, Index pitch, const SmallSystem<T>& system);
+  /// By Cholesky. The sides become the solutions.
+  void (*solve_system)(const SmallSystem<T>& system, T least_pivot);
+  /// The squared distances, in rows of wiener::window positions.
+  void (*window_distances)(const SearchWindow<T>& search, T* out);
 };
 
 /// For the best instruction set that this processor has.

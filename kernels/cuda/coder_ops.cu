@@ -7,16 +7,6 @@
 namespace ktsvd::cuda {
 namespace {
 
-/// A column's hot state goes to shared memory up to this size, which still lets two blocks share any
-/// multiprocessor.
-constexpr Index most_shared_bytes = 31 << 10;
-
-/// Blocks for each multiprocessor when each needs scratch of its own: as many as can be resident.
-constexpr Index resident_blocks = 8;
-
-/// The workspace over the most that the blocks' scratch may take.
-constexpr Index scratch_share = 2;
-
 template <class T>
 class CudaCoderOps final : public CoderOps<T> {
  public:
@@ -64,21 +54,12 @@ class CudaCoderOps final : public CoderOps<T> {
     SparseOps<T>& sparse = *backend.operations<T>().sparse;
     const Index atoms = dictionary.gram.rows;
     const Slices slices = tile.y.slices;
-    constexpr auto scalar = static_cast<Index>(sizeof(T));
-    const bool shared = needs.hot_size * scalar <= most_shared_bytes;
-    Geometry geometry = per_column(tile.y.columns, atoms);
-    geometry.shared_bytes = shared ? needs.hot_size * scalar : 0;
-    if (const Index bytes =
-            ((shared ? 0 : needs.hot_size) + needs.cold_columns * atoms * slices.depth()) * scalar;
-        bytes > 0) {
-      const Index room = std::max<Index>(gpu_.workspace / scratch_share / bytes, 1);
-      geometry.blocks = std::min({geometry.blocks, room, resident_blocks * gpu_.multiprocessors});
-    }
-
+    const RoomyGrid<T> grid(gpu_, per_column(tile.y.columns, atoms), needs.hot_size,
+                            needs.cold_columns * atoms * slices.depth());
     const Spectrum<T> codes = new_spectrum<T>(backend, atoms, tile.y.columns, slices);
     const Array<Outcome> outcomes = backend.array<Outcome>(tile.y.columns);
-    const Array<T> hot = shared ? Array<T>{} : backend.array<T>(geometry.blocks * needs.hot_size);
-    const Spectrum<T> cold = new_spectrum<T>(backend, atoms, geometry.blocks * needs.cold_columns, slices);
+    const Spectrum<T> cold =
+        new_spectrum<T>(backend, atoms, grid.geometry.blocks * needs.cold_columns, slices);
     sparse.expand(needs.first_codes, codes);
     const TileJob<T> job{on_device(dictionary.atoms),
                          on_device(dictionary.adjoint),
@@ -89,11 +70,10 @@ class CudaCoderOps final : public CoderOps<T> {
                          on_device(tile.start),
                          on_device(codes),
                          outcomes.data,
-                         hot.data,
-                         needs.hot_size,
+                         grid.room,
                          on_device(cold),
                          needs.cold_columns};
-    launch(gpu_, geometry, kernel, job, problem);
+    launch(gpu_, grid.geometry, kernel, job, problem);
     CodedTile<T> result{sparse.compress(codes)};
     sum_outcomes(outcomes, result);
     return result;

@@ -25,16 +25,10 @@ struct TileJob {
   Stack<T> codes;  ///< K x columns, and zero at first
   Outcome* outcomes;
 
-  /// Each block's own part of these holds its `hot` state, unless that is in shared memory, and its `cold`
-  /// columns.
-  T* hot;
-  Index hot_size;
-  Stack<T> cold;
+  Room<T> hot;
+  Stack<T> cold;  ///< each block has `cold_columns` of its own
   Index cold_columns;
 
-  [[nodiscard]] __device__ T* hot_room() const {
-    return hot != nullptr ? hot + blockIdx.x * hot_size : static_cast<T*>(dynamic_shared_memory());
-  }
   [[nodiscard]] __device__ Stack<T> cold_column(Index n) const {
     return cold.column(blockIdx.x * cold_columns + n);
   }

@@ -74,7 +74,8 @@ class CudaBackend final : public Backend {
   Operations<T> make_operations() {
     return {make_tensor_ops<T>(gpu_), make_spectrum_ops<T>(gpu_), make_factor_ops<T>(gpu_),
             make_sparse_ops<T>(gpu_), make_coder_ops<T>(gpu_),    make_admm_ops<T>(gpu_),
-            make_atom_ops<T>(gpu_),   make_patch_ops<T>(gpu_)};
+            make_atom_ops<T>(gpu_),   make_patch_ops<T>(gpu_),    make_fill_ops<T>(gpu_),
+            make_noise_ops<T>(gpu_)};
   }
 
   std::string name_;

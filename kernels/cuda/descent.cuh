@@ -23,7 +23,7 @@ class Descent {
   }
 
   __device__ Descent(const TileJob<T>& job, const LassoProblem& problem, Index j)
-      : job_(job), problem_(problem), j_(j), h_(static_cast<T>(problem.lambda / 2)), room_(job.hot_room()) {}
+      : job_(job), problem_(problem), j_(j), h_(static_cast<T>(problem.lambda / 2)), room_(job.hot.get()) {}
 
   __device__ Outcome solve() {
     begin();

@@ -25,6 +25,10 @@ template <class T>
 std::unique_ptr<AtomOps<T>> make_atom_ops(Gpu& gpu);
 template <class T>
 std::unique_ptr<PatchOps<T>> make_patch_ops(Gpu& gpu);
+template <class T>
+std::unique_ptr<FillOps<T>> make_fill_ops(Gpu& gpu);
+template <class T>
+std::unique_ptr<NoiseOps<T>> make_noise_ops(Gpu& gpu);
 
 /// Between any two memory spaces.
 void copy(Gpu& gpu, const detail::RawView& from, const detail::RawView& to);

@@ -48,6 +48,44 @@ void launch(const Gpu& gpu, const Geometry& geometry, void (*kernel)(Parameters.
   gpu.call("a kernel launch", [&] { return cudaLaunchKernelEx(&config, kernel, arguments...); });
 }
 
+/// The working memory of each block: shared memory, or else its own part of `scratch`.
+template <class T>
+struct Room {
+  T* scratch;
+  Index size;
+
+  [[nodiscard]] __device__ T* get() const {
+    return scratch != nullptr ? scratch + blockIdx.x * size : static_cast<T*>(dynamic_shared_memory());
+  }
+};
+
+/// A grid whose blocks each need a room of `size` numbers, and `other` more in the caller's own scratch.
+template <class T>
+struct RoomyGrid {
+  /// A room goes to shared memory up to this size, which still lets two blocks share any multiprocessor.
+  static constexpr Index most_shared_bytes = 31 << 10;
+  /// Blocks for each multiprocessor when each needs scratch of its own: as many as can be resident.
+  static constexpr Index resident_blocks = 8;
+  /// The workspace over the most that the blocks' scratch may take.
+  static constexpr Index scratch_share = 2;
+
+  RoomyGrid(const Gpu& gpu, const Geometry& wanted, Index size, Index other = 0) : geometry(wanted) {
+    constexpr auto scalar = static_cast<Index>(sizeof(T));
+    const bool shared = size * scalar <= most_shared_bytes;
+    geometry.shared_bytes = shared ? size * scalar : 0;
+    if (const Index bytes = ((shared ? 0 : size) + other) * scalar; bytes > 0) {
+      const Index fitting = std::max<Index>(gpu.workspace / scratch_share / bytes, 1);
+      geometry.blocks = std::min({geometry.blocks, fitting, resident_blocks * gpu.multiprocessors});
+    }
+    if (!shared) scratch = gpu.backend.array<T>(geometry.blocks * size);
+    room = {scratch.data, size};
+  }
+
+  Geometry geometry;
+  Array<T> scratch;
+  Room<T> room;
+};
+
 struct Plus {
   template <class V>
   __device__ V operator()(V a, V b) const {

@@ -158,15 +158,17 @@ class CudaPatchOps final : public PatchOps<T> {
     });
   }
 
-  void average(const CubeSource<T>& source, bool keep_live, const TensorView<const T>& covers,
+  void average(const CubeSource<T>& source, Keep keep, const TensorView<const T>& covers,
                const TensorView<T>& sums) override {
     const Source<T> cube = source_on_device(source);
     const Strided<const T> cover = on_device(covers);
     const Strided<T> sum = on_device(sums);
-    for_each(gpu_, sum.size(), [cube, keep_live, cover, sum] __device__(Index n) {
+    for_each(gpu_, sum.size(), [cube, keep, cover, sum] __device__(Index n) {
       const Place at = sum.place(n);
       const T mean = cover[at] > 0 ? sum[at] / cover[at] / cube.gain : static_cast<T>(NAN);
-      sum[at] = keep_live && !cube.misses(at) ? cube.values[at] : mean;
+      const bool kept =
+          (keep != Keep::nothing && !cube.misses(at)) || (keep == Keep::live_or_uncovered && cover[at] == 0);
+      sum[at] = kept ? cube.values[at] : mean;
     });
   }
 

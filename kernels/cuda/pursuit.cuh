@@ -20,7 +20,7 @@ class Pursuit {
   }
 
   __device__ Pursuit(const TileJob<T>& job, const PursuitProblem& problem, Index j)
-      : job_(job), problem_(problem), j_(j), room_(job.hot_room()) {}
+      : job_(job), problem_(problem), j_(j), room_(job.hot.get()) {}
 
   __device__ Outcome solve() {
     begin();

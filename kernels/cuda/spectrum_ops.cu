@@ -96,6 +96,32 @@ class CudaSpectrumOps final : public SpectrumOps<T> {
     return result;
   }
 
+  Array<T> column_products(const Spectrum<T>& a, const Spectrum<T>& b) override {
+    Array<T> result = gpu_.backend.array<T>(a.columns * a.slices.count());
+    const Stack<T> left = on_device(a);
+    const Stack<T> right = on_device(b);
+    T* out = result.data;
+    for_each(gpu_, result.size, [left, right, out] __device__(Index n) {
+      const Index s = n / left.columns;
+      const Index j = n % left.columns;
+      T sum = 0;
+      for (Index i = 0; i < left.rows; ++i) sum += left.get(i, j, s).dot(right.get(i, j, s));
+      out[n] = sum;
+    });
+    return result;
+  }
+
+  Spectrum<T> scale_columns(const Spectrum<T>& a, const Array<T>& weights) override {
+    Spectrum<T> result = spectrum(a.rows, a.columns, a.slices);
+    const Stack<T> from = on_device(a);
+    const Stack<T> out = on_device(result);
+    const T* factors = weights.data;
+    for_each(gpu_, out.entries(), [from, out, factors] __device__(Index n) {
+      out.set(out.place(n), from.get(out.place(n)) * factors[n / out.rows]);
+    });
+    return result;
+  }
+
   Spectrum<T> diagonal(const Array<T>& values, Index size, Slices slices) override {
     Spectrum<T> result = spectrum(size, size, slices);
     const Stack<T> out = on_device(result);

@@ -126,7 +126,7 @@ class Parser {
     CLI::Option* columns = flags.toggle("--columns", args_.columns, "Take the input's columns as they are");
     flags.text("--mask", "FILE", args_.mask, "Nonzero marks a missing pixel; NaN in the input does too");
     CLI::Option* given = flags.text("--dict", "FILE", args_.dictionary, "Start from this dictionary");
-    add_method(flags);
+    add_method(flags, "What the dictionary is for; paper's has no variances (default: best)");
     add_problem(train, "Default: from the data");
     add_solver(train);
     add_training(train);
@@ -137,10 +137,16 @@ class Parser {
   void add_denoise() {
     CLI::App* denoise = command("denoise", "Remove noise from a cube", "noisy.npy -o clean.npy");
     Flags flags = files(denoise, "The noisy cube", "The restored cube, of the input's type");
+    flags.choice<Noise>(
+        "--noise", args_.options.noise,
+        {{"auto", Noise::automatic}, {"defects", Noise::defects}, {"gaussian", Noise::gaussian}},
+        "What to look for: bad pixels, noise on all, or both (default: auto)");
     flags.number<double>("--sigma", "S", args_.options.sigma,
-                         "The noise's RMS over all samples (default: estimated)");
+                         "The Gaussian noise's level; for paper, all noise's RMS (default: estimated)");
+    flags.text("--save-mask", "FILE", args_.saved_mask,
+               "Write the defects that were found, for 'complete --mask'");
     flags.number<double>("--blend", "B", args_.options.blend,
-                         "The input's share in the result (default: from the data)");
+                         "For paper: the input's share in the result (default: from the data)");
     add_restoration(denoise);
   }
 
@@ -198,9 +204,9 @@ class Parser {
     add_restoration(demo);
   }
 
-  void add_method(Flags& flags) {
-    flags.choice<Method>("--method", restore_.method, {{"paper", Method::paper}},
-                         "The method of Zhang and Aeron (default)");
+  void add_method(Flags& flags, const std::string& help) {
+    flags.choice<Method>("--method", restore_.method,
+                         {{"best", Method::best}, {"fast", Method::fast}, {"paper", Method::paper}}, help);
   }
 
   void add_transform(Flags& flags) {
@@ -210,12 +216,13 @@ class Parser {
 
   void add_restoration(CLI::App* command) {
     Flags flags(command, "Restoration");
-    add_method(flags);
+    add_method(flags, "Quality, speed, or the recipe of Zhang and Aeron (default: best)");
     CLI::Option* given =
         flags.text("--dict", "FILE", args_.dictionary, "A dictionary (default: learned from the input)");
-    flags.number<double>("--lambda", "L", restore_.lambda, "The weight of sparsity (default: from the data)");
+    flags.number<double>("--lambda", "L", restore_.lambda,
+                         "For paper: the weight of sparsity (default: from the data)");
     flags.number<Index>("--stride", "N", restore_.stride,
-                        "Pixels between patches (default: 1 to denoise, P/4 to complete)");
+                        "Pixels between patches (default: P/4; 1 for the paper's denoiser)");
     flags.number<Index>("--depth-stride", "N", restore_.depth_stride,
                         "Frames between patches (default: their depth)");
     add_solver(command);
@@ -256,9 +263,10 @@ class Parser {
     flags.number<Index>("--patch", "P", restore_.patches.size, "A patch's side in pixels (default: 8)");
     flags.number<Index>("--depth", "N3", restore_.patches.depth,
                         "A patch's frames (default: the cube's, up to 10)");
-    flags.number<Index>("--patches", "N", restore_.patches.count, "Patches to learn from (default: 10000)");
+    flags.number<Index>("--patches", "N", restore_.patches.count,
+                        "Patches to learn from (default: 10000; fewer to restore)");
     flags.number<Index>("--iterations", "I", training_.iterations,
-                        "At most; 0 keeps the start (default: 10)");
+                        "At most; 0 keeps the start (default: 10; fewer to restore)");
     flags.number<double>("--stop", "T", training_.tolerance,
                          "Stop at this relative change of the objective (default: 1e-4)");
     flags.choice<Start>("--start", training_.start, {{"dct", Start::dct}, {"data", Start::data}},

@@ -18,6 +18,7 @@ struct Arguments {
   std::string second_input;
   std::string output;
   std::string mask;
+  std::string saved_mask;
   std::string dictionary;
   std::string transform;
 

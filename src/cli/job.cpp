@@ -45,6 +45,13 @@ Tensor<std::uint8_t> Job::read_mask() const {
   return from_layout(array).mask();
 }
 
+void Job::write_mask(const std::string& path, const Tensor<std::uint8_t>& mask) {
+  const io::Array array(io::Type::uint8, {mask.rows(), mask.columns()});
+  std::transform(mask.data(), mask.data() + mask.size(), static_cast<std::uint8_t*>(array.data()),
+                 [](std::uint8_t mark) { return mark != 0 ? 255 : 0; });
+  io::write(path, array);
+}
+
 Transform Job::read_transform() const {
   if (args.transform.empty() || args.transform == "dft") return {};
   if (args.transform == "dct") return Transform::dct();

@@ -26,6 +26,7 @@ class Job {
   [[nodiscard]] io::Array read_tensor(const std::string& path) const;
   /// Empty without --mask.
   [[nodiscard]] Tensor<std::uint8_t> read_mask() const;
+  static void write_mask(const std::string& path, const Tensor<std::uint8_t>& mask);
   [[nodiscard]] Transform read_transform() const;
   template <class T>
   [[nodiscard]] std::optional<Dictionary<T>> read_dictionary() const {

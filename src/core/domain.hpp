@@ -10,6 +10,17 @@
 namespace ktsvd {
 
 TransformSpec specify(const Transform& transform, Index depth);
+/// For tensors that are in their transform domain already.
+inline TransformSpec as_planes(Slices slices) { return {TransformSpec::Kind::planes, slices, {}}; }
+
+/// Of a tensor that is packed on the host.
+template <class To, class From>
+Tensor<To> converted(const TensorView<const From>& from) {
+  Tensor<To> to(from.shape());
+  std::transform(from.data(), from.data() + from.size(), to.data(),
+                 [](From value) { return static_cast<To>(value); });
+  return to;
+}
 
 /// A back end together with one transform of one length.
 template <class T>
@@ -21,9 +32,7 @@ class Domain {
       : Domain(backend, specify(transform, depth)) {}
 
   /// The same slices, exchanged with tensors as their planes.
-  [[nodiscard]] Domain planes() const {
-    return {backend_, TransformSpec{TransformSpec::Kind::planes, slices(), {}}};
-  }
+  [[nodiscard]] Domain planes() const { return {backend_, as_planes(slices())}; }
 
   [[nodiscard]] Backend& backend() const { return backend_; }
   [[nodiscard]] Operations<T>& ops() const { return ops_; }
@@ -59,6 +68,18 @@ class Domain {
   }
   [[nodiscard]] Spectrum<T> product(const Spectrum<T>& a, const Spectrum<T>& b) const {
     return product(prepare(a), b);
+  }
+
+  /// Between a spectrum and its planes on the host, in double precision.
+  [[nodiscard]] Tensor<double> download(const Spectrum<T>& a) const {
+    Tensor<T> host({a.rows, a.columns, depth()});
+    backend_.copy(planes().inverse(a, 1, Role::data), host.view());
+    return converted<double, T>(host);
+  }
+  [[nodiscard]] Spectrum<T> upload(const TensorView<const double>& host) const {
+    Tensor<T> device = backend_.tensor<T>(host.shape());
+    backend_.copy(converted<T, double>(host), device.view());
+    return planes().forward(device, 1, Role::data);
   }
 
   /// The sum of the squares of all planes. It waits.

@@ -18,6 +18,30 @@ inline void check_reachable(const Backend& backend, const detail::RawView& view,
   }
 }
 
+template <class T>
+Tensor<T> packed_copy(Backend& backend, const TensorView<const T>& view) {
+  Tensor<T> result = backend.tensor<T>(view.shape());
+  backend.copy(view, result.view());
+  return result;
+}
+
+template <class T>
+Tensor<T> host_copy(Backend& backend, const TensorView<const T>& view) {
+  Tensor<T> result(view.shape());
+  backend.copy(view, result.view());
+  return result;
+}
+
+/// A view of depth 1, repeated.
+template <class T>
+TensorView<const T> in_all_frames(const TensorView<const T>& view, Index depth) {
+  const Shape& strides = view.strides();
+  return {view.data(),
+          {view.rows(), view.columns(), depth},
+          {strides[0], strides[1], view.depth() == 1 ? 0 : strides[2]},
+          view.space()};
+}
+
 /// The tensor on the back end's device: borrowed if it is there already, and only to be read.
 template <class T>
 Tensor<T> resident(Backend& backend, const TensorView<const T>& view, const std::string& name) {
@@ -26,9 +50,7 @@ Tensor<T> resident(Backend& backend, const TensorView<const T>& view, const std:
   if (view.space() == backend.space()) {
     return {TensorView<T>(const_cast<T*>(view.data()), view.shape(), view.strides(), view.space()), nullptr};
   }
-  Tensor<T> result = backend.tensor<T>(view.shape());
-  backend.copy(view, result.view());
-  return result;
+  return packed_copy(backend, view);
 }
 
 enum class Nan { refused, missing };
@@ -56,17 +78,14 @@ class Operand {
 
   [[nodiscard]] const TensorView<const T>& values() const { return values_; }
   [[nodiscard]] Index missing_samples() const { return survey_.masked + survey_.nans; }
+  /// Those that the mask leaves out.
+  [[nodiscard]] Index nans() const { return survey_.nans; }
 
   /// The mask as it was given.
   [[nodiscard]] const MaskView& mask() const { return mask_; }
   /// The mask with the tensor's shape.
   [[nodiscard]] MaskView missing() const {
-    if (mask_.empty()) return {};
-    const Shape& strides = mask_.strides();
-    return {mask_.data(),
-            values_.shape(),
-            {strides[0], strides[1], mask_.depth() == 1 ? 0 : strides[2]},
-            mask_.space()};
+    return mask_.empty() ? MaskView() : in_all_frames(mask(), values_.depth());
   }
 
   /// The power of two that brings the peak near 1. Work is done at that scale, where squares neither overflow
@@ -85,12 +104,17 @@ class Operand {
 };
 
 template <class T>
-Tensor<T> checked_result(Backend& backend, Tensor<T> result) {
+void check_finite_result(Backend& backend, const TensorView<const T>& result) {
   const Survey survey = backend.operations<T>().tensors->survey(result, {});
   if (survey.nans + survey.infinities > 0) {
     throw InvalidData(text("the result overflows ", sizeof(T) == sizeof(float) ? "single" : "double",
                            " precision; scale the input down"));
   }
+}
+
+template <class T>
+Tensor<T> checked_result(Backend& backend, Tensor<T> result) {
+  check_finite_result(backend, result);
   return result;
 }
 

@@ -59,6 +59,23 @@ Tensor<T> checked_atoms(const Array& array) {
 }
 
 template <class T>
+Tensor<T> checked_variances(const Array& array, const Dictionary<T>& dictionary) {
+  const Index depth = dictionary.atoms.depth();
+  const Shape wanted{dictionary.atoms.columns() + 1,
+                     dictionary.transform.kind() == Transform::Kind::dft ? depth / 2 + 1 : depth, 1};
+  Tensor<T> values = array.tensor<T>();
+  if (values.shape() != wanted) {
+    throw InvalidData("the variances are " + describe(array.shape()) + ", not " +
+                      describe({wanted[0], wanted[1]}));
+  }
+  if (!std::all_of(values.data(), values.data() + values.size(),
+                   [](T value) { return value >= 0 && std::isfinite(value); })) {
+    throw InvalidData("the variances must be finite and not negative");
+  }
+  return values;
+}
+
+template <class T>
 Dictionary<T> read_dictionary(const std::filesystem::path& path) {
   InputFile file(path);
   if (!is_archive(file)) return {checked_atoms<T>(read_npy(file)), {}};
@@ -69,9 +86,11 @@ Dictionary<T> read_dictionary(const std::filesystem::path& path) {
     file.fail("the dictionary has format version " + std::to_string(version) +
               ", and this release reads 1 to " + std::to_string(format_version));
   }
-  Tensor<T> atoms = checked_atoms<T>(read_npy(*archive.open("atoms")));
-  Transform transform = read_transform(archive, atoms.depth());
-  return {std::move(atoms), std::move(transform)};
+  Dictionary<T> dictionary{checked_atoms<T>(read_npy(*archive.open("atoms")))};
+  dictionary.transform = read_transform(archive, dictionary.atoms.depth());
+  if (archive.has("variances"))
+    dictionary.variances = checked_variances(read_npy(*archive.open("variances")), dictionary);
+  return dictionary;
 }
 
 }  // namespace
@@ -89,6 +108,11 @@ void save_dictionary(const std::filesystem::path& path, const Dictionary<T>& dic
     if (transform.matrix().rows() != depth)
       throw InvalidData("the transform does not fit the depth of the atoms");
     arrays.emplace_back("transform_matrix", packed(transform.matrix()).reshaped({depth, depth}));
+  }
+  if (!dictionary.variances.empty()) {
+    const Array variances = packed<T>(dictionary.variances);
+    const Shape shape = checked_variances(variances, dictionary).shape();
+    arrays.emplace_back("variances", variances.reshaped({shape[0], shape[1]}));
   }
   write_archive(path, arrays);
 }

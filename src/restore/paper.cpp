@@ -1,19 +1,17 @@
-// The paper's two applications. docs/methods.md gives the reasons for what the paper leaves open.
+#include "restore/paper.hpp"
 
 #include <algorithm>
 #include <cmath>
 
 #include "common/roughness.hpp"
 #include "restore/patch_model.hpp"
+#include "restore/sweep.hpp"
 
 namespace ktsvd {
 namespace {
 
 /// Lambda for completion, over the patches' typical norm. Less fits the live pixels closer, and takes longer.
 constexpr double completion_lambda = 0.05;
-
-/// Patches over a pixel along each axis when completing. More gain little, and cost their square.
-constexpr Index completion_overlap = 4;
 
 /// The paper denoises the patch at every position.
 constexpr Index every_patch = most_elements;
@@ -50,17 +48,10 @@ NoiseLevels estimate_noise(PatchOps<T>& ops, const Operand<T>& cube, const std::
 }  // namespace
 
 template <class T>
-Restoration<T> complete(Context& context, TensorView<const T> cube, MaskView missing,
-                        const RestoreOptions& options, const Dictionary<T>* dictionary) {
-  Backend& backend = context.backend();
-  const Operand<T> input(backend, cube, "the cube", missing, Nan::missing);
-  PatchModel<T> model(backend, input, options, dictionary, completion_overlap);
-  check_live(input);
+Restoration<T> complete_as_published(Backend& backend, const Operand<T>& input, const RestoreOptions& options,
+                                     const Dictionary<T>* dictionary) {
+  PatchModel<T> model(backend, input, options, dictionary, usual_overlap);
   Restoration<T> result;
-  if (input.missing_samples() == 0) {
-    result.cube = to_device(context, input.values());
-    return result;
-  }
   model.prepare(completion_lambda * model.patch_norm(), options.training, Finish::as_solved, result);
 
   // A hole that is larger than a patch closes from its rim, with each pass taking the last one's fill as
@@ -76,25 +67,21 @@ Restoration<T> complete(Context& context, TensorView<const T> cube, MaskView mis
                model.grid().frames.size, " of its frames; use a smaller stride or patch depth"));
     }
   }
-  result.cube = checked_result(backend, std::move(result.cube));
+
   return result;
 }
 
 template <class T>
-Restoration<T> denoise(Context& context, TensorView<const T> cube, const DenoiseOptions& options,
-                       const Dictionary<T>* dictionary) {
-  if (options.sigma) check_not_negative("sigma", *options.sigma);
-  if (options.blend) check_share("the blend", *options.blend);
-  Backend& backend = context.backend();
+Restoration<T> denoise_as_published(Backend& backend, const Operand<T>& input, const DenoiseOptions& options,
+                                    const Dictionary<T>* dictionary) {
   PatchOps<T>& ops = *backend.operations<T>().patches;
-  const Operand<T> input(backend, cube, "the cube");
   PatchModel<T> model(backend, input, options.restore, dictionary, every_patch);
   const T gain = input.gain();
   Restoration<T> result;
   const NoiseLevels levels = estimate_noise(ops, input, options.sigma);
   result.sigma = levels.overall;
   if (result.sigma == 0 && !options.restore.lambda) {
-    result.cube = to_device(context, input.values());
+    result.cube = packed_copy(backend, input.values());
     result.blend = 1;
     return result;
   }
@@ -117,14 +104,15 @@ Restoration<T> denoise(Context& context, TensorView<const T> cube, const Denoise
   const double noise = (result.sigma * gain) * (result.sigma * gain);
   result.blend = options.blend.value_or(removed > noise ? 1 - noise / removed : 0);
   ops.blend(input.values(), static_cast<T>(result.blend), result.cube.view());
-  result.cube = checked_result(backend, std::move(result.cube));
+
   return result;
 }
 
-#define KTSVD_INSTANTIATE(T)                                                                       \
-  template Restoration<T> complete(Context&, TensorView<const T>, MaskView, const RestoreOptions&, \
-                                   const Dictionary<T>*);                                          \
-  template Restoration<T> denoise(Context&, TensorView<const T>, const DenoiseOptions&, const Dictionary<T>*);
+#define KTSVD_INSTANTIATE(T)                                                                        \
+  template Restoration<T> complete_as_published(Backend&, const Operand<T>&, const RestoreOptions&, \
+                                                const Dictionary<T>*);                              \
+  template Restoration<T> denoise_as_published(Backend&, const Operand<T>&, const DenoiseOptions&,  \
+                                               const Dictionary<T>*);
 KTSVD_INSTANTIATE(float)
 KTSVD_INSTANTIATE(double)
 

@@ -1,29 +1,15 @@
 #include "restore/patch_model.hpp"
 
-#include <algorithm>
 #include <atomic>
 #include <cmath>
+
+#include "restore/sweep.hpp"
 
 namespace ktsvd {
 namespace {
 
 /// Patches that their typical norm is measured on.
 constexpr Index norm_sample = 2048;
-
-/// Tiles between two reports of progress: more keep many threads busy, and fewer keep the patches in the
-/// cache.
-constexpr Index batch_tiles = 128;
-
-PatchGrid make_grid(const Shape& cube, const RestoreOptions& options, const Shape* atoms, Index overlap) {
-  check(options.training);
-  if (options.lambda) check_positive("lambda", *options.lambda);
-  const PatchShape shape = patch_shape(options.patches, cube[2], atoms);
-  const Index stride = options.stride.value_or(std::max<Index>(shape.size / overlap, 1));
-  const Index depth_stride = options.depth_stride.value_or(shape.depth);
-  check_count("the stride", stride, 1, shape.size);
-  check_count("the depth stride", depth_stride, 1, shape.depth);
-  return {{cube[0], shape.size, stride}, {cube[1], shape.size, stride}, {cube[2], shape.depth, depth_stride}};
-}
 
 }  // namespace
 
@@ -33,11 +19,9 @@ PatchModel<T>::PatchModel(Backend& backend, const Operand<T>& cube, const Restor
     : cube_(cube),
       options_(options),
       given_(given),
-      grid_(make_grid(cube.values().shape(), options, given != nullptr ? &given->atoms.shape() : nullptr,
-                      overlap)),
-      domain_(backend, given != nullptr ? given->transform : options.training.transform, grid_.frames.size) {
-  if (given != nullptr) check_atoms(given->atoms.shape());
-}
+      grid_(restoration_grid(cube.values().shape(), options,
+                             given != nullptr ? &given->atoms.shape() : nullptr, overlap)),
+      domain_(backend, given != nullptr ? given->transform : options.training.transform, grid_.frames.size) {}
 
 template <class T>
 double PatchModel<T>::patch_norm() const {
@@ -48,13 +32,9 @@ double PatchModel<T>::patch_norm() const {
 template <class T>
 void PatchModel<T>::prepare(double lambda, TrainingOptions training, Finish finish, Restoration<T>& report) {
   if (given_ == nullptr) {
-    training.progress = [&](const Progress& progress) {
-      const ProgressCallback& own = options_.training.progress;
-      if (options_.progress && !options_.progress(progress)) throw Cancelled("cancelled while training");
-      return !own || own(progress);
-    };
-    const TrainingSet<T> set =
-        sample_patches(domain_, cube_, grid_.rows.size, options_.patches.count, training.seed);
+    training.progress = training_progress(options_);
+    const TrainingSet<T> set = sample_patches(
+        domain_, cube_, grid_.rows.size, options_.patches.count.value_or(default_patches), training.seed);
     report.learned = learn<T>(domain_, set, training, nullptr).dictionary;
   }
   const Dictionary<T>& dictionary = given_ != nullptr ? *given_ : report.learned;
@@ -73,49 +53,17 @@ void PatchModel<T>::prepare(double lambda, TrainingOptions training, Finish fini
 
 template <class T>
 Tensor<T> PatchModel<T>::rebuild(const CubeSource<T>& cube, bool completing, Restoration<T>& report) const {
-  Backend& backend = domain_.backend();
-  PatchOps<T>& ops = *domain_.ops().patches;
-  const Shape& shape = cube.values.shape();
-  Tensor<T> sum = backend.as_tensor(backend.zeros<T>(cube.values.size()), shape);
-  Tensor<T> cover = backend.as_tensor(backend.zeros<T>(cube.values.size()), shape);
-  const Index total = grid_.count();
-  const Index batch = std::min(batch_size(), total);
-  const PatchBuffer<T> buffer(backend, grid_, batch, completing);
+  Meter meter(options_.progress, grid_.count());
   std::atomic<Index> unconverged = 0;
-  for (Index first = 0; first < total; first += batch) {
-    const Index count = std::min(batch, total - first);
-    for_tiles(backend, count, coder_->tile_columns(), [&](const Tile& tile) {
-      unconverged +=
-          fit(cube, first + tile.first, completing, buffer.patches().range(tile.first, tile.count));
-    });
-    ops.accumulate(buffer.patches().range(0, count), {grid_, first}, sum.view(), cover.view());
-    if (options_.progress && !options_.progress({Progress::Stage::restoring, first + count, total, 0})) {
-      throw Cancelled("cancelled while restoring");
-    }
-  }
-  ops.average(cube, completing, cover, sum.view());
-  report.patches += total;
+  const Sweep<T> sweep{domain_, grid_, coder_->tile_columns(), completing ? Keep::live : Keep::nothing};
+  Tensor<T> result = sweep.run(cube, &meter, [&](const Spectrum<T>& y, const MaskView& missing) {
+    const CodedTile<T> coded = coder_->code({y, missing, {}});
+    domain_.ops().sparse->synthesize(atoms_, coded.codes, y);
+    unconverged += coded.unconverged;
+  });
+  report.patches += grid_.count();
   report.unconverged += unconverged;
-  return sum;
-}
-
-template <class T>
-Index PatchModel<T>::batch_size() const {
-  const Index patch_bytes = grid_.pixels() * grid_.frames.size * static_cast<Index>(sizeof(T));
-  const Index tile = coder_->tile_columns();
-  const Index room = static_cast<Index>(domain_.backend().workspace() / 2) / (patch_bytes * tile);
-  return tile * std::clamp<Index>(room, 1, batch_tiles);
-}
-
-template <class T>
-Index PatchModel<T>::fit(const CubeSource<T>& cube, Index first, bool completing,
-                         const Patches<T>& patches) const {
-  domain_.ops().patches->extract(cube, {grid_, first}, completing, patches);
-  const Spectrum<T> y = domain_.forward(patches.centred, 1, Role::data);
-  const CodedTile<T> coded = coder_->code({y, patches.missing, {}});
-  domain_.ops().sparse->synthesize(atoms_, coded.codes, y);
-  domain_.plan().inverse(y, 1, Role::data, patches.centred);
-  return coded.unconverged;
+  return result;
 }
 
 template class PatchModel<float>;

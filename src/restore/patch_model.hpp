@@ -29,10 +29,6 @@ class PatchModel {
   Tensor<T> rebuild(const CubeSource<T>& cube, bool completing, Restoration<T>& report) const;
 
  private:
-  [[nodiscard]] Index batch_size() const;
-  /// Replaces some patches of the grid by their fit, and returns how many did not converge.
-  Index fit(const CubeSource<T>& cube, Index first, bool completing, const Patches<T>& patches) const;
-
   const Operand<T>& cube_;
   const RestoreOptions& options_;
   const Dictionary<T>* given_;

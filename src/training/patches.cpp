@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "core/random.hpp"
+#include "training/variances.hpp"
 
 namespace ktsvd {
 namespace {
@@ -14,10 +15,13 @@ constexpr Index default_depth = 10;
 
 constexpr Index largest_size = 64;
 
+/// Steps of the variances' fit. More fit the training patches closer, and fill others no better.
+constexpr Index variance_steps = 8;
+
 }  // namespace
 
 PatchShape patch_shape(const PatchOptions& options, Index cube_depth, const Shape* atoms) {
-  check_count("the number of patches", options.count, 1, most_elements);
+  if (options.count) check_count("the number of patches", *options.count, 1, most_elements);
   if (options.size) check_count("the patch size", *options.size, 1, largest_size);
   if (options.depth) check_count("the patch depth", *options.depth, 1, longest_tube);
   if (atoms == nullptr) {
@@ -70,8 +74,13 @@ TrainingResult<T> train_on_patches(Context& context, TensorView<const T> cube, c
   check_live(input);
   const Domain<T> domain(context.backend(), start != nullptr ? start->transform : options.transform,
                          shape.depth);
-  return learn(domain, sample_patches(domain, input, shape.size, patches.count, options.seed), options,
-               start);
+  const TrainingSet<T> set =
+      sample_patches(domain, input, shape.size, patches.count.value_or(default_patches), options.seed);
+  TrainingResult<T> result = learn(domain, set, options, start);
+  if (set.missing.empty() && shape.size <= largest_modelled_size) {
+    result.dictionary.variances = fit_variances(domain, result.dictionary.atoms, set.y, variance_steps);
+  }
+  return result;
 }
 
 #define KTSVD_INSTANTIATE(T)                                                                                \

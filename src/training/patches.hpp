@@ -5,6 +5,8 @@
 
 namespace ktsvd {
 
+inline constexpr Index default_patches = 10000;
+
 struct PatchShape {
   Index size;
   Index depth;

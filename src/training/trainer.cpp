@@ -19,6 +19,7 @@ constexpr double lambda_share = 0.5;
 /// Iterations in a row that must leave the objective still. It is not monotone, so one may do so by chance.
 constexpr Index still_iterations = 3;
 
+constexpr Index default_iterations = 10;
 constexpr Index most_iterations = 1'000'000;
 
 bool names_problem(const CodingOptions& options) {
@@ -42,7 +43,7 @@ class Trainer {
   /// Algorithm 2.
   TrainingResult<T> run() {
     CodedTile<T> coded;
-    for (Index iteration = 1; iteration <= options_.iterations; ++iteration) {
+    for (Index iteration = 1; iteration <= iterations_; ++iteration) {
       // X = argmin |Y - D*X|^2 + lambda |X|_{1,1,2}, or OMP
       coded = code(coded.codes);
       // R = Y - D*X
@@ -54,7 +55,7 @@ class Trainer {
 
       result_.stop = record(coded, iteration);
       // A replacement that is not trained afterwards would be a raw column.
-      if (result_.stop != Stop::iteration_limit || iteration == options_.iterations) break;
+      if (result_.stop != Stop::iteration_limit || iteration == iterations_) break;
       if (options_.replace_atoms) {
         realign_slices(coded.codes);
         replace_atoms(coded.codes, residual);
@@ -148,8 +149,7 @@ class Trainer {
     result_.unconverged = coded.unconverged;
     const double change = std::abs(last_objective_ - coded.objective);
     last_objective_ = coded.objective;
-    const Progress progress{Progress::Stage::training, iteration, options_.iterations,
-                            result_.objective.back()};
+    const Progress progress{Progress::Stage::training, iteration, iterations_, result_.objective.back()};
     if (options_.progress && !options_.progress(progress)) return Stop::cancelled;
     still_ = change < options_.tolerance * coded.objective ? still_ + 1 : 0;
     return still_ == still_iterations || coded.objective == 0 ? Stop::converged : Stop::iteration_limit;
@@ -159,6 +159,7 @@ class Trainer {
   Operations<T>& ops_;
   const TrainingSet<T>& set_;
   const TrainingOptions& options_;
+  Index iterations_ = options_.iterations.value_or(default_iterations);
   Spectrum<T> atoms_;
   CodingOptions coding_;
   double last_objective_ = std::numeric_limits<double>::infinity();
@@ -170,7 +171,7 @@ class Trainer {
 
 void check(const TrainingOptions& options) {
   check_count("the number of atoms", options.atoms, 1, most_atoms);
-  check_count("the number of iterations", options.iterations, 0, most_iterations);
+  if (options.iterations) check_count("the number of iterations", *options.iterations, 0, most_iterations);
   check_share("the stopping tolerance", options.tolerance);
   CodingOptions coding = options.coding;
   if (!names_problem(coding)) coding.lambda = 1;

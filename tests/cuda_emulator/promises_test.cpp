@@ -31,8 +31,8 @@ class Promises : public testing::Test {
       to_dense(on, encode(on, y, dictionary, options).codes);
     }
     train(on, y, {.atoms = 6, .iterations = 2, .update = AtomUpdate::exact});
-    denoise(on, cube, {.restore = {.stride = 4}}, &dictionary);
-    complete(on, cube, dead, {.stride = 4}, &dictionary);
+    denoise(on, cube, {{.method = Method::paper, .stride = 4}}, &dictionary);
+ complete(on, cube, dead, {.method = Method::paper, .stride = 4}, &dictionary);
   }
 
   emulator::Settings saved = emulator::settings();
@@ -54,6 +54,23 @@ TEST_F(Promises, AfterAWarmUpNothingIsAllocatedOrPlannedAndAllIsOnTheCallersStre
   EXPECT_EQ(second.allocations, 0);
   EXPECT_EQ(second.plans, 0);
   EXPECT_EQ(second.launches, first.launches);
+}
+
+TEST_F(Promises, TheBestMethodTooAllocatesNothingAfterAWarmUp) {
+  const auto restore = [&] {
+    denoise(context, cube, {.restore = {.stride = 4}, .sigma = 5}, &dictionary);
+    complete(context, cube, dead, {.stride = 4}, &dictionary);
+  };
+  EXPECT_EQ(counted(restore).default_stream_work, 0);
+  EXPECT_EQ(counted(restore).allocations, 0);
+}
+
+TEST_F(Promises, APlannedRepairNeitherAllocatesNorWaitsNorCopies) {
+  const RepairPlan<float> plan(context, dead);
+  plan.apply(cube.view());
+  const emulator::Counts counts = counted([&] { plan.apply(cube.view()); });
+  EXPECT_GT(counts.launches, 0);
+  EXPECT_EQ(counts.allocations + counts.waits + counts.copies, 0);
 }
 
 TEST_F(Promises, TheHostDoesNotWaitForEachAtom) {
@@ -90,8 +107,8 @@ TEST_F(Promises, NoTensorCrossesTheBusBetweenInputAndResult) {
       [&] { encode(context, columns, atoms, {.lambda = 5}); },
       [&] { encode(context, columns, atoms, {.lambda = 5, .solver = Solver::admm}); },
       [&] { train(context, columns, {.iterations = 3, .coding = {.sparsity = 1}}, {}, &atoms); },
-      [&] { denoise(context, frames, {.restore = {.stride = 8}}, &atoms); },
-      [&] { complete(context, frames, mask, {.stride = 8}, &atoms); }};
+      [&] { denoise(context, frames, {{.method = Method::paper, .stride = 8}}, &atoms); },
+      [&] { complete(context, frames, mask, {.method = Method::paper, .stride = 8}, &atoms); }};
   for (const auto& pipeline : pipelines) {
     // Partial sums, lists of indices, and the 8 KB dictionary that training starts from and returns.
     const emulator::Counts traffic = counted(pipeline);

@@ -1,24 +1,20 @@
+// Restoration by the paper's method.
+
 #include <algorithm>
 #include <cmath>
-#include <limits>
 
 #include "support.hpp"
 
 namespace ktsvd::test {
 namespace {
 
-constexpr double nan = std::numeric_limits<double>::quiet_NaN();
-
-RestoreOptions quick() {
-  return {.stride = 2, .patches = {.size = 6, .count = 200}, .training = {.atoms = 49, .iterations = 2}};
+RestoreOptions paper(RestoreOptions options = {}) {
+  options.method = Method::paper;
+  return options;
 }
 
-/// `value` in the samples that the mask, of depth 1 or the cube's, marks.
-Cube overwritten(Cube cube, const Cube& mask, double value) {
-  for (Index n = 0; n < std::ssize(cube.values); ++n) {
-    if (mask.values[mask.depth == 1 ? n / cube.depth : n] != 0) cube.values[n] = value;
-  }
-  return cube;
+RestoreOptions quick() {
+  return paper({.stride = 2, .patches = {.size = 6, .count = 200}, .training = {.atoms = 49, .iterations = 2}});
 }
 
 template <class T>
@@ -26,10 +22,10 @@ class Restoring : public Precise<T> {
  protected:
   Cube completed(const Cube& cube, const Cube& mask, const RestoreOptions& options = quick(),
                  const Dictionary<T>* given = nullptr) {
-    return this->cube(complete(this->context, this->tensor(cube), make_mask(mask), options, given).cube);
+    return this->cube(complete(this->context, this->tensor(cube), make_mask(mask), paper(options), given).cube);
   }
-  Cube denoised(const Cube& cube, const DenoiseOptions& options = {quick()},
-                const Dictionary<T>* given = nullptr) {
+  Cube denoised(const Cube& cube, DenoiseOptions options = {quick()}, const Dictionary<T>* given = nullptr) {
+ options.restore.method = Method::paper;
     return this->cube(denoise(this->context, this->tensor(cube), options, given).cube);
   }
 
@@ -74,7 +70,7 @@ TYPED_TEST(Restoring, PatchesCoverEverySampleAtAnySizeAndStride) {
     const RestoreOptions options{.lambda = 1e-3,
                                  .stride = this->draws.between(1, size),
                                  .depth_stride = this->draws.between(1, depth)};
-    EXPECT_LT(relative_error(this->denoised(cube, {options, 1.0, 0.0}, &basis), cube), 1e-3) << round;
+    EXPECT_LT(relative_error(this->denoised(cube, {.restore = options, .sigma = 1, .blend = 0}, &basis), cube), 1e-3) << round;
   }
 }
 
@@ -150,7 +146,7 @@ TYPED_TEST(Restoring, NeitherThreadsNorTheWorkspaceChangeTheResult) {
   const auto run = [&](int threads, std::size_t workspace) {
     Context own = make_context(threads, workspace);
     Index reports = 0;
-    const RestoreOptions options{.progress = [&](const Progress&) { return ++reports > 0; }};
+    const RestoreOptions options{.method = Method::paper, .progress = [&](const Progress&) { return ++reports > 0; }};
     return std::pair(this->cube(to_host(own, denoise(own, noisy, {options}, &atoms).cube)), reports);
   };
   const auto [roomy, few] = run(1, 256 << 20);

@@ -1,0 +1,107 @@
+// The operations of the methods `best` and `fast`, by the conventions of operations.hpp.
+#pragma once
+
+#include <cstdint>
+
+#include "common/filters.hpp"
+#include "common/wiener.hpp"
+#include "storage.hpp"
+
+namespace ktsvd {
+
+/// Missing samples, each with the filter of common/filters.hpp that fills it. No site is a tap.
+template <class T>
+struct FilterPass {
+  Array<Index> sites;    ///< positions in the mask, in C order
+  Array<Index> filters;  ///< one for each site
+  Array<std::uint8_t> neighbourhoods;
+  Array<T> weights;
+  Array<Index> stencil;
+  Array<T> basis;  ///< row p makes plane p from a window of frames
+  Slices slices;
+  Shape mask_shape;  ///< with depth 1 a site is a whole tube; otherwise the slices have depth 1
+  Index width;
+  Index spacing;
+
+  [[nodiscard]] filters::Layout layout() const {
+    return {stencil.data, spacing, width, mask_shape[1], mask_shape[2]};
+  }
+};
+
+/// In the notation of common/posterior.hpp.
+template <class T>
+struct PatchPrior {
+  Spectrum<T> atoms;       ///< B
+  Spectrum<T> covariance;  ///< B B^H
+  Array<T> white;          ///< s, for each slice
+  Array<T> shares;         ///< each atom's part of the variance; they sum to 1
+};
+
+/// One pass of common/posterior.hpp over a tile.
+template <class T>
+struct Inference {
+  Spectrum<T> y;
+  MaskView missing;
+  Spectrum<T> correlations;  ///< B^H a of the pass before; no columns in the first
+  T* weights;                ///< W for each column, which is kept from pass to pass
+  bool mean;                 ///< whether y becomes the posterior mean, and a is dropped
+  Spectrum<T> duals;         ///< gets a
+  std::uint8_t* idle;  ///< flags the columns with no live or no missing row, for which nothing is written
+};
+
+template <class T>
+class FillOps {
+ public:
+  virtual ~FillOps() = default;
+
+  /// The weights for each neighbourhood under each slice's covariance matrix.
+  virtual Array<T> design_filters(const Array<double>& covariances, const Array<std::uint8_t>& neighbourhoods,
+                                  Index width) = 0;
+  /// Sums are taken times `gain`.
+  virtual void apply_filters(const FilterPass<T>& pass, T gain, const TensorView<T>& cube) = 0;
+  virtual void infer(const PatchPrior<T>& prior, const Inference<T>& job) = 0;
+};
+
+/// One pass of common/wiener.hpp. Frames are packed, as frames x rows x columns.
+template <class T>
+struct Grouping {
+  TensorView<const T> noisy;
+  TensorView<const T> pilot;
+  PatchGrid grid;  ///< the references, which fit into a frame; its depth is 1
+  Array<Index> groups;
+  wiener::Centre centre;
+};
+
+/// Takes a tube x to (matrix (in_gain x - origin) + shift) / out_gain.
+template <class T>
+struct BandMix {
+  Array<T> matrix;  ///< row-major
+  Array<T> origin;
+  Array<T> shift;
+  T in_gain;
+  T out_gain;
+};
+
+template <class T>
+class NoiseOps {
+ public:
+  virtual ~NoiseOps() = default;
+
+  /// The bytes of common/ratings.hpp for each pixel of gain times the cube. `flagged` is empty in the first
+  /// round.
+  virtual void rate_pixels(const TensorView<const T>& cube, const TensorView<const T>& filled,
+                           const MaskView& flagged, T gain, std::uint8_t* out) = 0;
+  /// The sum over the tubes of v v^T, row-major. v is gain times the tube less the first tube, and then a 1.
+  virtual Array<double> band_products(const TensorView<const T>& cube, T gain) = 0;
+  virtual void mix_bands(const TensorView<const T>& cube, const BandMix<T>& mix,
+                         const TensorView<T>& out) = 0;
+  /// out = estimate + (noisy - estimate) times its burst gain. The cubes are packed.
+  virtual void restore_bursts(const TensorView<const T>& noisy, const TensorView<const T>& estimate,
+                              const TensorView<T>& out) = 0;
+  /// For each reference, the positions in a frame of its nearest patches' corners, in any fixed order.
+  virtual Array<Index> match(const TensorView<const T>& frames, const PatchGrid& grid) = 0;
+  /// Adds the filtered patches to `sum`, and their number over each pixel to `cover`, in a fixed order.
+  virtual void filter_groups(const Grouping<T>& job, const TensorView<T>& sum, T* cover) = 0;
+};
+
+}  // namespace ktsvd

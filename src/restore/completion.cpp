@@ -1,0 +1,122 @@
+#include "restore/completion.hpp"
+
+#include <algorithm>
+
+#include "restore/linear_fill.hpp"
+#include "restore/prior.hpp"
+#include "restore/regions.hpp"
+#include "restore/sweep.hpp"
+#include "training/patches.hpp"
+#include "training/variances.hpp"
+
+namespace ktsvd {
+namespace {
+
+/// What is spent on learning from the damaged cube itself. More only learns the first fill's own errors.
+struct Effort {
+  Index patches;
+  Index iterations;
+  Index variance_steps;
+};
+constexpr Effort best_effort{default_patches, 4, 5};
+constexpr Effort fast_effort{2000, 0, 3};
+
+/// Variances for the given atoms, or a whole dictionary, from the cube under a first fill by the general
+/// model.
+template <class T>
+Dictionary<T> learn_from_damaged(Backend& backend, HostMask& mask, T gain, const TensorView<T>& cube,
+                                 const PatchGrid& grid, const RestoreOptions& options,
+                                 const Dictionary<T>* given) {
+  fill_linearly(backend, mask, general_kriging(reach_for(mask)), gain, cube);
+  check_finite_result<T>(backend, cube);
+  const Effort& effort = options.method == Method::best ? best_effort : fast_effort;
+  const Operand<T> filled(backend, cube, "the cube");
+  const Domain<T> domain(backend, given != nullptr ? given->transform : options.training.transform,
+                         grid.frames.size);
+  TrainingOptions training = options.training;
+  training.iterations = training.iterations.value_or(effort.iterations);
+  training.progress = training_progress(options);
+  const TrainingSet<T> set = sample_patches(domain, filled, grid.rows.size,
+                                            options.patches.count.value_or(effort.patches), training.seed);
+  Dictionary<T> learned;
+  if (given == nullptr) learned = learn<T>(domain, set, training, nullptr).dictionary;
+  learned.variances =
+      fit_variances(domain, (given != nullptr ? *given : learned).atoms, set.y, effort.variance_steps);
+  return learned;
+}
+
+/// Leaves the samples that the posterior mean fills better than the filters did. It cannot see across a large
+/// hole, and it leaves out whole tubes, so it gains nothing where a pixel is missing for fewer frames than a
+/// patch has.
+void keep_long_runs(HostMask& mask, Index patch_depth) {
+  const Index depth = mask.depth();
+  for (std::uint8_t* tube = mask.data(); tube < mask.data() + mask.size(); tube += depth) {
+    std::replace(tube, tube + depth, anchor_mark, std::uint8_t{0});
+    for (std::uint8_t* run = tube; run < tube + depth;) {
+      std::uint8_t* const end = std::find(run, tube + depth, 0);
+      if (end - run < std::min(patch_depth, depth)) std::fill(run, end, 0);
+      run = std::find(end, tube + depth, 1);
+    }
+  }
+}
+
+bool marks_any(const MaskView& mask) {
+  for (Index i = 0; i < mask.rows(); ++i) {
+    const std::uint8_t* row = &mask(i, 0, 0);
+    if (std::any_of(row, row + mask.columns() * mask.depth(), [](std::uint8_t mark) { return mark != 0; }))
+      return true;
+  }
+  return false;
+}
+
+/// A region's patches are those of the whole grid, so the result does not depend on the regions.
+template <class T>
+void refine(const Prior<T>& prior, const MaskView& mask, T gain, const TensorView<T>& cube,
+            const PatchGrid& grid, const ProgressCallback& progress) {
+  Backend& backend = prior.domain().backend();
+  const Index stride = grid.rows.stride;
+  std::vector<Region> regions = split_frame(
+      backend, cube.shape(),
+      {2 * cube.depth() * static_cast<Index>(sizeof(T)), round_up(grid.rows.size, stride), stride});
+  std::erase_if(regions, [&](const Region& region) { return !marks_any(region.core(mask)); });
+  Index patches = 0;
+  for (const Region& region : regions) patches += grid_on(grid, region.outer(cube).shape()).count();
+  Meter meter(progress, patches);
+  for (const Region& region : regions) {
+    const TensorView<T> part = region.outer(cube);
+    const Tensor<std::uint8_t> missing = resident(backend, region.outer(mask), "the mask");
+    const Sweep<T> sweep{prior.domain(), grid_on(grid, part.shape()), prior.tile_columns(),
+                         Keep::live_or_uncovered};
+    const Tensor<T> means =
+        sweep.run({part, in_all_frames(missing, part.depth()), gain}, &meter,
+                  [&](const Spectrum<T>& y, const MaskView& rows) { prior.infer(y, rows); });
+    backend.copy(region.trimmed(means), region.core(cube));
+  }
+}
+
+}  // namespace
+
+template <class T>
+Dictionary<T> fill_missing(Backend& backend, HostMask mask, T gain, const TensorView<T>& cube,
+                           const RestoreOptions& options, const Dictionary<T>* given) {
+  const PatchGrid grid = restoration_grid(cube.shape(), options,
+                                          given != nullptr ? &given->atoms.shape() : nullptr, usual_overlap);
+  Dictionary<T> learned;
+  if (given == nullptr || given->variances.empty())
+    learned = learn_from_damaged(backend, mask, gain, cube, grid, options, given);
+  const Prior<T> prior(backend, given != nullptr ? *given : learned,
+                       given != nullptr && learned.variances.empty() ? given->variances : learned.variances);
+  fill_linearly(backend, mask, prior.kriging(reach_for(mask)), gain, cube);
+  if (options.method == Method::best) {
+    keep_long_runs(mask, grid.frames.size);
+    refine(prior, mask, gain, cube, grid, options.progress);
+  }
+  return given != nullptr ? Dictionary<T>() : std::move(learned);
+}
+
+template Dictionary<float> fill_missing(Backend&, HostMask, float, const TensorView<float>&,
+                                        const RestoreOptions&, const Dictionary<float>*);
+template Dictionary<double> fill_missing(Backend&, HostMask, double, const TensorView<double>&,
+                                         const RestoreOptions&, const Dictionary<double>*);
+
+}  // namespace ktsvd

@@ -1,0 +1,15 @@
+// Completion by the methods `best` and `fast`.
+#pragma once
+
+#include "ktsvd/restore.hpp"
+#include "restore/fill_planner.hpp"
+
+namespace ktsvd {
+
+/// Fills the cube in place, and uses the mask up. Returns the dictionary that it learned, unless one was
+/// given.
+template <class T>
+Dictionary<T> fill_missing(Backend& backend, HostMask mask, T gain, const TensorView<T>& cube,
+                           const RestoreOptions& options, const Dictionary<T>* given);
+
+}  // namespace ktsvd

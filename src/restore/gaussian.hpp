@@ -1,0 +1,17 @@
+// The removal of Gaussian noise by the methods `best` and `fast`.
+#pragma once
+
+#include <vector>
+
+#include "backend.hpp"
+#include "ktsvd/restore.hpp"
+
+namespace ktsvd {
+
+/// `levels` are the noise's in each band of gain times the cube, and not all zero. `out` may be the cube
+/// itself.
+template <class T>
+void remove_gaussian(Backend& backend, const CubeSource<T>& cube, const std::vector<double>& levels,
+                     const RestoreOptions& options, const Dictionary<T>* given, const TensorView<T>& out);
+
+}  // namespace ktsvd

@@ -1,0 +1,139 @@
+// Checks a restoration's input, and chooses its stages.
+
+#include "ktsvd/restore.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+#include "restore/completion.hpp"
+#include "restore/defects.hpp"
+#include "restore/gaussian.hpp"
+#include "restore/linear_fill.hpp"
+#include "restore/noise_levels.hpp"
+#include "restore/paper.hpp"
+#include "restore/prior.hpp"
+#include "restore/sweep.hpp"
+#include "training/patches.hpp"
+
+namespace ktsvd {
+namespace {
+
+/// Whatever the cube holds, so that a wrong call does not pass on some inputs.
+template <class T>
+void check(const Shape& cube, const RestoreOptions& options, const Dictionary<T>* dictionary) {
+  const PatchGrid grid =
+      restoration_grid(cube, options, dictionary != nullptr ? &dictionary->atoms.shape() : nullptr, 1);
+  specify(dictionary != nullptr ? dictionary->transform : options.training.transform, grid.frames.size);
+  if (options.method == Method::paper) return;
+  if (options.lambda) throw InvalidOption("lambda is for the method paper alone");
+  check_modelled(grid.rows.size);
+}
+
+void check(const DenoiseOptions& options) {
+  if (options.sigma) check_not_negative("sigma", *options.sigma);
+  if (options.blend) check_share("the blend", *options.blend);
+  if (options.restore.method == Method::paper) return;
+  if (options.blend) throw InvalidOption("the blend is for the method paper alone");
+  if (options.sigma && options.noise == Noise::defects)
+    throw InvalidOption("sigma is the level of Gaussian noise, but only defects are looked for");
+}
+
+/// The levels of the Gaussian noise in gain times the cube; none if it is to be left alone. Defects have been
+/// filled.
+template <class T>
+std::vector<double> gaussian_levels(Backend& backend, const CubeSource<T>& cube, double defect_share,
+                                    const DenoiseOptions& options) {
+  if (options.noise == Noise::defects) return {};
+  std::vector<double> levels(cube.values.depth(), options.sigma.value_or(0) * cube.gain);
+  if (!options.sigma) {
+    levels = estimate_levels(backend, cube.values, cube.gain, options.restore.training.seed);
+    // A filled pixel has little fine detail.
+    for (double& level : levels) level /= std::sqrt(1 - defect_share);
+    if (options.noise == Noise::automatic && !is_noisy(backend, cube.values, cube.gain, levels)) return {};
+  }
+  if (std::ranges::max(levels) == 0) levels.clear();
+  return levels;
+}
+
+template <class T>
+Restoration<T> denoise_by_kind(Backend& backend, const Operand<T>& input, const DenoiseOptions& options,
+                               const Dictionary<T>* dictionary) {
+  const Shape& shape = input.values().shape();
+  Restoration<T> result;
+  result.cube = backend.tensor<T>(shape);
+  if (options.noise == Noise::gaussian) {
+    result.defects = HostMask({shape[0], shape[1], 1});
+    backend.copy(input.values(), result.cube.view());
+  } else {
+    result.defects = find_defects(backend, input, result.cube.view());
+  }
+  result.filled =
+      std::count(result.defects.data(), result.defects.data() + result.defects.size(), 1) * shape[2];
+  if (result.filled > 0) check_finite_result(backend, result.cube);
+
+  const CubeSource<T> source{result.filled > 0 ? result.cube : input.values(), {}, input.gain()};
+  const std::vector<double> levels = gaussian_levels(
+      backend, source, static_cast<double>(result.filled) / static_cast<double>(result.cube.size()), options);
+  if (result.filled > 0) {
+    // What the posterior mean adds to the filters would be lost in the noise.
+    RestoreOptions filling = options.restore;
+    if (!levels.empty()) filling.method = Method::fast;
+    result.learned = fill_missing(backend, host_copy(backend, result.defects), input.gain(),
+                                  result.cube.view(), filling, levels.empty() ? dictionary : nullptr);
+  }
+  if (levels.empty()) return result;
+  remove_gaussian(backend, source, levels, options.restore, dictionary, result.cube.view());
+  for (const double level : levels)
+    result.band_sigmas.push_back(options.sigma.value_or(level / input.gain()));
+  const double energy = std::inner_product(levels.begin(), levels.end(), levels.begin(), 0.0);
+  result.sigma = options.sigma.value_or(std::sqrt(energy / static_cast<double>(shape[2])) / input.gain());
+  return result;
+}
+
+}  // namespace
+
+template <class T>
+Restoration<T> complete(Context& context, TensorView<const T> cube, MaskView missing,
+                        const RestoreOptions& options, const Dictionary<T>* dictionary) {
+  Backend& backend = context.backend();
+  const Operand<T> input(backend, cube, "the cube", missing, Nan::missing);
+  check(cube.shape(), options, dictionary);
+  check_live(input);
+  Restoration<T> result;
+  if (input.missing_samples() == 0) {
+    result.cube = packed_copy(backend, input.values());
+  } else if (options.method == Method::paper) {
+    result = complete_as_published(backend, input, options, dictionary);
+  } else {
+    result.cube = packed_copy(backend, input.values());
+    result.learned = fill_missing(backend, planning_mask(backend, input, result.cube), input.gain(),
+                                  result.cube.view(), options, dictionary);
+  }
+  result.filled = input.missing_samples();
+  check_finite_result(backend, result.cube);
+  return result;
+}
+
+template <class T>
+Restoration<T> denoise(Context& context, TensorView<const T> cube, const DenoiseOptions& options,
+                       const Dictionary<T>* dictionary) {
+  check(options);
+  Backend& backend = context.backend();
+  const Operand<T> input(backend, cube, "the cube");
+  check(cube.shape(), options.restore, dictionary);
+  Restoration<T> result = options.restore.method == Method::paper
+                              ? denoise_as_published(backend, input, options, dictionary)
+                              : denoise_by_kind(backend, input, options, dictionary);
+  check_finite_result(backend, result.cube);
+  return result;
+}
+
+#define KTSVD_INSTANTIATE(T)                                                                       \
+  template Restoration<T> complete(Context&, TensorView<const T>, MaskView, const RestoreOptions&, \
+                                   const Dictionary<T>*);                                          \
+  template Restoration<T> denoise(Context&, TensorView<const T>, const DenoiseOptions&, const Dictionary<T>*);
+KTSVD_INSTANTIATE(float)
+KTSVD_INSTANTIATE(double)
+
+}  // namespace ktsvd

@@ -1,0 +1,60 @@
+// The pass over a cube's patches that every method makes: extract, fit, average.
+#pragma once
+
+#include <functional>
+
+#include "core/domain.hpp"
+#include "ktsvd/restore.hpp"
+
+namespace ktsvd {
+
+/// Patches over a pixel along each axis. More gain little, and cost their square.
+inline constexpr Index usual_overlap = 4;
+
+/// Checks the options, and the shape of the atoms if there are any. By default `overlap` patches cover a
+/// pixel along each axis, or as many as can.
+PatchGrid restoration_grid(const Shape& cube, const RestoreOptions& options, const Shape* atoms,
+                           Index overlap);
+
+/// The same patches on another cube.
+PatchGrid grid_on(PatchGrid grid, const Shape& cube);
+
+/// Tells both of the caller's callbacks, and throws Cancelled for the restoration's. The options must outlive
+/// it.
+ProgressCallback training_progress(const RestoreOptions& options);
+
+/// Reports the progress of a restoration, and throws Cancelled if it is told to.
+class Meter {
+ public:
+  Meter(const ProgressCallback& callback, Index total) : callback_(callback), total_(total) {}
+
+  void advance(Index steps) {
+    done_ += steps;
+    if (callback_ && !callback_({Progress::Stage::restoring, done_, total_, 0}))
+      throw Cancelled("cancelled while restoring");
+  }
+
+ private:
+  const ProgressCallback& callback_;
+  Index total_;
+  Index done_ = 0;
+};
+
+template <class T>
+struct Sweep {
+  /// Replaces a tile of centred patches by their fit. It is called for several tiles at once.
+  using Fit = std::function<void(const Spectrum<T>& y, const MaskView& missing)>;
+
+  /// The average of the fits. The meter, which may be null, counts patches.
+  Tensor<T> run(const CubeSource<T>& cube, Meter* meter, const Fit& fit) const;
+
+  const Domain<T>& domain;
+  PatchGrid grid;
+  Index tile_columns;
+  Keep keep;  ///< if anything is kept, patches that miss nothing are skipped
+};
+
+extern template struct Sweep<float>;
+extern template struct Sweep<double>;
+
+}  // namespace ktsvd

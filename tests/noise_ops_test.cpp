@@ -1,0 +1,120 @@
+// The operations of the Gaussian stage, which have no public face, against their definitions.
+
+#include <algorithm>
+#include <set>
+
+#include "backend.hpp"
+#include "reference/gaussian_model.hpp"
+#include "support.hpp"
+
+namespace ktsvd::test {
+namespace {
+
+template <class T>
+class NoiseOperations : public Precise<T> {
+ protected:
+  Tensor<T> resident(const Cube& values) { return to_device(this->context, this->tensor(values)); }
+  Array<T> array(const Cube& values) { return backend.upload(std::vector<T>(values.values.begin(), values.values.end())); }
+
+  /// Patches of 6 x 6 from frames x rows x columns, as columns.
+  static Cube patches(const Cube& frames, Index frame, const std::vector<Index>& corners) {
+    Cube result(36, std::ssize(corners), 1);
+    for (Index n = 0; n < std::ssize(result.values); ++n) {
+      result.values[n] = frames.values[frame * frames.columns * frames.depth + offset(frames, corners, n)];
+    }
+    return result;
+  }
+  static Index offset(const Cube& frames, const std::vector<Index>& corners, Index entry) {
+    const Index pixel = entry / std::ssize(corners);
+    return corners[entry % std::ssize(corners)] + pixel / 6 * frames.depth + pixel % 6;
+  }
+
+  Backend& backend = this->context.backend();
+  NoiseOps<T>& ops = *backend.operations<T>().noise;
+};
+TYPED_TEST_SUITE(NoiseOperations, Precisions);
+
+TYPED_TEST(NoiseOperations, BandsAreMultipliedAndMixed) {
+  const Cube cube = this->draws.gaussian(3, 70, 5);
+  const Cube matrix = this->draws.gaussian(2, 5, 1);
+  const Cube origin = this->draws.gaussian(1, 1, 5);
+  const Cube shift = this->draws.gaussian(1, 1, 2);
+  Cube mixed(3, 70, 2);
+  Cube products(6, 6, 1);
+  for (Index pixel = 0; pixel < 210; ++pixel) {
+    const auto entry = [&](Index k) { return k == 5 ? 1 : 2 * (cube.values[5 * pixel + k] - cube.values[k]); };
+    for (Index n = 0; n < 36; ++n) products.values[n] += entry(n / 6) * entry(n % 6);
+    for (Index n = 0; n < 10; ++n) {
+      mixed.values[2 * pixel + n / 5] += (matrix.values[n] * (2 * cube.values[5 * pixel + n % 5] - origin.values[n % 5]) + shift.values[n / 5] / 5) / 4;
+    }
+  }
+  Cube found(6, 6, 1);
+  found.values = this->backend.download(this->ops.band_products(this->resident(cube), 2));
+  EXPECT_LT(relative_error(found, products), 1e-12);
+  Tensor<TypeParam> out(this->context, {3, 70, 2});
+  this->ops.mix_bands(this->resident(cube), {this->array(matrix), this->array(origin), this->array(shift), 2, 4}, out.view());
+  EXPECT_LT(relative_error(this->cube(out), mixed), this->rounding);
+}
+
+TYPED_TEST(NoiseOperations, ABurstComesBackByItsWienerGain) {
+  const Cube estimate = this->draws.gaussian(9, 8, 2);
+  Cube burst(9, 8, 2);
+  burst(0, 3, 1) = burst(2, 5, 1) = 10;
+  burst(8, 7, 0) = 7;
+  Tensor<TypeParam> out(this->context, {9, 8, 2});
+  this->ops.restore_bursts(this->resident(estimate + burst), this->resident(estimate), out.view());
+  burst(8, 7, 0) = 0;
+  EXPECT_LT(relative_error(this->cube(out), estimate + (1 - 2.2 * 25 / 200) * burst), this->rounding);
+}
+
+TYPED_TEST(NoiseOperations, AGroupHoldsTheNearestPatchesOfItsWindow) {
+  const Cube frames = this->draws.gaussian(4, 12, 50);
+  const PatchGrid grid{{12, 6, 6}, {50, 6, 22}, {1, 1, 1}};
+  const std::vector<Index> groups = this->backend.download(this->ops.match(this->resident(frames), grid));
+  ASSERT_EQ(groups.size(), 6U * 40);
+  for (Index n = 0; n < 6; ++n) {
+    const Index column = n % 3 * 22;
+    const Index own = n / 3 * 6 * 50 + column;
+    const std::set<Index> members(&groups[40 * n], &groups[40 * n] + 40);
+    double farthest_in = 0;
+    double nearest_out = HUGE_VAL;
+    Index found = 0;
+    for (Index corner = 0; corner < 7 * 50; ++corner) {
+      if (corner % 50 > std::min<Index>(column + 16, 44) || corner % 50 < column - 15) continue;
+      double distance = 0;
+      for (Index f = 0; f < 3; ++f) distance += std::pow(frobenius(this->patches(frames, f, {corner}) - this->patches(frames, f, {own})), 2);
+      found += members.contains(corner) ? 1 : 0;
+      members.contains(corner) ? farthest_in = std::max(farthest_in, distance) : nearest_out = std::min(nearest_out, distance);
+    }
+    EXPECT_EQ(found, 40);
+    EXPECT_LT(farthest_in, 1.001 * nearest_out);
+  }
+}
+
+TYPED_TEST(NoiseOperations, GroupsAreFilteredAndAddedWhereTheyLie) {
+  const Cube pilot = 2 * this->draws.gaussian(2, 50, 11);
+  const Cube noisy = pilot + this->draws.gaussian(2, 50, 11);
+  const PatchGrid grid{{50, 6, 6}, {11, 6, 6}, {1, 1, 1}};
+  const Array<Index> groups = this->ops.match(this->resident(pilot), grid);
+  const std::vector<Index> corners = this->backend.download(groups);
+  for (const wiener::Centre centre : {wiener::Centre::patch, wiener::Centre::level}) {
+    Cube sum(2, 50, 11);
+    Cube cover(50, 11, 1);
+    for (Index task = 0; task < 2 * grid.count(); ++task) {
+      const std::vector<Index> group(corners.begin() + task / 2 * 40, corners.begin() + task / 2 * 40 + 40);
+      const Cube filtered = reference::wiener_filtered(this->patches(noisy, task % 2, group), this->patches(pilot, task % 2, group), centre == wiener::Centre::patch);
+      for (Index n = 0; n < 36 * 40; ++n) {
+        sum.values[task % 2 * 550 + this->offset(sum, group, n)] += filtered.values[n];
+        cover.values[this->offset(sum, group, n)] += 0.5;
+      }
+    }
+    Tensor<TypeParam> found(this->context, {2, 50, 11});
+    Tensor<TypeParam> counted(this->context, {50, 11, 1});
+    this->ops.filter_groups({this->resident(noisy), this->resident(pilot), grid, groups, centre}, found.view(), counted.data());
+    EXPECT_LT(relative_error(this->cube(found), sum), 10 * this->rounding);
+    EXPECT_EQ(this->cube(counted).values, cover.values);
+  }
+}
+
+}  // namespace
+}  // namespace ktsvd::test
