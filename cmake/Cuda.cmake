@@ -19,6 +19,17 @@ set(KTSVD_CUDA_SOURCES admm_ops atom_ops coder_ops copy cuda_backend factor_ops 
   patch_ops solver sparse_ops spectrum_ops tensor_ops tube_plan)
 list(TRANSFORM KTSVD_CUDA_SOURCES REPLACE ".+" "${PROJECT_SOURCE_DIR}/kernels/cuda/\\0.cu")
 
+# nvcc takes longer over the headers than over most of these files, and CMake before 3.31 cannot join CUDA sources.
+if(CMAKE_UNITY_BUILD)
+  set(joined ${KTSVD_CUDA_SOURCES})
+  list(FILTER joined EXCLUDE REGEX "/lists.cu$")
+  list(TRANSFORM joined REPLACE ".+" "#include \"\\0\"\n")
+  string(JOIN "" joined ${joined})
+  file(CONFIGURE OUTPUT joined.cu CONTENT "${joined}")
+  set(KTSVD_CUDA_SOURCES ${PROJECT_BINARY_DIR}/joined.cu ${PROJECT_SOURCE_DIR}/kernels/cuda/lists.cu)
+  set_source_files_properties(${KTSVD_CUDA_SOURCES} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+endif()
+
 # The sanitizers cannot see into device code. They run these sources on the tests' emulator instead.
 if(KTSVD_SANITIZE)
   return()

@@ -23,6 +23,7 @@ target_include_directories(ktsvd_cpu SYSTEM PRIVATE ${KISSFFT_INCLUDE_DIR})
 target_link_libraries(ktsvd_cpu PUBLIC hwy::hwy OpenMP::OpenMP_CXX PRIVATE Eigen3::Eigen)
 ktsvd_optimise_when_sanitized(ktsvd_cpu)
 target_compile_definitions(ktsvd_cpu PRIVATE EIGEN_DONT_PARALLELIZE EIGEN_MPL2_ONLY)
+set_source_files_properties(cpu/dense.cpp cpu/vector_kernels.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 
 # The kernels need vectors of a size known at compile time, which rules out SVE and RVV. Leaving out the targets
 # that add nothing for floating point shortens the build.

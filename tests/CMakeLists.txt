@@ -26,6 +26,7 @@ add_library(ktsvd_suite OBJECT
   training_test.cpp)
 target_include_directories(ktsvd_suite PRIVATE ${PROJECT_SOURCE_DIR}/kernels)
 target_link_libraries(ktsvd_suite PUBLIC ktsvd_test_support)
+ktsvd_compile_quickly(ktsvd_suite)
 
 add_executable(ktsvd_tests)
 target_link_libraries(ktsvd_tests PRIVATE ktsvd_suite ktsvd_test_support)
@@ -52,5 +53,6 @@ if(KTSVD_IO)
   target_compile_definitions(ktsvd_file_tests PRIVATE
     KTSVD_TEST_DATA="${CMAKE_CURRENT_SOURCE_DIR}/data" KTSVD_COMMAND="$<TARGET_FILE:ktsvd_cli>")
   add_dependencies(ktsvd_file_tests ktsvd_cli)
+  ktsvd_compile_quickly(ktsvd_file_tests)
   ktsvd_test(files_and_command ktsvd_file_tests)
 endif()

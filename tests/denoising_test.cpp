@@ -8,18 +8,24 @@
 namespace ktsvd::test {
 namespace {
 
-DenoiseOptions quick(Method method = Method::fast, Noise noise = Noise::automatic) {
-  return {{.method = method, .stride = 3, .patches = {.size = 6, .count = 100}, .training = {.atoms = 49}}, noise};
+DenoiseOptions quick_denoising(Method method = Method::fast, Noise noise = Noise::automatic) {
+  return {{.method = method, .stride = 3, .patches = {.size = 6, .count = 100}, .training = {.atoms = 49}},
+          noise};
 }
 
 template <class T>
 class Denoising : public Precise<T> {
  protected:
-  Restoration<T> run(const Cube& cube, const DenoiseOptions& options = quick(), const Dictionary<T>* given = nullptr) {
+  Restoration<T> run(const Cube& cube, const DenoiseOptions& options = quick_denoising(),
+                     const Dictionary<T>* given = nullptr) {
     return denoise(this->context, this->tensor(cube), options, given);
   }
-  double quality(const Restoration<T>& result, const Cube& truth) { return psnr(this->cube(result.cube), truth); }
-  static std::vector<double> found(const Restoration<T>& result) { return {result.defects.data(), result.defects.data() + result.defects.size()}; }
+  double quality(const Restoration<T>& result, const Cube& truth) {
+    return psnr(this->cube(result.cube), truth);
+  }
+  static std::vector<double> found(const Restoration<T>& result) {
+    return {result.defects.data(), result.defects.data() + result.defects.size()};
+  }
   Cube noise_at(const Cube& where, double sigma) {
     const Cube noise = sigma * this->draws.gaussian(clean.rows, clean.columns, clean.depth);
     return noise - live_part(noise, where);
@@ -56,7 +62,7 @@ TYPED_TEST(Denoising, EdgesLinesAndSmallObjectsAreLeftAlone) {
     for (Index n = 0; n < 64; ++n) cube(12 + n / 8, 2 + n % 8, t) = 250;
     cube(36, 5 + 3 * t, t) += 120;
   }
-  const auto result = this->run(cube, quick(Method::best));
+  const auto result = this->run(cube, quick_denoising(Method::best));
   EXPECT_EQ(result.filled, 0);
   EXPECT_EQ(this->cube(result.cube).values, this->cube(this->tensor(cube)).values);
 }
@@ -77,7 +83,7 @@ TYPED_TEST(Denoising, GroupingGainsOnTheDictionaryStage) {
   const Cube noisy = truth + 20 * this->draws.gaussian(20, 27, 2);
   const double fast = this->quality(this->run(noisy), truth);
   EXPECT_GT(fast, psnr(noisy, truth) + 5);
-  EXPECT_GT(this->quality(this->run(noisy, quick(Method::best)), truth), fast + 1);
+  EXPECT_GT(this->quality(this->run(noisy, quick_denoising(Method::best)), truth), fast + 1);
 }
 
 TYPED_TEST(Denoising, BothKindsAreRemovedAtOnceOrEitherAlone) {
@@ -87,17 +93,18 @@ TYPED_TEST(Denoising, BothKindsAreRemovedAtOnceOrEitherAlone) {
   EXPECT_EQ(this->found(both), where.values);
   EXPECT_NEAR(both.sigma, 8, 0.5);
   EXPECT_GT(this->quality(both, this->clean), 37);
-  const auto defects = this->run(noisy, quick(Method::fast, Noise::defects));
+  const auto defects = this->run(noisy, quick_denoising(Method::fast, Noise::defects));
   EXPECT_EQ(this->found(defects), where.values);
   EXPECT_EQ(defects.sigma, 0);
-  EXPECT_EQ(this->run(noisy, quick(Method::fast, Noise::gaussian)).filled, 0);
+  EXPECT_EQ(this->run(noisy, quick_denoising(Method::fast, Noise::gaussian)).filled, 0);
 }
 
 TYPED_TEST(Denoising, HundredsOfBandsAndBandsThatShareNothingWork) {
   const Cube first = scene(12, 12, 1);
   Cube spectra(12, 12, 270);
-  for (Index n = 0; n < std::ssize(spectra.values); ++n) spectra.values[n] = first.values[n / 270] * (1 + std::sin(0.02 * static_cast<double>(n % 270)));
-  DenoiseOptions options = quick();
+  for (Index n = 0; n < std::ssize(spectra.values); ++n)
+    spectra.values[n] = first.values[n / 270] * (1 + std::sin(0.02 * static_cast<double>(n % 270)));
+  DenoiseOptions options = quick_denoising();
   options.sigma = 20;
   EXPECT_GT(this->quality(this->run(spectra + 20 * this->draws.gaussian(12, 12, 270), options), spectra), 35);
 
@@ -108,7 +115,9 @@ TYPED_TEST(Denoising, HundredsOfBandsAndBandsThatShareNothingWork) {
 
 TYPED_TEST(Denoising, AGivenDictionaryIsUsed) {
   const Cube noisy = this->clean + 15 * this->draws.gaussian(40, 44, 8);
-  const auto trained = train_on_patches(this->context, this->tensor(this->clean), {.size = 6, .depth = 3, .count = 200}, {.atoms = 49, .iterations = 1});
+  const auto trained =
+      train_on_patches(this->context, this->tensor(this->clean), {.size = 6, .depth = 3, .count = 200},
+                       {.atoms = 49, .iterations = 1});
   const auto useless = this->dictionary(this->draws.unit_atoms(36, 2, 3));
   const DenoiseOptions options{{.method = Method::fast, .stride = 3}, Noise::gaussian};
   EXPECT_GT(this->quality(this->run(noisy, options, &trained.dictionary), this->clean),
@@ -116,10 +125,12 @@ TYPED_TEST(Denoising, AGivenDictionaryIsUsed) {
 }
 
 TYPED_TEST(Denoising, TheResultFollowsTheValueRange) {
-  const Cube noisy = this->clean + this->noise_at(this->draws.marks(40, 44, 0.02), 150) + 10 * this->draws.gaussian(40, 44, 8);
+  const Cube noisy = this->clean + this->noise_at(this->draws.marks(40, 44, 0.02), 150) +
+                     10 * this->draws.gaussian(40, 44, 8);
   const double wanted = this->quality(this->run(noisy), this->clean);
   for (const double scale : {1e-30, 1e35}) {
-    EXPECT_NEAR(psnr(1 / scale * this->cube(this->run(scale * noisy).cube), this->clean), wanted, 0.1) << scale;
+    EXPECT_NEAR(psnr(1 / scale * this->cube(this->run(scale * noisy).cube), this->clean), wanted, 0.1)
+        << scale;
   }
 }
 
@@ -128,23 +139,24 @@ TYPED_TEST(Denoising, ConstantAndTinyCubesComeBack) {
     for (const float level : {0.0F, -3e38F}) {
       Cube flat(height, width, depth);
       std::ranges::fill(flat.values, level);
-      DenoiseOptions options = quick(Method::best);
+      DenoiseOptions options = quick_denoising(Method::best);
       EXPECT_EQ(this->cube(this->run(flat, options).cube).values, flat.values);
       options.sigma = 1;
       EXPECT_LT(relative_error(this->cube(this->run(flat, options).cube), flat), 1e-6);
     }
     const Cube tiny = scene(height, width, depth) + this->draws.gaussian(height, width, depth);
-    EXPECT_GT(this->quality(this->run(tiny, quick(Method::best)), tiny), 30);
+    EXPECT_GT(this->quality(this->run(tiny, quick_denoising(Method::best)), tiny), 30);
   }
 }
 
 TYPED_TEST(Denoising, RegionsLeaveNoSeamAndThreadsChangeNoBit) {
-  if (this->context.device().kind != Device::Kind::cpu) GTEST_SKIP() << "the regions are the scheduler's, and slow to emulate";
+  if (this->context.device().kind != Device::Kind::cpu)
+    GTEST_SKIP() << "the regions are the scheduler's, and slow to emulate";
   const Cube truth = scene(70, 90, 6);
   const auto noisy = this->tensor(truth + 15 * this->draws.gaussian(70, 90, 6));
   const auto with = [&](int threads, std::size_t workspace) {
     Context own = make_context(threads, workspace);
-    return this->cube(denoise(own, noisy, quick(Method::best)).cube);
+    return this->cube(denoise(own, noisy, quick_denoising(Method::best)).cube);
   };
   const Cube cramped = with(1, 1 << 20);
   const Cube roomy = with(2, 1 << 28);
@@ -155,9 +167,10 @@ TYPED_TEST(Denoising, RegionsLeaveNoSeamAndThreadsChangeNoBit) {
 
 TYPED_TEST(Denoising, BadOptionsAreRefusedAndWorkCanBeCancelled) {
   EXPECT_TRUE(refuses<InvalidOption>("blend", [&] { this->run(this->clean, {.blend = 0.5}); }));
-  EXPECT_TRUE(refuses<InvalidOption>("only defects", [&] { this->run(this->clean, {.noise = Noise::defects, .sigma = 1}); }));
+  EXPECT_TRUE(refuses<InvalidOption>("only defects",
+                                     [&] { this->run(this->clean, {.noise = Noise::defects, .sigma = 1}); }));
   EXPECT_TRUE(refuses<InvalidOption>("stride", [&] { this->run(this->clean, {{.stride = 9}}); }));
-  DenoiseOptions options = quick();
+  DenoiseOptions options = quick_denoising();
   options.sigma = 50;
   options.restore.progress = [](const Progress& /*progress*/) { return false; };
   EXPECT_TRUE(refuses<Cancelled>("restoring", [&] { this->run(this->clean, options); }));

@@ -13,19 +13,22 @@ RestoreOptions paper(RestoreOptions options = {}) {
   return options;
 }
 
-RestoreOptions quick() {
-  return paper({.stride = 2, .patches = {.size = 6, .count = 200}, .training = {.atoms = 49, .iterations = 2}});
+RestoreOptions quick_paper() {
+  return paper(
+      {.stride = 2, .patches = {.size = 6, .count = 200}, .training = {.atoms = 49, .iterations = 2}});
 }
 
 template <class T>
 class Restoring : public Precise<T> {
  protected:
-  Cube completed(const Cube& cube, const Cube& mask, const RestoreOptions& options = quick(),
+  Cube completed(const Cube& cube, const Cube& mask, const RestoreOptions& options = quick_paper(),
                  const Dictionary<T>* given = nullptr) {
-    return this->cube(complete(this->context, this->tensor(cube), make_mask(mask), paper(options), given).cube);
+    return this->cube(
+        complete(this->context, this->tensor(cube), make_mask(mask), paper(options), given).cube);
   }
-  Cube denoised(const Cube& cube, DenoiseOptions options = {quick()}, const Dictionary<T>* given = nullptr) {
- options.restore.method = Method::paper;
+  Cube denoised(const Cube& cube, DenoiseOptions options = {quick_paper()},
+                const Dictionary<T>* given = nullptr) {
+    options.restore.method = Method::paper;
     return this->cube(denoise(this->context, this->tensor(cube), options, given).cube);
   }
 
@@ -70,7 +73,10 @@ TYPED_TEST(Restoring, PatchesCoverEverySampleAtAnySizeAndStride) {
     const RestoreOptions options{.lambda = 1e-3,
                                  .stride = this->draws.between(1, size),
                                  .depth_stride = this->draws.between(1, depth)};
-    EXPECT_LT(relative_error(this->denoised(cube, {.restore = options, .sigma = 1, .blend = 0}, &basis), cube), 1e-3) << round;
+    EXPECT_LT(
+        relative_error(this->denoised(cube, {.restore = options, .sigma = 1, .blend = 0}, &basis), cube),
+        1e-3)
+        << round;
   }
 }
 
@@ -97,7 +103,7 @@ TYPED_TEST(Restoring, NoiseOnAllPixelsOrOnSomeIsMeasuredAndRemoved) {
   const Cube truth = scene(40, 44, 6);
   const Cube noise = this->draws.gaussian(40, 44, 6);
   for (const Cube& added : {20 * noise, 80 * live_part(noise, this->draws.marks(40, 44, 0.9))}) {
-    const auto result = denoise(this->context, this->tensor(truth + added), {quick()});
+    const auto result = denoise(this->context, this->tensor(truth + added), {quick_paper()});
     EXPECT_NEAR(result.sigma / (frobenius(added) / std::sqrt(40 * 44 * 6)), 1, 0.1);
     EXPECT_GT(psnr(this->cube(result.cube), truth), psnr(truth + added, truth) + 5);
     EXPECT_EQ(result.learned.atoms.shape(), (Shape{36, 49, 6}));
@@ -107,7 +113,7 @@ TYPED_TEST(Restoring, NoiseOnAllPixelsOrOnSomeIsMeasuredAndRemoved) {
 
 TYPED_TEST(Restoring, BothSolversGiveOneResult) {
   const Cube noisy = this->clean + 15 * this->draws.gaussian(26, 31, 4);
-  RestoreOptions admm = quick();
+  RestoreOptions admm = quick_paper();
   admm.training.coding.solver = Solver::admm;
   EXPECT_NEAR(psnr(this->denoised(noisy, {admm}), this->clean), psnr(this->denoised(noisy), this->clean),
               0.3);
@@ -146,7 +152,8 @@ TYPED_TEST(Restoring, NeitherThreadsNorTheWorkspaceChangeTheResult) {
   const auto run = [&](int threads, std::size_t workspace) {
     Context own = make_context(threads, workspace);
     Index reports = 0;
-    const RestoreOptions options{.method = Method::paper, .progress = [&](const Progress&) { return ++reports > 0; }};
+    const RestoreOptions options{.method = Method::paper,
+                                 .progress = [&](const Progress&) { return ++reports > 0; }};
     return std::pair(this->cube(to_host(own, denoise(own, noisy, {options}, &atoms).cube)), reports);
   };
   const auto [roomy, few] = run(1, 256 << 20);
@@ -160,7 +167,7 @@ TYPED_TEST(Restoring, NeitherThreadsNorTheWorkspaceChangeTheResult) {
 TYPED_TEST(Restoring, EitherStageCanBeCancelled) {
   const Cube dead = this->draws.marks(26, 31, 0.1);
   for (const auto stage : {Progress::Stage::training, Progress::Stage::restoring}) {
-    RestoreOptions options = quick();
+    RestoreOptions options = quick_paper();
     options.progress = [&](const Progress& progress) { return progress.stage != stage; };
     EXPECT_TRUE(refuses<Cancelled>(stage == Progress::Stage::training ? "training" : "restoring",
                                    [&] { this->completed(this->clean, dead, options); }));
@@ -179,7 +186,8 @@ TYPED_TEST(Restoring, BadInputIsRefused) {
   EXPECT_TRUE(refuses<InvalidData>("NaN", [&] { this->denoised(overwritten(cube, some, nan)); }));
   EXPECT_TRUE(refuses<InvalidOption>("stride", [&] { this->completed(cube, some, {.stride = 9}); }));
   EXPECT_TRUE(refuses<InvalidOption>("stride", [&] { this->completed(cube, some, {.depth_stride = 0}); }));
-  EXPECT_TRUE(refuses<InvalidOption>("dictionary's", [&] { this->completed(cube, some, quick(), &atoms); }));
+  EXPECT_TRUE(
+      refuses<InvalidOption>("dictionary's", [&] { this->completed(cube, some, quick_paper(), &atoms); }));
   EXPECT_TRUE(refuses<InvalidOption>("sigma", [&] { this->denoised(cube, {.sigma = -1}); }));
   EXPECT_TRUE(refuses<InvalidOption>("blend", [&] { this->denoised(cube, {.blend = 2}); }));
   Cube lost_frame(26, 31, 4);

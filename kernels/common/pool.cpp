@@ -11,13 +11,13 @@
 namespace ktsvd {
 namespace {
 
-constexpr std::size_t alignment = 256;
+constexpr std::size_t block_alignment = 256;
 
 /// Sizes between two powers of two: more waste less of a block, and fewer are reused more often.
 constexpr std::size_t classes_per_doubling = 8;
 
 std::size_t size_class(std::size_t bytes) {
-  const std::size_t step = std::max(alignment, std::bit_floor(bytes) / classes_per_doubling);
+  const std::size_t step = std::max(block_alignment, std::bit_floor(bytes) / classes_per_doubling);
   return std::max(step, (bytes + step - 1) / step * step);
 }
 

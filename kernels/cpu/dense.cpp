@@ -105,5 +105,6 @@ Matrix<Scalar> leading_vector(const Matrix<Scalar>& a) {
   template Matrix<Scalar> leading_vector(const Matrix<Scalar>&);
 KTSVD_INSTANTIATE(double)
 KTSVD_INSTANTIATE(std::complex<double>)
+#undef KTSVD_INSTANTIATE
 
 }  // namespace ktsvd::cpu::dense

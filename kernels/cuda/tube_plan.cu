@@ -18,7 +18,7 @@ constexpr Index least_batch = 32;
 constexpr Index batch_share = 32;
 
 /// `count` tubes from `first` on, in column-major order, in a batch of `size`.
-struct Batch {
+struct TubeBatch {
   Index first;
   Index count;
   Index size;
@@ -59,7 +59,7 @@ struct Bins {
 };
 
 template <class T>
-void gather(const Gpu& gpu, Strided<const T> a, Mask mask, T gain, Batch batch, T* samples) {
+void gather(const Gpu& gpu, Strided<const T> a, Mask mask, T gain, TubeBatch batch, T* samples) {
   for_each(gpu, batch.size, [a, mask, gain, batch, samples] __device__(Index tube) {
     const Index i = (batch.first + tube) % a.rows;
     const Index j = (batch.first + tube) / a.rows;
@@ -69,7 +69,7 @@ void gather(const Gpu& gpu, Strided<const T> a, Mask mask, T gain, Batch batch, 
 }
 
 template <class T>
-void scatter(const Gpu& gpu, const T* samples, T gain, Batch batch, Strided<T> out) {
+void scatter(const Gpu& gpu, const T* samples, T gain, TubeBatch batch, Strided<T> out) {
   for_each(gpu, batch.count, [samples, gain, batch, out] __device__(Index tube) {
     const Index i = (batch.first + tube) % out.rows;
     const Index j = (batch.first + tube) / out.rows;
@@ -80,14 +80,14 @@ void scatter(const Gpu& gpu, const T* samples, T gain, Batch batch, Strided<T> o
 // A slice's columns follow each other without a gap, so a tube's number is its row in column 0.
 
 template <class T>
-void pack(const Gpu& gpu, Bins<T> bins, Batch batch, Stack<T> out) {
+void pack(const Gpu& gpu, Bins<T> bins, TubeBatch batch, Stack<T> out) {
   for_each(gpu, batch.count, [bins, batch, out] __device__(Index tube) {
     for (Index s = 0; s < out.slices.count(); ++s) out.set(batch.first + tube, 0, s, bins.get(tube, s));
   });
 }
 
 template <class T>
-void unpack(const Gpu& gpu, Stack<T> a, Batch batch, Bins<T> bins) {
+void unpack(const Gpu& gpu, Stack<T> a, TubeBatch batch, Bins<T> bins) {
   for_each(gpu, batch.size, [a, batch, bins] __device__(Index tube) {
     for (Index s = 0; s < a.slices.count(); ++s) {
       bins.set(tube, s, tube < batch.count ? a.get(batch.first + tube, 0, s) : Pair<T>{0, 0});
@@ -113,7 +113,7 @@ class CudaTubePlan final : public TubePlan<T> {
 
   void forward(const TensorView<const T>& a, const MaskView& missing, T gain, Role role,
                const Spectrum<T>& out) const override {
-    for_batches(out, role, [&](const Batch& batch, T* samples, const Bins<T>& bins) {
+    for_batches(out, role, [&](const TubeBatch& batch, T* samples, const Bins<T>& bins) {
       gather(gpu_, on_device(a), on_device(missing), gain, batch, samples);
       transform(samples, bins.data, batch, false);
       pack(gpu_, bins, batch, on_device(out));
@@ -121,7 +121,7 @@ class CudaTubePlan final : public TubePlan<T> {
   }
 
   void inverse(const Spectrum<T>& a, T gain, Role role, const TensorView<T>& out) const override {
-    for_batches(a, role, [&](const Batch& batch, T* samples, const Bins<T>& bins) {
+    for_batches(a, role, [&](const TubeBatch& batch, T* samples, const Bins<T>& bins) {
       unpack(gpu_, on_device(a), batch, bins);
       transform(bins.data, samples, batch, true);
       scatter(gpu_, samples, gain, batch, on_device(out));
@@ -144,12 +144,12 @@ class CudaTubePlan final : public TubePlan<T> {
       const bool copied = !fourier_ && matrix_.size == 0;
       const Array<T> bins =
           copied ? samples : gpu_.backend.array<T>((fourier_ ? 2 * slices_.count() : depth) * size);
-      body(Batch{first, count, size}, samples.data,
+      body(TubeBatch{first, count, size}, samples.data,
            Bins<T>{bins.data, size, slices_, fourier_, role == Role::data});
     }
   }
 
-  void transform(T* in, T* out, const Batch& batch, bool backward) const {
+  void transform(T* in, T* out, const TubeBatch& batch, bool backward) const {
     const Index depth = slices_.depth();
     if (fourier_) {
       const cufftType single = backward ? CUFFT_C2R : CUFFT_R2C;

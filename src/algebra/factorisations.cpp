@@ -229,5 +229,6 @@ Tensor<T> threshold_singular_tubes(Context& context, TensorView<const T> a, doub
   template Tensor<T> threshold_singular_tubes(Context&, TensorView<const T>, double, const Transform&);
 KTSVD_INSTANTIATE(float)
 KTSVD_INSTANTIATE(double)
+#undef KTSVD_INSTANTIATE
 
 }  // namespace ktsvd

@@ -115,5 +115,6 @@ Tensor<T> threshold_tubes(Context& context, TensorView<const T> a, double thresh
   template Tensor<T> threshold_tubes(Context&, TensorView<const T>, double);
 KTSVD_INSTANTIATE(float)
 KTSVD_INSTANTIATE(double)
+#undef KTSVD_INSTANTIATE
 
 }  // namespace ktsvd

@@ -136,5 +136,6 @@ Tensor<T> to_dense(Context& context, const Codes<T>& codes) {
   template Tensor<T> to_dense(Context&, const Codes<T>&);
 KTSVD_INSTANTIATE(float)
 KTSVD_INSTANTIATE(double)
+#undef KTSVD_INSTANTIATE
 
 }  // namespace ktsvd

@@ -62,5 +62,6 @@ void map_bands(Backend& backend, const TensorView<const T>& cube, const BandMap&
   template void map_bands(Backend&, const TensorView<const T>&, const BandMap&, const TensorView<T>&);
 KTSVD_INSTANTIATE(float)
 KTSVD_INSTANTIATE(double)
+#undef KTSVD_INSTANTIATE
 
 }  // namespace ktsvd

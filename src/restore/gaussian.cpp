@@ -225,5 +225,6 @@ void remove_gaussian(Backend& backend, const CubeSource<T>& cube, const std::vec
                                 const RestoreOptions&, const Dictionary<T>*, const TensorView<T>&);
 KTSVD_INSTANTIATE(float)
 KTSVD_INSTANTIATE(double)
+#undef KTSVD_INSTANTIATE
 
 }  // namespace ktsvd

@@ -58,5 +58,6 @@ void design_fill(Backend& backend, HostMask& mask, const Kriging& model,
   template void design_fill(Backend&, HostMask&, const Kriging&, const std::function<void(FilterPass<T>)>&);
 KTSVD_INSTANTIATE(float)
 KTSVD_INSTANTIATE(double)
+#undef KTSVD_INSTANTIATE
 
 }  // namespace ktsvd

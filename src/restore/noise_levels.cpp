@@ -20,7 +20,7 @@ constexpr Index block_side = 8;
 constexpr Index most_blocks = 1024;
 
 /// Bands that are predicted from each other: more remove more of the scene, and need more samples.
-constexpr Index most_bands = 64;
+constexpr Index most_regressed_bands = 64;
 constexpr Index samples_per_band = 8;
 
 /// A block with less than this share of the mean energy is clipped or padded, and tells nothing.
@@ -152,7 +152,8 @@ std::vector<double> estimate_levels(Backend& backend, const TensorView<const T>&
   const Array<Index> chosen =
       backend.upload(Random(seed, Random::Purpose::patches).sample(most_blocks, grid.count()));
   const Index samples = chosen.size * detail.rows();
-  const Index windows = divide_up(cube.depth(), std::clamp<Index>(samples / samples_per_band, 1, most_bands));
+  const Index windows =
+      divide_up(cube.depth(), std::clamp<Index>(samples / samples_per_band, 1, most_regressed_bands));
   std::vector<double> levels;
   for (Index window = 0; window < windows; ++window) {
     const Index first = std::ssize(levels);
@@ -178,9 +179,10 @@ bool is_noisy(Backend& backend, const TensorView<const T>& cube, T gain, const s
   const TensorView<const T> lattice(cube.data(), {cube.rows() / down, cube.columns() / across, cube.depth()},
                                     {down * strides[0], across * strides[1], strides[2]}, cube.space());
   double scene = 0;
-  for (Index first = 0; first < cube.depth(); first += most_bands) {
+  for (Index first = 0; first < cube.depth(); first += most_regressed_bands) {
     const Matrix covariance =
-        band_statistics(backend, lattice.range(2, first, std::min(most_bands, cube.depth() - first)), gain)
+        band_statistics(backend,
+                        lattice.range(2, first, std::min(most_regressed_bands, cube.depth() - first)), gain)
             .covariance;
     for (Index k = 0; k < covariance.rows(); ++k) scene += covariance(k, k, 0);
   }
@@ -195,5 +197,6 @@ bool is_noisy(Backend& backend, const TensorView<const T>& cube, T gain, const s
   template bool is_noisy(Backend&, const TensorView<const T>&, T, const std::vector<double>&);
 KTSVD_INSTANTIATE(float)
 KTSVD_INSTANTIATE(double)
+#undef KTSVD_INSTANTIATE
 
 }  // namespace ktsvd

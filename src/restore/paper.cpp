@@ -115,5 +115,6 @@ Restoration<T> denoise_as_published(Backend& backend, const Operand<T>& input, c
                                                const Dictionary<T>*);
 KTSVD_INSTANTIATE(float)
 KTSVD_INSTANTIATE(double)
+#undef KTSVD_INSTANTIATE
 
 }  // namespace ktsvd

@@ -89,5 +89,6 @@ TrainingResult<T> train_on_patches(Context& context, TensorView<const T> cube, c
                                               const TrainingOptions&, MaskView, const Dictionary<T>*);
 KTSVD_INSTANTIATE(float)
 KTSVD_INSTANTIATE(double)
+#undef KTSVD_INSTANTIATE
 
 }  // namespace ktsvd

@@ -222,5 +222,6 @@ TrainingResult<T> train(Context& context, TensorView<const T> y, const TrainingO
                                    const Dictionary<T>*);
 KTSVD_INSTANTIATE(float)
 KTSVD_INSTANTIATE(double)
+#undef KTSVD_INSTANTIATE
 
 }  // namespace ktsvd

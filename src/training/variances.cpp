@@ -148,5 +148,6 @@ Tensor<T> fit_variances(const Domain<T>& domain, const TensorView<const T>& atom
   template Tensor<T> fit_variances(const Domain<T>&, const TensorView<const T>&, const Spectrum<T>&, Index);
 KTSVD_INSTANTIATE(float)
 KTSVD_INSTANTIATE(double)
+#undef KTSVD_INSTANTIATE
 
 }  // namespace ktsvd

@@ -11,7 +11,7 @@ target_include_directories(cuda_emulator SYSTEM PUBLIC ${cuda_headers} ${cuda_he
 target_link_libraries(cuda_emulator PRIVATE Boost::context PkgConfig::LAPACK_C)
 
 # A source's language is set for each folder, so these are still CUDA where the real module is built.
-set_source_files_properties(${KTSVD_CUDA_SOURCES} PROPERTIES LANGUAGE CXX)
+set_source_files_properties(${KTSVD_CUDA_SOURCES} PROPERTIES LANGUAGE CXX SKIP_UNITY_BUILD_INCLUSION ON)
 # Thrust's host system chooses overloads through null references.
 set_source_files_properties(${PROJECT_SOURCE_DIR}/kernels/cuda/lists.cu PROPERTIES COMPILE_OPTIONS -fno-sanitize=null)
 add_library(ktsvd_emulated_objects OBJECT ${KTSVD_CUDA_SOURCES})
@@ -26,6 +26,7 @@ ktsvd_optimise_when_sanitized(cuda_emulator ktsvd_emulated_objects)
 
 add_executable(ktsvd_emulated_tests faults_test.cpp promises_test.cpp suite_setup.cpp)
 target_link_libraries(ktsvd_emulated_tests PRIVATE ktsvd_suite ktsvd_test_support ktsvd_emulated_objects)
+ktsvd_compile_quickly(ktsvd_emulated_tests)
 if(KTSVD_SANITIZE)
   # For time's sake, float runs forwards and double in reverse. The plain build runs both in both orders.
   set(forward_filter --gtest_filter=-*/1.*)
