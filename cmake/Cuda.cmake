@@ -43,9 +43,8 @@ if(NOT CMAKE_CUDA_COMPILER)
 endif()
 enable_language(CUDA)
 
-add_library(ktsvd_cuda MODULE ${KTSVD_CUDA_SOURCES})
-target_include_directories(ktsvd_cuda PRIVATE ${PROJECT_SOURCE_DIR}/kernels)
-target_link_libraries(ktsvd_cuda PRIVATE ktsvd CUDA::cublas CUDA::cufft CUDA::cusolver)
+ktsvd_module(cuda ${KTSVD_CUDA_SOURCES})
+target_link_libraries(ktsvd_cuda PRIVATE ktsvd ktsvd_memory CUDA::cublas CUDA::cufft CUDA::cusolver)
 target_link_options(ktsvd_cuda PRIVATE LINKER:--no-undefined)
 
 # CMake before 3.25.2 does not know that nvcc has C++20. Never add --expt-relaxed-constexpr: it lets std::complex into
@@ -61,7 +60,4 @@ if(NOT CMAKE_CUDA_ARCHITECTURES)
   # Turing, so one PTX serves them all, which CMake's own property cannot express.
   target_compile_options(ktsvd_cuda PRIVATE -arch=compute_75 -code=sm_75,sm_80,sm_90,compute_75)
 endif()
-set_target_properties(ktsvd_cuda PROPERTIES
-  CUDA_STANDARD 20
-  OUTPUT_NAME ktsvd_cuda-${PROJECT_VERSION}
-  LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/src)
+set_target_properties(ktsvd_cuda PROPERTIES CUDA_STANDARD 20)

@@ -14,6 +14,11 @@
 
 namespace ktsvd {
 
+/// For ContextOptions::interrupted.
+inline void stop_if(const std::function<bool()>& interrupted) {
+  if (interrupted && interrupted()) throw Cancelled("interrupted");
+}
+
 /// Memory and tiling. Work is ordered as it is submitted; a call waits only if it returns values to the host.
 class Backend {
  public:

@@ -161,7 +161,7 @@ class TensorOps {
   /// out (rows x columns x 1) = whether the tube has a sample that is NaN or marked.
   virtual void mark_tubes(const TensorView<const T>& a, const MaskView& missing,
                           const TensorView<std::uint8_t>& out) = 0;
-  /// From and to a frame (height x width x 1) of whole-number levels.
+  /// From and to a frame (height x width x 1) of levels.
   virtual void unpack(const SamplePlane& plane, const TensorView<T>& out) = 0;
   virtual void pack(const TensorView<const T>& values, const SamplePlane& out) = 0;
 };
@@ -257,6 +257,13 @@ class AdmmOps {
                            const Spectrum<T>& correlations, const LassoProblem& problem, bool rebalance) = 0;
 };
 
+/// What an update of the atoms needs to know of any number of columns, with R = Y - D X. They are in double
+/// precision, so that the order in which columns are added hardly shows in the atoms.
+struct CodeSums {
+  Spectrum<double> gram;   ///< X X^H
+  Spectrum<double> cross;  ///< R X^H
+};
+
 /// Training. Lists are on the host, and their length follows the dictionary, not the data.
 template <class T>
 class AtomOps {
@@ -267,10 +274,18 @@ class AtomOps {
   /// the columns that use it, and keeps `residual` = y - atoms codes.
   virtual void update_atoms(const Spectrum<T>& atoms, const SparseSpectrum<T>& codes,
                             const Spectrum<T>& residual, bool exact) = 0;
-  /// The atoms, ascending, that no column uses or that duplicate an earlier one which is used.
-  virtual std::vector<Index> redundant_atoms(const Spectrum<T>& gram, const SparseSpectrum<T>& codes) = 0;
+  /// Adds these columns to the sums, one after another.
+  virtual void add_sums(const SparseSpectrum<T>& codes, const Spectrum<T>& residual,
+                        const CodeSums& sums) = 0;
+  /// For each atom in turn, so many times over, gives each slice the unit vector that fits best with the
+  /// codes held fixed. With `follow`, the sums become those of the new atoms' residual.
+  virtual void fit_atoms(const Spectrum<T>& atoms, const CodeSums& sums, Index sweeps, bool follow) = 0;
+  /// The atoms, ascending, that are not listed in `used` or that duplicate an earlier one which is.
+  virtual std::vector<Index> redundant_atoms(const Spectrum<T>& gram, const Array<Index>& used) = 0;
+  /// Adds these columns to the terms of common/slice_swap.hpp.
+  virtual void add_swap_terms(const SparseSpectrum<T>& codes, Index atoms, const Array<double>& terms) = 0;
   /// For each slice, and within it each atom, the best exchange with an earlier atom.
-  virtual std::vector<SliceSwap> best_swaps(const SparseSpectrum<T>& codes, Index atoms) = 0;
+  virtual std::vector<SliceSwap> best_swaps(const Array<double>& terms, Index atoms) = 0;
   virtual void swap_slices(const Spectrum<T>& atoms, Index slice, Index first, Index second) = 0;
   /// The positions of the `count` largest positive values, or of all there are; descending, and ties by
   /// position.

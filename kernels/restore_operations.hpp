@@ -4,6 +4,7 @@
 #include <cstdint>
 
 #include "common/filters.hpp"
+#include "common/samples.hpp"
 #include "common/wiener.hpp"
 #include "storage.hpp"
 
@@ -12,7 +13,7 @@ namespace ktsvd {
 /// Missing samples, each with the filter of common/filters.hpp that fills it. No site is a tap.
 template <class T>
 struct FilterPass {
-  Array<Index> sites;    ///< positions in the mask, in C order
+  Array<Index> sites;    ///< positions in the mask, in C order and ascending
   Array<Index> filters;  ///< one for each site
   Array<std::uint8_t> neighbourhoods;
   Array<T> weights;
@@ -59,6 +60,8 @@ class FillOps {
                                   Index width) = 0;
   /// Sums are taken times `gain`.
   virtual void apply_filters(const FilterPass<T>& pass, T gain, const TensorView<T>& cube) = 0;
+  /// The same in a video plane, for a mask and filters of depth 1.
+  virtual void filter_plane(const FilterPass<T>& pass, const SamplePlane& plane) = 0;
   virtual void infer(const PatchPrior<T>& prior, const Inference<T>& job) = 0;
 };
 

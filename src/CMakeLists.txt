@@ -1,17 +1,32 @@
+# Programs keep compiling from release to release, but the C++ structures may grow, so each release has its own
+# binary name. That is also the file's only name, since a wheel cannot hold links.
+set(KTSVD_SOVERSION ${PROJECT_VERSION})
+
 # The libraries are shared, so that a program that links them needs none of their dependencies' headers.
 function(ktsvd_library target exported)
   add_library(${target} SHARED ${ARGN})
   add_library(ktsvd::${exported} ALIAS ${target})
-  set_target_properties(${target} PROPERTIES EXPORT_NAME ${exported} VERSION ${PROJECT_VERSION} SOVERSION 0)
+  set_target_properties(${target} PROPERTIES EXPORT_NAME ${exported} SOVERSION ${KTSVD_SOVERSION})
   target_compile_features(${target} PUBLIC cxx_std_20)
   target_include_directories(${target}
     PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>
     PRIVATE .)
+  target_link_options(${target} PRIVATE LINKER:--version-script=${PROJECT_SOURCE_DIR}/cmake/exports.map)
+endfunction()
+
+# What core/module.hpp loads.
+function(ktsvd_module name)
+  add_library(ktsvd_${name} MODULE ${ARGN})
+  target_include_directories(ktsvd_${name} PRIVATE ${PROJECT_SOURCE_DIR}/src)
+  target_link_options(ktsvd_${name} PRIVATE LINKER:--version-script=${PROJECT_SOURCE_DIR}/cmake/exports.map)
+  set_target_properties(ktsvd_${name} PROPERTIES
+    OUTPUT_NAME ktsvd_${name}-${PROJECT_VERSION} LIBRARY_OUTPUT_DIRECTORY "$<TARGET_FILE_DIR:ktsvd>")
 endfunction()
 
 ktsvd_library(ktsvd ktsvd
   algebra/factorisations.cpp
   algebra/products.cpp
+  c/interface.cpp
   coding/admm.cpp
   coding/coder.cpp
   coding/encode.cpp
@@ -34,40 +49,64 @@ ktsvd_library(ktsvd ktsvd
   restore/repair_plan.cpp
   restore/restore.cpp
   restore/sweep.cpp
+  training/checkpoint.cpp
+  training/collective.cpp
+  training/columns.cpp
+  training/iteration.cpp
+  training/online.cpp
   training/patches.cpp
+  training/shard.cpp
   training/starting_atoms.cpp
   training/trainer.cpp
-  training/variances.cpp)
-target_link_libraries(ktsvd PRIVATE ktsvd_cpu ${CMAKE_DL_LIBS})
-# The module and the library share private types, so each version looks for its own.
-set_source_files_properties(core/cuda_module.cpp PROPERTIES
-  COMPILE_DEFINITIONS KTSVD_CUDA_MODULE="libktsvd_cuda-${PROJECT_VERSION}.so")
+  training/variances.cpp
+  video/frame_repair.cpp
+  video/frames.cpp
+  video/stream.cpp
+  video/windows.cpp)
+target_link_libraries(ktsvd PRIVATE ktsvd_cpu ktsvd_dense ktsvd_memory ${CMAKE_DL_LIBS})
 set_source_files_properties(core/context.cpp PROPERTIES COMPILE_DEFINITIONS KTSVD_VERSION="${PROJECT_VERSION}")
 
 if(NOT KTSVD_IO)
   return()
 endif()
 
-find_package(PkgConfig REQUIRED)
-pkg_check_modules(ZIP REQUIRED IMPORTED_TARGET libzip)
-find_package(PNG REQUIRED)
-find_package(CLI11 2.1 REQUIRED)
-find_package(nlohmann_json 3.10 REQUIRED)
-
 ktsvd_library(ktsvd_io io
   io/array.cpp
+  io/checkpoint_file.cpp
+  io/choices.cpp
   io/codes_file.cpp
   io/dictionary_file.cpp
-  io/files.cpp
+  io/envi.cpp
+  io/ffmpeg.cpp
+  io/folder.cpp
+  io/formats.cpp
+  io/input.cpp
   io/npy.cpp
   io/npz.cpp
+  io/output.cpp
+  io/pixel_list.cpp
   io/png.cpp
-  io/streams.cpp)
-target_link_libraries(ktsvd_io PUBLIC ktsvd PRIVATE PkgConfig::ZIP PNG::PNG Eigen3::Eigen)
+  io/streams.cpp
+  io/text.cpp
+  io/tiff.cpp
+  io/video_writer.cpp
+  io/y4m.cpp)
+target_link_libraries(ktsvd_io PUBLIC ktsvd PRIVATE PkgConfig::ZIP PNG::PNG TIFF::TIFF Eigen3::Eigen ${CMAKE_DL_LIBS})
+
+if(KTSVD_HDF5 AND CONTAINERS_FOUND)
+  ktsvd_module(containers io/containers/hdf5.cpp io/containers/mat.cpp)
+  target_link_libraries(ktsvd_containers PRIVATE ktsvd_io PkgConfig::CONTAINERS)
+  ktsvd_compile_quickly(ktsvd_containers)
+endif()
+
+if(NOT KTSVD_COMMAND)
+  return()
+endif()
 
 add_library(ktsvd_command OBJECT
   cli/arguments.cpp
-  cli/cube_commands.cpp
+  cli/clips.cpp
+  cli/cube.cpp
   cli/demo.cpp
   cli/file_commands.cpp
   cli/job.cpp
@@ -75,12 +114,30 @@ add_library(ktsvd_command OBJECT
   cli/picture.cpp
   cli/progress_bar.cpp
   cli/report.cpp
+  cli/restore_commands.cpp
   cli/scene.cpp
-  cli/tensor_commands.cpp)
+  cli/sources.cpp
+  cli/tensor_commands.cpp
+  cli/train_command.cpp)
 target_include_directories(ktsvd_command PRIVATE .)
-target_link_libraries(ktsvd_command PUBLIC ktsvd_io PRIVATE CLI11::CLI11 nlohmann_json::nlohmann_json)
+target_link_libraries(ktsvd_command
+  PUBLIC ktsvd_io Threads::Threads ${CMAKE_DL_LIBS} PRIVATE CLI11::CLI11 nlohmann_json::nlohmann_json)
+# Optimising the parser of flags and the writer of JSON would take longer than all the rest.
+set_source_files_properties(cli/arguments.cpp cli/report.cpp PROPERTIES COMPILE_OPTIONS -O0)
 
 add_executable(ktsvd_cli)
+add_executable(ktsvd::cli ALIAS ktsvd_cli)
 target_link_libraries(ktsvd_cli PRIVATE ktsvd_command)
 set_target_properties(ktsvd_cli PROPERTIES
   OUTPUT_NAME ktsvd EXPORT_NAME cli RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+
+if(KTSVD_MPI AND MPI_CXX_FOUND)
+  ktsvd_module(mpi cli/mpi.cpp)
+  target_link_libraries(ktsvd_mpi PRIVATE ktsvd MPI::MPI_CXX)
+endif()
+
+foreach(module ktsvd_containers ktsvd_mpi)
+  if(TARGET ${module})
+    add_dependencies(ktsvd_cli ${module})
+  endif()
+endforeach()

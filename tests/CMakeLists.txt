@@ -17,13 +17,15 @@ add_library(ktsvd_suite OBJECT
   context_test.cpp
   denoising_test.cpp
   factorisation_test.cpp
+  large_training_test.cpp
   lasso_test.cpp
   noise_ops_test.cpp
   paper_test.cpp
   parity_test.cpp
   product_test.cpp
   pursuit_test.cpp
-  training_test.cpp)
+  training_test.cpp
+  video_test.cpp)
 target_include_directories(ktsvd_suite PRIVATE ${PROJECT_SOURCE_DIR}/kernels)
 target_link_libraries(ktsvd_suite PUBLIC ktsvd_test_support)
 ktsvd_compile_quickly(ktsvd_suite)
@@ -46,13 +48,25 @@ if(KTSVD_CUDA_SOURCES)
   add_subdirectory(cuda_emulator)
 endif()
 
-if(KTSVD_IO)
-  find_package(nlohmann_json 3.10 REQUIRED)
-  add_executable(ktsvd_file_tests command_test.cpp io_test.cpp)
-  target_link_libraries(ktsvd_file_tests PRIVATE ktsvd_test_support ktsvd_io nlohmann_json::nlohmann_json)
-  target_compile_definitions(ktsvd_file_tests PRIVATE
-    KTSVD_TEST_DATA="${CMAKE_CURRENT_SOURCE_DIR}/data" KTSVD_COMMAND="$<TARGET_FILE:ktsvd_cli>")
-  add_dependencies(ktsvd_file_tests ktsvd_cli)
-  ktsvd_compile_quickly(ktsvd_file_tests)
-  ktsvd_test(files_and_command ktsvd_file_tests)
+if(TARGET ktsvd_cli)
+  # What is the same on every back end, or too long for the emulator.
+  add_executable(ktsvd_front_tests
+    c_interface_test.cpp
+    command_test.cpp
+    filter_test.cpp
+    formats_test.cpp
+    io_test.cpp
+    large_command_test.cpp
+    video_quality_test.cpp)
+  target_link_libraries(ktsvd_front_tests PRIVATE ktsvd_test_support ktsvd_io nlohmann_json::nlohmann_json)
+  target_compile_definitions(ktsvd_front_tests PRIVATE
+    KTSVD_TEST_DATA="${CMAKE_CURRENT_SOURCE_DIR}/data" KTSVD_COMMAND="$<TARGET_FILE:ktsvd_cli>"
+    $<$<TARGET_EXISTS:ktsvd_mpi>:KTSVD_MPIEXEC="${MPIEXEC_EXECUTABLE}">)
+  add_dependencies(ktsvd_front_tests ktsvd_cli)
+  ktsvd_compile_quickly(ktsvd_front_tests)
+  ktsvd_test(files_and_fronts ktsvd_front_tests)
+
+  # For the linter. fuzz/run builds it with Clang.
+  add_library(ktsvd_fuzz_target OBJECT EXCLUDE_FROM_ALL fuzz/target.cpp)
+  target_link_libraries(ktsvd_fuzz_target PRIVATE ktsvd_io)
 endif()

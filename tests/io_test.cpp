@@ -63,7 +63,7 @@ TEST_F(Files, CutLyingAndForeignFilesAreRefusedByName) {
   EXPECT_TRUE(refused("<c8", npy(header("<c8", "(1,)"), "12345678")));
   EXPECT_TRUE(refused("records", npy("{'descr': [('a', '<f4')]}", "")));
   EXPECT_TRUE(refuses<FileError>("absent", [&] { io::read(folder / "absent.npy"); }));
-  EXPECT_TRUE(refuses<FileError>("directory", [&] { io::read(folder); }));
+  EXPECT_TRUE(refuses<FileError>("no numbered", [&] { io::read(folder); }));
 }
 
 TEST_F(Files, EveryCutAndEveryChangedByteIsRefusedOrHarmless) {
@@ -121,8 +121,8 @@ TEST_F(Files, AnArchiveGivesItsOneCubeOrListsTheChoices) {
   io::write_archive(folder / "two.npz", {{"left", make_array(cube)}, {"right", make_array(2 * cube)}});
   EXPECT_EQ(io::read(folder / "one.npz").shape().size(), 3U);
   EXPECT_EQ(make_cube(io::read(folder / "two.npz", {"right"})).values, (2 * cube).values);
-  EXPECT_TRUE(refuses<FileError>("'left', 'right'", [&] { io::read(folder / "two.npz"); }));
-  EXPECT_TRUE(refuses<FileError>("'left', 'right'", [&] { io::read(folder / "two.npz", {"other"}); }));
+  EXPECT_TRUE(refuses<FileError>("'left' (2 x 2 x 2), 'right'", [&] { io::read(folder / "two.npz"); }));
+  EXPECT_TRUE(refuses<FileError>("'left' (2 x 2 x 2), 'right'", [&] { io::read(folder / "two.npz", {"other"}); }));
 }
 
 TEST_F(Files, NumpysCompressedArchiveIsRead) {
@@ -132,7 +132,7 @@ TEST_F(Files, NumpysCompressedArchiveIsRead) {
   for (Index n = 0; n < 24; ++n) EXPECT_EQ(cube.values.at(n), n);
 }
 
-TEST_F(Files, CodesAreWrittenAsTheirDenseArray) {
+TEST_F(Files, CodesAreWrittenInPartsAsTheirDenseArrayOrTheirLists) {
   Draws draws;
   Context context = make_context();
   const Dictionary<float> dictionary{make_tensor<float>(draws.unit_atoms(4, 7, 30))};
@@ -140,18 +140,55 @@ TEST_F(Files, CodesAreWrittenAsTheirDenseArray) {
       context,
       encode(context, make_tensor<float>(draws.gaussian(4, 2500, 30)), dictionary, {.sparsity = 2}).codes);
   const Cube wanted = make_cube(io::Array(to_host(context, to_dense(context, codes))));
-  for (const char* name : {"x.npy", "x.npz"}) {
-    io::write(folder / name, codes);
-    EXPECT_EQ(make_cube(io::read(folder / name)).values, wanted.values);
+  const auto write = [&](const char* name, bool sparse) {
+    io::CodesWriter<float> writer(folder / name, {7, 5000, 30}, sparse);
+    writer.append(codes);
+    writer.append(codes);
+    writer.commit();
+  };
+  write("x.npy", false);
+  write("x.mat", false);
+  write("x.npz", true);
+  const io::Array lists(to_host(context, to_dense(context, io::load_codes<float>(folder / "x.npz"))));
+  for (const io::Array& found : {io::read(folder / "x.npy"), io::read(folder / "x.mat"), lists}) {
+    EXPECT_EQ(make_cube(found.range(1, 0, 2500)).values, wanted.values);
+    EXPECT_EQ(make_cube(found.range(1, 2500, 2500)).values, wanted.values);
   }
   codes.atoms(1, 0, 0) = 7;
-  EXPECT_THROW(io::write(folder / "y.npy", codes), InvalidData);
-  EXPECT_EQ(files(), 2);
+  EXPECT_THROW(write("y.npy", false), InvalidData);
+  EXPECT_THROW(write("y.npz", true), InvalidData);
+  EXPECT_EQ(files(), 3);
+}
+
+TEST_F(Files, APartOfANpyFileIsThatOfTheWhole) {
+  for (const char* fortran : {"False", "True"}) {
+    const fs::path path = put("in.npy", npy(header(">u2", "(2, 3, 2)", fortran), "abcdefghijklmnopqrstuvwx"));
+    io::Input input(path);
+    EXPECT_EQ(input.shape(), (std::vector<Index>{2, 3, 2}));
+    const Cube whole = make_cube(io::read(path));
+    const Cube part = make_cube(input.read(1, 1, 2));
+    for (Index n = 0; n < 8; ++n) EXPECT_EQ(part.values.at(n), whole(n / 4, 1 + n / 2 % 2, n % 2));
+    EXPECT_THROW(input.read(0, 1, 2), InvalidOption);
+  }
+}
+
+TEST_F(Files, ACheckpointOfFormat1Resumes) {
+  // Two iterations of these options on these columns.
+  Tensor<double> y({3, 8, 2});
+  for (Index n = 0; n < y.size(); ++n) y.data()[n] = static_cast<double>(n * n % 11) - 5;
+  const ColumnSource<double> source{y.shape(), [&](Index first, Index count) { return Samples<double>{{y.view().range(1, first, count), nullptr}}; }};
+  const TrainingOptions options{.atoms = 4, .iterations = 3, .coding = {.lambda = 2}, .update = AtomUpdate::approximate};
+  const Checkpoint checkpoint = io::load_checkpoint(samples / "checkpoint-format-1.npz");
+  ASSERT_EQ(checkpoint.objective.size(), 2U);
+  EXPECT_EQ(checkpoint.codes.shape, (Shape{4, 8, 2}));
+  Context context = make_context();
+  EXPECT_NEAR(train(context, source, options, {.resume = &checkpoint}).objective.at(2) / train(context, source, options).objective.at(2), 1, 1e-3);
+  EXPECT_TRUE(refuses<FileError>("not a checkpoint", [&] { io::load_checkpoint(samples / "compressed.npz"); }));
 }
 
 TEST_F(Files, AFailedWriteLeavesTheEarlierFileAndNothingElse) {
   const io::Array array = make_array(Cube(50, 50, 10));
-  for (const char* name : {"out.npy", "out.npz"}) {
+  for (const char* name : {"out.npy", "out.npz", "out.mat", "out.h5", "out.tif", "out.img"}) {
     const fs::path path = put(name, "earlier");
     rlimit limit{};
     getrlimit(RLIMIT_FSIZE, &limit);
@@ -163,7 +200,7 @@ TEST_F(Files, AFailedWriteLeavesTheEarlierFileAndNothingElse) {
     EXPECT_TRUE(outcome);
     EXPECT_EQ(contents(name), "earlier");
   }
-  EXPECT_EQ(files(), 2);
+  EXPECT_EQ(files(), 6);
   EXPECT_TRUE(refuses<FileError>("No space", [&] { io::write("/dev/full", array); }));
   EXPECT_TRUE(refuses<FileError>("nowhere", [&] { io::check_writable(folder / "nowhere" / "out.npy"); }));
   EXPECT_TRUE(refuses<FileError>("directory", [&] { io::check_writable(folder); }));

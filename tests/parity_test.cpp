@@ -82,10 +82,10 @@ TYPED_TEST(Parity, DenoisingReachesTheSamePsnr) {
 }
 
 template <class T>
-class Samples : public Precise<T> {};
-TYPED_TEST_SUITE(Samples, Precisions);
+class VideoPlanes : public Precise<T> {};
+TYPED_TEST_SUITE(VideoPlanes, Precisions);
 
-TYPED_TEST(Samples, PitchedPlanesAreReadAndWrittenInPlace) {
+TYPED_TEST(VideoPlanes, PitchedPlanesAreReadAndWrittenInPlace) {
   TensorOps<TypeParam>& ops = *this->context.backend().template operations<TypeParam>().tensors;
   Cube levels(3, 4, 1);
   levels.values = {-5, 0, 0.4, 0.6, 7, 254.7, 255, 300, 1022.6, 1023.4, 70000, std::nan("")};

@@ -57,9 +57,8 @@ class Training : public Precise<T> {
 TYPED_TEST_SUITE(Training, Precisions);
 
 TYPED_TEST(Training, PlantedAtomsAreFoundWithEveryCoderAndUpdate) {
-  for (const CodingOptions& coding :
-       {CodingOptions{.lambda = 1.5}, {.lambda = 1.5, .solver = Solver::admm}, {.sparsity = 2}}) {
-    const AtomUpdate update = coding.solver == Solver::admm ? AtomUpdate::exact : AtomUpdate::approximate;
+  for (const auto& [coding, update] : {std::pair{CodingOptions{.lambda = 1.5}, AtomUpdate::sums},
+ {{.lambda = 1.5, .solver = Solver::admm}, AtomUpdate::exact}, {{.sparsity = 2}, AtomUpdate::approximate}}) {
     const auto result = train(this->context, this->tensor(this->y),
                               {.atoms = 14, .iterations = 10, .coding = coding, .update = update});
     EXPECT_GE(recovered(this->planted, this->atoms(result)), 9);
@@ -116,7 +115,7 @@ TYPED_TEST(Training, OneApproximateUpdateIsAPowerStep) {
   const Cube first = this->draws.unit_atoms(7, 1, 5);
   const auto start = this->dictionary(first);
   const Cube atom = this->atoms(
-      train(this->context, this->tensor(data), {.iterations = 1, .coding = {.sparsity = 1}}, {}, &start));
+      train(this->context, this->tensor(data), {.iterations = 1, .coding = {.sparsity = 1}, .update = AtomUpdate::approximate}, {}, &start));
   const Cube stepped = plain.product(data, plain.product(plain.transpose(data), first));
   const Cube sizes = plain.product(plain.transpose(stepped), stepped);
   const Cube overlaps = plain.product(plain.transpose(atom), stepped);
@@ -140,10 +139,10 @@ TYPED_TEST(Training, UnusedAndDuplicateAtomsAreReplaced) {
   const auto start = this->dictionary(atoms);
   const auto data =
       this->tensor(reference::Algebra().product(this->planted, this->draws.sparse_codes(10, 200, 3, 1)));
-  for (const CodingOptions& coding : {CodingOptions{.sparsity = 1}, {.lambda = 2}}) {
+  for (const auto& [coding, update] : {std::pair{CodingOptions{.sparsity = 1}, AtomUpdate::sums}, {{.lambda = 2}, AtomUpdate::approximate}}) {
     const auto kept =
         train(this->context, data, {.iterations = 2, .coding = coding, .replace_atoms = false}, {}, &start);
-    const auto mended = train(this->context, data, {.iterations = 6, .coding = coding}, {}, &start);
+    const auto mended = train(this->context, data, {.iterations = 6, .coding = coding, .update = update}, {}, &start);
     EXPECT_EQ(kept.replaced, 0);
     EXPECT_LT(recovered(this->planted, this->atoms(kept)), 10);
     EXPECT_GE(mended.replaced, 1);
@@ -250,7 +249,7 @@ TYPED_TEST(Training, DegenerateDataGivesValidAtomsUnderEveryTransform) {
   for (const Cube& data : {Cube(5, 20, 4), constant_tubes, this->draws.gaussian(5, 1, 4),
                            1e30 * this->draws.gaussian(1, 9, 4)}) {
     for (const Setting& setting : this->draws.settings(4)) {
-      for (const AtomUpdate update : {AtomUpdate::approximate, AtomUpdate::exact}) {
+      for (const AtomUpdate update : {AtomUpdate::sums, AtomUpdate::approximate, AtomUpdate::exact}) {
         const auto result =
             train(this->context, this->tensor(data),
                   {.atoms = 6, .iterations = 3, .update = update, .transform = setting.transform});

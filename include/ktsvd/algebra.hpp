@@ -13,22 +13,23 @@ namespace ktsvd {
 /// Each tube in the transform domain, as n3 real numbers of the same norm. For the DFT they are F_0, then
 /// F_{n3/2} if n3 is even, then sqrt(2) times (Re F_1, Im F_1, Re F_2, ...), all over sqrt(n3).
 template <class T>
-Tensor<T> transform_tubes(Context& context, TensorView<const T> a, const Transform& transform = {});
+KTSVD_API Tensor<T> transform_tubes(Context& context, TensorView<const T> a, const Transform& transform = {});
 
 template <class T>
-Tensor<T> inverse_transform_tubes(Context& context, TensorView<const T> a, const Transform& transform = {});
+KTSVD_API Tensor<T> inverse_transform_tubes(Context& context, TensorView<const T> a,
+                                            const Transform& transform = {});
 
 /// (m x k x n3) * (k x n x n3), giving m x n x n3.
 template <class T>
-Tensor<T> tprod(Context& context, TensorView<const T> a, TensorView<const T> b,
-                const Transform& transform = {});
+KTSVD_API Tensor<T> tprod(Context& context, TensorView<const T> a, TensorView<const T> b,
+                          const Transform& transform = {});
 
 template <class T>
-Tensor<T> transpose(Context& context, TensorView<const T> a, const Transform& transform = {});
+KTSVD_API Tensor<T> transpose(Context& context, TensorView<const T> a, const Transform& transform = {});
 
 /// size x size x depth.
 template <class T>
-Tensor<T> identity(Context& context, Index size, Index depth, const Transform& transform = {});
+KTSVD_API Tensor<T> identity(Context& context, Index size, Index depth, const Transform& transform = {});
 
 enum class Norm {
   frobenius,
@@ -39,8 +40,8 @@ enum class Norm {
 };
 
 template <class T>
-double norm(Context& context, TensorView<const T> a, Norm kind = Norm::frobenius,
-            const Transform& transform = {});
+KTSVD_API double norm(Context& context, TensorView<const T> a, Norm kind = Norm::frobenius,
+                      const Transform& transform = {});
 
 struct RankOptions {
   /// Singular values up to this share of the largest count as zero. Default: max(m, n, n3) machine epsilons,
@@ -51,7 +52,7 @@ struct RankOptions {
 
 /// The number of nonzero singular tubes.
 template <class T>
-Index tubal_rank(Context& context, TensorView<const T> a, const RankOptions& options = {});
+KTSVD_API Index tubal_rank(Context& context, TensorView<const T> a, const RankOptions& options = {});
 
 /// a = u * s * transpose(v).
 template <class T>
@@ -70,7 +71,7 @@ struct SvdOptions {
 };
 
 template <class T>
-Svd<T> tsvd(Context& context, TensorView<const T> a, const SvdOptions& options = {});
+KTSVD_API Svd<T> tsvd(Context& context, TensorView<const T> a, const SvdOptions& options = {});
 
 /// a = q * r.
 template <class T>
@@ -80,25 +81,25 @@ struct Qr {
 };
 
 template <class T>
-Qr<T> tqr(Context& context, TensorView<const T> a, const Transform& transform = {});
+KTSVD_API Qr<T> tqr(Context& context, TensorView<const T> a, const Transform& transform = {});
 
 /// Throws InvalidData if a slice of the square tensor is singular to working precision.
 template <class T>
-Tensor<T> tinverse(Context& context, TensorView<const T> a, const Transform& transform = {});
+KTSVD_API Tensor<T> tinverse(Context& context, TensorView<const T> a, const Transform& transform = {});
 
 /// The x of least norm among those that minimise |a * x - b|_F. a is m x n x n3, b is m x k x n3.
 template <class T>
-Tensor<T> least_squares(Context& context, TensorView<const T> a, TensorView<const T> b,
-                        const RankOptions& options = {});
+KTSVD_API Tensor<T> least_squares(Context& context, TensorView<const T> a, TensorView<const T> b,
+                                  const RankOptions& options = {});
 
 /// Shortens each tube by `threshold`: the minimiser of |x - a|_F^2 / 2 + threshold |x|_{1,1,2}.
 template <class T>
-Tensor<T> threshold_tubes(Context& context, TensorView<const T> a, double threshold);
+KTSVD_API Tensor<T> threshold_tubes(Context& context, TensorView<const T> a, double threshold);
 
 /// Lowers each slice's singular values by `threshold`: the minimiser of |x - a|_F^2 / 2 + threshold times the
 /// nuclear norm of x.
 template <class T>
-Tensor<T> threshold_singular_tubes(Context& context, TensorView<const T> a, double threshold,
-                                   const Transform& transform = {});
+KTSVD_API Tensor<T> threshold_singular_tubes(Context& context, TensorView<const T> a, double threshold,
+                                             const Transform& transform = {});
 
 }  // namespace ktsvd

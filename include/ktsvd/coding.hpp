@@ -55,16 +55,17 @@ struct CodingResult {
 /// `missing` is d x n x 1 and marks the rows that a column leaves out of its error; y may hold anything
 /// there. `start` is a warm start: the convex solvers begin from its values, and OMP from its support.
 template <class T>
-CodingResult<T> encode(Context& context, TensorView<const T> y, const Dictionary<T>& dictionary,
-                       const CodingOptions& options, MaskView missing = {}, const Codes<T>* start = nullptr);
+KTSVD_API CodingResult<T> encode(Context& context, TensorView<const T> y, const Dictionary<T>& dictionary,
+                                 const CodingOptions& options, MaskView missing = {},
+                                 const Codes<T>* start = nullptr);
 
 /// D * X, as d x n x n3.
 template <class T>
-Tensor<T> decode(Context& context, const Codes<T>& codes, const Dictionary<T>& dictionary);
+KTSVD_API Tensor<T> decode(Context& context, const Codes<T>& codes, const Dictionary<T>& dictionary);
 
 /// X itself, as K x n x n3.
 template <class T>
-Tensor<T> to_dense(Context& context, const Codes<T>& codes);
+KTSVD_API Tensor<T> to_dense(Context& context, const Codes<T>& codes);
 
 template <class T>
 Codes<T> to_host(Context& context, const Codes<T>& codes) {

@@ -1,17 +1,20 @@
 #pragma once
 
 #include <cstddef>
+#include <functional>
 #include <memory>
 #include <string>
+
+#include "ktsvd/export.h"
 
 namespace ktsvd {
 
 class Backend;
 
 /// The library's version, as "major.minor.patch".
-const char* version();
+KTSVD_API const char* version();
 
-struct Device {
+struct KTSVD_API Device {
   /// `automatic` is a GPU if one can be used, and otherwise the CPU.
   enum class Kind { automatic, cpu, cuda };
 
@@ -23,7 +26,7 @@ struct Device {
 };
 
 /// A source of memory on the context's device. One context never makes two calls at once.
-class Allocator {
+class KTSVD_API Allocator {
  public:
   virtual ~Allocator() = default;
 
@@ -45,10 +48,12 @@ struct ContextOptions {
   /// Lets a GPU round the factors of float products to 10 bits, which is faster from Ampere on. Duality gaps
   /// are then only as exact as those products.
   bool tf32 = false;
+  /// Asked between tiles of any work, often, and on the caller's thread. True ends the call with Cancelled.
+  std::function<bool()> interrupted{};
 };
 
 /// A device with its workspace. One context serves one thread at a time; many can run side by side.
-class Context {
+class KTSVD_API Context {
  public:
   explicit Context(const ContextOptions& options = {});
   Context(Context&&) noexcept;

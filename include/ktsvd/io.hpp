@@ -7,7 +7,9 @@
 #include <cstddef>
 #include <cstdint>
 #include <filesystem>
+#include <map>
 #include <memory>
+#include <optional>
 #include <string>
 #include <utility>
 #include <vector>
@@ -15,6 +17,8 @@
 #include "ktsvd/coding.hpp"
 #include "ktsvd/dictionary.hpp"
 #include "ktsvd/tensor.hpp"
+#include "ktsvd/training.hpp"
+#include "ktsvd/video.hpp"
 
 namespace ktsvd::io {
 
@@ -34,11 +38,35 @@ enum class Type {
 };
 
 /// NumPy's name for it.
-const char* name(Type type);
-std::size_t size_of(Type type);
+KTSVD_API const char* name(Type type);
+KTSVD_API std::size_t size_of(Type type);
+
+/// `video` is whatever the program ffmpeg reads or writes, and `list` a text list of pixels.
+enum class Format { npy, npz, mat, hdf5, envi, tiff, png, folder, y4m, video, list };
+
+KTSVD_API const char* name(Format format);
+/// Whether the format itself says which axes are the height and the width.
+KTSVD_API bool has_image_axes(Format format);
+
+/// What a file said besides its samples.
+struct Metadata {
+  Format format = Format::npy;
+  /// Whether the last axis is the channels of a picture.
+  bool colour = false;
+  /// The value that marks a missing sample.
+  std::optional<double> missing_value{};
+  /// Written again to a file of the same format: an ENVI header, a variable's name, a Y4M header.
+  std::map<std::string, std::string> fields{};
+};
+
+/// Whatever read from a pipe has closed it.
+class KTSVD_API ClosedPipe : public FileError {
+ public:
+  using FileError::FileError;
+};
 
 /// Samples as a file holds them, but in C order and the host's byte order. Copies share the samples.
-class Array {
+class KTSVD_API Array {
  public:
   /// Zeros.
   Array(Type type, std::vector<Index> shape);
@@ -57,6 +85,8 @@ class Array {
   [[nodiscard]] Array reshaped(std::vector<Index> shape) const;
   /// Axis i of the result is axis `axes[i]` of this.
   [[nodiscard]] Array permuted(const std::vector<std::size_t>& axes) const;
+  /// A copy of the entries `first` to `first + count - 1` along one axis.
+  [[nodiscard]] Array range(std::size_t axis, Index first, Index count) const;
 
   /// An array of up to three axes as a float or double tensor; absent axes have extent 1. It shares the
   /// samples if they are of type T.
@@ -65,6 +95,9 @@ class Array {
   /// Likewise, with 1 for each sample that is not zero.
   [[nodiscard]] Tensor<std::uint8_t> mask() const;
 
+  /// The arrays that are made from this one have it too.
+  Metadata metadata;
+
  private:
   Type type_;
   std::vector<Index> shape_;
@@ -72,40 +105,133 @@ class Array {
 };
 
 struct ReadOptions {
-  /// The array to take from an archive. Default: its only one, or its only one with three axes.
+  /// Which to take where a file holds several: a variable, the pages of one size, or a series of images.
+  /// Default: the only one, or the only cube, or the only image.
   std::string variable{};
 };
 
-/// Reads .npy or .npz, whatever the file is called. "-" is a .npy stream on standard input.
-Array read(const std::filesystem::path& path, const ReadOptions& options = {});
+/// The stream that a clip is read or written as.
+struct VideoHeader {
+  FrameFormat format;
+  std::string frame_rate;  ///< such as "30000:1001"; empty if unknown
+  std::string line;        ///< the Y4M header, which is written as it is
+  Index frame_bytes = 0;   ///< those of `format`, and then of an alpha plane if there is one
+  /// A file whose sound is carried over, or empty.
+  std::filesystem::path sound{};
+};
 
-/// The names of the arrays in an archive; none for a file that holds one bare array.
-std::vector<std::string> variables(const std::filesystem::path& path);
+struct VideoFrame {
+  std::string line = "FRAME";
+  /// For `packed_frame`. Reading into a frame again uses the same memory.
+  Tensor<std::uint8_t> bytes{};
+};
 
-/// Writes .npz if the name ends so, with the one array "data", and otherwise .npy. "-" is standard output.
-void write(const std::filesystem::path& path, const Array& array);
+/// A file that is open for reading. Its format is told by its content. "-" is .npy or Y4M on standard input.
+class KTSVD_API Input {
+ public:
+  explicit Input(const std::filesystem::path& path, const ReadOptions& options = {});
+  Input(Input&&) noexcept;
+  Input& operator=(Input&&) noexcept;
+  ~Input();
 
-/// Writes codes that are on the host like their dense K x n x n3 array. For .npy that array is never in
-/// memory.
+  [[nodiscard]] Format format() const;
+  /// What `ReadOptions::variable` may name; none for a file that holds one bare array.
+  [[nodiscard]] std::vector<std::string> variables() const;
+
+  /// Everything. A clip is height x width x frames, and in colour x 3 for Y, U and V, with chroma repeated.
+  Array read();
+  /// A part, as by `Array::range`. Only a .npy file is not held in memory for these three.
+  Array read(std::size_t axis, Index first, Index count);
+  std::vector<Index> shape();
+  Type type();
+  /// A mask for frames of this size: an array, a picture of any colours, or a list of pixels.
+  Array read_mask(Index height, Index width);
+
+  /// Null unless it is a clip.
+  [[nodiscard]] const VideoHeader* video() const;
+  /// False at the end of the clip. One that is cut short gives its whole frames, and then throws.
+  bool read(VideoFrame& frame);
+  /// The luma of up to so many more frames, as height x width x frames.
+  Array read_luma(Index frames);
+
+ private:
+  class KTSVD_PRIVATE State;
+  std::unique_ptr<State> state_;
+};
+
+/// `Input(path, options).read()`.
+KTSVD_API Array read(const std::filesystem::path& path, const ReadOptions& options = {});
+
+/// The format that a name asks for. A folder's ends in "/", unless it exists. "-" (standard output) and other
+/// names without an extension are .npy. Throws InvalidOption for an unknown extension.
+KTSVD_API Format format_for(const std::filesystem::path& path);
+
+/// By default in the format that the name asks for. No value changes, but in a video that ffmpeg encodes; a
+/// format that cannot hold the array is refused. A list holds the positions that are not zero.
+KTSVD_API void write(const std::filesystem::path& path, const Array& array,
+                     std::optional<Format> format = {});
+
+/// Writes codes a part at a time, so that neither they nor their dense array need be in memory.
 template <class T>
-void write(const std::filesystem::path& path, const Codes<T>& codes);
+class KTSVD_API CodesWriter {
+ public:
+  /// Sparse codes are an .npz of their lists. Dense ones are the K x n x n3 array, which is held in memory
+  /// unless it goes to a .npy file.
+  CodesWriter(const std::filesystem::path& path, const Shape& shape, bool sparse);
+  CodesWriter(CodesWriter&&) noexcept;
+  CodesWriter& operator=(CodesWriter&&) noexcept;
+  ~CodesWriter();
+
+  /// The next columns, on the host.
+  void append(const Codes<T>& codes);
+  /// After all columns. Without this, no file appears.
+  void commit();
+
+ private:
+  class KTSVD_PRIVATE State;
+  std::unique_ptr<State> state_;
+};
+
+/// Reads sparse codes to the host.
+template <class T>
+KTSVD_API Codes<T> load_codes(const std::filesystem::path& path);
+
+/// Writes a clip frame by frame: through ffmpeg if the name asks for a video, and otherwise as Y4M.
+class KTSVD_API VideoWriter {
+ public:
+  VideoWriter(const std::filesystem::path& path, const VideoHeader& header);
+  VideoWriter(VideoWriter&&) noexcept;
+  VideoWriter& operator=(VideoWriter&&) noexcept;
+  ~VideoWriter();
+
+  void write(const VideoFrame& frame);
+  /// Without this, no file appears.
+  void commit();
+
+ private:
+  class KTSVD_PRIVATE State;
+  std::unique_ptr<State> state_;
+};
 
 /// Writes .npz.
-void write_archive(const std::filesystem::path& path,
-                   const std::vector<std::pair<std::string, Array>>& arrays);
-
-/// Writes a uint8 array of height x width as a grey PNG.
-void write_png(const std::filesystem::path& path, const Array& image);
+KTSVD_API void write_archive(const std::filesystem::path& path,
+                             const std::vector<std::pair<std::string, Array>>& arrays);
 
 /// Throws now what writing would throw for want of a folder or of permission.
-void check_writable(const std::filesystem::path& path);
+KTSVD_API void check_writable(const std::filesystem::path& path);
+/// Also for a format that cannot hold an array like this one.
+KTSVD_API void check_writable(const std::filesystem::path& path, const Array& like);
 
 /// Writes .npz. The atoms must be on the host.
 template <class T>
-void save_dictionary(const std::filesystem::path& path, const Dictionary<T>& dictionary);
+KTSVD_API void save_dictionary(const std::filesystem::path& path, const Dictionary<T>& dictionary);
 
 /// Also takes a bare array of atoms, for the DFT.
 template <class T>
-Dictionary<T> load_dictionary(const std::filesystem::path& path);
+KTSVD_API Dictionary<T> load_dictionary(const std::filesystem::path& path);
+
+/// As .npz.
+KTSVD_API void save_checkpoint(const std::filesystem::path& path, const Checkpoint& checkpoint);
+KTSVD_API Checkpoint load_checkpoint(const std::filesystem::path& path);
 
 }  // namespace ktsvd::io

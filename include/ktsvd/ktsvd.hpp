@@ -11,3 +11,4 @@
 #include "ktsvd/tensor.hpp"
 #include "ktsvd/training.hpp"
 #include "ktsvd/transform.hpp"
+#include "ktsvd/video.hpp"

@@ -77,17 +77,19 @@ struct Restoration {
 /// Fills the samples that are NaN or marked in `missing`, which has the cube's shape or depth 1. Live samples
 /// come back bit for bit.
 template <class T>
-Restoration<T> complete(Context& context, TensorView<const T> cube, MaskView missing,
-                        const RestoreOptions& options = {}, const Dictionary<T>* dictionary = nullptr);
+KTSVD_API Restoration<T> complete(Context& context, TensorView<const T> cube, MaskView missing,
+                                  const RestoreOptions& options = {},
+                                  const Dictionary<T>* dictionary = nullptr);
 
 /// Removes noise, whether it lies on every pixel or on some at unknown positions.
 template <class T>
-Restoration<T> denoise(Context& context, TensorView<const T> cube, const DenoiseOptions& options = {},
-                       const Dictionary<T>* dictionary = nullptr);
+KTSVD_API Restoration<T> denoise(Context& context, TensorView<const T> cube,
+                                 const DenoiseOptions& options = {},
+                                 const Dictionary<T>* dictionary = nullptr);
 
 /// `Method::fast` for one mask, planned once. The context must outlive the plan.
 template <class T>
-class RepairPlan {
+class KTSVD_API RepairPlan {
  public:
   /// A mask of depth 1 serves cubes of any depth. The dictionary needs variances; without one, a general
   /// model of images is used.
@@ -101,7 +103,7 @@ class RepairPlan {
   void apply(TensorView<T> cube) const;
 
  private:
-  struct Filters;
+  struct KTSVD_PRIVATE Filters;
   std::unique_ptr<Filters> filters_;
 };
 

@@ -114,8 +114,8 @@ struct Allocation {
 };
 
 /// On the host when `context` is null.
-Allocation allocate_zeros(Context* context, const Shape& shape, std::size_t element_size);
-void copy(Context& context, const RawView& from, const RawView& to);
+KTSVD_API Allocation allocate_zeros(Context* context, const Shape& shape, std::size_t element_size);
+KTSVD_API void copy(Context& context, const RawView& from, const RawView& to);
 
 }  // namespace detail
 

@@ -1,8 +1,11 @@
-// K-TSVD: Algorithm 2 of Zhang and Aeron.
+// K-TSVD: Algorithm 2 of Zhang and Aeron, and the same on sums, for sets of any size.
 #pragma once
 
 #include <cstdint>
+#include <functional>
+#include <memory>
 #include <optional>
+#include <span>
 #include <vector>
 
 #include "ktsvd/coding.hpp"
@@ -17,9 +20,12 @@ enum class Start {
   data,       ///< columns drawn at random
 };
 
+/// Algorithm 2 updates each atom together with its codes, so it holds all columns in one process's memory.
 enum class AtomUpdate {
-  approximate,  ///< a power step from the present atom
-  exact,        ///< the leading singular pair
+  automatic,    ///< `sums`; but `approximate` within a restoration, and where the sums would exceed 1 GiB
+  approximate,  ///< Algorithm 2, by a power step from the present atom
+  exact,        ///< Algorithm 2, by the leading singular pair
+  sums,         ///< from X X^H and Y X^H, which add up over tiles and ranks
 };
 
 struct TrainingOptions {
@@ -31,7 +37,7 @@ struct TrainingOptions {
   /// With no lambda, sparsity or error bound, lambda comes from the data.
   CodingOptions coding{};
   Start start = Start::automatic;
-  AtomUpdate update = AtomUpdate::approximate;
+  AtomUpdate update = AtomUpdate::automatic;
   /// Whether unused and duplicate atoms give way to the worst-fitted of the columns that miss no row, and
   /// whether atoms that hold each other's slice exchange them.
   bool replace_atoms = true;
@@ -72,15 +78,107 @@ struct TrainingResult {
 /// Learns from the columns of y (d x n x n3). `missing` is d x n x 1; a tube that holds a NaN is missing too.
 /// A dictionary given as `start` overrides the options `atoms`, `start` and `transform`.
 template <class T>
-TrainingResult<T> train(Context& context, TensorView<const T> y, const TrainingOptions& options = {},
-                        MaskView missing = {}, const Dictionary<T>* start = nullptr);
+KTSVD_API TrainingResult<T> train(Context& context, TensorView<const T> y,
+                                  const TrainingOptions& options = {}, MaskView missing = {},
+                                  const Dictionary<T>* start = nullptr);
 
 /// Learns from random patches of a cube. `missing` has the cube's shape, or depth 1; NaN is missing too. The
 /// dictionary gets variances if nothing is missing and the patch side is at most 16. A damaged cube is best
 /// filled by `Method::fast` first.
 template <class T>
-TrainingResult<T> train_on_patches(Context& context, TensorView<const T> cube,
-                                   const PatchOptions& patches = {}, const TrainingOptions& options = {},
-                                   MaskView missing = {}, const Dictionary<T>* start = nullptr);
+KTSVD_API TrainingResult<T> train_on_patches(Context& context, TensorView<const T> cube,
+                                             const PatchOptions& patches = {},
+                                             const TrainingOptions& options = {}, MaskView missing = {},
+                                             const Dictionary<T>* start = nullptr);
+
+/// Values on the host or the device, and their mask, as `train` or `train_on_patches` takes them. A tensor
+/// with a null owner lends memory that outlives the training.
+template <class T>
+struct Samples {
+  Tensor<T> values;
+  Tensor<std::uint8_t> missing{};
+};
+
+/// Columns that are read a part at a time. Parts are asked for in rising order, in several passes.
+template <class T>
+struct ColumnSource {
+  Shape shape;
+  std::function<Samples<T>(Index first, Index count)> read;
+};
+
+/// Cubes that are read one at a time, likewise.
+template <class T>
+struct CubeSeries {
+  std::vector<Shape> shapes;
+  std::function<Samples<T>(Index number)> read;
+};
+
+/// Processes that train together. All pass the same source and options, each reads only its own share of the
+/// columns, and all get the same result. If reading or coding fails on one, all throw its message.
+struct Ranks {
+  int rank = 0;
+  int count = 1;
+  /// Replaces the values by their sums over all ranks: an all-reduce in place. It is called twice at the
+  /// start, and once in each iteration.
+  std::function<void(std::span<double>)> sum{};
+};
+
+/// A training run between two iterations. It is on the host, and `io::save_checkpoint` stores it.
+struct Checkpoint {
+  std::vector<double> signature;  ///< of the data and the options
+  std::vector<double> objective;  ///< for each iteration so far, at the working scale
+  std::vector<Index> replaced;    ///< after each
+  Index unconverged = 0;
+  Tensor<double> atoms;  ///< in the transform domain, like the next two
+  Tensor<double> next;   ///< after replacement
+  Codes<double> codes;   ///< Algorithm 2's warm start, or empty
+};
+
+struct TrainingRun {
+  Ranks ranks{};
+  /// Called on rank 0 after each iteration.
+  std::function<void(const Checkpoint&)> save{};
+  /// Goes on from here, to the same bits as a run without a break. Only the iterations may have changed; a
+  /// checkpoint of other data or options is an InvalidData.
+  const Checkpoint* resume = nullptr;
+};
+
+/// With `AtomUpdate::sums`, memory is that of the workspace and the sums, whatever the number of columns.
+template <class T>
+KTSVD_API TrainingResult<T> train(Context& context, const ColumnSource<T>& columns,
+                                  const TrainingOptions& options = {}, const TrainingRun& run = {},
+                                  const Dictionary<T>* start = nullptr);
+
+/// Every position in every cube is about as likely to be drawn.
+template <class T>
+KTSVD_API TrainingResult<T> train_on_patches(Context& context, const CubeSeries<T>& cubes,
+                                             const PatchOptions& patches = {},
+                                             const TrainingOptions& options = {}, const TrainingRun& run = {},
+                                             const Dictionary<T>* start = nullptr);
+
+/// Mini-batch updates for columns that keep arriving. Older batches count less. The context must outlive it.
+template <class T>
+class KTSVD_API OnlineTrainer {
+ public:
+  /// Of the options, the iterations, tolerance, update and progress are not used.
+  explicit OnlineTrainer(Context& context, const TrainingOptions& options = {},
+                         const Dictionary<T>* start = nullptr);
+  OnlineTrainer(OnlineTrainer&&) noexcept;
+  OnlineTrainer& operator=(OnlineTrainer&&) noexcept;
+  ~OnlineTrainer();
+
+  /// Codes the columns (d x n x n3, as for `train`), updates the atoms, and returns the codes' objective.
+  double partial_fit(TensorView<const T> y, MaskView missing = {});
+  /// After the first batch.
+  [[nodiscard]] Dictionary<T> dictionary() const;
+  /// The weight in use; none for OMP. By default it comes from the first batch that is not zero.
+  [[nodiscard]] std::optional<double> lambda() const;
+
+ private:
+  class KTSVD_PRIVATE State;
+  [[nodiscard]] KTSVD_PRIVATE State& state() const;
+
+  std::unique_ptr<State> state_;
+};
 
 }  // namespace ktsvd

@@ -7,7 +7,7 @@
 namespace ktsvd {
 
 /// The transform along tubes that defines the t-product: frontal slices multiply as matrices in its domain.
-class Transform {
+class KTSVD_API Transform {
  public:
   enum class Kind { dft, dct, orthogonal };
 

@@ -174,8 +174,8 @@ struct Judge {
   /// has none.
   [[nodiscard]] KTSVD_PORTABLE T nearest_tube(Index i, Index j) const {
     T nearest = 2;
-    for (Index r = greater<Index>(i - 1, 0); r < lesser(i + 2, cube.rows); ++r) {
-      for (Index c = greater<Index>(j - 1, 0); c < lesser(j + 2, cube.columns); ++c) {
+    for (auto r = greater<Index>(i - 1, 0); r < lesser(i + 2, cube.rows); ++r) {
+      for (auto c = greater<Index>(j - 1, 0); c < lesser(j + 2, cube.columns); ++c) {
         if (r == i && c == j) continue;
         const T origin = cube(i, j, 0) - cube(r, c, 0);
         Spread spread;
@@ -189,8 +189,8 @@ struct Judge {
   [[nodiscard]] KTSVD_PORTABLE Surround surround(const Measures<T>* all, Index i, Index j) const {
     Surround around;
     T count = 0;
-    for (Index r = greater<Index>(i - 2, 0); r < lesser(i + 3, cube.rows); ++r) {
-      for (Index c = greater<Index>(j - 2, 0); c < lesser(j + 3, cube.columns); ++c) {
+    for (auto r = greater<Index>(i - 2, 0); r < lesser(i + 3, cube.rows); ++r) {
+      for (auto c = greater<Index>(j - 2, 0); c < lesser(j + 3, cube.columns); ++c) {
         if (r == i && c == j) continue;
         const Measures<T>& other = all[r * cube.columns + c];
         const bool beside = r >= i - 1 && r <= i + 1 && c >= j - 1 && c <= j + 1;

@@ -27,6 +27,10 @@ KTSVD_PORTABLE float rejoining_gain(SplitTube a, SplitTube b) {
   return SplitTube{a.slice, b.rest}.split_cost() + SplitTube{b.slice, a.rest}.split_cost();
 }
 
+/// Each slice has a triangle of terms, which add up over columns. Those of one atom begin here: the rejoining
+/// gain with each earlier atom, and then its own split costs.
+KTSVD_PORTABLE constexpr Index swap_terms_before(Index atom) { return atom * (atom + 1) / 2; }
+
 /// The best exchange for one slice of one atom.
 struct SliceSwap {
   Index partner = -1;
@@ -36,9 +40,15 @@ struct SliceSwap {
   /// The least gain, over the two atoms' split costs. Less would exchange slices by chance.
   static constexpr double margin = 0.02;
 
-  KTSVD_PORTABLE void consider(Index other, double split_costs, double rejoining) {
-    if (rejoining - split_costs > greater(gain, margin * split_costs))
-      *this = {other, rejoining - split_costs};
+  /// From one slice's terms.
+  KTSVD_PORTABLE static SliceSwap best(const double* terms, Index atom) {
+    SliceSwap swap;
+    const double* own = terms + swap_terms_before(atom);
+    for (Index other = 0; other < atom; ++other) {
+      const double costs = own[atom] + terms[swap_terms_before(other) + other];
+      if (own[other] - costs > greater(swap.gain, margin * costs)) swap = {other, own[other] - costs};
+    }
+    return swap;
   }
 };
 

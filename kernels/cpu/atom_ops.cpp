@@ -1,11 +1,12 @@
 #include <algorithm>
 #include <cmath>
 #include <numeric>
-#include <span>
+
 #include <vector>
 
 #include "common/atoms.hpp"
 #include "cpu/machine.hpp"
+#include "cpu/slice_fit.hpp"
 
 namespace ktsvd::cpu {
 namespace {
@@ -38,27 +39,6 @@ class UserLists {
   std::vector<Index> columns_;
   std::vector<Index> entries_;
 };
-
-/// For one slice.
-template <class T>
-void find_swaps(const UserLists& lists, const SparseSpectrum<T>& codes, const std::vector<SplitTube>& parts,
-                std::span<SliceSwap> swaps) {
-  std::vector<double> costs(swaps.size());
-  std::vector<double> rejoining(swaps.size());
-  for (Index k = 0; k < std::ssize(swaps); ++k) {
-    const Users users = lists.of(k);
-    std::fill_n(rejoining.begin(), k, 0.0);
-    for (Index u = 0; u < users.count; ++u) {
-      const SplitTube own = parts[users.entries[u]];
-      costs[k] += own.split_cost();
-      for (Index entry = codes.offsets.data[users.columns[u]]; entry < users.entries[u]; ++entry) {
-        rejoining[codes.atoms.data[entry]] += rejoining_gain(own, parts[entry]);
-      }
-    }
-    for (Index other = 0; other < k; ++other)
-      swaps[k].consider(other, costs[k] + costs[other], rejoining[other]);
-  }
-}
 
 template <class T>
 double energy(const T* values, Index count) {
@@ -103,10 +83,41 @@ class CpuAtomOps final : public AtomOps<T> {
     });
   }
 
-  std::vector<Index> redundant_atoms(const Spectrum<T>& gram, const SparseSpectrum<T>& codes) override {
+  void add_sums(const SparseSpectrum<T>& codes, const Spectrum<T>& residual, const CodeSums& sums) override {
+    const UserLists lists(codes, sums.gram.columns);
+    const Planes<T> tubes(codes.tubes);
+    const Index depth = tubes.slices.depth();
+    const Array<double> together = machine_.backend.template array<double>(tubes.rows * depth);
+    machine_.team.for_runs(tubes.rows, depth, [&](Index first, Index last) {
+      for (Index p = 0; p < depth; ++p) {
+        for (Index entry = first; entry < last; ++entry)
+          together.data[entry * depth + p] = tubes.plane(0, p)[entry];
+      }
+    });
+    const Index work = (tubes.rows / sums.gram.columns + 1) * residual.rows * depth / 8;
+    machine_.team.for_runs(sums.gram.columns, work, [&](Index first, Index last) {
+      for (Index k = first; k < last; ++k) {
+        machine_.vectors.add_users(codes, together.data, Planes<T>(residual), lists.of(k),
+                                   Planes<double>(sums.gram.range(k, 1)),
+                                   Planes<double>(sums.cross.range(k, 1)));
+      }
+    });
+  }
+
+  void fit_atoms(const Spectrum<T>& atoms, const CodeSums& sums, Index sweeps, bool follow) override {
+    const Spectrum<double> changes =
+        zero_spectrum<double>(machine_.backend, atoms.rows, atoms.columns, atoms.slices);
+    machine_.team.for_each(atoms.slices.count(), [&](Index task) {
+      const SliceFit<T> fit(machine_.backend, atoms, sums, changes, atoms.slices.count() - 1 - task);
+      for (Index step = 0; step < sweeps * atoms.columns; ++step) fit.improve(step % atoms.columns);
+      for (Index k = 0; k < atoms.columns; ++k) fit.finish(k, follow);
+    });
+  }
+
+  std::vector<Index> redundant_atoms(const Spectrum<T>& gram, const Array<Index>& listed) override {
     const Planes<T> products(gram);
     std::vector<std::uint8_t> used(gram.rows);
-    for (Index entry = 0; entry < codes.atoms.size; ++entry) used[codes.atoms.data[entry]] = 1;
+    for (Index entry = 0; entry < listed.size; ++entry) used[listed.data[entry]] = 1;
     const auto alike = static_cast<T>(atoms::duplicate_likeness * static_cast<double>(gram.slices.count()));
     std::vector<Index> redundant;
     std::vector<T> likeness(gram.rows);
@@ -129,23 +140,19 @@ class CpuAtomOps final : public AtomOps<T> {
     return redundant;
   }
 
-  std::vector<SliceSwap> best_swaps(const SparseSpectrum<T>& codes, Index atoms) override {
-    const UserLists lists(codes, atoms);
+  void add_swap_terms(const SparseSpectrum<T>& codes, Index atoms, const Array<double>& terms) override {
     const Planes<T> tubes(codes.tubes);
     const Array<T> energies = machine_.backend.template array<T>(tubes.pitch);
     machine_.vectors.tube_energies(tubes.data, tubes.pitch, tubes.slices.depth(), energies.data);
-    std::vector<SliceSwap> swaps(tubes.slices.count() * atoms);
     machine_.team.for_each(tubes.slices.count(), [&](Index s) {
-      std::vector<SplitTube> parts(tubes.rows);
-      for (Index entry = 0; entry < tubes.rows; ++entry) {
-        const T* value = tubes.slice(0, s) + entry;
-        const T own =
-            value[0] * value[0] + (tubes.slices.is_complex(s) ? value[tubes.pitch] * value[tubes.pitch] : 0);
-        parts[entry] = {static_cast<float>(own),
-                        static_cast<float>(std::max(energies.data[entry] - own, T{0}))};
-      }
-      find_swaps(lists, codes, parts, {&swaps[s * atoms], static_cast<std::size_t>(atoms)});
+      machine_.vectors.add_swap_terms(codes, energies.data, s, terms.data + s * swap_terms_before(atoms));
     });
+  }
+
+  std::vector<SliceSwap> best_swaps(const Array<double>& terms, Index atoms) override {
+    std::vector<SliceSwap> swaps(terms.size / swap_terms_before(atoms) * atoms);
+    for (Index n = 0; n < std::ssize(swaps); ++n)
+      swaps[n] = SliceSwap::best(terms.data + n / atoms * swap_terms_before(atoms), n % atoms);
     return swaps;
   }
 

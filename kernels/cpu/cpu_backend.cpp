@@ -21,7 +21,7 @@ class CpuBackend final : public Backend {
   explicit CpuBackend(const ContextOptions& options)
       : workspace_(options.workspace),
         own_memory_(options.allocator == nullptr),
-        team_(options.threads),
+        team_(options.threads, options.interrupted),
         pool_(
             std::make_shared<Pool>(options.allocator ? options.allocator : std::make_shared<HostAllocator>(),
                                    options.stream, options.workspace, mark_host_use)),

@@ -1,4 +1,5 @@
 #include <algorithm>
+#include <array>
 #include <vector>
 
 #include "cpu/machine.hpp"
@@ -81,6 +82,46 @@ class SiteFiller {
   std::vector<T> sums_;
 };
 
+/// Sites that are fetched ahead: each needs several rows, which the processor does not foresee.
+constexpr Index sites_ahead = 4;
+
+/// Sites ascend, so their rows are found without dividing.
+template <class Word, class T>
+void filter_sites(const FilterPass<T>& pass, const SamplePlane& plane, Index first, Index last) {
+  const Index columns = pass.mask_shape[1];
+  const Index pitch = plane.pitch / static_cast<Index>(sizeof(Word));
+  std::array<Index, filters::most_offsets> offsets{};
+  for (Index tap = 0; 3 * tap < pass.stencil.size; ++tap)
+    offsets[tap] =
+        pass.spacing * (pass.stencil.data[3 * tap] * pitch + pass.stencil.data[3 * tap + 1] * plane.step);
+
+  Index row = pass.sites.data[first] / columns;
+  for (Index n = first; n < last; ++n) {
+    while (pass.sites.data[n] >= (row + 1) * columns) ++row;
+    const Index column = pass.sites.data[n] - row * columns;
+    const Word* site = &plane.word<Word>(row, column);
+    // The rows above were read for earlier sites.
+    if (const Index ahead = pass.sites.data[std::min(n + sites_ahead, last - 1)] - row * columns;
+        ahead < columns && row + 2 < pass.mask_shape[0]) {
+      for (Index below = 0; below <= 2; ++below) __builtin_prefetch(&plane.word<Word>(row + below, ahead));
+    }
+    const filters::Neighbourhood neighbours(pass.neighbourhoods.data, pass.width, pass.filters.data[n]);
+    const T* weights = pass.weights.data + pass.filters.data[n] * filters::weight_pitch(pass.width);
+    const auto level = [&](Index tap) { return plane.level<T>(site[offsets[neighbours.tap(tap)]]); };
+    const T origin = level(0);
+    const Index count = neighbours.unknowns();
+    T even = 0;
+    T odd = 0;
+    Index tap = 0;
+    for (; tap + 2 <= count; tap += 2) {
+      even += weights[tap] * (level(tap + 1) - origin);
+      odd += weights[tap + 1] * (level(tap + 2) - origin);
+    }
+    if (tap < count) even += weights[tap] * (level(tap + 1) - origin);
+    plane.write<Word>(row, column, origin + (even + odd));
+  }
+}
+
 template <class T>
 class CpuFillOps final : public FillOps<T> {
  public:
@@ -116,6 +157,13 @@ class CpuFillOps final : public FillOps<T> {
     machine_.team.for_runs(pass.sites.size, work, [&](Index first, Index last) {
       SiteFiller<T> filler(machine_, pass, gain, cube);
       for (Index n = first; n < last; ++n) filler.fill(n);
+    });
+  }
+
+  void filter_plane(const FilterPass<T>& pass, const SamplePlane& plane) override {
+    with_word(plane, [&]<class Word>(Word) {
+      machine_.team.for_runs(pass.sites.size, pass.width,
+                             [&](Index first, Index last) { filter_sites<Word>(pass, plane, first, last); });
     });
   }
 

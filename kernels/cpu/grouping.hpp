@@ -74,7 +74,10 @@ class Matcher {
     for (std::uint32_t bit = 1U << 30U; bit > 0; bit /= 2) {
       const auto trial = static_cast<std::int32_t>(limit | bit);
       std::int32_t below = 0;
-      for (Index n = 0; n < count; ++n) below += static_cast<std::int32_t>(keys_[n]) < trial ? 1 : 0;
+      for (Index n = 0; n < count; ++n) {
+        const auto key = static_cast<std::int32_t>(keys_[n]);  // only signed comparisons vectorise on SSE2
+        below += key < trial ? 1 : 0;
+      }
       if (below <= members) limit |= bit;
       if (below == members) break;
     }

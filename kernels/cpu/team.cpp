@@ -6,13 +6,19 @@
 #include <exception>
 #include <mutex>
 
+#include "backend.hpp"
+
 namespace ktsvd::cpu {
 
-Team::Team(int threads) : threads_(threads > 0 ? threads : omp_get_max_threads()) {}
+Team::Team(int threads, std::function<bool()> interrupted)
+    : threads_(threads > 0 ? threads : omp_get_max_threads()), interrupted_(std::move(interrupted)) {}
 
 void Team::for_each(Index count, const std::function<void(Index)>& task) {
   if (busy_ || threads_ == 1 || count <= 1) {
-    for (Index i = 0; i < count; ++i) task(i);
+    for (Index i = 0; i < count; ++i) {
+      if (!busy_) stop_if(interrupted_);
+      task(i);
+    }
     return;
   }
   std::mutex mutex;
@@ -23,6 +29,7 @@ void Team::for_each(Index count, const std::function<void(Index)>& task) {
   for (Index i = 0; i < count; ++i) {
     if (i > failed_at) continue;
     try {
+      if (omp_get_thread_num() == 0) stop_if(interrupted_);
       task(i);
     } catch (...) {
       const std::scoped_lock lock(mutex);

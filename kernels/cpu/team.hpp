@@ -12,7 +12,7 @@ namespace ktsvd::cpu {
 class Team {
  public:
   /// 0 takes every core that the process may use.
-  explicit Team(int threads);
+  Team(int threads, std::function<bool()> interrupted);
 
   [[nodiscard]] int threads() const { return threads_; }
 
@@ -44,6 +44,7 @@ class Team {
   static Index run_length(Index item_work) { return divide_up(run_work, std::max<Index>(item_work, 1)); }
 
   int threads_;
+  std::function<bool()> interrupted_;
   bool busy_ = false;
 };
 

@@ -68,15 +68,14 @@ class CpuTensorOps final : public TensorOps<T> {
   }
 
   void unpack(const SamplePlane& plane, const TensorView<T>& out) override {
-    for_tubes(out, [&](Index i, Index j) {
-      out(i, j, 0) = plane.wide() ? plane.read<std::uint16_t, T>(i, j) : plane.read<std::uint8_t, T>(i, j);
+    with_word(plane, [&]<class Word>(Word) {
+      for_tubes(out, [&](Index i, Index j) { out(i, j, 0) = plane.read<Word, T>(i, j); });
     });
   }
 
   void pack(const TensorView<const T>& values, const SamplePlane& out) override {
-    for_tubes(values, [&](Index i, Index j) {
-      out.wide() ? out.write<std::uint16_t>(i, j, values(i, j, 0))
-                 : out.write<std::uint8_t>(i, j, values(i, j, 0));
+    with_word(out, [&]<class Word>(Word) {
+      for_tubes(values, [&](Index i, Index j) { out.write<Word>(i, j, values(i, j, 0)); });
     });
   }
 

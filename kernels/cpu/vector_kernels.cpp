@@ -38,6 +38,7 @@ namespace {
 
 #include "cpu/simd/admm.inl"
 #include "cpu/simd/atom_update.inl"
+#include "cpu/simd/code_sums.inl"
 #include "cpu/simd/descent.inl"
 #include "cpu/simd/matching.inl"
 #include "cpu/simd/pursuit.inl"
@@ -61,6 +62,8 @@ const VectorKernels<T>* table() {
                                         admm_shrink<T>,
                                         power_step<T>,
                                         reassign<T>,
+                                        add_users<T>,
+                                        add_swap_terms<T>,
                                         add_gram<T>,
                                         solve_system<T>,
                                         window_distances<T>};

@@ -81,6 +81,11 @@ struct VectorKernels {
   void (*power_step)(const SliceState<T>& state, const Users& users, const T* atom, T* out);
   /// Moves the users from `atom` to the unit vector `next`, with the codes that fit best.
   void (*reassign)(const SliceState<T>& state, const Users& users, const T* atom, const T* next);
+  /// Adds one atom's users to its column of each of the CodeSums. `tubes` are the codes', entry by entry.
+  void (*add_users)(const SparseSpectrum<T>& codes, const double* tubes, const Planes<T>& residual,
+                    const Users& users, const Planes<double>& gram, const Planes<double>& cross);
+  /// For one slice. `energies` are the tubes'.
+  void (*add_swap_terms)(const SparseSpectrum<T>& codes, const T* energies, Index slice, double* terms);
 
   /// Adds v v^T to the matrix for `count` vectors, which are zero from its size up to its first side.
   void (*add_gram)(const T* vectors, Index count, Index pitch, const SmallSystem<T>& system);

@@ -1,6 +1,7 @@
 #include <cmath>
 
 #include "common/atoms.hpp"
+#include "cuda/atom_fit.cuh"
 #include "cuda/atom_update.cuh"
 
 namespace ktsvd::cuda {
@@ -52,14 +53,37 @@ struct Usage {
     return sum;
   }
 
-  /// Over the columns that use both atoms, which a merge of their two lists finds.
-  [[nodiscard]] __device__ double rejoining(Index first, Index second, Index s) const {
-    double sum = 0;
+  /// Calls body(user of the first, user of the second) for the columns that use both atoms, which a merge of
+  /// their two lists finds.
+  template <class Body>
+  __device__ void for_shared(Index first, Index second, const Body& body) const {
     for (Index a = starts[first], b = starts[second]; a < starts[first + 1] && b < starts[second + 1];) {
-      if (columns[a] == columns[b]) sum += rejoining_gain(split(a, s), split(b, s));
+      if (columns[a] == columns[b]) body(a, b);
       ++(columns[a] <= columns[b] ? a : b);
     }
+  }
+
+  [[nodiscard]] __device__ double rejoining(Index first, Index second, Index s) const {
+    double sum = 0;
+    for_shared(first, second, [&](Index a, Index b) { sum += rejoining_gain(split(a, s), split(b, s)); });
     return sum;
+  }
+
+  [[nodiscard]] __device__ Pair<double> code(Index user, Index s) const {
+    return widened(codes.tubes.get(entries[user], 0, s));
+  }
+
+  __device__ void add_to_gram(const Stack<double>& gram, Place at) const {
+    Pair<double> sum = gram.get(at);
+    for_shared(at.i, at.j, [&](Index a, Index b) { sum = sum + code(a, at.k) * code(b, at.k).conjugate(); });
+    gram.set(at, sum);
+  }
+
+  __device__ void add_to_cross(const Stack<T>& residual, const Stack<double>& cross, Place at) const {
+    Pair<double> sum = cross.get(at);
+    for (Index user = starts[at.j]; user < starts[at.j + 1]; ++user)
+      sum = sum + widened(residual.get(at.i, columns[user], at.k)) * code(user, at.k).conjugate();
+    cross.set(at, sum);
   }
 };
 
@@ -73,15 +97,37 @@ class CudaAtomOps final : public AtomOps<T> {
     if (codes.atoms.size > 0) AtomSweep<T>(gpu_, atoms, exact).run(codes, residual);
   }
 
-  std::vector<Index> redundant_atoms(const Spectrum<T>& gram, const SparseSpectrum<T>& codes) override {
+  void add_sums(const SparseSpectrum<T>& codes, const Spectrum<T>& residual, const CodeSums& sums) override {
+    if (codes.atoms.size == 0) return;
+    const UserLists lists = list_users(gpu_, codes.offsets, codes.atoms, sums.gram.columns);
+    const Usage<T> usage{on_device(codes), lists.starts.data, lists.entries.data, lists.columns.data};
+    const Stack<T> error = on_device(residual);
+    const Stack<double> gram = on_device(sums.gram);
+    const Stack<double> cross = on_device(sums.cross);
+    for_each(gpu_, gram.entries(),
+             [usage, gram] __device__(Index n) { usage.add_to_gram(gram, gram.place(n)); });
+    for_each(gpu_, cross.entries(),
+             [usage, error, cross] __device__(Index n) { usage.add_to_cross(error, cross, cross.place(n)); });
+  }
+
+  void fit_atoms(const Spectrum<T>& atoms, const CodeSums& sums, Index sweeps, bool follow) override {
+    const Spectrum<double> changes =
+        new_spectrum<double>(gpu_.backend, atoms.rows, atoms.columns + 1, atoms.slices);
+    clear(gpu_, on_device(changes));
+    launch(gpu_, per_column(atoms.slices.count(), 2 * atoms.rows), fit_kernel<T>,
+           AtomFit<T>{on_device(atoms), on_device(sums.gram), on_device(sums.cross), on_device(changes),
+                      sweeps, follow});
+  }
+
+  std::vector<Index> redundant_atoms(const Spectrum<T>& gram, const Array<Index>& list) override {
     const Stack<T> products = on_device(gram);
     const Array<std::uint8_t> usage = gpu_.backend.zeros<std::uint8_t>(gram.rows);
     const Array<std::uint8_t> flags = gpu_.backend.array<std::uint8_t>(gram.rows);
     std::uint8_t* used = usage.data;
     std::uint8_t* redundant = flags.data;
-    const Index* listed = codes.atoms.data;
+    const Index* listed = list.data;
     // Threads that meet on one flag all write the same value.
-    for_each(gpu_, codes.atoms.size, [used, listed] __device__(Index entry) { used[listed[entry]] = 1; });
+    for_each(gpu_, list.size, [used, listed] __device__(Index entry) { used[listed[entry]] = 1; });
     for_each(gpu_, gram.rows, [products, used, redundant] __device__(Index k) {
       const Index slices = products.slices.count();
       bool needed = used[k] != 0;
@@ -96,32 +142,32 @@ class CudaAtomOps final : public AtomOps<T> {
     return gpu_.backend.download(flagged(gpu_, flags));
   }
 
-  std::vector<SliceSwap> best_swaps(const SparseSpectrum<T>& sparse, Index atoms) override {
-    const UserLists lists = list_users(gpu_, sparse.offsets, sparse.atoms, atoms);
-    const Usage<T> usage{on_device(sparse), lists.starts.data, lists.entries.data, lists.columns.data};
-    const Index count = sparse.tubes.slices.count() * atoms;
-    const Array<double> all_costs = gpu_.backend.array<double>(count);
-    const Array<double> all_sums = gpu_.backend.array<double>(atoms * atoms);
+  void add_swap_terms(const SparseSpectrum<T>& codes, Index atoms, const Array<double>& all) override {
+    if (codes.atoms.size == 0) return;
+    const UserLists lists = list_users(gpu_, codes.offsets, codes.atoms, atoms);
+    const Usage<T> usage{on_device(codes), lists.starts.data, lists.entries.data, lists.columns.data};
+    double* terms = all.data;
+    for_each(gpu_, codes.tubes.slices.count() * atoms * atoms, [usage, terms, atoms] __device__(Index n) {
+      const Index s = n / atoms / atoms;
+      const Index k = n / atoms % atoms;
+      const Index other = n % atoms;
+      if (other > k) return;
+      terms[s * swap_terms_before(atoms) + swap_terms_before(k) + other] +=
+          other < k ? usage.rejoining(k, other, s) : usage.split_costs(k, s);
+    });
+  }
+
+  std::vector<SliceSwap> best_swaps(const Array<double>& all, Index atoms) override {
+    const Index count = all.size / swap_terms_before(atoms) * atoms;
     // As doubles, a partner and a gain each, since copies take plain numbers.
     const Array<double> found = gpu_.backend.array<double>(2 * count);
-    double* costs = all_costs.data;
-    double* sums = all_sums.data;
+    const double* terms = all.data;
     double* best = found.data;
-    for_each(gpu_, count, [usage, costs, atoms] __device__(Index n) {
-      costs[n] = usage.split_costs(n % atoms, n / atoms);
+    for_each(gpu_, count, [terms, best, atoms] __device__(Index n) {
+      const SliceSwap swap = SliceSwap::best(terms + n / atoms * swap_terms_before(atoms), n % atoms);
+      best[2 * n] = static_cast<double>(swap.partner);
+      best[2 * n + 1] = swap.gain;
     });
-    for (Index s = 0; s < sparse.tubes.slices.count(); ++s, costs += atoms, best += 2 * atoms) {
-      for_each(gpu_, atoms * atoms, [usage, sums, atoms, s] __device__(Index n) {
-        if (n / atoms < n % atoms) sums[n] = usage.rejoining(n % atoms, n / atoms, s);
-      });
-      for_each(gpu_, atoms, [costs, sums, best, atoms] __device__(Index k) {
-        SliceSwap swap;
-        for (Index other = 0; other < k; ++other)
-          swap.consider(other, costs[k] + costs[other], sums[other * atoms + k]);
-        best[2 * k] = static_cast<double>(swap.partner);
-        best[2 * k + 1] = swap.gain;
-      });
-    }
     const std::vector<double> values = gpu_.backend.download(found);
     std::vector<SliceSwap> swaps(count);
     for (Index n = 0; n < count; ++n) swaps[n] = {static_cast<Index>(values[2 * n]), values[2 * n + 1]};

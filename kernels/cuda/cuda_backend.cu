@@ -37,6 +37,7 @@ class CudaBackend final : public Backend {
  public:
   explicit CudaBackend(const ContextOptions& options)
       : name_(checked_name(options.device.index)),
+        interrupted_(options.interrupted),
         gpu_(*this, options),
         floats_(make_operations<float>()),
         doubles_(make_operations<double>()) {}
@@ -63,7 +64,10 @@ class CudaBackend final : public Backend {
   }
 
   void for_each(Index count, const std::function<void(Index)>& task) override {
-    for (Index i = 0; i < count; ++i) task(i);
+    for (Index i = 0; i < count; ++i) {
+      stop_if(interrupted_);
+      task(i);
+    }
   }
 
  private:
@@ -79,6 +83,7 @@ class CudaBackend final : public Backend {
   }
 
   std::string name_;
+  std::function<bool()> interrupted_;
   Gpu gpu_;
   Operations<float> floats_;
   Operations<double> doubles_;

@@ -102,6 +102,29 @@ struct Filtering {
   }
 };
 
+/// A thread for each site.
+template <class Word, class T>
+void filter_words(const Gpu& gpu, const FilterPass<T>& pass, const SamplePlane& plane) {
+  const filters::Layout layout = pass.layout();
+  const Index* sites = pass.sites.data;
+  const Index* chosen = pass.filters.data;
+  const std::uint8_t* neighbourhoods = pass.neighbourhoods.data;
+  const T* weights = pass.weights.data;
+  for_each(gpu, pass.sites.size, [layout, sites, chosen, neighbourhoods, weights, plane] __device__(Index n) {
+    const filters::Neighbourhood neighbours(neighbourhoods, layout.width, chosen[n]);
+    const T* own = weights + chosen[n] * filters::weight_pitch(layout.width);
+    const PatchCorner site = layout.site(sites[n]);
+    const PatchCorner first = layout.reach(site, neighbours.tap(0));
+    const T origin = plane.read<Word, T>(first.row, first.column);
+    T sum = 0;
+    for (Index tap = 0; tap < neighbours.unknowns(); ++tap) {
+      const PatchCorner at = layout.reach(site, neighbours.tap(tap + 1));
+      sum += own[tap] * (plane.read<Word, T>(at.row, at.column) - origin);
+    }
+    plane.write<Word>(site.row, site.column, origin + sum);
+  });
+}
+
 template <class T>
 class CudaFillOps final : public FillOps<T> {
  public:
@@ -143,6 +166,10 @@ class CudaFillOps final : public FillOps<T> {
       for_each(gpu_, count, [job] __device__(Index item) { job.weigh(item); });
       for_each(gpu_, count, [job] __device__(Index item) { job.write(item); });
     }
+  }
+
+  void filter_plane(const FilterPass<T>& pass, const SamplePlane& plane) override {
+    with_word(plane, [&](auto word) { filter_words<decltype(word)>(gpu_, pass, plane); });
   }
 
   void infer(const PatchPrior<T>& prior, const Inference<T>& job) override {

@@ -4,4 +4,4 @@
 #include "backend.hpp"
 
 /// Returns a back end that the caller owns, or throws DeviceError.
-extern "C" ktsvd::Backend* ktsvd_open_cuda(const ktsvd::ContextOptions& options);
+extern "C" KTSVD_API ktsvd::Backend* ktsvd_open_cuda(const ktsvd::ContextOptions& options);

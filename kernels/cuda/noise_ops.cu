@@ -97,8 +97,8 @@ class CudaNoiseOps final : public NoiseOps<T> {
       constexpr Index reach = wiener::burst_reach;
       const Place at = out.place(n);
       T energy = 0;
-      for (Index i = greater<Index>(at.i - reach, 0); i < lesser(at.i + reach + 1, out.rows); ++i) {
-        for (Index j = greater<Index>(at.j - reach, 0); j < lesser(at.j + reach + 1, out.columns); ++j) {
+      for (auto i = greater<Index>(at.i - reach, 0); i < lesser(at.i + reach + 1, out.rows); ++i) {
+        for (auto j = greater<Index>(at.j - reach, 0); j < lesser(at.j + reach + 1, out.columns); ++j) {
           const T residual = seen(i, j, at.k) - fit(i, j, at.k);
           energy += residual * residual;
         }

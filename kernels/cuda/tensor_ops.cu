@@ -98,13 +98,11 @@ class CudaTensorOps final : public TensorOps<T> {
   }
 
   void unpack(const SamplePlane& plane, const TensorView<T>& out) override {
-    plane.wide() ? unpack_words<std::uint16_t>(gpu_, plane, on_device(out))
-                 : unpack_words<std::uint8_t>(gpu_, plane, on_device(out));
+    with_word(plane, [&](auto word) { unpack_words<decltype(word)>(gpu_, plane, on_device(out)); });
   }
 
   void pack(const TensorView<const T>& values, const SamplePlane& out) override {
-    out.wide() ? pack_words<std::uint16_t>(gpu_, on_device(values), out)
-               : pack_words<std::uint8_t>(gpu_, on_device(values), out);
+    with_word(out, [&](auto word) { pack_words<decltype(word)>(gpu_, on_device(values), out); });
   }
 
  private:

@@ -1,72 +1,11 @@
 #include "cli/arguments.hpp"
 
-#include <algorithm>
-#include <charconv>
-#include <utility>
-#include <vector>
-
-#include <CLI/CLI.hpp>
+#include "cli/flags.hpp"
 
 namespace ktsvd::cli {
 namespace {
 
-/// Adds flags to one command, under one heading of its help.
-class Flags {
- public:
-  Flags(CLI::App* command, std::string heading) : command_(command), heading_(std::move(heading)) {}
-
-  CLI::Option* text(const std::string& flag, const std::string& kind, std::string& target,
-                    const std::string& help) {
-    const auto not_empty = [](const std::string& value) { return value.empty() ? "must not be empty" : ""; };
-    return command_->add_option(flag, target, help)->type_name(kind)->group(heading_)->check(not_empty, "");
-  }
-
-  /// Plain decimal numbers alone: 010 is ten, and a value that does not fit is refused.
-  template <class Number, class Target>
-  CLI::Option* number(const std::string& flag, const std::string& kind, Target& target,
-                      const std::string& help) {
-    return custom(flag, kind, help, [flag, &target](const std::string& word) {
-      Number value{};
-      const auto [end, error] = std::from_chars(word.data(), word.data() + word.size(), value);
-      if (error != std::errc() || end != word.data() + word.size()) {
-        throw InvalidOption(flag + " takes " + (std::is_integral_v<Number> ? "a whole number" : "a number") +
-                            " in range, not '" + word + "'");
-      }
-      target = value;
-    });
-  }
-
-  template <class Value>
-  CLI::Option* choice(const std::string& flag, Value& target,
-                      std::vector<std::pair<std::string, Value>> choices, const std::string& help) {
-    std::string names;
-    for (const auto& choice : choices) names += (names.empty() ? "" : "|") + choice.first;
-    return custom(flag, names, help,
-                  [flag, names, choices = std::move(choices), &target](const std::string& word) {
-                    const auto found = std::find_if(choices.begin(), choices.end(),
-                                                    [&](const auto& each) { return each.first == word; });
-                    if (found == choices.end())
-                      throw InvalidOption(flag + " takes " + names + ", not '" + word + "'");
-                    target = found->second;
-                  });
-  }
-
-  CLI::Option* toggle(const std::string& flag, bool& target, const std::string& help, bool value = true) {
-    return command_
-        ->add_flag_callback(
-            flag, [&target, value] { target = value; }, help)
-        ->group(heading_);
-  }
-
- private:
-  CLI::Option* custom(const std::string& flag, const std::string& kind, const std::string& help,
-                      const std::function<void(const std::string&)>& take) {
-    return command_->add_option_function<std::string>(flag, take, help)->type_name(kind)->group(heading_);
-  }
-
-  CLI::App* command_;
-  std::string heading_;
-};
+constexpr const char* missing_help = "Nonzero marks a missing pixel, like NaN in the input; or a list of x y";
 
 class Parser {
  public:
@@ -80,7 +19,8 @@ class Parser {
     app_.require_subcommand(0, 1);
     app_.get_formatter()->column_width(34);
     app_.footer(
-        "Files are NumPy .npy or .npz; '-' is a .npy stream. A cube is height x width x depth.\n"
+        "Files: .npy, .npz, .mat, .h5, ENVI, .tif, .png, a folder/ of numbered pictures, .y4m, and through\n"
+        "ffmpeg other videos. '-' is a .npy or Y4M stream. A cube is height x width x depth.\n"
         "Try 'ktsvd demo', or 'ktsvd COMMAND --help'.");
     add_train();
     add_denoise();
@@ -112,9 +52,13 @@ class Parser {
     return app_.add_subcommand(name, summary)->footer("Example:\n  ktsvd " + name + " " + example);
   }
 
-  Flags files(CLI::App* command, const std::string& input, const std::string& output) {
+  /// `most` inputs, or with -1 any number.
+  Flags files(CLI::App* command, const std::string& input, const std::string& output, int most = 1) {
     Flags flags(command, "Options");
-    flags.text("input", "FILE", args_.input, input)->required();
+    flags.text("input", "FILE", args_.inputs, input)
+        ->required()
+        ->expected(std::max(most, 1), most)
+        ->allow_extra_args(most < 0);
     flags.text("-o,--output", "FILE", args_.output, output)->required();
     return flags;
   }
@@ -122,11 +66,14 @@ class Parser {
   void add_train() {
     CLI::App* train =
         command("train", "Learn a dictionary from a cube's patches, or from columns", "clip.npy -o clip.npz");
-    Flags flags = files(train, "A cube; with --columns, d x n x n3", "The dictionary, as .npz");
+    Flags flags =
+        files(train, "Cubes or clips; with --columns, one d x n x n3", "The dictionary, as .npz", -1);
     CLI::Option* columns = flags.toggle("--columns", args_.columns, "Take the input's columns as they are");
-    flags.text("--mask", "FILE", args_.mask, "Nonzero marks a missing pixel; NaN in the input does too");
+    add_mask(flags, missing_help);
+    flags.text("--checkpoint", "FILE", args_.checkpoint,
+               "Save here after each iteration, and resume from here");
     CLI::Option* given = flags.text("--dict", "FILE", args_.dictionary, "Start from this dictionary");
-    add_method(flags, "What the dictionary is for; paper's has no variances (default: best)");
+    add_method(flags, "What it is for; paper: Algorithm 2, and no variances (default: best)");
     add_problem(train, "Default: from the data");
     add_solver(train);
     add_training(train);
@@ -136,13 +83,15 @@ class Parser {
 
   void add_denoise() {
     CLI::App* denoise = command("denoise", "Remove noise from a cube", "noisy.npy -o clean.npy");
-    Flags flags = files(denoise, "The noisy cube", "The restored cube, of the input's type");
+    Flags flags = files(denoise, "The noisy cube or clip", "The restored one, of the input's type");
     flags.choice<Noise>(
         "--noise", args_.options.noise,
         {{"auto", Noise::automatic}, {"defects", Noise::defects}, {"gaussian", Noise::gaussian}},
         "What to look for: bad pixels, noise on all, or both (default: auto)");
     flags.number<double>("--sigma", "S", args_.options.sigma,
                          "The Gaussian noise's level; for paper, all noise's RMS (default: estimated)");
+    add_mask(flags, "Pixels that are known to be dead, which are filled first");
+    add_latency(flags);
     flags.text("--save-mask", "FILE", args_.saved_mask,
                "Write the defects that were found, for 'complete --mask'");
     flags.number<double>("--blend", "B", args_.options.blend,
@@ -153,8 +102,9 @@ class Parser {
   void add_complete() {
     CLI::App* complete =
         command("complete", "Fill a cube's dead pixels", "clip.npy --mask dead.npy -o repaired.npy");
-    files(complete, "The damaged cube", "The restored cube, of the input's type")
-        .text("--mask", "FILE", args_.mask, "Nonzero marks a missing pixel; NaN in the input does too");
+    Flags flags = files(complete, "The damaged cube or clip", "The restored one, of the input's type");
+    add_mask(flags, missing_help);
+    add_latency(flags);
     add_restoration(complete);
   }
 
@@ -164,15 +114,15 @@ class Parser {
     Flags flags = files(encode, "Y, as d x n x n3", "X, as K x n x n3");
     flags.text("--dict", "FILE", args_.dictionary, "D: a dictionary, or bare atoms of d x K x n3")
         ->required();
-    flags.text("--mask", "FILE", args_.mask, "d x n; nonzero marks a row that its column leaves out");
+    add_mask(flags, "d x n; nonzero marks a row that its column leaves out");
+    flags.toggle("--sparse", args_.sparse, "Write only the nonzero tubes, as .npz");
     add_problem(encode, "This, --sparsity or --error is required");
     add_solver(encode);
   }
 
   void add_algebra() {
     Flags product = files(command("tprod", "The t-product of two tensors", "a.npy b.npy -o c.npy"),
-                          "A, as m x k x n3", "A*B");
-    product.text("second", "FILE", args_.second_input, "B, as k x n x n3")->required();
+                          "A, as m x k x n3, and B, as k x n x n3", "A*B", 2);
     add_transform(product);
 
     Flags svd = files(command("tsvd", "The t-SVD of a tensor", "m.npy --rank 5 -o factors.npz"),
@@ -186,22 +136,38 @@ class Parser {
   void add_file_commands() {
     files(command("convert", "Rewrite an array, changing no value", "frames.npz --layout thw -o cube.npy"),
           "Any array", "The array; a cube is written as height x width x depth");
-    Flags(
-        command("info", "Describe an array or a dictionary; with no file, this build and device", "clip.npz"),
-        "Options")
-        .text("input", "FILE", args_.input, "An array or a dictionary");
+    Flags flags(
+        command("info", "Describe a file; with none, this build and device", "dictionary.npz -o atoms.png"),
+        "Options");
+    flags.text("input", "FILE", args_.inputs, "An array, a clip, a dictionary or a checkpoint")
+        ->expected(1)
+        ->allow_extra_args(false);
+    flags.text("-o,--output", "FILE", args_.output, "Draw a dictionary's atoms, as .png");
   }
 
   void add_demo() {
     CLI::App* demo = command("demo", "Damage a scene, restore it, and draw the result", "--damage defects");
     Flags flags(demo, "Options");
-    flags.text("input", "FILE", args_.input, "A clean cube (default: a generated moving scene)");
+    flags.text("input", "FILE", args_.inputs, "A clean cube (default: a generated moving scene)")
+        ->expected(1)
+        ->allow_extra_args(false);
     flags.text("-o,--output", "FILE", args_.output, "The picture, as .png (default: ktsvd-demo.png)");
     flags.choice<Damage>("--damage", args_.damage, {{"dead", Damage::dead}, {"defects", Damage::defects}},
                          "Dead pixels at known positions (default), or noisy ones at unknown positions");
     flags.number<double>("--share", "P", args_.share,
                          "The share of pixels to damage (default: 0.5 dead, or 0.1 defects)");
     add_restoration(demo);
+  }
+
+  void add_mask(Flags& flags, const std::string& help) {
+    CLI::Option* mask = flags.text("--mask", "FILE", args_.mask, help);
+    flags.text("--mask-variable", "NAME", args_.mask_variable, "The array to take from the mask's file")
+        ->needs(mask);
+  }
+
+  void add_latency(Flags& flags) {
+    flags.number<Index>("--latency", "N", args_.latency,
+                        "In a clip, hold back at most N frames (default: 9; 0 to repair by fast)");
   }
 
   void add_method(Flags& flags, const std::string& help) {
@@ -271,9 +237,10 @@ class Parser {
                          "Stop at this relative change of the objective (default: 1e-4)");
     flags.choice<Start>("--start", training_.start, {{"dct", Start::dct}, {"data", Start::data}},
                         "The first atoms (default: dct for patches, data for columns)");
-    flags.choice<AtomUpdate>("--update", training_.update,
-                             {{"approximate", AtomUpdate::approximate}, {"exact", AtomUpdate::exact}},
-                             "The rank-1 step (default: approximate)");
+    flags.choice<AtomUpdate>(
+        "--update", training_.update,
+        {{"sums", AtomUpdate::sums}, {"approximate", AtomUpdate::approximate}, {"exact", AtomUpdate::exact}},
+        "For any size, or Algorithm 2 (default: sums; approximate to restore)");
     flags.toggle("--keep-atoms", training_.replace_atoms, "Do not replace unused and duplicate atoms", false);
     add_transform(flags);
   }
@@ -293,8 +260,8 @@ class Parser {
                             {{"float", Precision::single}, {"double", Precision::full}},
                             "Default: float, unless the input's type needs double");
     flags.choice<Layout>("--layout", args_.layout, {{"hwt", Layout::hwt}, {"thw", Layout::thw}},
-                         "The order of a cube's axes in its file (default: hwt)");
-    flags.text("--variable", "NAME", args_.variable, "The array to take from an input archive");
+                         "A cube's axes in NumPy, MATLAB and HDF5 files (default: hwt)");
+    flags.text("--variable", "NAME", args_.variable, "The array to take from a file that holds several");
     flags.toggle("--tf32", args_.context.tf32, "On a GPU, allow faster float products of 10-bit precision");
     flags.toggle("--json", args_.json, "Print a report as one JSON object");
     flags.toggle("-q,--quiet", args_.quiet, "No progress bar, summary or warning");
@@ -312,6 +279,9 @@ std::optional<Arguments> parse_arguments(int count, const char* const* words) {
   Arguments arguments;
   if (!Parser(arguments).parse(count, words)) return std::nullopt;
   arguments.context.device = Device::parse(arguments.device);
+  std::vector<std::string> read = arguments.inputs;
+  read.insert(read.end(), {arguments.mask, arguments.dictionary});
+  if (std::ranges::count(read, "-") > 1) throw InvalidOption("only one file can come from standard input");
   if (arguments.command == "demo" && arguments.output.empty()) arguments.output = "ktsvd-demo.png";
   return arguments;
 }

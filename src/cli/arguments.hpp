@@ -2,6 +2,7 @@
 
 #include <optional>
 #include <string>
+#include <vector>
 
 #include "ktsvd/ktsvd.hpp"
 
@@ -14,17 +15,18 @@ enum class Damage { dead, defects };
 /// The whole command line. Each command reads the parts that it has flags for.
 struct Arguments {
   std::string command;
-  std::string input;
-  std::string second_input;
+  std::vector<std::string> inputs;
   std::string output;
   std::string mask;
   std::string saved_mask;
   std::string dictionary;
   std::string transform;
+  std::string checkpoint;
 
   ContextOptions context;
   std::string device = "auto";
   std::string variable;
+  std::string mask_variable;
   Layout layout = Layout::hwt;
   Precision precision = Precision::automatic;
   bool json = false;
@@ -32,7 +34,9 @@ struct Arguments {
 
   /// Its `restore.training`, `restore.training.coding` and `restore.patches` serve `train` and `encode` too.
   DenoiseOptions options;
+  std::optional<Index> latency;
   bool columns = false;
+  bool sparse = false;
   SvdOptions svd;
 
   Damage damage = Damage::dead;

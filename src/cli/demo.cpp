@@ -4,6 +4,7 @@
 #include <random>
 
 #include "cli/commands.hpp"
+#include "cli/cube.hpp"
 #include "cli/picture.hpp"
 #include "cli/scene.hpp"
 
@@ -90,7 +91,7 @@ void demonstrate(Job& job, const io::Array& input) {
   const Tensor<double> sheet =
       atoms.empty() ? Tensor<double>() : atom_sheet(io::Array(std::move(atoms)).tensor<double>());
   if (!sheet.empty()) panels.push_back({"ATOMS", sheet, -1, 1});
-  io::write_png(job.args.output, compose(panels));
+  io::write(job.args.output, compose(panels), io::Format::png);
 
   const double before = psnr(damaged, clean, range);
   const double after = psnr(restored, clean, range);
@@ -103,12 +104,18 @@ void demonstrate(Job& job, const io::Array& input) {
              job.context.description() + "\npicture   " + job.args.output + '\n');
 }
 
+/// Of a clip, the luma of its first frames.
+io::Array users_scene(const Job& job) {
+  io::Input input = job.open();
+  if (input.video() != nullptr) return input.read_luma(scene_shape[2]);
+  return Cube(job.from_layout(input.read()), Cube::Order::by_channel).array();
+}
+
 }  // namespace
 
 void run_demo(Job& job) {
-  job.expect_output({".png"});
-  const io::Array input =
-      job.args.input.empty() ? io::Array(moving_scene(scene_shape)) : job.read_tensor(job.args.input);
+  job.expect_output(io::Format::png);
+  const io::Array input = job.args.inputs.empty() ? io::Array(moving_scene(scene_shape)) : users_scene(job);
   job.in_precision({input.type()}, [&]<class T>(T) { demonstrate<T>(job, input); });
 }
 

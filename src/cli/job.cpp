@@ -1,55 +1,63 @@
 #include "cli/job.hpp"
 
-#include <strings.h>
-
 #include <algorithm>
+#include <cerrno>
 #include <filesystem>
 #include <iostream>
 
+#include "cli/cube.hpp"
+
 namespace ktsvd::cli {
 
-Job::Job(const Arguments& arguments) : args(arguments), context(arguments.context), bar_(!arguments.quiet) {
+Job::Job(const Arguments& arguments, Ranks group)
+    : args(arguments),
+      context(arguments.context),
+      ranks(std::move(group)),
+      bar_(!arguments.quiet && ranks.rank == 0) {
   report.add("command", args.command);
   report.add("device", context.description());
 }
 
-void Job::expect_output(std::initializer_list<std::string> extensions) const {
+void Job::expect_output(std::optional<io::Format> only) const {
   const std::filesystem::path path = args.output;
-  const auto matches = [&](const std::string& wanted) {
-    return strcasecmp(path.extension().c_str(), wanted.c_str()) == 0;
-  };
-  if (path.has_extension() && std::ranges::none_of(extensions, matches)) {
-    std::string names;
-    for (const std::string& extension : extensions) names += (names.empty() ? "" : " or ") + extension;
-    throw InvalidOption(args.output + ": " + args.command + " writes " + names + " files");
-  }
+  if (only && path.has_extension() && io::format_for(path) != *only)
+    throw InvalidOption(args.output + ": " + args.command + " writes ." + io::name(*only) + " files");
+  if (only && io::format_for(path) == io::Format::folder)
+    throw FileError("cannot write " + args.output + ": it is a directory");
   io::check_writable(path);
 }
 
-io::Array Job::read(const std::string& path) const { return io::read(path, {args.variable}); }
-
-io::Array Job::read_tensor(const std::string& path) const {
-  const io::Array array = read(path);
+io::Array Job::read_tensor(std::size_t number) const {
+  const io::Array array = open(number).read();
   const std::size_t axes = array.shape().size();
-  if (axes < 2 || axes > 3) {
-    throw FileError(path + ": expected an array with two or three axes, but it has " + std::to_string(axes));
-  }
+  if (axes < 2 || axes > 3)
+    throw FileError(args.inputs[number] + ": expected an array with two or three axes, but it has " +
+                    std::to_string(axes));
   return from_layout(array);
 }
 
-Tensor<std::uint8_t> Job::read_mask() const {
-  if (args.mask.empty()) return {};
-  const io::Array array = io::read(args.mask);
-  if (array.shape().size() > 3 || array.size() == 0)
-    throw FileError(args.mask + ": a mask has two or three axes, none empty");
-  return from_layout(array).mask();
+std::optional<io::Array> Job::read_mask(Index height, Index width) const {
+  if (args.mask.empty()) return std::nullopt;
+  const io::Array array = io::Input(args.mask, {args.mask_variable}).read_mask(height, width);
+  if (array.shape().size() < 2 || array.shape().size() > 4 || array.size() == 0)
+    throw FileError(args.mask + ": a mask has two to four axes, none empty");
+  return from_layout(array);
 }
 
-void Job::write_mask(const std::string& path, const Tensor<std::uint8_t>& mask) {
+void Job::expect_saved_mask() const {
+  if (args.saved_mask.empty()) return;
+  if (args.options.restore.method == Method::paper)
+    throw InvalidOption("--save-mask needs the method best or fast");
+  if (args.saved_mask == args.output) throw InvalidOption("--save-mask and --output name the same file");
+  io::check_writable(args.saved_mask);
+}
+
+void Job::save_mask(const Tensor<std::uint8_t>& mask) const {
+  if (args.saved_mask.empty()) return;
   const io::Array array(io::Type::uint8, {mask.rows(), mask.columns()});
   std::transform(mask.data(), mask.data() + mask.size(), static_cast<std::uint8_t*>(array.data()),
                  [](std::uint8_t mark) { return mark != 0 ? 255 : 0; });
-  io::write(path, array);
+  io::write(args.saved_mask, array);
 }
 
 Transform Job::read_transform() const {
@@ -67,11 +75,18 @@ Transform Job::read_transform() const {
 }
 
 io::Array Job::from_layout(const io::Array& array) const {
-  return args.layout == Layout::thw && array.shape().size() == 3 ? array.permuted({1, 2, 0}) : array;
+  const std::size_t axes = array.shape().size();
+  if (args.layout == Layout::hwt || io::has_image_axes(array.metadata.format) || axes < 3 || axes > 4)
+    return array;
+  return axes == 3 ? array.permuted({1, 2, 0}) : array.permuted({1, 2, 0, 3});
 }
 
 io::Array Job::to_layout(const io::Array& array) const {
-  return args.layout == Layout::thw && array.shape().size() == 3 ? array.permuted({2, 0, 1}) : array;
+  const std::size_t axes = array.shape().size();
+  if (io::has_image_axes(io::format_for(args.output)))
+    return has_channels_first(array) ? array.permuted({0, 1, 3, 2}) : array;
+  if (args.layout == Layout::hwt || axes < 3 || axes > 4) return array;
+  return axes == 3 ? array.permuted({2, 0, 1}) : array.permuted({2, 0, 1, 3});
 }
 
 bool Job::needs_double(std::initializer_list<io::Type> types) const {
@@ -122,11 +137,20 @@ void Job::finish(const std::string& summary) {
 }
 
 void Job::print(const std::string& text) {
-  if (!(std::cout << text << std::flush)) throw FileError("cannot write standard output");
+  if (std::cout << text << std::flush) return;
+  if (errno == EPIPE) throw io::ClosedPipe("standard output was closed");
+  throw FileError("cannot write standard output");
 }
 
-std::string describe(const Shape& shape) {
-  return std::to_string(shape[0]) + " x " + std::to_string(shape[1]) + " x " + std::to_string(shape[2]);
+std::string describe(const std::vector<Index>& shape) {
+  std::string text;
+  for (const Index extent : shape) text += (text.empty() ? "" : " x ") + std::to_string(extent);
+  return text;
+}
+
+const char* method_name(Method method) {
+  if (method == Method::best) return "best";
+  return method == Method::fast ? "fast" : "paper";
 }
 
 }  // namespace ktsvd::cli

@@ -15,18 +15,22 @@ namespace ktsvd::cli {
 /// What every command does around its work: read, time, report.
 class Job {
  public:
-  explicit Job(const Arguments& arguments);
+  explicit Job(const Arguments& arguments, Ranks group = {});
 
-  /// Refuses, before any work, an output that could not be written or whose name promises another format.
-  void expect_output(std::initializer_list<std::string> extensions) const;
+  /// Refuses, before any work, an output that could not be written, or whose name asks for a format other
+  /// than `only`.
+  void expect_output(std::optional<io::Format> only = {}) const;
 
-  /// As the file holds it.
-  [[nodiscard]] io::Array read(const std::string& path) const;
+  [[nodiscard]] io::Input open(std::size_t number = 0) const {
+    return io::Input(args.inputs.at(number), {args.variable});
+  }
   /// With two or three axes, the depth last.
-  [[nodiscard]] io::Array read_tensor(const std::string& path) const;
-  /// Empty without --mask.
-  [[nodiscard]] Tensor<std::uint8_t> read_mask() const;
-  static void write_mask(const std::string& path, const Tensor<std::uint8_t>& mask);
+  [[nodiscard]] io::Array read_tensor(std::size_t number = 0) const;
+  /// With the depth last; none without --mask.
+  [[nodiscard]] std::optional<io::Array> read_mask(Index height, Index width) const;
+  /// Refuses a --save-mask that could not be written.
+  void expect_saved_mask() const;
+  void save_mask(const Tensor<std::uint8_t>& mask) const;
   [[nodiscard]] Transform read_transform() const;
   template <class T>
   [[nodiscard]] std::optional<Dictionary<T>> read_dictionary() const {
@@ -34,7 +38,7 @@ class Job {
     return io::load_dictionary<T>(args.dictionary);
   }
 
-  /// Between the order of --layout and the depth-last order.
+  /// From the order of --layout to the depth-last order, and back for the output.
   [[nodiscard]] io::Array from_layout(const io::Array& array) const;
   [[nodiscard]] io::Array to_layout(const io::Array& array) const;
 
@@ -55,7 +59,16 @@ class Job {
   /// Brackets the work between the inputs being in memory and the result being in memory.
   void start_clock();
   double stop_clock();
+  /// For reading and writing in between, which is left out of the time.
+  template <class Work>
+  auto untimed(const Work& work) {
+    const auto before = std::chrono::steady_clock::now();
+    auto result = work();
+    started_ += std::chrono::steady_clock::now() - before;
+    return result;
+  }
 
+  void show_count(const std::string& what, Index count) { bar_.show_count(what, count); }
   void warn(const std::string& message);
   void warn_unconverged(Index count, Index of, const std::string& what);
   /// Prints the report if --json asks for it, and otherwise the summary with the time.
@@ -66,6 +79,7 @@ class Job {
   const Arguments& args;
   Context context;
   Report report;
+  const Ranks ranks;
 
  private:
   [[nodiscard]] bool needs_double(std::initializer_list<io::Type> types) const;
@@ -80,6 +94,8 @@ const T* pointer_to(const std::optional<T>& value) {
   return value ? &*value : nullptr;
 }
 
-std::string describe(const Shape& shape);
+std::string describe(const std::vector<Index>& shape);
+inline std::string describe(const Shape& shape) { return describe(std::vector(shape.begin(), shape.end())); }
+const char* method_name(Method method);
 
 }  // namespace ktsvd::cli

@@ -20,6 +20,14 @@ void ProgressBar::show(const Progress& progress) {
   std::string line = progress.stage == Progress::Stage::training ? "training  [" : "restoring [";
   line += std::string(filled, '#') + std::string(bar_width - filled, '.') + "] ";
   line += std::to_string(100 * progress.done / progress.total) + "%";
+  draw(line);
+}
+
+void ProgressBar::show_count(const std::string& what, Index count) {
+  if (enabled_) draw(what + " " + std::to_string(count));
+}
+
+void ProgressBar::draw(std::string line) {
   line.resize(std::max(line.size(), line_.size()), ' ');
   if (line == line_) return;
   line_ = line;

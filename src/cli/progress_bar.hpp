@@ -16,9 +16,12 @@ class ProgressBar {
   ~ProgressBar() { clear(); }
 
   void show(const Progress& progress);
+  /// Where the total is not known.
+  void show_count(const std::string& what, Index count);
   void clear();
 
  private:
+  void draw(std::string line);
   bool enabled_;
   std::string line_;
 };

@@ -1,45 +1,69 @@
 // encode, tprod and tsvd: the input is the tensor itself.
 
+#include <algorithm>
+
 #include "cli/commands.hpp"
+#include "cli/sources.hpp"
 
 namespace ktsvd::cli {
 namespace {
 
-std::vector<Index> extents(const Shape& shape) { return {shape.begin(), shape.end()}; }
+/// The workspace over the most that a part of the columns may take. Their codes may be as large again.
+constexpr Index parts_in_workspace = 8;
+
+template <class T>
+void encode_in_parts(Job& job, ColumnFiles& files) {
+  const Dictionary<T> dictionary = io::load_dictionary<T>(job.args.dictionary);
+  const auto [rows, columns, depth] = files.shape();
+  const Shape shape{dictionary.atoms.columns(), columns, depth};
+  if (rows * columns * depth == 0) throw InvalidData("the data is empty: " + describe(files.shape()));
+  // The dense array is turned to another layout as a whole.
+  const bool turned = job.args.layout == Layout::thw && !job.args.sparse;
+  const Index room =
+      static_cast<Index>(job.args.context.workspace / parts_in_workspace / sizeof(T)) / (rows * depth);
+  const Index step = turned ? columns : std::max<Index>(room, 1);
+  io::CodesWriter<T> writer(job.args.output, shape, job.args.sparse);
+  CodingResult<T> total;
+  Index entries = 0;
+  job.start_clock();
+  for (Index first = 0; first < columns; first += step) {
+    const Samples<T> part =
+        job.untimed([&] { return files.read<T>(first, std::min(step, columns - first)); });
+    CodingResult<T> coded =
+        encode(job.context, part.values, dictionary, job.args.options.restore.training.coding, part.missing);
+    if (coded.codes.tubes.space() != MemorySpace::host) coded.codes = to_host(job.context, coded.codes);
+    total.objective += coded.objective;
+    total.unconverged += coded.unconverged;
+    entries += job.untimed([&] {
+      turned ? io::write(job.args.output, job.to_layout(job.to_array(to_dense(job.context, coded.codes))))
+             : writer.append(coded.codes);
+      return coded.codes.atoms.rows();
+    });
+    job.show_count("column", first + coded.codes.shape[1]);
+  }
+  job.stop_clock();
+  if (!turned) writer.commit();
+
+  const double tubes = static_cast<double>(entries) / static_cast<double>(columns);
+  job.report.add("shape", std::vector<Index>(shape.begin(), shape.end()));
+  job.report.add("objective", total.objective);
+  job.report.add("tubes_per_column", tubes);
+  job.warn_unconverged(total.unconverged, columns, "columns");
+  job.finish("coded " + std::to_string(columns) + " columns with " + rounded(tubes) + " tubes each");
+}
 
 }  // namespace
 
 void run_encode(Job& job) {
-  job.expect_output({".npy", ".npz"});
-  const io::Array input = job.read_tensor(job.args.input);
-  const Tensor<std::uint8_t> mask = job.read_mask();
-  job.in_precision({input.type()}, [&]<class T>(T) {
-    const Tensor<T> y = input.tensor<T>();
-    const Dictionary<T> dictionary = io::load_dictionary<T>(job.args.dictionary);
-    job.start_clock();
-    CodingResult<T> result =
-        encode(job.context, y, dictionary, job.args.options.restore.training.coding, mask);
-    if (result.codes.tubes.space() != MemorySpace::host) result.codes = to_host(job.context, result.codes);
-    job.stop_clock();
-    if (job.args.layout == Layout::hwt) {
-      io::write(job.args.output, result.codes);
-    } else {
-      io::write(job.args.output, job.to_layout(job.to_array(to_dense(job.context, result.codes))));
-    }
-
-    const double tubes = static_cast<double>(result.codes.atoms.rows()) / static_cast<double>(y.columns());
-    job.report.add("shape", extents(result.codes.shape));
-    job.report.add("objective", result.objective);
-    job.report.add("tubes_per_column", tubes);
-    job.warn_unconverged(result.unconverged, y.columns(), "columns");
-    job.finish("coded " + std::to_string(y.columns()) + " columns with " + rounded(tubes) + " tubes each");
-  });
+  job.expect_output(job.args.sparse ? std::optional(io::Format::npz) : std::nullopt);
+  ColumnFiles files(job);
+  job.in_precision({files.type()}, [&]<class T>(T) { encode_in_parts<T>(job, files); });
 }
 
 void run_tprod(Job& job) {
-  job.expect_output({".npy", ".npz"});
-  const io::Array first = job.read_tensor(job.args.input);
-  const io::Array second = job.read_tensor(job.args.second_input);
+  job.expect_output();
+  const io::Array first = job.read_tensor(0);
+  const io::Array second = job.read_tensor(1);
   const Transform transform = job.read_transform();
   job.in_precision({first.type(), second.type()}, [&]<class T>(T) {
     const Tensor<T> a = first.tensor<T>();
@@ -54,8 +78,8 @@ void run_tprod(Job& job) {
 }
 
 void run_tsvd(Job& job) {
-  job.expect_output({".npz"});
-  const io::Array input = job.read_tensor(job.args.input);
+  job.expect_output(io::Format::npz);
+  const io::Array input = job.read_tensor();
   SvdOptions options = job.args.svd;
   options.transform = job.read_transform();
   job.in_precision({input.type()}, [&]<class T>(T) {

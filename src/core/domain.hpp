@@ -45,6 +45,12 @@ class Domain {
     return ops_.spectra->spectrum(rows, columns, slices());
   }
 
+  [[nodiscard]] Spectrum<T> zeros(Index rows, Index columns) const {
+    Spectrum<T> result = spectrum(rows, columns);
+    ops_.sparse->expand({}, result);
+    return result;
+  }
+
   [[nodiscard]] Spectrum<T> forward(const TensorView<const T>& a, T gain, Role role,
                                     const MaskView& missing = {}) const {
     Spectrum<T> result = spectrum(a.rows(), a.columns());

@@ -42,15 +42,35 @@ TensorView<const T> in_all_frames(const TensorView<const T>& view, Index depth) 
           view.space()};
 }
 
+/// A tensor that lends a view's memory, only to be read.
+template <class T>
+Tensor<T> borrowed(const TensorView<const T>& view) {
+  return {TensorView<T>(const_cast<T*>(view.data()), view.shape(), view.strides(), view.space()), nullptr};
+}
+
 /// The tensor on the back end's device: borrowed if it is there already, and only to be read.
 template <class T>
 Tensor<T> resident(Backend& backend, const TensorView<const T>& view, const std::string& name) {
   if (checked_size(view.shape()) == 0) throw InvalidData(text(name, " is empty: ", describe(view.shape())));
   check_reachable(backend, detail::RawView(view), name);
-  if (view.space() == backend.space()) {
-    return {TensorView<T>(const_cast<T*>(view.data()), view.shape(), view.strides(), view.space()), nullptr};
-  }
+  if (view.space() == backend.space()) return borrowed(view);
   return packed_copy(backend, view);
+}
+
+/// The power of two that brings a peak near 1. Work is done at that scale, where squares neither overflow nor
+/// vanish, and scaling by it is exact.
+template <class T>
+T gain_for(double peak) {
+  constexpr int reach = std::numeric_limits<T>::max_exponent - 4;
+  int exponent = 0;
+  std::frexp(peak, &exponent);
+  return std::ldexp(T{1}, -std::clamp(exponent, -reach, reach));
+}
+
+/// A mask is absent, or has its tensor's shape, or that with depth 1.
+inline void check_mask(const Shape& mask, const Shape& tensor, const std::string& name) {
+  if (mask != Shape{} && mask != tensor && mask != Shape{tensor[0], tensor[1], 1})
+    throw InvalidData(text("the mask is ", describe(mask), ", but ", name, " is ", describe(tensor)));
 }
 
 enum class Nan { refused, missing };
@@ -59,17 +79,11 @@ enum class Nan { refused, missing };
 template <class T>
 class Operand {
  public:
-  /// `mask` is empty, or has the tensor's shape, or that with depth 1.
   Operand(Backend& backend, const TensorView<const T>& view, const std::string& name,
           const MaskView& mask = {}, Nan nan = Nan::refused)
       : values_(resident(backend, view, name)) {
-    if (mask.shape() != Shape{}) {
-      if (mask.shape() != view.shape() && mask.shape() != Shape{view.rows(), view.columns(), 1}) {
-        throw InvalidData(
-            text("the mask is ", describe(mask.shape()), ", but ", name, " is ", describe(view.shape())));
-      }
-      mask_ = resident(backend, mask, "the mask");
-    }
+    check_mask(mask.shape(), view.shape(), name);
+    if (mask.shape() != Shape{}) mask_ = resident(backend, mask, "the mask");
     survey_ = backend.operations<T>().tensors->survey(values_, missing());
     if (survey_.infinities > 0) throw InvalidData(text(name, " has infinite samples: ", survey_.infinities));
     if (survey_.nans > 0 && nan == Nan::refused)
@@ -88,14 +102,8 @@ class Operand {
     return mask_.empty() ? MaskView() : in_all_frames(mask(), values_.depth());
   }
 
-  /// The power of two that brings the peak near 1. Work is done at that scale, where squares neither overflow
-  /// nor vanish, and scaling by it is exact.
-  [[nodiscard]] T gain() const {
-    constexpr int reach = std::numeric_limits<T>::max_exponent - 4;
-    int exponent = 0;
-    std::frexp(survey_.peak, &exponent);
-    return std::ldexp(T{1}, -std::clamp(exponent, -reach, reach));
-  }
+  [[nodiscard]] double peak() const { return survey_.peak; }
+  [[nodiscard]] T gain() const { return gain_for<T>(survey_.peak); }
 
  private:
   Tensor<T> values_;

@@ -120,6 +120,7 @@ Index Array::size() const {
 Array Array::converted(Type type) const {
   if (type == type_) return *this;
   Array result(type, shape_);
+  result.metadata = metadata;
   // Through a block of doubles, so that each type needs one loop and not one for every other type.
   std::array<double, 1024> block{};
   for (Index first = 0; first < size(); first += std::ssize(block)) {
@@ -157,6 +158,7 @@ Array Array::permuted(const std::vector<std::size_t>& axes) const {
                                       std::multiplies<>()));
   }
   Array result(type_, shape);
+  result.metadata = metadata;
   with_samples(result, [&, count = size()]<class Sample>(Sample* to) {
     const auto* from = static_cast<const Sample*>(data());
     for (Index first = 0; first < count; first += shape.back()) {
@@ -168,6 +170,17 @@ Array Array::permuted(const std::vector<std::size_t>& axes) const {
       for (Index i = 0; i < shape.back(); ++i) to[first + i] = from[offset + i * strides.back()];
     }
   });
+  return result;
+}
+
+Array Array::range(std::size_t axis, Index first, Index count) const {
+  const Runs runs(shape_, axis, first, count, size_of(type_));
+  Array result(type_, runs.shape);
+  result.metadata = metadata;
+  for (Index n = 0; n < runs.number; ++n) {
+    std::memcpy(static_cast<char*>(result.data()) + n * runs.bytes,
+                static_cast<const char*>(data()) + runs.offset(n), runs.bytes);
+  }
   return result;
 }
 

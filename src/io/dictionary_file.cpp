@@ -4,6 +4,8 @@
 #include <array>
 #include <cmath>
 
+#include "c/files.hpp"
+#include "io/blame.hpp"
 #include "io/npy.hpp"
 #include "io/npz.hpp"
 #include "io/shape.hpp"
@@ -16,19 +18,6 @@ constexpr Index format_version = 1;
 /// A transform is stored as its place in this list.
 constexpr std::array transforms{Transform::Kind::dft, Transform::Kind::dct, Transform::Kind::orthogonal};
 
-Array number(Index value) {
-  Array array(Type::int64, {});
-  *static_cast<Index*>(array.data()) = value;
-  return array;
-}
-
-Index read_number(const Archive& archive, const std::string& name) {
-  const auto source = archive.open(name);
-  const Array array = read_npy(*source);
-  if (array.size() != 1 || array.type() >= Type::float16) source->fail("expected one integer");
-  return *static_cast<const Index*>(array.converted(Type::int64).data());
-}
-
 template <class T>
 Array packed(const TensorView<const T>& view) {
   Context context({.device = {Device::Kind::cpu}, .threads = 1});
@@ -36,7 +25,7 @@ Array packed(const TensorView<const T>& view) {
 }
 
 Transform read_transform(const Archive& archive, Index depth) {
-  const Index code = read_number(archive, "transform");
+  const Index code = archive.number("transform");
   if (code < 0 || code >= std::ssize(transforms))
     throw InvalidData("transform " + std::to_string(code) + " is unknown");
   if (transforms.at(code) == Transform::Kind::dft) return {};
@@ -78,10 +67,10 @@ Tensor<T> checked_variances(const Array& array, const Dictionary<T>& dictionary)
 template <class T>
 Dictionary<T> read_dictionary(const std::filesystem::path& path) {
   InputFile file(path);
-  if (!is_archive(file)) return {checked_atoms<T>(read_npy(file)), {}};
+  if (!is_archive(file)) return {checked_atoms<T>(file.size() ? read(path) : read_npy(file)), {}};
   const Archive archive(path);
   if (!archive.has("format_version")) return {checked_atoms<T>(read_npy(*archive.open("atoms"))), {}};
-  const Index version = read_number(archive, "format_version");
+  const Index version = archive.number("format_version");
   if (version < 1 || version > format_version) {
     file.fail("the dictionary has format version " + std::to_string(version) +
               ", and this release reads 1 to " + std::to_string(format_version));
@@ -102,7 +91,7 @@ void save_dictionary(const std::filesystem::path& path, const Dictionary<T>& dic
   const Transform& transform = dictionary.transform;
   const Index code = std::ranges::find(transforms, transform.kind()) - transforms.begin();
   std::vector<std::pair<std::string, Array>> arrays{
-      {"format_version", number(format_version)}, {"atoms", atoms}, {"transform", number(code)}};
+      {"format_version", number_array(format_version)}, {"atoms", atoms}, {"transform", number_array(code)}};
   if (transform.kind() == Transform::Kind::orthogonal) {
     const Index depth = dictionary.atoms.depth();
     if (transform.matrix().rows() != depth)
@@ -119,11 +108,7 @@ void save_dictionary(const std::filesystem::path& path, const Dictionary<T>& dic
 
 template <class T>
 Dictionary<T> load_dictionary(const std::filesystem::path& path) {
-  try {
-    return read_dictionary<T>(path);
-  } catch (const InvalidData& error) {
-    throw FileError(path.string() + ": " + error.what());
-  }
+  return reading(path, [&] { return read_dictionary<T>(path); });
 }
 
 template void save_dictionary(const std::filesystem::path&, const Dictionary<float>&);
@@ -132,3 +117,11 @@ template Dictionary<float> load_dictionary(const std::filesystem::path&);
 template Dictionary<double> load_dictionary(const std::filesystem::path&);
 
 }  // namespace ktsvd::io
+
+const ktsvd::DictionaryFiles* ktsvd_dictionary_files() {
+  using namespace ktsvd;
+  static constexpr DictionaryFiles files{
+      [](const char* path) { return io::load_dictionary<float>(path); },
+      [](const char* path, const Dictionary<float>& dictionary) { io::save_dictionary(path, dictionary); }};
+  return &files;
+}

@@ -16,7 +16,7 @@ namespace {
 constexpr std::string_view magic = "\x93NUMPY";
 constexpr std::size_t longest_header = 1 << 16;
 constexpr std::size_t most_axes = 64;
-constexpr std::size_t header_alignment = 64;
+constexpr std::size_t header_alignment = 128;
 constexpr char native_order = std::endian::native == std::endian::little ? '<' : '>';
 
 /// In the order of Type.
@@ -116,25 +116,19 @@ Type sample_type(const NpyHeader& header, const Source& source) {
   return static_cast<Type>(found - codes.begin());
 }
 
-void swap_bytes(const Array& array) {
-  auto* bytes = static_cast<char*>(array.data());
-  const std::size_t size = size_of(array.type());
-  for (std::size_t at = 0, end = array.bytes(); at < end; at += size)
-    std::reverse(bytes + at, bytes + at + size);
-}
-
 [[noreturn]] void fail_size(const Source& source, const NpyHeader& header, Type type, std::uint64_t promised,
                             const std::string& present) {
   source.fail("the header promises " + describe(header.shape) + " of " + name(type) + ", which is " +
               std::to_string(promised) + " bytes, but the file holds " + present);
 }
 
-Array allocate(const Source& source, Type type, const std::vector<Index>& shape) {
-  try {
-    return {type, shape};
-  } catch (const Error& error) {
-    source.fail(error.what());
-  }
+Array in_c_order(const NpyHeader& header, const Array& stored) {
+  if (header.descr.find_first_of("<>") == 0 && header.descr[0] != native_order) swap_bytes(stored);
+  return header.fortran_order ? reversed_axes(stored) : stored;
+}
+
+std::vector<Index> stored_shape(const NpyHeader& header) {
+  return header.fortran_order ? std::vector(header.shape.rbegin(), header.shape.rend()) : header.shape;
 }
 
 }  // namespace
@@ -164,8 +158,7 @@ NpyHeader read_npy_header(Source& source) {
   return header;
 }
 
-Array read_npy(Source& source) {
-  const NpyHeader header = read_npy_header(source);
+Type checked_type(const NpyHeader& header, const Source& source) {
   const Type type = sample_type(header, source);
   const std::optional<Index> count = element_count(header.shape);
   if (!count) source.fail("the header promises the impossible shape " + describe(header.shape));
@@ -174,20 +167,30 @@ Array read_npy(Source& source) {
     fail_size(source, header, type, promised,
               std::to_string(*size - std::min<std::uint64_t>(*size, header.length)));
   }
+  return type;
+}
 
-  std::vector<Index> stored = header.shape;
-  if (header.fortran_order) std::ranges::reverse(stored);
-  Array array = allocate(source, type, stored);
+Array read_npy(Source& source) {
+  const NpyHeader header = read_npy_header(source);
+  const Array array(checked_type(header, source), stored_shape(header));
   const std::size_t got = source.read(array.data(), array.bytes());
-  if (got < promised) fail_size(source, header, type, promised, std::to_string(got));
+  if (got < array.bytes()) fail_size(source, header, array.type(), array.bytes(), std::to_string(got));
   // Reading past the end also makes an archive verify its checksum.
-  if (char extra = 0; source.read(&extra, 1) != 0) fail_size(source, header, type, promised, "more");
+  if (char extra = 0; source.read(&extra, 1) != 0)
+    fail_size(source, header, array.type(), array.bytes(), "more");
+  return in_c_order(header, array);
+}
 
-  if (header.descr.find_first_of("<>") == 0 && header.descr[0] != native_order) swap_bytes(array);
-  if (!header.fortran_order) return array;
-  std::vector<std::size_t> reversed(stored.size());
-  std::iota(reversed.rbegin(), reversed.rend(), 0);
-  return array.permuted(reversed);
+Array read_npy_range(const InputFile& file, const NpyHeader& header, std::size_t axis, Index first,
+                     Index count) {
+  const Type type = checked_type(header, file);
+  const Runs runs(stored_shape(header), header.fortran_order ? header.shape.size() - 1 - axis : axis, first,
+                  count, size_of(type));
+  const Array part(type, runs.shape);
+  for (Index n = 0; n < runs.number && runs.bytes > 0; ++n)
+    file.read_at(header.length + runs.offset(n), static_cast<char*>(part.data()) + n * runs.bytes,
+                 runs.bytes);
+  return in_c_order(header, part);
 }
 
 std::string npy_header(Type type, const std::vector<Index>& shape) {

@@ -16,10 +16,16 @@ struct NpyHeader {
 
 NpyHeader read_npy_header(Source& source);
 
+/// Fails unless the source's size, where it is known, is what the header promises.
+Type checked_type(const NpyHeader& header, const Source& source);
+
 /// Reads the whole source.
 Array read_npy(Source& source);
+/// As Array::range.
+Array read_npy_range(const InputFile& file, const NpyHeader& header, std::size_t axis, Index first,
+                     Index count);
 
-/// The bytes that go before an array's own.
+/// The bytes that go before an array's own. For up to two axes there are 128, whatever their extents.
 std::string npy_header(Type type, const std::vector<Index>& shape);
 
 }  // namespace ktsvd::io

@@ -1,6 +1,6 @@
 #include "io/npz.hpp"
 
-#include <strings.h>
+#include <unistd.h>
 #include <zip.h>
 
 #include <algorithm>
@@ -8,14 +8,12 @@
 #include <string_view>
 
 #include "io/npy.hpp"
+#include "io/shape.hpp"
 
 namespace ktsvd::io {
 namespace {
 
 constexpr std::string_view suffix = ".npy";
-
-/// Deflate cannot expand data by more than this.
-constexpr std::uint64_t most_expansion = 1032;
 
 /// The first day that a zip file can record. A fixed date makes equal arrays give equal files.
 constexpr zip_uint16_t epoch_date = (1U << 5U) | 1U;
@@ -28,7 +26,7 @@ class Entry final : public Source {
     zip_stat_t status;
     if (zip_stat(archive, member.c_str(), 0, &status) != 0) fail(zip_strerror(archive));
     std::error_code ignored;
-    const std::uint64_t expansion = status.comp_method == ZIP_CM_STORE ? 1 : most_expansion;
+    const std::uint64_t expansion = status.comp_method == ZIP_CM_STORE ? 1 : deflate_expansion;
     if (status.size / expansion > std::filesystem::file_size(path, ignored)) {
       fail("the archive promises " + std::to_string(status.size) + " bytes, more than it can hold");
     }
@@ -57,35 +55,35 @@ class Entry final : public Source {
 
 using ZipSource = std::unique_ptr<zip_source_t, void (*)(zip_source_t*)>;
 
-/// Builds an archive in memory, from arrays that must outlive it.
+/// Builds an archive in memory, or else straight in a file. What is added must outlive it.
 class ArchiveBuilder {
  public:
-  explicit ArchiveBuilder(const std::filesystem::path& path)
-      : path_(path),
-        memory_(zip_source_buffer_create(nullptr, 0, 0, nullptr), zip_source_free),
-        zip_(nullptr, zip_discard) {
-    if (memory_) zip_.reset(zip_open_from_source(memory_.get(), ZIP_TRUNCATE, nullptr));
+  ArchiveBuilder(const std::filesystem::path& path, const std::filesystem::path& file)
+      : path_(path), memory_(nullptr, zip_source_free), zip_(nullptr, zip_discard) {
+    if (file.empty()) memory_.reset(zip_source_buffer_create(nullptr, 0, 0, nullptr));
+    zip_.reset(memory_ ? zip_open_from_source(memory_.get(), ZIP_TRUNCATE, nullptr)
+                       : zip_open(file.c_str(), ZIP_CREATE | ZIP_TRUNCATE, nullptr));
     require(zip_ != nullptr);
-    zip_source_keep(memory_.get());
+    if (memory_) zip_source_keep(memory_.get());
   }
 
   void add(const std::string& name, std::string& header, const Array& array) {
     const std::array<zip_buffer_fragment_t, 2> parts{
         {{reinterpret_cast<zip_uint8_t*>(header.data()), header.size()},
          {static_cast<zip_uint8_t*>(array.data()), array.bytes()}}};
-    zip_source_t* source = zip_source_buffer_fragment(zip_.get(), parts.data(), parts.size(), 0);
-    require(source != nullptr);
-    const zip_int64_t index =
-        zip_file_add(zip_.get(), (name + std::string(suffix)).c_str(), source, ZIP_FL_ENC_UTF_8);
-    if (index < 0) zip_source_free(source);
-    require(index >= 0);
-    require(zip_set_file_compression(zip_.get(), index, ZIP_CM_STORE, 0) == 0);
-    require(zip_file_set_dostime(zip_.get(), index, 0, epoch_date, 0) == 0);
+    add(name, zip_source_buffer_fragment(zip_.get(), parts.data(), parts.size(), 0));
+  }
+
+  void add(const std::string& name, int descriptor) {
+    std::FILE* file = fdopen(dup(descriptor), "rb");
+    require(file != nullptr && std::fseek(file, 0, SEEK_SET) == 0);
+    add(name, zip_source_filep(zip_.get(), file, 0, -1));
   }
 
   void write(OutputFile& file) {
     require(zip_close(zip_.get()) == 0);
     static_cast<void>(zip_.release());
+    if (!memory_) return;
     require(zip_source_open(memory_.get()) == 0);
     std::vector<char> block(std::size_t{1} << 20U);
     for (zip_int64_t got = 0; (got = zip_source_read(memory_.get(), block.data(), block.size())) != 0;) {
@@ -95,6 +93,16 @@ class ArchiveBuilder {
   }
 
  private:
+  void add(const std::string& name, zip_source_t* source) {
+    require(source != nullptr);
+    const zip_int64_t index =
+        zip_file_add(zip_.get(), (name + std::string(suffix)).c_str(), source, ZIP_FL_ENC_UTF_8);
+    if (index < 0) zip_source_free(source);
+    require(index >= 0);
+    require(zip_set_file_compression(zip_.get(), index, ZIP_CM_STORE, 0) == 0);
+    require(zip_file_set_dostime(zip_.get(), index, 0, epoch_date, 0) == 0);
+  }
+
   void require(bool succeeded) const {
     if (!succeeded)
       throw FileError("cannot write " + path_.string() + ": " +
@@ -108,11 +116,7 @@ class ArchiveBuilder {
 
 }  // namespace
 
-bool is_archive(const InputFile& file) { return file.peek(2) == "PK"; }
-
-bool names_archive(const std::filesystem::path& path) {
-  return strcasecmp(path.extension().c_str(), ".npz") == 0;
-}
+bool is_archive(InputFile& file) { return file.peek(2) == "PK"; }
 
 Archive::Archive(const std::filesystem::path& path) : path_(path), zip_(nullptr, zip_discard) {
   int code = 0;
@@ -139,14 +143,11 @@ std::unique_ptr<Source> Archive::open(const std::string& name) const {
   return std::make_unique<Entry>(zip_.get(), path_, name);
 }
 
-std::string Archive::main_array() const {
-  if (names_.size() == 1) return names_.front();
-  std::vector<std::string> cubes;
-  std::ranges::copy_if(names_, std::back_inserter(cubes), [&](const std::string& name) {
-    return read_npy_header(*open(name)).shape.size() == 3;
-  });
-  if (cubes.size() != 1) throw FileError(path_.string() + ": name the variable to read, one of " + listing());
-  return cubes.front();
+std::vector<Choice> Archive::choices() const {
+  std::vector<Choice> all;
+  all.reserve(names_.size());
+  for (const std::string& name : names_) all.push_back({name, read_npy_header(*open(name)).shape});
+  return all;
 }
 
 std::string Archive::listing() const {
@@ -155,12 +156,50 @@ std::string Archive::listing() const {
   return result;
 }
 
+template <class Number>
+std::vector<Number> Archive::numbers(const std::string& name) const {
+  constexpr bool whole = std::is_integral_v<Number>;
+  const auto source = open(name);
+  const Array given = read_npy(*source);
+  if (whole && given.type() >= Type::float16) source->fail("expected whole numbers");
+  const Array array = given.converted(whole ? Type::int64 : Type::float64);
+  const auto* first = static_cast<const Number*>(array.data());
+  return {first, first + array.size()};
+}
+
+Index Archive::number(const std::string& name) const {
+  const std::vector<Index> all = numbers<Index>(name);
+  if (all.size() != 1) open(name)->fail("expected one integer");
+  return all.front();
+}
+
+template <class Number>
+Array list_array(const std::vector<Number>& numbers) {
+  Array array(std::is_integral_v<Number> ? Type::int64 : Type::float64, {std::ssize(numbers)});
+  std::ranges::copy(numbers, static_cast<Number*>(array.data()));
+  return array;
+}
+
+template std::vector<Index> Archive::numbers(const std::string&) const;
+template std::vector<double> Archive::numbers(const std::string&) const;
+template Array list_array(const std::vector<Index>&);
+template Array list_array(const std::vector<double>&);
+
+void archive_files(const std::filesystem::path& path,
+                   const std::vector<std::pair<std::string, int>>& descriptors) {
+  OutputFile file(path, OutputFile::Temporary::named);
+  ArchiveBuilder builder(path, file.temporary());
+  for (const auto& [name, descriptor] : descriptors) builder.add(name, descriptor);
+  builder.write(file);
+  file.commit();
+}
+
 void write_archive(const std::filesystem::path& path,
                    const std::vector<std::pair<std::string, Array>>& arrays) {
   if (arrays.empty()) throw InvalidOption("an archive needs at least one array");
   OutputFile file(path);
   std::vector<std::string> headers(arrays.size());
-  ArchiveBuilder builder(path);
+  ArchiveBuilder builder(path, {});
   for (std::size_t i = 0; i < arrays.size(); ++i) {
     headers[i] = npy_header(arrays[i].second.type(), arrays[i].second.shape());
     builder.add(arrays[i].first, headers[i], arrays[i].second);

@@ -31,36 +31,55 @@ class Source {
 class InputFile final : public Source {
  public:
   explicit InputFile(const std::filesystem::path& path);
+  /// Takes over the end of a pipe.
+  InputFile(int descriptor, std::string name) : Source(std::move(name)), descriptor_(descriptor) {}
   ~InputFile() override;
 
   std::size_t read(void* to, std::size_t bytes) override;
   [[nodiscard]] std::optional<std::uint64_t> size() const override { return size_; }
-  /// The first bytes, without consuming them; none from a pipe.
-  [[nodiscard]] std::string peek(std::size_t bytes) const;
+  /// The next bytes, without consuming them.
+  std::string peek(std::size_t bytes);
+  /// For a file whose size is known. It fails if the bytes are not all there.
+  void read_at(std::uint64_t offset, void* to, std::size_t bytes) const;
+  /// All that is left, which must be no more than `most` bytes.
+  std::string rest(std::size_t most);
 
  private:
   int descriptor_;
   std::optional<std::uint64_t> size_;
+  std::string peeked_;
 };
 
 /// Takes the place of `path` on `commit`, and otherwise leaves no trace. "-" (standard output), pipes and
 /// devices are written to directly.
 class OutputFile {
  public:
-  explicit OutputFile(const std::filesystem::path& path);
+  /// A library that opens files by name needs a named one, which a killed process leaves behind.
+  enum class Temporary { unnamed, named };
+
+  explicit OutputFile(const std::filesystem::path& path, Temporary temporary = Temporary::unnamed);
+  /// Takes over the end of a pipe.
+  OutputFile(int descriptor, std::string name) : name_(std::move(name)), descriptor_(descriptor) {}
   OutputFile(const OutputFile&) = delete;
   OutputFile& operator=(const OutputFile&) = delete;
   ~OutputFile();
 
   void write(const void* from, std::size_t bytes);
+  void write(const std::string& bytes) { write(bytes.data(), bytes.size()); }
+  /// Not for a stream.
+  void write_at(std::uint64_t offset, const void* from, std::size_t bytes);
   void commit();
+
+  /// For others to write to. A stream has no temporary name.
+  [[nodiscard]] int descriptor() const { return descriptor_; }
+  [[nodiscard]] const std::filesystem::path& temporary() const { return temporary_; }
 
   /// Whether there is no file to be replaced.
   static bool is_stream(const std::filesystem::path& path);
 
  private:
   [[noreturn]] void fail() const;
-  void open_replacement();
+  void open_replacement(Temporary temporary);
 
   std::string name_;
   std::filesystem::path target_;  ///< empty for a stream
@@ -68,5 +87,8 @@ class OutputFile {
   bool named_ = false;  ///< whether `temporary_` exists
   int descriptor_ = -1;
 };
+
+/// A name in the folder that nothing else has.
+std::filesystem::path temporary_name(const std::filesystem::path& folder);
 
 }  // namespace ktsvd::io

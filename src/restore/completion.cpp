@@ -21,30 +21,6 @@ struct Effort {
 constexpr Effort best_effort{default_patches, 4, 5};
 constexpr Effort fast_effort{2000, 0, 3};
 
-/// Variances for the given atoms, or a whole dictionary, from the cube under a first fill by the general
-/// model.
-template <class T>
-Dictionary<T> learn_from_damaged(Backend& backend, HostMask& mask, T gain, const TensorView<T>& cube,
-                                 const PatchGrid& grid, const RestoreOptions& options,
-                                 const Dictionary<T>* given) {
-  fill_linearly(backend, mask, general_kriging(reach_for(mask)), gain, cube);
-  check_finite_result<T>(backend, cube);
-  const Effort& effort = options.method == Method::best ? best_effort : fast_effort;
-  const Operand<T> filled(backend, cube, "the cube");
-  const Domain<T> domain(backend, given != nullptr ? given->transform : options.training.transform,
-                         grid.frames.size);
-  TrainingOptions training = options.training;
-  training.iterations = training.iterations.value_or(effort.iterations);
-  training.progress = training_progress(options);
-  const TrainingSet<T> set = sample_patches(domain, filled, grid.rows.size,
-                                            options.patches.count.value_or(effort.patches), training.seed);
-  Dictionary<T> learned;
-  if (given == nullptr) learned = learn<T>(domain, set, training, nullptr).dictionary;
-  learned.variances =
-      fit_variances(domain, (given != nullptr ? *given : learned).atoms, set.y, effort.variance_steps);
-  return learned;
-}
-
 /// Leaves the samples that the posterior mean fills better than the filters did. It cannot see across a large
 /// hole, and it leaves out whole tubes, so it gains nothing where a pixel is missing for fewer frames than a
 /// patch has.
@@ -97,13 +73,37 @@ void refine(const Prior<T>& prior, const MaskView& mask, T gain, const TensorVie
 }  // namespace
 
 template <class T>
+Dictionary<T> learn_from_filled(Backend& backend, const TensorView<const T>& cube,
+                                const RestoreOptions& options, const Dictionary<T>* given) {
+  const PatchShape shape =
+      patch_shape(options.patches, cube.depth(), given != nullptr ? &given->atoms.shape() : nullptr);
+  const Effort& effort = options.method == Method::best ? best_effort : fast_effort;
+  const Operand<T> filled(backend, cube, "the cube");
+  const Domain<T> domain(backend, given != nullptr ? given->transform : options.training.transform,
+                         shape.depth);
+  TrainingOptions training = options.training;
+  training.iterations = training.iterations.value_or(effort.iterations);
+  training.progress = training_progress(options);
+  const TrainingSet<T> set = sample_patches(domain, filled, shape.size,
+                                            options.patches.count.value_or(effort.patches), training.seed);
+  Dictionary<T> learned;
+  if (given == nullptr) learned = learn(domain, set, training).dictionary;
+  learned.variances = fit_variances(domain, (given != nullptr ? *given : learned).atoms,
+                                    scatter_planes(domain, set.y), effort.variance_steps);
+  return learned;
+}
+
+template <class T>
 Dictionary<T> fill_missing(Backend& backend, HostMask mask, T gain, const TensorView<T>& cube,
                            const RestoreOptions& options, const Dictionary<T>* given) {
   const PatchGrid grid = restoration_grid(cube.shape(), options,
                                           given != nullptr ? &given->atoms.shape() : nullptr, usual_overlap);
   Dictionary<T> learned;
-  if (given == nullptr || given->variances.empty())
-    learned = learn_from_damaged(backend, mask, gain, cube, grid, options, given);
+  if (given == nullptr || given->variances.empty()) {
+    fill_linearly(backend, mask, general_kriging(reach_for(mask)), gain, cube);
+    check_finite_result<T>(backend, cube);
+    learned = learn_from_filled<T>(backend, cube, options, given);
+  }
   const Prior<T> prior(backend, given != nullptr ? *given : learned,
                        given != nullptr && learned.variances.empty() ? given->variances : learned.variances);
   fill_linearly(backend, mask, prior.kriging(reach_for(mask)), gain, cube);
@@ -114,9 +114,13 @@ Dictionary<T> fill_missing(Backend& backend, HostMask mask, T gain, const Tensor
   return given != nullptr ? Dictionary<T>() : std::move(learned);
 }
 
-template Dictionary<float> fill_missing(Backend&, HostMask, float, const TensorView<float>&,
-                                        const RestoreOptions&, const Dictionary<float>*);
-template Dictionary<double> fill_missing(Backend&, HostMask, double, const TensorView<double>&,
-                                         const RestoreOptions&, const Dictionary<double>*);
+#define KTSVD_INSTANTIATE(T)                                                                              \
+  template Dictionary<T> learn_from_filled(Backend&, const TensorView<const T>&, const RestoreOptions&,   \
+                                           const Dictionary<T>*);                                         \
+  template Dictionary<T> fill_missing(Backend&, HostMask, T, const TensorView<T>&, const RestoreOptions&, \
+                                      const Dictionary<T>*);
+KTSVD_INSTANTIATE(float)
+KTSVD_INSTANTIATE(double)
+#undef KTSVD_INSTANTIATE
 
 }  // namespace ktsvd

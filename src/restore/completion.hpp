@@ -6,6 +6,11 @@
 
 namespace ktsvd {
 
+/// Variances for the given atoms, or a whole dictionary, from a cube that has had a first fill.
+template <class T>
+Dictionary<T> learn_from_filled(Backend& backend, const TensorView<const T>& cube,
+                                const RestoreOptions& options, const Dictionary<T>* given);
+
 /// Fills the cube in place, and uses the mask up. Returns the dictionary that it learned, unless one was
 /// given.
 template <class T>

@@ -156,9 +156,9 @@ class Denoiser {
       const Index count = training.iterations == 0 && training.start != Start::data
                               ? 1
                               : options_.patches.count.value_or(training_patches);
-      learned = learn<T>(domain, sample_patches(domain, source, grid_.rows.size, count, training.seed),
-                         training, nullptr)
-                    .dictionary;
+      learned =
+          learn<T>(domain, sample_patches(domain, source, grid_.rows.size, count, training.seed), training)
+              .dictionary;
     }
     const Tensor<T> planes = resident(
         backend_, first_slice_.empty() ? learned.atoms : in_all_frames(first_slice_.range(2, 0, 1), rank),

@@ -44,7 +44,7 @@ std::vector<Offset> nearest_offsets(Index pixels, Index frames) {
 }
 
 Kriging empty_model(Reach reach, const std::vector<Offset>& offsets) {
-  Kriging model{reach, {}, {}, {1, 0}, {1.0}, reach == Reach::flat ? flat_width : filters::most_taps};
+  Kriging model{reach, {}, {}, {1, 0}, {1.0}, reach == Reach::deep ? filters::most_taps : flat_width};
   for (const Offset& at : offsets) model.stencil.insert(model.stencil.end(), {at.row, at.column, at.frame});
   return model;
 }
@@ -117,7 +117,7 @@ std::vector<double> frame_covariance(const std::vector<double>& basis, Slices sl
 }  // namespace
 
 Kriging general_kriging(Reach reach) {
-  const std::vector<Offset> offsets = nearest_offsets(pixel_reach, reach == Reach::flat ? 0 : frame_reach);
+  const std::vector<Offset> offsets = nearest_offsets(pixel_reach, reach == Reach::deep ? frame_reach : 0);
   Kriging model = empty_model(reach, offsets);
   add_slice(model, offsets, [](const Offset& a, const Offset& b) {
     const double distance = std::hypot(a.row - b.row, a.column - b.column);
@@ -134,7 +134,7 @@ Kriging learned_kriging(const TensorView<const double>& covariance, const Transf
   const Slices slices = transform.slices;
   const Index size = std::llround(std::sqrt(covariance.rows()));
   const Index pixels = std::min(pixel_reach, (size - 1) / 2);
-  const Index frames = reach == Reach::flat ? 0 : std::min(frame_reach, (slices.depth() - 1) / 2);
+  const Index frames = reach == Reach::deep ? std::min(frame_reach, (slices.depth() - 1) / 2) : 0;
   if (pixels == 0 || (reach == Reach::deep && frames == 0)) return general_kriging(reach);
 
   const std::vector<Offset> offsets = nearest_offsets(pixels, frames);

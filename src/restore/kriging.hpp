@@ -7,9 +7,11 @@
 
 namespace ktsvd {
 
-/// A flat model has a stencil within a frame, for a mask that all frames share. A deep one reaches into other
-/// frames too.
-enum class Reach { flat, deep };
+enum class Reach {
+  single,  ///< a stencil within a frame, with one filter for all slices: each frame is filled on its own
+  flat,    ///< the same with a filter for each slice, for a mask that all frames share
+  deep,    ///< a stencil that reaches into other frames too
+};
 
 struct Kriging {
   Reach reach;

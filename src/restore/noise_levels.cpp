@@ -150,7 +150,7 @@ std::vector<double> estimate_levels(Backend& backend, const TensorView<const T>&
                  {cube.columns() / width * width, width, width},
                  {1, 1, 1}};
   const Array<Index> chosen =
-      backend.upload(Random(seed, Random::Purpose::patches).sample(most_blocks, grid.count()));
+      backend.upload(Sample(most_blocks, grid.count(), seed).list(0, std::min(most_blocks, grid.count())));
   const Index samples = chosen.size * detail.rows();
   const Index windows =
       divide_up(cube.depth(), std::clamp<Index>(samples / samples_per_band, 1, most_regressed_bands));

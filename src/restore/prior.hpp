@@ -15,7 +15,8 @@ void check_modelled(Index size);
 template <class T>
 class Prior {
  public:
-  Prior(Backend& backend, const Dictionary<T>& dictionary, const TensorView<const T>& variances);
+  /// `given` are the variances.
+  Prior(Backend& backend, const Dictionary<T>& dictionary, const TensorView<const T>& given);
 
   [[nodiscard]] const Domain<T>& domain() const { return domain_; }
   [[nodiscard]] Index tile_columns() const {

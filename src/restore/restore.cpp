@@ -11,33 +11,12 @@
 #include "restore/gaussian.hpp"
 #include "restore/linear_fill.hpp"
 #include "restore/noise_levels.hpp"
+#include "restore/options.hpp"
 #include "restore/paper.hpp"
-#include "restore/prior.hpp"
-#include "restore/sweep.hpp"
 #include "training/patches.hpp"
 
 namespace ktsvd {
 namespace {
-
-/// Whatever the cube holds, so that a wrong call does not pass on some inputs.
-template <class T>
-void check(const Shape& cube, const RestoreOptions& options, const Dictionary<T>* dictionary) {
-  const PatchGrid grid =
-      restoration_grid(cube, options, dictionary != nullptr ? &dictionary->atoms.shape() : nullptr, 1);
-  specify(dictionary != nullptr ? dictionary->transform : options.training.transform, grid.frames.size);
-  if (options.method == Method::paper) return;
-  if (options.lambda) throw InvalidOption("lambda is for the method paper alone");
-  check_modelled(grid.rows.size);
-}
-
-void check(const DenoiseOptions& options) {
-  if (options.sigma) check_not_negative("sigma", *options.sigma);
-  if (options.blend) check_share("the blend", *options.blend);
-  if (options.restore.method == Method::paper) return;
-  if (options.blend) throw InvalidOption("the blend is for the method paper alone");
-  if (options.sigma && options.noise == Noise::defects)
-    throw InvalidOption("sigma is the level of Gaussian noise, but only defects are looked for");
-}
 
 /// The levels of the Gaussian noise in gain times the cube; none if it is to be left alone. Defects have been
 /// filled.

@@ -4,7 +4,6 @@
 #include <cmath>
 
 #include "core/random.hpp"
-#include "training/variances.hpp"
 
 namespace ktsvd {
 namespace {
@@ -15,8 +14,109 @@ constexpr Index default_depth = 10;
 
 constexpr Index largest_size = 64;
 
-/// Steps of the variances' fit. More fit the training patches closer, and fill others no better.
-constexpr Index variance_steps = 8;
+PatchGrid every_position(const Shape& cube, const PatchShape& patch) {
+  return {{cube[0], patch.size, 1}, {cube[1], patch.size, 1}, {cube[2], patch.depth, 1}};
+}
+
+template <class T>
+TrainingSet<T> empty_set(const Domain<T>& domain, Index size, Index count, T gain, bool masked) {
+  return {domain.spectrum(size * size, count),
+          masked ? PatchBuffer<T>::mask_tensor(domain.backend(), size * size, count) : Tensor<std::uint8_t>(),
+          gain, size};
+}
+
+/// The patches at these positions become the set's columns from `first` on.
+template <class T>
+void extract_patches(const Domain<T>& domain, const Operand<T>& cube, const std::vector<Index>& positions,
+                     TrainingSet<T>& set, Index first) {
+  Backend& backend = domain.backend();
+  const PatchGrid grid = every_position(cube.values().shape(), {set.patch_size, domain.depth()});
+  const Array<Index> chosen = backend.upload(positions);
+  for_tiles(backend, chosen.size, domain.tile_columns(2 * grid.pixels()), [&](const Tile& tile) {
+    const PatchBuffer<T> buffer(backend, grid, tile.count, false);
+    Patches<T> patches = buffer.patches();
+    if (!set.missing.empty()) patches.missing = set.missing.view().range(1, first + tile.first, tile.count);
+    domain.ops().patches->extract({cube.values(), cube.missing(), set.gain}, {grid, tile.first, chosen.data},
+                                  false, patches);
+    domain.plan().forward(patches.centred, {}, 1, Role::data, set.y.range(first + tile.first, tile.count));
+  });
+}
+
+/// A sample of the positions in a series of cubes, which are numbered from one cube into the next.
+template <class T>
+class SeriesPatches {
+ public:
+  SeriesPatches(const Domain<T>& domain, const CubeSeries<T>& series, const PatchShape& shape, Index count,
+                std::uint64_t seed)
+      : domain_(domain),
+        series_(series),
+        size_(shape.size),
+        starts_(first_positions(series, shape)),
+        sample_(count, starts_.back(), seed) {}
+
+  [[nodiscard]] Index count() const { return sample_.size(); }
+
+  Extent survey(Index first, Index count) {
+    Extent extent;
+    for_cubes(first, count, [&](const Operand<T>& cube, Index /*from*/, Index /*end*/, Index /*origin*/) {
+      extent.add(cube);
+    });
+    return extent;
+  }
+
+  TrainingSet<T> load(Index first, Index count, T gain, bool masked) {
+    TrainingSet<T> set = empty_set(domain_, size_, count, gain, masked);
+    for_cubes(first, count, [&](const Operand<T>& cube, Index from, Index end, Index origin) {
+      extract_patches(domain_, cube, sample_.list(from, end, origin), set, from - first);
+    });
+    return set;
+  }
+
+ private:
+  static std::vector<Index> first_positions(const CubeSeries<T>& series, const PatchShape& patch) {
+    std::vector<Index> starts{0};
+    for (const Shape& shape : series.shapes) {
+      if (checked_size(shape) == 0) throw InvalidData("the cube is empty: " + describe(shape));
+      starts.push_back(starts.back() + every_position(shape, patch).count());
+    }
+    return starts;
+  }
+
+  /// Calls visit(a cube, its first patch, the end of its patches, its first position).
+  template <class Visit>
+  void for_cubes(Index first, Index count, const Visit& visit) {
+    for (Index from = first; from < first + count;) {
+      const Index number = std::ranges::upper_bound(starts_, sample_[from]) - starts_.begin() - 1;
+      const Index end = std::min(sample_.count_below(starts_[number + 1]), first + count);
+      visit(cube(number), std::exchange(from, end), end, starts_[number]);
+    }
+  }
+
+  const Operand<T>& cube(Index number) {
+    if (!cube_ || number != held_) {
+      cube_.reset();
+      samples_ = {};
+      samples_ = series_.read(number);
+      if (samples_.values.shape() != series_.shapes[number])
+        throw InvalidData(text("the series gave ", describe(samples_.values.shape()), " for ",
+                               describe(series_.shapes[number])));
+      cube_ = std::make_unique<Operand<T>>(domain_.backend(), samples_.values, "the cube", samples_.missing,
+                                           Nan::missing);
+      held_ = number;
+      if (series_.shapes.size() == 1) check_live(*cube_);
+    }
+    return *cube_;
+  }
+
+  const Domain<T>& domain_;
+  const CubeSeries<T>& series_;
+  Index size_;
+  std::vector<Index> starts_;
+  Sample sample_;
+  Samples<T> samples_;
+  std::unique_ptr<Operand<T>> cube_;
+  Index held_ = 0;
+};
 
 }  // namespace
 
@@ -42,49 +142,45 @@ PatchShape patch_shape(const PatchOptions& options, Index cube_depth, const Shap
 template <class T>
 TrainingSet<T> sample_patches(const Domain<T>& domain, const Operand<T>& cube, Index size, Index count,
                               std::uint64_t seed) {
-  Backend& backend = domain.backend();
-  const TensorView<const T>& values = cube.values();
-  const PatchGrid grid{
-      {values.rows(), size, 1}, {values.columns(), size, 1}, {values.depth(), domain.depth(), 1}};
-  const Index columns = std::min(count, grid.count());
-  TrainingSet<T> set{domain.spectrum(grid.pixels(), columns), {}, cube.gain(), size};
-  if (cube.missing_samples() > 0) set.missing = PatchBuffer<T>::mask_tensor(backend, grid.pixels(), columns);
-
-  const Array<Index> chosen =
-      backend.upload(Random(seed, Random::Purpose::patches).sample(columns, grid.count()));
-  for_tiles(backend, columns, domain.tile_columns(2 * grid.pixels()), [&](const Tile& tile) {
-    const PatchBuffer<T> buffer(backend, grid, tile.count, false);
-    Patches<T> patches = buffer.patches();
-    if (!set.missing.empty()) patches.missing = set.missing.view().range(1, tile.first, tile.count);
-    domain.ops().patches->extract({values, cube.missing(), set.gain}, {grid, tile.first, chosen.data}, false,
-                                  patches);
-    domain.plan().forward(patches.centred, {}, 1, Role::data, set.y.range(tile.first, tile.count));
-  });
+  const Sample sample(count, every_position(cube.values().shape(), {size, domain.depth()}).count(), seed);
+  TrainingSet<T> set = empty_set(domain, size, sample.size(), cube.gain(), cube.missing_samples() > 0);
+  extract_patches(domain, cube, sample.list(0, sample.size()), set, 0);
   return set;
+}
+
+template <class T>
+TrainingResult<T> train_on_patches(Context& context, const CubeSeries<T>& cubes, const PatchOptions& patches,
+                                   const TrainingOptions& options, const TrainingRun& run,
+                                   const Dictionary<T>* start) {
+  check(options);
+  if (cubes.shapes.empty() || !cubes.read)
+    throw InvalidOption("the series has no cube, or no function to read by");
+  const Index depth = std::ranges::min(cubes.shapes, {}, [](const Shape& shape) { return shape[2]; })[2];
+  const PatchShape shape =
+      patch_shape(patches, std::max<Index>(depth, 1), start != nullptr ? &start->atoms.shape() : nullptr);
+  const Domain<T> domain(context.backend(), start != nullptr ? start->transform : options.transform,
+                         shape.depth);
+  SeriesPatches<T> source(domain, cubes, shape, patches.count.value_or(default_patches), options.seed);
+  return learn<T>(domain,
+                  {shape.size * shape.size, source.count(), shape.size,
+                   std::bind_front(&SeriesPatches<T>::survey, &source),
+                   std::bind_front(&SeriesPatches<T>::load, &source)},
+                  options, run, start);
 }
 
 template <class T>
 TrainingResult<T> train_on_patches(Context& context, TensorView<const T> cube, const PatchOptions& patches,
                                    const TrainingOptions& options, MaskView missing,
                                    const Dictionary<T>* start) {
-  check(options);
-  const PatchShape shape =
-      patch_shape(patches, cube.depth(), start != nullptr ? &start->atoms.shape() : nullptr);
-  const Operand<T> input(context.backend(), cube, "the cube", missing, Nan::missing);
-  check_live(input);
-  const Domain<T> domain(context.backend(), start != nullptr ? start->transform : options.transform,
-                         shape.depth);
-  const TrainingSet<T> set =
-      sample_patches(domain, input, shape.size, patches.count.value_or(default_patches), options.seed);
-  TrainingResult<T> result = learn(domain, set, options, start);
-  if (set.missing.empty() && shape.size <= largest_modelled_size) {
-    result.dictionary.variances = fit_variances(domain, result.dictionary.atoms, set.y, variance_steps);
-  }
-  return result;
+  const auto read = [&](Index /*number*/) { return Samples<T>{borrowed(cube), borrowed(missing)}; };
+  return train_on_patches(context, CubeSeries<T>{{cube.shape()}, read}, patches, options, {}, start);
 }
 
 #define KTSVD_INSTANTIATE(T)                                                                                \
   template TrainingSet<T> sample_patches(const Domain<T>&, const Operand<T>&, Index, Index, std::uint64_t); \
+  template TrainingResult<T> train_on_patches(Context&, const CubeSeries<T>&, const PatchOptions&,          \
+                                              const TrainingOptions&, const TrainingRun&,                   \
+                                              const Dictionary<T>*);                                        \
   template TrainingResult<T> train_on_patches(Context&, TensorView<const T>, const PatchOptions&,           \
                                               const TrainingOptions&, MaskView, const Dictionary<T>*);
 KTSVD_INSTANTIATE(float)

@@ -4,7 +4,8 @@
 #include <cmath>
 #include <numbers>
 
-#include "core/operand.hpp"
+#include "core/random.hpp"
+#include "training/steps.hpp"
 
 namespace ktsvd {
 namespace {
@@ -26,10 +27,8 @@ Spectrum<T> from_planes(const Domain<T>& domain, const TensorView<const T>& plan
   return domain.planes().forward(resident(domain.backend(), planes, "the dictionary"), 1, Role::data);
 }
 
-}  // namespace
-
 template <class T>
-Spectrum<T> random_atoms(const Domain<T>& domain, Index rows, Index atoms, Random& random) {
+Spectrum<T> random_atoms(const Domain<T>& domain, Index rows, Index atoms, Random random) {
   Tensor<T> planes({rows, atoms, domain.depth()});
   std::generate_n(planes.data(), planes.size(), [&] {
     // Away from zero, so that even a slice of one entry has a direction.
@@ -37,10 +36,11 @@ Spectrum<T> random_atoms(const Domain<T>& domain, Index rows, Index atoms, Rando
     return static_cast<T>(value + std::copysign(0.125, value));
   });
   Spectrum<T> result = from_planes<T>(domain, planes);
-  domain.ops().atoms->set_atoms(result, first_numbers(atoms), result, first_numbers(atoms));
+  adopt(domain, result, result);
   return result;
 }
 
+/// For patches of height x width: the same in every slice, with the lowest frequencies first.
 template <class T>
 Spectrum<T> dct_atoms(const Domain<T>& domain, Index height, Index width, Index atoms) {
   const Index across = width == 1 ? 1 : static_cast<Index>(std::ceil(std::sqrt(static_cast<double>(atoms))));
@@ -64,9 +64,35 @@ Spectrum<T> dct_atoms(const Domain<T>& domain, Index height, Index width, Index 
   return from_planes<T>(domain, planes);
 }
 
-template Spectrum<float> random_atoms(const Domain<float>&, Index, Index, Random&);
-template Spectrum<double> random_atoms(const Domain<double>&, Index, Index, Random&);
-template Spectrum<float> dct_atoms(const Domain<float>&, Index, Index, Index);
-template Spectrum<double> dct_atoms(const Domain<double>&, Index, Index, Index);
+}  // namespace
+
+template <class T>
+Spectrum<T> starting_atoms(const Domain<T>& domain, Index rows, Index patch_size,
+                           const TrainingOptions& options, const Dictionary<T>* given) {
+  if (given != nullptr) {
+    check_atoms(given->atoms.shape());
+    if (given->atoms.rows() != rows || given->atoms.depth() != domain.depth() || given->atoms.empty()) {
+      throw InvalidData(text("the starting dictionary is ", describe(given->atoms.shape()),
+                             ", but the columns have ", rows, " rows and depth ", domain.depth()));
+    }
+  }
+  const Index count = given != nullptr ? given->atoms.columns() : options.atoms;
+  Spectrum<T> atoms = random_atoms(domain, rows, count, Random(options.seed));
+  if (given != nullptr) {
+    const Operand<T> source(domain.backend(), given->atoms, "the dictionary");
+    adopt(domain, domain.forward(source.values(), source.gain(), Role::factor), atoms);
+  } else if (!starts_from_data(options, patch_size, false)) {
+    adopt(
+        domain,
+        patch_size > 0 ? dct_atoms(domain, patch_size, patch_size, count) : dct_atoms(domain, rows, 1, count),
+        atoms);
+  }
+  return atoms;
+}
+
+template Spectrum<float> starting_atoms(const Domain<float>&, Index, Index, const TrainingOptions&,
+                                        const Dictionary<float>*);
+template Spectrum<double> starting_atoms(const Domain<double>&, Index, Index, const TrainingOptions&,
+                                         const Dictionary<double>*);
 
 }  // namespace ktsvd

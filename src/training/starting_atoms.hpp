@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "core/domain.hpp"
-#include "core/random.hpp"
+#include "ktsvd/training.hpp"
 
 namespace ktsvd {
 
@@ -14,13 +14,14 @@ inline std::vector<Index> first_numbers(Index count) {
   return numbers;
 }
 
-/// Atoms of unit slices in random directions. They stand wherever the chosen start has nothing to offer.
-template <class T>
-Spectrum<T> random_atoms(const Domain<T>& domain, Index rows, Index atoms, Random& random);
+/// Whether the first atoms are columns of the data, which `starting_atoms` leaves to its caller.
+inline bool starts_from_data(const TrainingOptions& options, Index patch_size, bool given) {
+  return !given && (options.start == Start::data || (options.start == Start::automatic && patch_size == 0));
+}
 
-/// The overcomplete DCT for patches of height x width, the same in every slice, with the lowest frequencies
-/// first.
+/// The given atoms, or the overcomplete DCT. Random ones stand wherever that start has nothing to offer.
 template <class T>
-Spectrum<T> dct_atoms(const Domain<T>& domain, Index height, Index width, Index atoms);
+Spectrum<T> starting_atoms(const Domain<T>& domain, Index rows, Index patch_size,
+                           const TrainingOptions& options, const Dictionary<T>* given);
 
 }  // namespace ktsvd

@@ -2,19 +2,18 @@
 
 #include <algorithm>
 #include <cmath>
-#include <limits>
+#include <functional>
+#include <numeric>
 
-#include "coding/coder.hpp"
 #include "common/atoms.hpp"
-#include "core/operand.hpp"
-#include "training/starting_atoms.hpp"
+#include "core/random.hpp"
+#include "training/checkpoint.hpp"
+#include "training/iteration.hpp"
+#include "training/steps.hpp"
+#include "training/variances.hpp"
 
 namespace ktsvd {
 namespace {
-
-/// The default lambda, over the columns' typical norm. Less learns finer structure, but more slowly, and
-/// fills holes worse.
-constexpr double lambda_share = 0.5;
 
 /// Iterations in a row that must leave the objective still. It is not monotone, so one may do so by chance.
 constexpr Index still_iterations = 3;
@@ -22,149 +21,178 @@ constexpr Index still_iterations = 3;
 constexpr Index default_iterations = 10;
 constexpr Index most_iterations = 1'000'000;
 
-bool names_problem(const CodingOptions& options) {
-  return options.lambda || options.sparsity || options.error_bound;
-}
+/// Steps of the variances' fit. More fit the training patches closer, and fill others no better.
+constexpr Index variance_steps = 8;
+
+constexpr Index largest_automatic_sums = Index{1} << 30;
 
 template <class T>
 class Trainer {
  public:
-  Trainer(const Domain<T>& domain, const TrainingSet<T>& set, const TrainingOptions& options,
-          const Dictionary<T>* start)
-      : domain_(domain), ops_(domain.ops()), set_(set), options_(options), atoms_(starting_atoms(start)) {
-    CodingOptions coding = options.coding;
-    if (!names_problem(coding)) coding.lambda = lambda_share * typical_norm(domain, set);
-    coding_ = rescaled(coding, set.gain, 1);
-    result_.lambda = coding.lambda;
-    result_.columns = set.y.columns;
-    result_.dictionary.transform = start != nullptr ? start->transform : options.transform;
+  /// The update is not automatic.
+  Trainer(const Domain<T>& domain, Shard<T>& shard, const TrainingOptions& options, const TrainingRun& run,
+          Collective& collective, Spectrum<T> atoms)
+      : domain_(domain),
+        shard_(shard),
+        options_(options),
+        run_(run),
+        collective_(collective),
+        atoms_(std::move(atoms)) {}
+
+  /// One pass over the columns, for their energy, for those that become atoms, and for their scatter.
+  void prepare(bool from_data, bool modelled) {
+    const Sample drawn(atoms_.columns, shard_.total(), options_.seed);
+    const Shape columns{shard_.rows(), from_data ? drawn.size() : 0, domain_.depth()};
+    const Shape scatter{shard_.rows(), modelled ? shard_.rows() : 0, domain_.depth()};
+    const Index scatter_start = 1 + checked_size(columns);
+    const std::vector<double> all =
+        collective_.sum(scatter_start + checked_size(scatter), [&](std::span<double> own) {
+          const auto add = [&](const Tensor<double>& planes, Index start) {
+            std::transform(planes.data(), planes.data() + planes.size(), &own[start], &own[start],
+                           std::plus<>());
+          };
+          const Spectrum<T> chosen = from_data ? domain_.zeros(columns[0], columns[1]) : Spectrum<T>();
+          shard_.for_batches([&](Index first, const TrainingSet<T>& batch) {
+            own[0] += domain_.energy(batch.y);
+            if (modelled) add(scatter_planes(domain_, batch.y), scatter_start);
+            if (!from_data) return;
+            const Index from = drawn.count_below(first);
+            std::vector<Index> slots(drawn.count_below(first + batch.y.columns) - from);
+            std::iota(slots.begin(), slots.end(), from);
+            domain_.ops().atoms->set_atoms(batch.y, drawn.list(from, from + std::ssize(slots), first), chosen,
+                                           slots);
+          });
+          if (from_data) add(domain_.download(chosen), 1);
+        });
+
+    CodingOptions coding = options_.coding;
+    if (!names_problem(coding))
+      coding.lambda = lambda_share * std::sqrt(all[0] / static_cast<double>(shard_.total())) / shard_.gain();
+    coding_ = rescaled(coding, shard_.gain(), 1);
+    lambda_ = coding.lambda;
+    iteration_ =
+        options_.update == AtomUpdate::sums
+            ? make_sums_iteration(domain_, shard_, coding_, options_, collective_)
+            : make_rank_one_iteration(domain_, shard_, coding_, options_.update == AtomUpdate::exact);
+    collective_.attempt([&] {
+      if (from_data) adopt(domain_, domain_.upload({&all[1], columns}), atoms_);
+      if (modelled) scatter_ = converted<double, double>({&all[scatter_start], scatter});
+      finished_ = atoms_;
+    });
+    if (run_.save || run_.resume != nullptr) resume(all[0]);
   }
 
-  /// Algorithm 2.
   TrainingResult<T> run() {
-    CodedTile<T> coded;
-    for (Index iteration = 1; iteration <= iterations_; ++iteration) {
-      // X = argmin |Y - D*X|^2 + lambda |X|_{1,1,2}, or OMP
-      coded = code(coded.codes);
-      // R = Y - D*X
-      const Spectrum<T> residual = domain_.spectrum(set_.y.rows, set_.y.columns);
-      ops_.sparse->synthesize(atoms_, coded.codes, residual);
-      ops_.spectra->subtract_from(set_.y, set_.missing, residual);
-      // For each k, D_k and X(k, w_k) = the best tubal rank-1 fit to (R + D_k*X_k)(:, w_k)
-      ops_.atoms->update_atoms(atoms_, coded.codes, residual, options_.update == AtomUpdate::exact);
-
-      result_.stop = record(coded, iteration);
-      // A replacement that is not trained afterwards would be a raw column.
-      if (result_.stop != Stop::iteration_limit || iteration == iterations_) break;
-      if (options_.replace_atoms) {
-        realign_slices(coded.codes);
-        replace_atoms(coded.codes, residual);
-      }
+    while (done() < iterations_ && !converged() && !collective_.cancelled()) {
+      const auto outcome = iteration_->run(atoms_, done() + 1);
+      if (collective_.cancelled()) break;
+      state_.objective.push_back(outcome.objective);
+      state_.unconverged = outcome.unconverged;
+      collective_.attempt([&] { conclude_iteration(); });
     }
-    adopt(atoms_, atoms_);
-    result_.dictionary.atoms = Tensor<T>({atoms_.rows, atoms_.columns, domain_.depth()});
-    domain_.backend().copy(domain_.inverse(atoms_, 1, Role::factor), result_.dictionary.atoms.view());
-    return std::move(result_);
+    collective_.finish();
+    TrainingResult<T> result{.dictionary = {finished_atoms(domain_, finished_)},
+                             .objective = state_.objective,
+                             .stop = collective_.cancelled()
+                                         ? Stop::cancelled
+                                         : (converged() ? Stop::converged : Stop::iteration_limit),
+                             .lambda = lambda_,
+                             .columns = shard_.total(),
+                             .unconverged = state_.unconverged};
+    for (double& objective : result.objective) objective = at_given_scale(objective);
+    if (done() > 0) result.replaced = std::reduce(state_.replaced.begin(), state_.replaced.end() - 1);
+    if (!scatter_.empty())
+      result.dictionary.variances =
+          fit_variances(domain_, result.dictionary.atoms, std::move(scatter_), variance_steps);
+    return result;
   }
 
  private:
-  void adopt(const Spectrum<T>& source, const Spectrum<T>& atoms) const {
-    const std::vector<Index> all = first_numbers(atoms.columns);
-    ops_.atoms->set_atoms(source, all, atoms, all);
+  [[nodiscard]] Index done() const { return std::ssize(state_.objective); }
+  [[nodiscard]] double at_given_scale(double objective) const {
+    return objective / shard_.gain() / shard_.gain();
   }
 
-  Spectrum<T> starting_atoms(const Dictionary<T>* given) const {
-    const Index rows = set_.y.rows;
-    const Index count = given != nullptr ? given->atoms.columns() : options_.atoms;
-    Random random(options_.seed, Random::Purpose::atoms);
-    Spectrum<T> atoms = random_atoms(domain_, rows, count, random);
-    const Index side = set_.patch_size;
-    if (given != nullptr) {
-      const Operand<T> source(domain_.backend(), given->atoms, "the dictionary");
-      adopt(domain_.forward(source.values(), source.gain(), Role::factor), atoms);
-    } else if (options_.start == Start::dct || (options_.start == Start::automatic && side > 0)) {
-      adopt(side > 0 ? dct_atoms(domain_, side, side, count) : dct_atoms(domain_, rows, 1, count), atoms);
-    } else {
-      const std::vector<Index> columns = random.sample(count, set_.y.columns);
-      ops_.atoms->set_atoms(set_.y, columns, atoms, first_numbers(std::ssize(columns)));
+  [[nodiscard]] bool converged() const {
+    const std::vector<double>& history = state_.objective;
+    Index still = 0;
+    for (Index n = done() - 1;
+         n > 0 && std::abs(history[n - 1] - history[n]) < options_.tolerance * history[n]; --n)
+      ++still;
+    return still >= still_iterations || (done() > 0 && history.back() == 0);
+  }
+
+  void resume(double energy) {
+    state_.signature = signature_of(options_, {shard_.rows(), shard_.total(), domain_.depth()}, energy,
+                                    shard_.gain(), sizeof(T), domain_.download(atoms_));
+    if (run_.resume == nullptr) return;
+    const Checkpoint& earlier = *run_.resume;
+    check_resumable(earlier, state_.signature, {atoms_.rows, atoms_.columns, domain_.depth()}, iterations_);
+    state_.objective = earlier.objective;
+    state_.replaced = earlier.replaced;
+    state_.unconverged = earlier.unconverged;
+    finished_ = domain_.upload(earlier.atoms);
+    atoms_ = domain_.upload(earlier.next);
+    if (!earlier.codes.offsets.empty())
+      iteration_->warm_start =
+          resumed_codes(domain_, earlier.codes, {atoms_.columns, shard_.total(), domain_.depth()});
+  }
+
+  /// A replacement that is not trained afterwards would be a raw column, so the result is the atoms before
+  /// it.
+  void conclude_iteration() {
+    finished_ = domain_.planes().forward(domain_.planes().inverse(atoms_, 1, Role::data), 1, Role::data);
+    const bool goes_on = run_.save || (done() < iterations_ && !converged());
+    state_.replaced.push_back(options_.replace_atoms && goes_on ? renew_atoms() : 0);
+    if (run_.save && collective_.rank() == 0) {
+      state_.atoms = domain_.download(finished_);
+      state_.next = domain_.download(atoms_);
+      state_.codes = saved_codes(domain_, iteration_->warm_start, atoms_.columns);
+      run_.save(state_);
     }
-    return atoms;
+    const Progress progress{Progress::Stage::training, done(), iterations_,
+                            at_given_scale(state_.objective.back())};
+    if (options_.progress && !options_.progress(progress)) collective_.cancel();
   }
 
-  /// The convex solvers start from the last codes. OMP starts afresh, or it would never change a support.
-  [[nodiscard]] CodedTile<T> code(const SparseSpectrum<T>& last) const {
-    const SparseSpectrum<T> start = coding_.lambda ? last : SparseSpectrum<T>{};
-    return code_columns(domain_, *make_coder(domain_, atoms_, coding_), set_.y.columns,
-                        [&](const Tile& tile) {
-                          return CodingTile<T>{set_.y.range(tile.first, tile.count),
-                                               mask_columns(set_.missing, tile.first, tile.count),
-                                               start.range(tile.first, tile.count)};
-                        });
+  /// Returns how many were replaced.
+  Index renew_atoms() {
+    const auto found = iteration_->findings();
+    if (found.swap_terms.size > 0) realign_slices(found.swap_terms);
+    return replace_by_worst(
+        domain_, atoms_,
+        domain_.ops().atoms->redundant_atoms(domain_.product(domain_.adjoint(atoms_), atoms_), found.used),
+        found.candidates, found.errors, found.missing);
   }
 
   /// Makes the best exchanges of common/slice_swap.hpp, at most one for each atom.
-  void realign_slices(const SparseSpectrum<T>& codes) {
+  void realign_slices(const Array<double>& terms) {
     const Index count = atoms_.columns;
-    if (atoms_.slices.count() == 1 || codes.atoms.size == 0) return;
-    const std::vector<SliceSwap> swaps = ops_.atoms->best_swaps(codes, count);
+    const std::vector<SliceSwap> swaps = domain_.ops().atoms->best_swaps(terms, count);
     std::vector<Index> order = first_numbers(std::ssize(swaps));
-    std::stable_sort(order.begin(), order.end(),
-                     [&](Index a, Index b) { return swaps[a].gain > swaps[b].gain; });
+    std::ranges::stable_sort(order, [&](Index a, Index b) { return swaps[a].gain > swaps[b].gain; });
     std::vector<bool> changed(count);
     for (const Index n : order) {
       const Index partner = swaps[n].partner;
       if (partner < 0 || changed[partner] || changed[n % count]) continue;
-      ops_.atoms->swap_slices(atoms_, n / count, n % count, partner);
+      domain_.ops().atoms->swap_slices(atoms_, n / count, n % count, partner);
       changed[partner] = changed[n % count] = true;
     }
   }
 
-  void replace_atoms(const SparseSpectrum<T>& codes, const Spectrum<T>& residual) {
-    std::vector<Index> redundant =
-        ops_.atoms->redundant_atoms(domain_.product(domain_.adjoint(atoms_), atoms_), codes);
-    if (redundant.empty()) return;
-    const Array<T> errors = ops_.spectra->column_energies(residual);
-    const Tensor<std::uint8_t> unfit = incomplete_columns(errors);
-    const std::vector<Index> worst = ops_.atoms->largest(errors, unfit.data(), std::ssize(redundant));
-    redundant.resize(worst.size());
-    ops_.atoms->set_atoms(set_.y, worst, atoms_, redundant);
-    result_.replaced += std::ssize(worst);
-  }
-
-  /// Flags the columns with missing rows, whose holes an atom must not inherit. Empty if there is no mask.
-  [[nodiscard]] Tensor<std::uint8_t> incomplete_columns(const Array<T>& errors) const {
-    const MaskView& mask = set_.missing;
-    if (mask.empty()) return {};
-    Tensor<std::uint8_t> flags = domain_.backend().template tensor<std::uint8_t>({mask.columns(), 1, 1});
-    const Shape as_tubes{mask.columns(), 1, mask.rows()};
-    ops_.tensors->mark_tubes({errors.data, as_tubes, {1, 0, 0}, mask.space()},
-                             {mask.data(), as_tubes, {mask.strides()[1], 0, mask.strides()[0]}, mask.space()},
-                             flags.view());
-    return flags;
-  }
-
-  /// Returns `iteration_limit` if nothing else stops the training.
-  Stop record(const CodedTile<T>& coded, Index iteration) {
-    result_.objective.push_back(coded.objective / set_.gain / set_.gain);
-    result_.unconverged = coded.unconverged;
-    const double change = std::abs(last_objective_ - coded.objective);
-    last_objective_ = coded.objective;
-    const Progress progress{Progress::Stage::training, iteration, iterations_, result_.objective.back()};
-    if (options_.progress && !options_.progress(progress)) return Stop::cancelled;
-    still_ = change < options_.tolerance * coded.objective ? still_ + 1 : 0;
-    return still_ == still_iterations || coded.objective == 0 ? Stop::converged : Stop::iteration_limit;
-  }
-
   const Domain<T>& domain_;
-  Operations<T>& ops_;
-  const TrainingSet<T>& set_;
+  Shard<T>& shard_;
   const TrainingOptions& options_;
+  const TrainingRun& run_;
+  Collective& collective_;
   Index iterations_ = options_.iterations.value_or(default_iterations);
   Spectrum<T> atoms_;
+  Spectrum<T> finished_;
+  Tensor<double> scatter_;
   CodingOptions coding_;
-  double last_objective_ = std::numeric_limits<double>::infinity();
-  Index still_ = 0;
-  TrainingResult<T> result_;
+  std::optional<double> lambda_;
+  std::unique_ptr<Iteration<T>> iteration_;
+  Checkpoint state_;
 };
 
 }  // namespace
@@ -184,42 +212,55 @@ double typical_norm(const Domain<T>& domain, const TrainingSet<T>& set) {
 }
 
 template <class T>
-TrainingResult<T> learn(const Domain<T>& domain, const TrainingSet<T>& set, const TrainingOptions& options,
-                        const Dictionary<T>* start) {
-  if (start != nullptr) {
-    check_atoms(start->atoms.shape());
-    if (start->atoms.rows() != set.y.rows || start->atoms.depth() != domain.depth() || start->atoms.empty()) {
-      throw InvalidData(text("the starting dictionary is ", describe(start->atoms.shape()),
-                             ", but the columns have ", set.y.rows, " rows and depth ", domain.depth()));
-    }
-  }
-  return Trainer<T>(domain, set, options, start).run();
+TrainingResult<T> learn(const Domain<T>& domain, const TrainingSet<T>& set, const TrainingOptions& options) {
+  TrainingOptions chosen = options;
+  if (chosen.update == AtomUpdate::automatic) chosen.update = AtomUpdate::approximate;
+  const TrainingRun run;
+  Collective alone(run.ranks);
+  Shard<T> shard(domain, set);
+  Trainer<T> trainer(domain, shard, chosen, run, alone,
+                     starting_atoms<T>(domain, set.y.rows, set.patch_size, options, nullptr));
+  trainer.prepare(starts_from_data(options, set.patch_size, false), false);
+  TrainingResult<T> result = trainer.run();
+  result.dictionary.transform = options.transform;
+  return result;
 }
 
 template <class T>
-TrainingResult<T> train(Context& context, TensorView<const T> y, const TrainingOptions& options,
-                        MaskView missing, const Dictionary<T>* start) {
-  check(options);
-  Backend& backend = context.backend();
-  const Operand<T> data(backend, y, "the data", missing, Nan::missing);
-  if (data.missing_samples() == y.size()) throw InvalidData("the mask or NaN marks every sample as missing");
-  const Domain<T> domain(backend, start != nullptr ? start->transform : options.transform, y.depth());
-  TrainingSet<T> set;
-  set.gain = data.gain();
-  if (data.missing_samples() > 0) {
-    set.missing = backend.tensor<std::uint8_t>({y.rows(), y.columns(), 1});
-    domain.ops().tensors->mark_tubes(data.values(), data.missing(), set.missing.view());
+TrainingResult<T> learn(const Domain<T>& domain, ColumnSet<T> columns, const TrainingOptions& options,
+                        const TrainingRun& run, const Dictionary<T>* start) {
+  Collective collective(run.ranks);
+  const Index size = columns.patch_size;
+  Spectrum<T> atoms = starting_atoms(domain, columns.rows, size, options, start);
+  TrainingOptions chosen = options;
+  chosen.atoms = atoms.columns;
+  if (chosen.update == AtomUpdate::automatic) {
+    const Index bytes = chosen.atoms * chosen.atoms * domain.depth() * static_cast<Index>(sizeof(double));
+    chosen.update = bytes > largest_automatic_sums && collective.count() == 1 ? AtomUpdate::approximate
+                                                                              : AtomUpdate::sums;
   }
-  set.y = domain.forward(data.values(), set.gain, Role::data, set.missing);
-  return learn(domain, set, options, start);
+  if (chosen.update != AtomUpdate::sums && collective.count() > 1)
+    throw InvalidOption("Algorithm 2 runs in one process; several ranks need the update by sums");
+
+  std::vector<double> settings =
+      settings_of(chosen, {columns.rows, columns.count, domain.depth()}, sizeof(T));
+  settings.insert(settings.end(),
+                  {static_cast<double>(options.iterations.value_or(default_iterations)),
+                   static_cast<double>(run.resume != nullptr ? run.resume->objective.size() : 0)});
+  Shard<T> shard(domain, std::move(columns), collective, chosen.update != AtomUpdate::sums, digest(settings));
+  Trainer<T> trainer(domain, shard, chosen, run, collective, std::move(atoms));
+  trainer.prepare(starts_from_data(options, size, start != nullptr),
+                  size > 0 && size <= largest_modelled_size && !shard.damaged());
+  TrainingResult<T> result = trainer.run();
+  result.dictionary.transform = start != nullptr ? start->transform : options.transform;
+  return result;
 }
 
-#define KTSVD_INSTANTIATE(T)                                                                        \
-  template double typical_norm(const Domain<T>&, const TrainingSet<T>&);                            \
-  template TrainingResult<T> learn(const Domain<T>&, const TrainingSet<T>&, const TrainingOptions&, \
-                                   const Dictionary<T>*);                                           \
-  template TrainingResult<T> train(Context&, TensorView<const T>, const TrainingOptions&, MaskView, \
-                                   const Dictionary<T>*);
+#define KTSVD_INSTANTIATE(T)                                                                         \
+  template double typical_norm(const Domain<T>&, const TrainingSet<T>&);                             \
+  template TrainingResult<T> learn(const Domain<T>&, const TrainingSet<T>&, const TrainingOptions&); \
+  template TrainingResult<T> learn(const Domain<T>&, ColumnSet<T>, const TrainingOptions&,           \
+                                   const TrainingRun&, const Dictionary<T>*);
 KTSVD_INSTANTIATE(float)
 KTSVD_INSTANTIATE(double)
 #undef KTSVD_INSTANTIATE

@@ -1,18 +1,9 @@
 #pragma once
 
-#include "core/domain.hpp"
 #include "ktsvd/training.hpp"
+#include "training/shard.hpp"
 
 namespace ktsvd {
-
-/// Columns to learn from, in the transform domain.
-template <class T>
-struct TrainingSet {
-  Spectrum<T> y;                 ///< times `gain`, and zero in missing rows
-  Tensor<std::uint8_t> missing;  ///< d x n x 1, or empty
-  T gain = 1;
-  Index patch_size = 0;  ///< 0 unless the columns are patches
-};
 
 void check(const TrainingOptions& options);
 
@@ -20,8 +11,13 @@ void check(const TrainingOptions& options);
 template <class T>
 double typical_norm(const Domain<T>& domain, const TrainingSet<T>& set);
 
+/// For a restoration's own small set. The dictionary has no variances.
 template <class T>
-TrainingResult<T> learn(const Domain<T>& domain, const TrainingSet<T>& set, const TrainingOptions& options,
-                        const Dictionary<T>* start);
+TrainingResult<T> learn(const Domain<T>& domain, const TrainingSet<T>& set, const TrainingOptions& options);
+
+/// The dictionary gets variances if the columns are patches that can be modelled, and nothing is missing.
+template <class T>
+TrainingResult<T> learn(const Domain<T>& domain, ColumnSet<T> columns, const TrainingOptions& options,
+                        const TrainingRun& run, const Dictionary<T>* start);
 
 }  // namespace ktsvd

@@ -18,17 +18,6 @@ constexpr Index scatter_columns = 1024;
 constexpr double free_mean = 100;
 constexpr double first_white = 0.1;
 
-/// Y Y^H.
-template <class T>
-Tensor<double> scatter_planes(const Domain<T>& domain, const Spectrum<T>& y) {
-  const Spectrum<T> sum = domain.spectrum(y.rows, y.rows);
-  for (Index first = 0; first < y.columns; first += scatter_columns) {
-    const Spectrum<T> part = y.range(first, std::min(scatter_columns, y.columns - first));
-    domain.ops().spectra->multiply(domain.prepare(part), domain.adjoint(part), sum, first > 0, nullptr);
-  }
-  return domain.download(sum);
-}
-
 /// Brings each slice to a mean diagonal of 1, and returns what it had, over the largest.
 std::vector<double> normalise(const TensorView<double>& scatter, Slices slices) {
   const Index rows = scatter.rows();
@@ -114,10 +103,19 @@ Tensor<double> unit_planes(const Domain<T>& domain, const TensorView<const T>& a
 }
 
 template <class T>
-Tensor<T> fit_variances(const Domain<T>& domain, const TensorView<const T>& atoms, const Spectrum<T>& y,
+Tensor<double> scatter_planes(const Domain<T>& domain, const Spectrum<T>& y) {
+  const Spectrum<T> sum = domain.spectrum(y.rows, y.rows);
+  for (Index first = 0; first < y.columns; first += scatter_columns) {
+    const Spectrum<T> part = y.range(first, std::min(scatter_columns, y.columns - first));
+    domain.ops().spectra->multiply(domain.prepare(part), domain.adjoint(part), sum, first > 0, nullptr);
+  }
+  return domain.download(sum);
+}
+
+template <class T>
+Tensor<T> fit_variances(const Domain<T>& domain, const TensorView<const T>& atoms, Tensor<double> scatter,
                         Index steps) {
   const Slices slices = domain.slices();
-  Tensor<double> scatter = scatter_planes(domain, y);
   const std::vector<double> powers = normalise(scatter.view(), slices);
 
   // The covariances are too ill-conditioned for float.
@@ -127,8 +125,8 @@ Tensor<T> fit_variances(const Domain<T>& domain, const TensorView<const T>& atom
   const Index count = atoms.columns();
   std::vector<double> variances;
   for (Index s = 0; s < slices.count(); ++s) {
-    variances.insert(variances.end(), count, static_cast<double>(y.rows) / static_cast<double>(count));
-    variances.insert(variances.end(), y.rows, first_white);
+    variances.insert(variances.end(), count, static_cast<double>(atoms.rows()) / static_cast<double>(count));
+    variances.insert(variances.end(), atoms.rows(), first_white);
     variances.push_back(free_mean);
   }
   for (Index step = 0; step < steps; ++step) improve(exact, columns, prepared, variances);
@@ -145,7 +143,8 @@ Tensor<T> fit_variances(const Domain<T>& domain, const TensorView<const T>& atom
 
 #define KTSVD_INSTANTIATE(T)                                                         \
   template Tensor<double> unit_planes(const Domain<T>&, const TensorView<const T>&); \
-  template Tensor<T> fit_variances(const Domain<T>&, const TensorView<const T>&, const Spectrum<T>&, Index);
+  template Tensor<double> scatter_planes(const Domain<T>&, const Spectrum<T>&);      \
+  template Tensor<T> fit_variances(const Domain<T>&, const TensorView<const T>&, Tensor<double>, Index);
 KTSVD_INSTANTIATE(float)
 KTSVD_INSTANTIATE(double)
 #undef KTSVD_INSTANTIATE

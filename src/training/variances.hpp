@@ -25,9 +25,13 @@ inline Index variance_column(Slices slices, Index slice) {
 template <class T>
 Tensor<double> unit_planes(const Domain<T>& domain, const TensorView<const T>& atoms);
 
-/// Dictionary::variances for the centred patches y, by so many steps towards the greatest likelihood.
+/// The planes of Y Y^H, on the host.
 template <class T>
-Tensor<T> fit_variances(const Domain<T>& domain, const TensorView<const T>& atoms, const Spectrum<T>& y,
+Tensor<double> scatter_planes(const Domain<T>& domain, const Spectrum<T>& y);
+
+/// Dictionary::variances from those of centred patches, by so many steps towards the greatest likelihood.
+template <class T>
+Tensor<T> fit_variances(const Domain<T>& domain, const TensorView<const T>& atoms, Tensor<double> scatter,
                         Index steps);
 
 }  // namespace ktsvd

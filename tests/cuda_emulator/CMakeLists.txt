@@ -5,6 +5,7 @@ find_package(PkgConfig REQUIRED)
 pkg_check_modules(LAPACK_C REQUIRED IMPORTED_TARGET lapacke blas)
 
 add_library(cuda_emulator SHARED cublas.cpp cufft.cpp cusolver.cpp runtime.cpp threads.cpp)
+set_target_properties(cuda_emulator PROPERTIES CXX_VISIBILITY_PRESET default)
 target_include_directories(cuda_emulator PUBLIC .)
 list(GET CUDAToolkit_INCLUDE_DIRS 0 cuda_headers)
 target_include_directories(cuda_emulator SYSTEM PUBLIC ${cuda_headers} ${cuda_headers}/cccl)
@@ -19,7 +20,7 @@ target_include_directories(ktsvd_emulated_objects PRIVATE ${PROJECT_SOURCE_DIR}/
 target_compile_options(ktsvd_emulated_objects PRIVATE
   "SHELL:-x c++" "SHELL:-include ${CMAKE_CURRENT_SOURCE_DIR}/prelude.hpp" -fno-strict-aliasing)
 target_compile_definitions(ktsvd_emulated_objects PRIVATE THRUST_DEVICE_SYSTEM=THRUST_DEVICE_SYSTEM_CPP)
-target_link_libraries(ktsvd_emulated_objects PUBLIC ktsvd cuda_emulator)
+target_link_libraries(ktsvd_emulated_objects PUBLIC ktsvd cuda_emulator INTERFACE $<TARGET_OBJECTS:ktsvd_memory>)
 # The library finds a back end that a program exports.
 target_link_options(ktsvd_emulated_objects INTERFACE LINKER:--export-dynamic-symbol=ktsvd_open_cuda)
 ktsvd_optimise_when_sanitized(cuda_emulator ktsvd_emulated_objects)
@@ -38,7 +39,11 @@ foreach(order forward reverse)
   set_property(TEST cuda_emulated_${order} PROPERTY COST 1000)
 endforeach()
 
-if(KTSVD_IO)
+# For the Python tests, which load it as a back end.
+add_library(ktsvd_emulated_backend MODULE)
+target_link_libraries(ktsvd_emulated_backend PRIVATE ktsvd_emulated_objects)
+
+if(TARGET ktsvd_cli)
   add_executable(ktsvd-emulated)
   target_link_libraries(ktsvd-emulated PRIVATE ktsvd_command ktsvd_emulated_objects)
   set_target_properties(ktsvd-emulated PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})

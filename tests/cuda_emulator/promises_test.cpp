@@ -30,7 +30,7 @@ class Promises : public testing::Test {
          {CodingOptions{.lambda = 2}, {.lambda = 2, .solver = Solver::admm}, {.sparsity = 2}}) {
       to_dense(on, encode(on, y, dictionary, options).codes);
     }
-    train(on, y, {.atoms = 6, .iterations = 2, .update = AtomUpdate::exact});
+    for (const AtomUpdate update : {AtomUpdate::exact, AtomUpdate::sums}) train(on, y, {.atoms = 6, .iterations = 2, .update = update});
     denoise(on, cube, {{.method = Method::paper, .stride = 4}}, &dictionary);
  complete(on, cube, dead, {.method = Method::paper, .stride = 4}, &dictionary);
   }
@@ -71,6 +71,26 @@ TEST_F(Promises, APlannedRepairNeitherAllocatesNorWaitsNorCopies) {
   const emulator::Counts counts = counted([&] { plan.apply(cube.view()); });
   EXPECT_GT(counts.launches, 0);
   EXPECT_EQ(counts.allocations + counts.waits + counts.copies, 0);
+}
+
+TEST_F(Promises, TheFastRepairOfDeviceFramesNeitherAllocatesNorWaitsNorTouchesTheHost) {
+  const FrameFormat format{12, 12, PixelFormat::p010};
+  Tensor<std::uint8_t> host({frame_bytes(format), 1, 1});
+  for (Index n = 0; n < 144; ++n) host(2 * n + 1, 0, 0) = 10 * (n % 12);
+  Tensor<std::uint8_t> memory = to_device(context, host);
+  const Frame frame = packed_frame(format, memory.data(), MemorySpace::device);
+  VideoStream stream(context, format, {{.method = Method::fast, .training = {.atoms = 4}}}, dead);
+  const auto pass_frames = [&] {
+    for (int n = 0; n < 20; ++n) {
+      stream.push(frame);
+      EXPECT_TRUE(stream.pull(frame));
+      EXPECT_TRUE(stream.exchange(frame));
+    }
+  };
+  EXPECT_GT(counted(pass_frames).waits, 0);
+  const emulator::Counts counts = counted(pass_frames);
+  EXPECT_GT(counts.launches, 100);
+  EXPECT_EQ(counts.allocations + counts.waits + counts.copies + counts.default_stream_work, 0);
 }
 
 TEST_F(Promises, TheHostDoesNotWaitForEachAtom) {

@@ -19,22 +19,25 @@ struct SliceEstimate {
 };
 
 /// Universal kriging: the last row and column of the system hold the constraint that frees the mean.
-SliceEstimate estimate_slice(const Cube& atoms, const Cube& variances, const std::vector<double>& weights, const Cube& y,
-                             const std::vector<Index>& live, Index f) {
+SliceEstimate estimate_slice(const Cube& atoms, const Cube& variances, const std::vector<double>& weights,
+                             const Cube& y, const std::vector<Index>& live, Index f) {
   const Index size = std::ssize(live);
-  std::vector<Complex> slice;
-  for (Index n = 0; n < atoms.rows * atoms.columns; ++n) slice.push_back(fourier(atoms, n / atoms.columns, n % atoms.columns, f));
+  std::vector<Complex> slice(atoms.rows * atoms.columns);
+  for (Index n = 0; n < std::ssize(slice); ++n)
+    slice[n] = fourier(atoms, n / atoms.columns, n % atoms.columns, f);
   const auto covariance = [&](Index a, Index b) {
     double sum = 0;
     for (Index k = 0; k < atoms.columns; ++k) {
-      sum += weights[k] * variances(k, f, 0) * (slice[a * atoms.columns + k] * std::conj(slice[b * atoms.columns + k])).real();
+      sum += weights[k] * variances(k, f, 0) *
+             (slice[a * atoms.columns + k] * std::conj(slice[b * atoms.columns + k])).real();
     }
     return sum;
   };
   Cube system(size + 1, size + 1, 1);
   Cube sides(size + 1, 2, 1);
   for (Index a = 0; a < size; ++a) {
-    for (Index b = 0; b < size; ++b) system(a, b, 0) = covariance(live[a], live[b]) + (a == b ? variances(atoms.columns, f, 0) : 0);
+    for (Index b = 0; b < size; ++b)
+      system(a, b, 0) = covariance(live[a], live[b]) + (a == b ? variances(atoms.columns, f, 0) : 0);
     system(a, size, 0) = system(size, a, 0) = 1;
     sides(a, 0, 0) = fourier(y, live[a], 0, f).real();
     sides(a, 1, 0) = fourier(y, live[a], 0, f).imag();
@@ -45,7 +48,8 @@ SliceEstimate estimate_slice(const Cube& atoms, const Cube& variances, const std
   for (Index a = 0; a < size; ++a) {
     for (Index i = 0; i < atoms.rows; ++i) result.mean[i] += covariance(i, live[a]) * dual(a);
     for (Index k = 0; k < atoms.columns; ++k) {
-      result.codes[k] += weights[k] * std::sqrt(variances(k, f, 0)) * std::conj(slice[live[a] * atoms.columns + k]) * dual(a);
+      result.codes[k] += weights[k] * std::sqrt(variances(k, f, 0)) *
+                         std::conj(slice[live[a] * atoms.columns + k]) * dual(a);
     }
   }
   return result;
@@ -53,7 +57,8 @@ SliceEstimate estimate_slice(const Cube& atoms, const Cube& variances, const std
 
 std::vector<double> reweighted(const std::vector<double>& energies, const Cube& variances) {
   std::vector<double> shares(energies.size());
-  for (Index n = 0; n < std::ssize(shares) * variances.columns; ++n) shares[n / variances.columns] += variances.values[n];
+  for (Index n = 0; n < std::ssize(shares) * variances.columns; ++n)
+    shares[n / variances.columns] += variances.values[n];
   const auto mean_where = [&](const auto& counts) {
     double sum = 0;
     double share = 0;
@@ -69,7 +74,8 @@ std::vector<double> reweighted(const std::vector<double>& energies, const Cube& 
   const double all = mean_where([](double /*energy*/) { return true; });
   const double rest = mean_where(weak);
   std::vector<double> weights(energies.size());
-  std::ranges::transform(energies, weights.begin(), [&](double energy) { return (weak(energy) ? rest : energy) / all + weight_floor; });
+  std::ranges::transform(energies, weights.begin(),
+                         [&](double energy) { return (weak(energy) ? rest : energy) / all + weight_floor; });
   return weights;
 }
 
@@ -78,7 +84,8 @@ Cube centre_of(const Cube& patches, bool mean_patch) {
   for (Index i = 0; i < patches.rows; ++i) {
     const auto first = patches.values.begin() + (mean_patch ? i * patches.columns : 0);
     const Index count = mean_patch ? patches.columns : std::ssize(patches.values);
-    std::fill_n(&centre(i, 0, 0), patches.columns, std::accumulate(first, first + count, 0.0) / static_cast<double>(count));
+    std::fill_n(&centre(i, 0, 0), patches.columns,
+                std::accumulate(first, first + count, 0.0) / static_cast<double>(count));
   }
   return centre;
 }
@@ -102,7 +109,8 @@ Cube solve(Cube a, Cube b) {
   return b;
 }
 
-Cube posterior_mean(const Cube& atoms, const Cube& variances, const Cube& y, const Cube& missing, Index passes) {
+Cube posterior_mean(const Cube& atoms, const Cube& variances, const Cube& y, const Cube& missing,
+                    Index passes) {
   std::vector<Index> live;
   for (Index i = 0; i < y.rows; ++i) {
     if (missing.values[i] == 0) live.push_back(i);
@@ -118,7 +126,8 @@ Cube posterior_mean(const Cube& atoms, const Cube& variances, const Cube& y, con
       for (Index k = 0; k < atoms.columns; ++k) energies[k] += share * std::norm(slice.codes[k]);
       for (Index n = 0; n < y.rows * y.depth; ++n) {
         const double turn = static_cast<double>(f * (n % y.depth)) / static_cast<double>(y.depth);
-        result.values[n] += share * (slice.mean[n / y.depth] * std::polar(1.0, 2 * std::numbers::pi * turn)).real();
+        result.values[n] +=
+            share * (slice.mean[n / y.depth] * std::polar(1.0, 2 * std::numbers::pi * turn)).real();
       }
     }
     weights = reweighted(energies, variances);
@@ -132,9 +141,11 @@ Cube posterior_mean(const Cube& atoms, const Cube& variances, const Cube& y, con
 Cube wiener_filtered(const Cube& noisy, const Cube& pilot, bool on_mean_patch) {
   const Algebra plain;
   const Cube spread = pilot - centre_of(pilot, on_mean_patch);
-  const Cube covariance = 1 / static_cast<double>(pilot.columns) * plain.product(spread, plain.transpose(spread));
+  const Cube covariance =
+      1 / static_cast<double>(pilot.columns) * plain.product(spread, plain.transpose(spread));
   const Cube centre = centre_of(noisy, on_mean_patch);
-  return centre + plain.product(covariance, solve(covariance + plain.identity(pilot.rows, 1), noisy - centre));
+  return centre +
+         plain.product(covariance, solve(covariance + plain.identity(pilot.rows, 1), noisy - centre));
 }
 
 }  // namespace reference

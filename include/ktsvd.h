@@ -1,0 +1,120 @@
+/* The C interface: contexts, dictionaries and the video stream. ktsvd/video.hpp says more about the stream.
+ *
+ * A call that fails returns a negative status and sets the thread's last error. Handles may be destroyed in
+ * any order, and destroying NULL does nothing. A context and its streams serve one thread at a time. */
+#ifndef KTSVD_H
+#define KTSVD_H
+
+/* NOLINTBEGIN(modernize-*, readability-identifier-naming): this is C. */
+#include <stddef.h>
+#include <stdint.h>
+
+#include "ktsvd/export.h"
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+typedef enum ktsvd_status {
+  KTSVD_OK = 0,
+  KTSVD_NO_FRAME = 1, /* none is ready, which is no failure */
+  KTSVD_ERROR = -1,
+  KTSVD_INVALID_OPTION = -2,
+  KTSVD_INVALID_DATA = -3,
+  KTSVD_OUT_OF_MEMORY = -4,
+  KTSVD_DEVICE_ERROR = -5,
+  KTSVD_FILE_ERROR = -6
+} ktsvd_status;
+
+/* The values of the options below. */
+enum {
+  KTSVD_GREY,
+  KTSVD_YUV420,
+  KTSVD_YUV422,
+  KTSVD_YUV444,
+  KTSVD_YUV411,
+  KTSVD_NV12,
+  KTSVD_P010,
+  KTSVD_RGB,
+  KTSVD_PLANAR_RGB
+};
+enum { KTSVD_METHOD_BEST, KTSVD_METHOD_FAST, KTSVD_METHOD_PAPER };
+enum { KTSVD_NOISE_AUTO, KTSVD_NOISE_DEFECTS, KTSVD_NOISE_GAUSSIAN };
+
+typedef struct ktsvd_context ktsvd_context;
+typedef struct ktsvd_dictionary ktsvd_dictionary;
+typedef struct ktsvd_video ktsvd_video;
+
+KTSVD_API const char* ktsvd_version(void);
+/* Why this thread's last failed call failed. It is valid until the next one fails. */
+KTSVD_API const char* ktsvd_last_error(void);
+
+/* `device` is "auto", "cpu", "cuda" or "cuda:N", and `stream` a borrowed cudaStream_t. NULL and 0 are the
+ * defaults: any GPU or else the CPU, all cores, and 256 MiB. */
+KTSVD_API ktsvd_status ktsvd_context_create(const char* device, int threads, size_t workspace, void* stream,
+                                            ktsvd_context** context);
+/* Waits for the work on device frames. */
+KTSVD_API ktsvd_status ktsvd_context_synchronize(ktsvd_context* context);
+KTSVD_API void ktsvd_context_destroy(ktsvd_context* context);
+
+/* From an undamaged cube on the host: frame after frame, each row after row. 0 takes the default number of
+ * atoms or iterations. */
+KTSVD_API ktsvd_status ktsvd_dictionary_train(ktsvd_context* context, const float* frames, int64_t width,
+                                              int64_t height, int64_t count, int64_t atoms,
+                                              int64_t iterations, ktsvd_dictionary** dictionary);
+KTSVD_API ktsvd_status ktsvd_dictionary_load(const char* path, ktsvd_dictionary** dictionary);
+KTSVD_API ktsvd_status ktsvd_dictionary_save(const ktsvd_dictionary* dictionary, const char* path);
+/* A patch's pixels, the atoms, and a patch's frames. */
+KTSVD_API ktsvd_status ktsvd_dictionary_shape(const ktsvd_dictionary* dictionary, int64_t shape[3]);
+KTSVD_API void ktsvd_dictionary_destroy(ktsvd_dictionary* dictionary);
+
+/* Start from KTSVD_VIDEO_DEFAULTS. Later releases add members only at the end. */
+typedef struct ktsvd_video_options {
+  size_t size; /* of this structure */
+  int64_t width;
+  int64_t height;
+  int pixels;
+  int bits; /* 8 to 16, or 32 for float; 0 means 8, or 10 for P010 */
+  int method;
+  int denoise; /* 1 or 0; by default only if there is no mask */
+  int noise;
+  double sigma;        /* by default estimated */
+  int64_t latency;     /* the most frames that may be held back; by default what the method wants */
+  const uint8_t* mask; /* on the host, or NULL; nonzero marks a dead pixel */
+  int64_t mask_pitch;  /* bytes from row to row; 0 means the width */
+  const ktsvd_dictionary* dictionary; /* or NULL, to learn from the first frames */
+} ktsvd_video_options;
+
+#define KTSVD_VIDEO_DEFAULTS                                                                             \
+  {                                                                                                      \
+    sizeof(ktsvd_video_options), 0, 0, KTSVD_GREY, 0, KTSVD_METHOD_BEST, -1, KTSVD_NOISE_AUTO, -1.0, -1, \
+        NULL, 0, NULL                                                                                    \
+  }
+
+typedef struct ktsvd_frame {
+  void* planes[3];
+  int64_t pitches[3]; /* bytes from row to row */
+  int on_device;
+} ktsvd_frame;
+
+/* The mask and the dictionary are copied. */
+KTSVD_API ktsvd_status ktsvd_video_create(ktsvd_context* context, const ktsvd_video_options* options,
+                                          ktsvd_video** video);
+/* The most frames that are pushed but not yet ready. */
+KTSVD_API ktsvd_status ktsvd_video_latency(const ktsvd_video* video, int64_t* frames);
+/* Only reads the planes. */
+KTSVD_API ktsvd_status ktsvd_video_push(ktsvd_video* video, const ktsvd_frame* frame);
+/* Writes the next restored frame, or returns KTSVD_NO_FRAME. */
+KTSVD_API ktsvd_status ktsvd_video_pull(ktsvd_video* video, const ktsvd_frame* frame);
+/* Pushes, and then pulls into the same planes. */
+KTSVD_API ktsvd_status ktsvd_video_exchange(ktsvd_video* video, const ktsvd_frame* frame);
+/* Makes every frame ready. */
+KTSVD_API ktsvd_status ktsvd_video_flush(ktsvd_video* video);
+KTSVD_API void ktsvd_video_destroy(ktsvd_video* video);
+
+#ifdef __cplusplus
+}
+#endif
+/* NOLINTEND(modernize-*, readability-identifier-naming) */
+
+#endif

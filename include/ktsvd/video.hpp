@@ -1,0 +1,111 @@
+// Restoration of a clip as it passes through a pipeline.
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <memory>
+#include <optional>
+
+#include "ktsvd/restore.hpp"
+
+namespace ktsvd {
+
+enum class PixelFormat {
+  grey,
+  yuv420,  ///< three planes, like the next three
+  yuv422,
+  yuv444,
+  yuv411,
+  nv12,        ///< 4:2:0, with U and V in turn in the second plane
+  p010,        ///< like nv12, in 16-bit words that hold the value in their high bits
+  rgb,         ///< one plane of three channels in turn, in any order
+  planar_rgb,  ///< three planes, in any order
+};
+
+struct FrameFormat {
+  Index width = 0;
+  Index height = 0;
+  PixelFormat pixels = PixelFormat::grey;
+  /// 8 in bytes; 9 to 16 in words of the machine's byte order; 32 for float. 0 means 8, or 10 for p010.
+  int bits = 0;
+};
+
+/// The caller's planes. A pitch is the bytes from one row to the next, and may be negative.
+struct ConstFrame {
+  std::array<const void*, 3> planes{};
+  std::array<Index, 3> pitches{};
+  MemorySpace space = MemorySpace::host;
+};
+
+/// Likewise, but writable.
+struct Frame {
+  std::array<void*, 3> planes{};
+  std::array<Index, 3> pitches{};
+  MemorySpace space = MemorySpace::host;
+
+  operator ConstFrame() const { return {{planes[0], planes[1], planes[2]}, pitches, space}; }
+};
+
+/// The bytes of a frame whose rows and planes follow each other without gaps.
+KTSVD_API Index frame_bytes(const FrameFormat& format);
+/// Such a frame at `data`.
+KTSVD_API Frame packed_frame(const FrameFormat& format, void* data, MemorySpace space = MemorySpace::host);
+
+struct VideoOptions {
+  /// The method, and how it learns. Frames are restored in windows of the patch depth.
+  RestoreOptions restore{};
+  /// Default: only if there is no mask.
+  std::optional<bool> denoise{};
+  /// As in DenoiseOptions. Sigma is in the frames' own levels.
+  Noise noise = Noise::automatic;
+  std::optional<double> sigma{};
+  std::optional<double> blend{};
+  /// The most frames that may be held back. Fewer shorten the windows, which costs quality.
+  std::optional<Index> latency{};
+};
+
+/// What denoising has found so far in the luma, or in the middle channel of RGB.
+struct VideoFindings {
+  /// Height x width x 1 on the host, with 1 at each pixel that was defective in most windows.
+  Tensor<std::uint8_t> defects;
+  /// The root mean square over the windows.
+  double sigma = 0;
+};
+
+/// Push frames, pull what is ready after each, and flush at the end. Every frame comes out once and in order.
+///
+/// Host frames are done with when a call returns. Device frames are read and written in the order of the
+/// context's stream. A call that throws has taken and given no frame. The context must outlive the stream.
+class KTSVD_API VideoStream {
+ public:
+  /// `missing` is height x width x 1. A chroma sample is missing if any of its pixels is. The stream copies
+  /// the mask and the dictionary; without a dictionary it learns from the first frames that show something.
+  VideoStream(Context& context, const FrameFormat& format, const VideoOptions& options = {},
+              MaskView missing = {}, const Dictionary<float>* dictionary = nullptr);
+  VideoStream(VideoStream&&) noexcept;
+  VideoStream& operator=(VideoStream&&) noexcept;
+  ~VideoStream();
+
+  /// The most frames that are pushed but not yet ready. It is 0 for a repair by `Method::fast`.
+  [[nodiscard]] Index latency() const;
+  /// The frames that can be pulled now.
+  [[nodiscard]] Index ready() const;
+  [[nodiscard]] VideoFindings findings() const;
+
+  void push(const ConstFrame& frame);
+  /// Writes the next restored frame, if one is ready.
+  bool pull(const Frame& frame);
+  /// `push` and then `pull` into the same planes. A fast repair then touches only the missing samples and
+  /// their neighbours.
+  bool exchange(const Frame& frame);
+  /// Makes every frame ready. Another clip may follow, and what has been learned is kept for it.
+  void flush();
+
+ private:
+  class KTSVD_PRIVATE State;
+  [[nodiscard]] KTSVD_PRIVATE State& state() const;
+
+  std::unique_ptr<State> state_;
+};
+
+}  // namespace ktsvd

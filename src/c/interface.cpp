@@ -1,0 +1,212 @@
+#include <algorithm>
+#include <array>
+#include <memory>
+#include <new>
+#include <string_view>
+
+#include "c/files.hpp"
+#include "core/checks.hpp"
+#include "core/module.hpp"
+#include "ktsvd.h"
+#include "ktsvd/ktsvd.hpp"
+
+// NOLINTBEGIN(readability-identifier-naming)
+struct ktsvd_context {
+  std::shared_ptr<ktsvd::Context> context;
+};
+
+struct ktsvd_dictionary {
+  ktsvd::Dictionary<float> dictionary;
+};
+
+struct ktsvd_video {
+  std::shared_ptr<ktsvd::Context> context;
+  ktsvd::VideoStream stream;
+};
+// NOLINTEND(readability-identifier-naming)
+
+namespace ktsvd::c {
+namespace {
+
+static_assert(static_cast<int>(PixelFormat::planar_rgb) == KTSVD_PLANAR_RGB &&
+              static_cast<int>(PixelFormat::nv12) == KTSVD_NV12 &&
+              static_cast<int>(Method::paper) == KTSVD_METHOD_PAPER &&
+              static_cast<int>(Noise::gaussian) == KTSVD_NOISE_GAUSSIAN);
+
+/// Of a fixed size, so that noting a failure cannot fail.
+thread_local std::array<char, 1024> last_message{};
+
+ktsvd_status note(std::string_view message, ktsvd_status status) {
+  last_message[message.copy(last_message.data(), last_message.size() - 1)] = '\0';
+  return status;
+}
+
+/// The work returns false if no frame was ready.
+template <class Work>
+ktsvd_status guarded(const Work& work) {
+  try {
+    if constexpr (std::is_void_v<decltype(work())>) {
+      work();
+      return KTSVD_OK;
+    } else {
+      return work() ? KTSVD_OK : KTSVD_NO_FRAME;
+    }
+  } catch (const InvalidOption& error) {
+    return note(error.what(), KTSVD_INVALID_OPTION);
+  } catch (const InvalidData& error) {
+    return note(error.what(), KTSVD_INVALID_DATA);
+  } catch (const OutOfMemory& error) {
+    return note(error.what(), KTSVD_OUT_OF_MEMORY);
+  } catch (const std::bad_alloc&) {
+    return note("out of memory", KTSVD_OUT_OF_MEMORY);
+  } catch (const DeviceError& error) {
+    return note(error.what(), KTSVD_DEVICE_ERROR);
+  } catch (const FileError& error) {
+    return note(error.what(), KTSVD_FILE_ERROR);
+  } catch (const std::exception& error) {
+    return note(error.what(), KTSVD_ERROR);
+  }
+}
+
+template <class Value>
+Value& given(Value* pointer, const char* name) {
+  if (pointer == nullptr) throw InvalidOption(std::string(name) + " is NULL");
+  return *pointer;
+}
+
+/// The result is NULL unless `make` returns.
+template <class Handle, class Make>
+ktsvd_status create(Handle** result, const Make& make) {
+  return guarded([&] {
+    given(result, "the place for the result") = nullptr;
+    *result = new Handle(make());
+  });
+}
+
+template <class Choice>
+Choice chosen(const char* name, int value, int last) {
+  check_count(name, value, 0, last);
+  return static_cast<Choice>(value);
+}
+
+Frame frame_of(const ktsvd_frame* pointer) {
+  const ktsvd_frame& frame = given(pointer, "the frame");
+  return {std::to_array(frame.planes), std::to_array(frame.pitches),
+          frame.on_device != 0 ? MemorySpace::device : MemorySpace::host};
+}
+
+const DictionaryFiles& files() {
+  return *reinterpret_cast<decltype(&ktsvd_dictionary_files)>(module_entry<FileError>(
+      "libktsvd_io.so." + std::string(version()), "ktsvd_dictionary_files", "its file library"))();
+}
+
+VideoStream open_stream(Context& context, const ktsvd_video_options& given) {
+  if (given.size != sizeof given)
+    throw InvalidOption("the options do not start from this release's KTSVD_VIDEO_DEFAULTS");
+  VideoOptions options{.restore = {chosen<Method>("the method", given.method, KTSVD_METHOD_PAPER)},
+                       .noise = chosen<Noise>("the kind of noise", given.noise, KTSVD_NOISE_GAUSSIAN)};
+  if (given.denoise >= 0) options.denoise = given.denoise != 0;
+  if (!(given.sigma < 0)) options.sigma = given.sigma;
+  if (given.latency >= 0) options.latency = given.latency;
+  const Index pitch = given.mask_pitch != 0 ? given.mask_pitch : given.width;
+  if (pitch < given.width && pitch > -given.width)
+    throw InvalidData("the mask's pitch is less than its width");
+  return {context,
+          {given.width, given.height, chosen<PixelFormat>("the pixel format", given.pixels, KTSVD_PLANAR_RGB),
+           given.bits},
+          options,
+          given.mask != nullptr ? MaskView(given.mask, {given.height, given.width, 1}, {pitch, 1, 1})
+                                : MaskView(),
+          given.dictionary != nullptr ? &given.dictionary->dictionary : nullptr};
+}
+
+}  // namespace
+}  // namespace ktsvd::c
+
+namespace c = ktsvd::c;
+
+const char* ktsvd_version() { return ktsvd::version(); }
+const char* ktsvd_last_error() { return c::last_message.data(); }
+
+ktsvd_status ktsvd_context_create(const char* device, int threads, size_t workspace, void* stream,
+                                  ktsvd_context** context) {
+  return c::create(context, [&] {
+    ktsvd::ContextOptions options{.device = ktsvd::Device::parse(device != nullptr ? device : "auto"),
+                                  .threads = threads,
+                                  .stream = stream};
+    if (workspace != 0) options.workspace = workspace;
+    return ktsvd_context{std::make_shared<ktsvd::Context>(options)};
+  });
+}
+
+ktsvd_status ktsvd_context_synchronize(ktsvd_context* context) {
+  return c::guarded([&] { c::given(context, "the context").context->synchronize(); });
+}
+
+void ktsvd_context_destroy(ktsvd_context* context) { delete context; }
+
+ktsvd_status ktsvd_dictionary_train(ktsvd_context* context, const float* frames, int64_t width,
+                                    int64_t height, int64_t count, int64_t atoms, int64_t iterations,
+                                    ktsvd_dictionary** dictionary) {
+  return c::create(dictionary, [&] {
+    ktsvd::TrainingOptions options;
+    if (atoms != 0) options.atoms = atoms;
+    if (iterations != 0) options.iterations = iterations;
+    const ktsvd::Shape shape{height, width, count};
+    ktsvd::checked_size(shape);
+    const ktsvd::TensorView<const float> cube(frames, shape, {width, 1, width * height});
+    return ktsvd_dictionary{
+        ktsvd::train_on_patches(*c::given(context, "the context").context, cube, {}, options).dictionary};
+  });
+}
+
+ktsvd_status ktsvd_dictionary_load(const char* path, ktsvd_dictionary** dictionary) {
+  return c::create(dictionary,
+                   [&] { return ktsvd_dictionary{c::files().load(&c::given(path, "the path"))}; });
+}
+
+ktsvd_status ktsvd_dictionary_save(const ktsvd_dictionary* dictionary, const char* path) {
+  return c::guarded([&] {
+    c::files().save(&c::given(path, "the path"), c::given(dictionary, "the dictionary").dictionary);
+  });
+}
+
+ktsvd_status ktsvd_dictionary_shape(const ktsvd_dictionary* dictionary, int64_t shape[3]) {
+  return c::guarded([&] {
+    std::ranges::copy(c::given(dictionary, "the dictionary").dictionary.atoms.shape(),
+                      &c::given(shape, "the shape"));
+  });
+}
+
+void ktsvd_dictionary_destroy(ktsvd_dictionary* dictionary) { delete dictionary; }
+
+ktsvd_status ktsvd_video_create(ktsvd_context* context, const ktsvd_video_options* options,
+                                ktsvd_video** video) {
+  return c::create(video, [&] {
+    const std::shared_ptr<ktsvd::Context>& shared = c::given(context, "the context").context;
+    return ktsvd_video{shared, c::open_stream(*shared, c::given(options, "the structure of options"))};
+  });
+}
+
+ktsvd_status ktsvd_video_latency(const ktsvd_video* video, int64_t* frames) {
+  return c::guarded(
+      [&] { c::given(frames, "the place for the result") = c::given(video, "the stream").stream.latency(); });
+}
+
+ktsvd_status ktsvd_video_push(ktsvd_video* video, const ktsvd_frame* frame) {
+  return c::guarded([&] { c::given(video, "the stream").stream.push(c::frame_of(frame)); });
+}
+
+ktsvd_status ktsvd_video_pull(ktsvd_video* video, const ktsvd_frame* frame) {
+  return c::guarded([&] { return c::given(video, "the stream").stream.pull(c::frame_of(frame)); });
+}
+
+ktsvd_status ktsvd_video_exchange(ktsvd_video* video, const ktsvd_frame* frame) {
+  return c::guarded([&] { return c::given(video, "the stream").stream.exchange(c::frame_of(frame)); });
+}
+
+ktsvd_status ktsvd_video_flush(ktsvd_video* video) {
+  return c::guarded([&] { c::given(video, "the stream").stream.flush(); });
+}
+
+void ktsvd_video_destroy(ktsvd_video* video) { delete video; }

@@ -1,0 +1,88 @@
+#include "cli/clips.hpp"
+
+#include <deque>
+#include <exception>
+#include <filesystem>
+#include <future>
+
+namespace ktsvd::cli {
+namespace {
+
+/// Writes one frame while the next is read and restored.
+class Sender {
+ public:
+  Sender(const std::string& path, const io::VideoHeader& header) : writer_(path, header) {}
+
+  /// Returns an earlier frame, whose memory can be used again.
+  io::VideoFrame send(io::VideoFrame frame) {
+    if (writing_.valid()) writing_.get();
+    std::swap(frame, frame_);
+    writing_ = std::async(std::launch::async, [this] { writer_.write(frame_); });
+    return frame;
+  }
+
+  void commit() {
+    if (writing_.valid()) writing_.get();
+    writer_.commit();
+  }
+
+ private:
+  io::VideoWriter writer_;
+  io::VideoFrame frame_;
+  std::future<void> writing_;
+};
+
+}  // namespace
+
+bool streams(const Job& job, const io::Input& input) {
+  const io::Format format = io::format_for(job.args.output);
+  const bool unnamed = format == io::Format::npy && !std::filesystem::path(job.args.output).has_extension();
+  return input.video() != nullptr && (format == io::Format::y4m || format == io::Format::video || unnamed);
+}
+
+Index pass_clip(Job& job, io::Input& input, VideoStream* stream) {
+  const io::VideoHeader& header = *input.video();
+  const auto planes = [&](io::VideoFrame& frame) { return packed_frame(header.format, frame.bytes.data()); };
+  Sender sender(job.args.output, header);
+  // A frame waits here for its result, so that its own header and alpha plane stay with it.
+  std::deque<io::VideoFrame> waiting;
+  io::VideoFrame spare;
+  Index count = 0;
+  const auto send_first = [&] {
+    spare = sender.send(std::move(waiting.front()));
+    waiting.pop_front();
+    job.show_count("frame", ++count);
+  };
+  const auto send_ready = [&] {
+    while (!waiting.empty() && stream->pull(planes(waiting.front()))) send_first();
+  };
+
+  std::exception_ptr cut;
+  for (;;) {
+    try {
+      if (!input.read(spare)) break;
+    } catch (const FileError&) {
+      cut = std::current_exception();
+      break;
+    }
+    waiting.push_back(std::exchange(spare, {}));
+    if (stream == nullptr || stream->latency() == 0) {
+      if (stream != nullptr) stream->exchange(planes(waiting.back()));
+      send_first();
+    } else {
+      stream->push(planes(waiting.back()));
+      send_ready();
+    }
+  }
+  if (stream != nullptr) {
+    stream->flush();
+    send_ready();
+  }
+  if (std::error_code ignored;
+      !cut || (count > 0 && !std::filesystem::is_regular_file(job.args.output, ignored)))
+    sender.commit();
+  if (cut) std::rethrow_exception(cut);
+  return count;
+}
+
+}  // namespace ktsvd::cli

@@ -1,0 +1,46 @@
+// A file's array as the cube that is worked on.
+#pragma once
+
+#include <optional>
+
+#include "ktsvd/io.hpp"
+
+namespace ktsvd::cli {
+
+/// Whether an array of four axes is MATLAB's height x width x channels x frames.
+bool has_channels_first(const io::Array& array);
+
+/// The channels of a colour clip join its frames as the depth.
+class Cube {
+ public:
+  enum class Order {
+    by_channel,  ///< each channel's frames together, so that a patch follows motion
+    by_frame,    ///< each frame's channels together, so that what they share is found
+  };
+
+  /// The array is height x width x frames x channels, or has fewer axes, or has MATLAB's channels x frames.
+  Cube(const io::Array& array, Order order);
+
+  [[nodiscard]] const io::Array& array() const { return array_; }
+  [[nodiscard]] Shape shape() const { return {array_.shape()[0], array_.shape()[1], array_.shape()[2]}; }
+
+  /// With NaN for each sample that the file marks as missing. It may share the array's samples.
+  template <class T>
+  [[nodiscard]] Tensor<T> tensor() const;
+  /// A mask of this array, or of its frames, for the cube.
+  [[nodiscard]] Tensor<std::uint8_t> fitted(const std::optional<io::Array>& mask) const;
+  /// A result in the type and shape of the array. With `keep_marks`, the samples that the file marks stay as
+  /// they were.
+  template <class T>
+  [[nodiscard]] io::Array like_input(Tensor<T> result, bool keep_marks) const;
+
+ private:
+  [[nodiscard]] io::Array merged(const io::Array& array) const;
+
+  std::vector<Index> given_;
+  bool channels_first_;  ///< of the last two axes, as given
+  bool swapped_;         ///< those two, in the cube
+  io::Array array_;
+};
+
+}  // namespace ktsvd::cli

@@ -1,0 +1,75 @@
+#pragma once
+
+#include <algorithm>
+#include <charconv>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include <CLI/CLI.hpp>
+
+#include "ktsvd/error.hpp"
+
+namespace ktsvd::cli {
+
+/// Adds flags to one command, under one heading of its help.
+class Flags {
+ public:
+  Flags(CLI::App* command, std::string heading) : command_(command), heading_(std::move(heading)) {}
+
+  /// For a string, or a list of them.
+  template <class Target>
+  CLI::Option* text(const std::string& flag, const std::string& kind, Target& target,
+                    const std::string& help) {
+    const auto not_empty = [](const std::string& value) { return value.empty() ? "must not be empty" : ""; };
+    return command_->add_option(flag, target, help)->type_name(kind)->group(heading_)->check(not_empty, "");
+  }
+
+  /// Plain decimal numbers alone: 010 is ten, and a value that does not fit is refused.
+  template <class Number, class Target>
+  CLI::Option* number(const std::string& flag, const std::string& kind, Target& target,
+                      const std::string& help) {
+    return custom(flag, kind, help, [flag, &target](const std::string& word) {
+      Number value{};
+      const auto [end, error] = std::from_chars(word.data(), word.data() + word.size(), value);
+      if (error != std::errc() || end != word.data() + word.size()) {
+        throw InvalidOption(flag + " takes " + (std::is_integral_v<Number> ? "a whole number" : "a number") +
+                            " in range, not '" + word + "'");
+      }
+      target = value;
+    });
+  }
+
+  template <class Value>
+  CLI::Option* choice(const std::string& flag, Value& target,
+                      std::vector<std::pair<std::string, Value>> choices, const std::string& help) {
+    std::string names;
+    for (const auto& choice : choices) names += (names.empty() ? "" : "|") + choice.first;
+    return custom(flag, names, help,
+                  [flag, names, choices = std::move(choices), &target](const std::string& word) {
+                    const auto found = std::find_if(choices.begin(), choices.end(),
+                                                    [&](const auto& each) { return each.first == word; });
+                    if (found == choices.end())
+                      throw InvalidOption(flag + " takes " + names + ", not '" + word + "'");
+                    target = found->second;
+                  });
+  }
+
+  CLI::Option* toggle(const std::string& flag, bool& target, const std::string& help, bool value = true) {
+    return command_
+        ->add_flag_callback(
+            flag, [&target, value] { target = value; }, help)
+        ->group(heading_);
+  }
+
+ private:
+  CLI::Option* custom(const std::string& flag, const std::string& kind, const std::string& help,
+                      const std::function<void(const std::string&)>& take) {
+    return command_->add_option_function<std::string>(flag, take, help)->type_name(kind)->group(heading_);
+  }
+
+  CLI::App* command_;
+  std::string heading_;
+};
+
+}  // namespace ktsvd::cli

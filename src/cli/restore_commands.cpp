@@ -1,0 +1,132 @@
+// denoise and complete.
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <filesystem>
+
+#include "cli/clips.hpp"
+#include "cli/commands.hpp"
+#include "cli/cube.hpp"
+
+namespace ktsvd::cli {
+namespace {
+
+enum class Task { complete, denoise };
+
+Index marked(const Tensor<std::uint8_t>& mask) {
+  return mask.size() - std::count(mask.data(), mask.data() + mask.size(), 0);
+}
+
+/// Returns what was found, in words.
+std::string report_noise(Job& job, const Tensor<std::uint8_t>& found, double sigma) {
+  job.save_mask(found);
+  job.report.add("sigma", sigma);
+  if (job.args.options.restore.method == Method::paper) return "found noise of sigma " + rounded(sigma);
+  const Index defects = marked(found);
+  const std::array<const char*, 4> kinds{"none", "defects", "gaussian", "both"};
+  job.report.add("noise", std::string(kinds.at((defects > 0 ? 1 : 0) + (sigma > 0 ? 2 : 0))));
+  job.report.add("defects", defects);
+  return "found " + std::to_string(defects) + " defective pixels and " +
+         (sigma > 0 ? "Gaussian noise of sigma " + rounded(sigma) : "no Gaussian noise");
+}
+
+std::string report_filled(Job& job, Index filled) {
+  if (filled == 0) job.warn("no sample is marked as missing, so the output is the input");
+  job.report.add("filled", filled);
+  return "filled " + std::to_string(filled) + " samples";
+}
+
+void restore_clip(Job& job, Task task, io::Input& input, const Tensor<std::uint8_t>& mask) {
+  if (job.args.precision == Precision::full) throw InvalidOption("a clip that streams is restored in float");
+  const FrameFormat& format = input.video()->format;
+  DenoiseOptions options = job.options();
+  options.restore.progress = {};
+  const std::optional<Dictionary<float>> dictionary = job.read_dictionary<float>();
+  job.start_clock();
+  VideoStream stream(
+      job.context, format,
+      {options.restore, task == Task::denoise, options.noise, options.sigma, options.blend, job.args.latency},
+      mask, pointer_to(dictionary));
+  const Index frames = pass_clip(job, input, &stream);
+  job.stop_clock();
+
+  const std::vector<Index> shape{format.height, format.width, frames};
+  job.report.add("shape", shape);
+  job.report.add("latency", stream.latency());
+  const VideoFindings found = stream.findings();
+  job.finish((task == Task::denoise ? report_noise(job, found.defects, found.sigma)
+                                    : report_filled(job, marked(mask) * frames)) +
+             " in " + describe(shape) + ",");
+}
+
+template <class T>
+void restore_cube(Job& job, Task task, const Cube& cube, const Tensor<std::uint8_t>& mask) {
+  const DenoiseOptions options = job.options();
+  const Tensor<T> values = cube.tensor<T>();
+  const std::optional<Dictionary<T>> dictionary = job.read_dictionary<T>();
+  const bool marks = cube.array().metadata.missing_value.has_value();
+  job.start_clock();
+  Restoration<T> result;
+  if (task == Task::complete) {
+    result = complete(job.context, values, mask, options.restore, pointer_to(dictionary));
+  } else if (!mask.empty() || marks) {
+    // What the file marks is put back afterwards, so any fill will do for it.
+    const Tensor<T> filled =
+        mask.empty() ? complete(job.context, values, {}, {.method = Method::fast}).cube
+                     : complete(job.context, values, mask, options.restore, pointer_to(dictionary)).cube;
+    result = denoise(job.context, filled, options, pointer_to(dictionary));
+  } else {
+    result = denoise(job.context, values, options, pointer_to(dictionary));
+  }
+  if (result.cube.space() != MemorySpace::host) result.cube = to_host(job.context, result.cube);
+  job.stop_clock();
+
+  const io::Array output = cube.like_input(std::move(result.cube), task == Task::denoise);
+  job.report.add("shape", output.shape());
+  if (options.restore.method == Method::paper) {
+    job.report.add("lambda", result.lambda);
+    job.report.add("patches", result.patches);
+    if (task == Task::denoise) job.report.add("blend", result.blend);
+    job.warn_unconverged(result.unconverged, result.patches, "patches");
+  } else if (task == Task::denoise) {
+    job.report.add("band_sigmas", result.band_sigmas);
+  }
+  io::write(job.args.output, job.to_layout(output));
+  job.finish((task == Task::denoise ? report_noise(job, result.defects, result.sigma)
+                                    : report_filled(job, result.filled)) +
+             " in " + describe(output.shape()) + ",");
+}
+
+void run_restoration(Job& job, Task task) {
+  job.expect_output();
+  job.expect_saved_mask();
+  const Method method = job.args.options.restore.method;
+  job.report.add("method", std::string(method_name(method)));
+  io::Input input = job.open();
+  std::optional<io::Array> mask;
+  if (streams(job, input)) {
+    const FrameFormat& format = input.video()->format;
+    mask = job.read_mask(format.height, format.width);
+    // A mask that differs by frame needs the whole clip, which a stream cannot be written from.
+    const bool flat = !mask || mask->size() == mask->shape()[0] * mask->shape()[1];
+    if (flat || io::format_for(job.args.output) == io::Format::npy)
+      return restore_clip(job, task, input, mask ? mask->mask() : Tensor<std::uint8_t>());
+  }
+  if (job.args.latency)
+    throw InvalidOption("--latency is for a clip that streams to a clip, with one mask for all frames");
+  const io::Array array = job.from_layout(input.read());
+  io::check_writable(job.args.output,
+                     io::has_image_axes(io::format_for(job.args.output)) ? job.to_layout(array) : array);
+  const Cube cube(array, task == Task::denoise && method != Method::paper ? Cube::Order::by_frame
+                                                                          : Cube::Order::by_channel);
+  if (!mask) mask = job.read_mask(cube.shape()[0], cube.shape()[1]);
+  job.in_precision({array.type()}, [&]<class T>(T) { restore_cube<T>(job, task, cube, cube.fitted(mask)); });
+}
+
+}  // namespace
+
+void run_denoise(Job& job) { run_restoration(job, Task::denoise); }
+void run_complete(Job& job) { run_restoration(job, Task::complete); }
+
+}  // namespace ktsvd::cli

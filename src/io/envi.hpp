@@ -1,0 +1,32 @@
+// ENVI: a text header beside a file of raw samples.
+#pragma once
+
+#include <filesystem>
+#include <string_view>
+
+#include "ktsvd/io.hpp"
+
+namespace ktsvd::io {
+
+struct EnviHeader {
+  Type type = Type::uint8;
+  std::vector<Index> stored;      ///< the shape in the file
+  std::vector<std::size_t> axes;  ///< what makes lines x samples x bands of that
+  Index offset = 0;
+  bool big_endian = false;
+  Metadata metadata;
+};
+
+bool starts_envi_header(std::string_view bytes);
+EnviHeader parse_envi_header(std::string_view bytes);
+
+/// The header that describes a data file, or an empty path.
+std::filesystem::path envi_header_of(const std::filesystem::path& data);
+
+/// Either of the two files may be named.
+Array read_envi(const std::filesystem::path& path, bool names_header);
+void write_envi(const std::filesystem::path& path, const Array& array);
+
+inline constexpr std::string_view envi_data_extensions = ".img .dat .raw .bsq .bil .bip .bin .cube";
+
+}  // namespace ktsvd::io

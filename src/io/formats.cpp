@@ -1,0 +1,101 @@
+#include "io/formats.hpp"
+
+#include <array>
+
+#include "core/module.hpp"
+#include "io/envi.hpp"
+#include "io/ffmpeg.hpp"
+#include "io/text.hpp"
+#include "io/y4m.hpp"
+
+namespace ktsvd::io {
+namespace {
+
+using namespace std::string_view_literals;
+
+/// In the order of Format: the name, and the extensions.
+constexpr std::array<std::pair<const char*, std::string_view>, 11> format_table{
+    {{"npy", ".npy"},
+     {"npz", ".npz"},
+     {"mat", ".mat"},
+     {"hdf5", ".h5 .hdf5 .he5 .hdf"},
+     {"envi", ".hdr .img .dat .raw .bsq .bil .bip"},
+     {"tiff", ".tif .tiff"},
+     {"png", ".png"},
+     {"folder", ""},
+     {"y4m", ".y4m"},
+     {"video", ""},
+     {"list", ".txt .csv"}}};
+
+constexpr std::array<std::pair<std::string_view, Format>, 10> signatures{{{"\x93NUMPY", Format::npy},
+                                                                          {"PK", Format::npz},
+                                                                          {"MATLAB ", Format::mat},
+                                                                          {"\x89HDF", Format::hdf5},
+                                                                          {"II*\0"sv, Format::tiff},
+                                                                          {"II+\0"sv, Format::tiff},
+                                                                          {"MM\0*"sv, Format::tiff},
+                                                                          {"MM\0+"sv, Format::tiff},
+                                                                          {"\x89PNG", Format::png},
+                                                                          {y4m_magic, Format::y4m}}};
+
+std::optional<Format> format_of_extension(const std::string& extension) {
+  for (std::size_t n = 0; n < format_table.size(); ++n) {
+    if (is_among(extension, format_table[n].second)) return static_cast<Format>(n);
+  }
+  return container_for(extension).empty() ? std::nullopt : std::optional(Format::video);
+}
+
+bool looks_like_text(const std::string& start) {
+  return std::ranges::none_of(plain_text(start),
+                              [](unsigned char c) { return c < ' ' && c != '\n' && c != '\t'; });
+}
+
+std::mutex& container_mutex() {
+  static std::mutex mutex;
+  return mutex;
+}
+
+}  // namespace
+
+const char* name(Format format) { return format_table.at(static_cast<std::size_t>(format)).first; }
+
+bool has_image_axes(Format format) { return format >= Format::envi; }
+
+Format format_for(const std::filesystem::path& path) {
+  if (std::error_code ignored;
+      path != "-" && (!path.has_filename() || std::filesystem::is_directory(path, ignored)))
+    return Format::folder;
+  if (!path.has_extension()) return Format::npy;
+  if (const std::optional<Format> format = format_of_extension(extension_of(path))) return *format;
+  throw InvalidOption(path.string() +
+                      ": the format is unknown. Name a .npy, .npz, .mat, .h5, .hdr, .tif, .png, .y4m or "
+                      "video file, or a folder/");
+}
+
+Format recognise(const std::filesystem::path& path, InputFile& file) {
+  const std::string extension = extension_of(path);
+  const std::optional<Format> named = format_of_extension(extension);
+  // A pipe's writer may be waiting for an answer to its first frame, so no more is asked of it than that has.
+  const std::string start = file.peek(file.size() ? 4096 : y4m_magic.size());
+  // Raw samples may begin with any bytes.
+  const bool raw = file.size() && extension != ".hdr" && named.value_or(Format::envi) == Format::envi;
+  const auto* signature =
+      std::ranges::find_if(signatures, [&](const auto& each) { return start.starts_with(each.first); });
+  if (signature != signatures.end() && !(raw && signature->first.size() < 4)) return signature->second;
+  if (file.size() && starts_envi_header(start)) return Format::envi;
+  if (raw && !envi_header_of(path).empty()) return Format::envi;
+  if (signature != signatures.end()) return signature->second;
+  if (start.empty() && named != Format::list) file.fail("the file is empty");
+  if (named && !raw) return *named;
+  if (looks_like_text(start)) return Format::list;
+  if (named) file.fail("there is no ENVI header beside it, such as " + path.stem().string() + ".hdr");
+  file.fail(file.size() ? "this is not a NumPy, MATLAB, HDF5, ENVI, TIFF, PNG or video file"
+                        : "this is not a .npy or Y4M stream");
+}
+
+LockedContainer::LockedContainer(Format format)
+    : lock_(container_mutex()),
+      container_(reinterpret_cast<decltype(&ktsvd_container)>(module_entry<InvalidData>(
+          module_file("containers"), "ktsvd_container", "matio and HDF5"))(format)) {}
+
+}  // namespace ktsvd::io

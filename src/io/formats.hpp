@@ -1,0 +1,26 @@
+// Tells a file's format.
+#pragma once
+
+#include <mutex>
+
+#include "io/containers/containers.hpp"
+#include "io/streams.hpp"
+
+namespace ktsvd::io {
+
+/// By the first bytes, and failing those by the name.
+Format recognise(const std::filesystem::path& path, InputFile& file);
+
+/// The functions for MATLAB or HDF5 files, for one thread at a time.
+class LockedContainer {
+ public:
+  explicit LockedContainer(Format format);
+
+  const Container* operator->() const { return container_; }
+
+ private:
+  std::unique_lock<std::mutex> lock_;
+  const Container* container_;
+};
+
+}  // namespace ktsvd::io

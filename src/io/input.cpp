@@ -1,0 +1,204 @@
+#include <algorithm>
+#include <limits>
+
+#include "io/blame.hpp"
+#include "io/envi.hpp"
+#include "io/ffmpeg.hpp"
+#include "io/formats.hpp"
+#include "io/npy.hpp"
+#include "io/npz.hpp"
+#include "io/pictures.hpp"
+#include "io/pixel_list.hpp"
+#include "io/shape.hpp"
+#include "io/text.hpp"
+#include "io/y4m.hpp"
+
+namespace ktsvd::io {
+namespace {
+
+constexpr std::size_t longest_list = std::size_t{1} << 31U;
+
+/// A pixel is marked if it has any colour. One that is wholly transparent has none.
+Array marks_of_picture(const Array& picture) {
+  std::vector<Index> shape = picture.shape();
+  const Index channels = shape.back();
+  shape.pop_back();
+  const Tensor<std::uint8_t> nonzero = picture.reshaped({picture.size()}).mask();
+  const bool alpha = channels == 2 || channels == 4;
+  Array marks(Type::uint8, shape);
+  marks.metadata.format = picture.metadata.format;
+  for (Index n = 0; n < marks.size(); ++n) {
+    const std::uint8_t* pixel = nonzero.data() + n * channels;
+    const bool coloured = std::count(pixel, pixel + channels - (alpha ? 1 : 0), 1) > 0;
+    static_cast<std::uint8_t*>(marks.data())[n] = coloured && (!alpha || pixel[channels - 1] != 0) ? 1 : 0;
+  }
+  return marks;
+}
+
+}  // namespace
+
+class Input::State {
+ public:
+  State(const std::filesystem::path& name, const ReadOptions& options)
+      : path(name), wanted_(options.variable) {
+    if (path != "-" && std::filesystem::is_directory(path)) return;
+    file = std::make_unique<InputFile>(path);
+    format = recognise(path, *file);
+    if (!file->size() && format != Format::npy && format != Format::y4m && format != Format::list)
+      throw InvalidData(std::string("only .npy and Y4M can be read from a pipe, not ") + io::name(format));
+    if (format == Format::video) {
+      decoder_ = Ffmpeg::decode(path);
+      file = std::make_unique<InputFile>(decoder_->pipe(), path.string());
+      if (file->peek(1).empty()) decoder_->finish();
+    }
+    if (format != Format::video && format != Format::y4m) return;
+    clip_ = std::make_unique<Y4mReader>(*file);
+    video = clip_->header();
+    if (decoder_) video->sound = path;
+  }
+
+  [[nodiscard]] std::vector<Choice> choices() const {
+    if (format == Format::npz) return Archive(path).choices();
+    if (format == Format::mat || format == Format::hdf5) return LockedContainer(format)->list(path);
+    std::vector<Choice> series;
+    if (format == Format::tiff) series = tiff_choices(path);
+    if (format == Format::folder) series = folder_choices(path);
+    return series.size() > 1 ? series : std::vector<Choice>();
+  }
+
+  const Array& whole() {
+    if (!whole_) whole_ = load();
+    return *whole_;
+  }
+
+  /// Null unless parts can be read straight from the file.
+  const NpyHeader* direct() {
+    if (format != Format::npy || !file->size()) return nullptr;
+    if (!header_) header_ = read_npy_header(*file);
+    return &*header_;
+  }
+
+  bool read(VideoFrame& frame) {
+    if (!clip_) throw InvalidData("this is not a clip");
+    if (clip_->read(frame)) return true;
+    if (decoder_) decoder_->finish();
+    return false;
+  }
+
+  Array read_frames(Index most, bool luma_only) {
+    std::vector<VideoFrame> frames;
+    for (VideoFrame frame; std::ssize(frames) < most && read(frame); frame = {})
+      frames.push_back(std::move(frame));
+    if (!video) throw InvalidData("this is not a clip");
+    return frames_as_array(*video, frames, luma_only);
+  }
+
+  const std::filesystem::path path;
+  Format format = Format::folder;
+  std::unique_ptr<InputFile> file;
+  std::optional<VideoHeader> video;
+
+ private:
+  Array load() {
+    switch (format) {
+      case Format::npy:
+        if (file->size()) {
+          InputFile again(path);
+          return read_npy(again);
+        }
+        return read_npy(*file);
+      case Format::npz: {
+        const Archive archive(path);
+        const std::string name = archive.has(wanted_) ? wanted_ : choose(choices(), wanted_);
+        Array array = read_npy(*archive.open(name));
+        array.metadata = {.format = Format::npz, .fields = {{"variable", name}}};
+        return array;
+      }
+      case Format::mat:
+      case Format::hdf5: {
+        const std::string name = choose(choices(), wanted_);
+        return LockedContainer(format)->read(path, name);
+      }
+      case Format::envi:
+        return read_envi(path, starts_envi_header(file->peek(4096)) || extension_of(path) == ".hdr");
+      case Format::tiff:
+        return read_tiff(path, wanted_);
+      case Format::png:
+        return read_png(path);
+      case Format::folder:
+        return read_folder(path, wanted_);
+      case Format::list:
+        throw InvalidData(
+            "this is text, which can only be a mask's list of pixels, and not a NumPy or other array");
+      default:
+        return read_frames(std::numeric_limits<Index>::max(), false);
+    }
+  }
+
+  std::string wanted_;
+  std::unique_ptr<Ffmpeg> decoder_;
+  std::unique_ptr<Y4mReader> clip_;
+  std::optional<NpyHeader> header_;
+  std::optional<Array> whole_;
+};
+
+Input::Input(const std::filesystem::path& path, const ReadOptions& options)
+    : state_(reading(path, [&] { return std::make_unique<State>(path, options); })) {}
+Input::Input(Input&&) noexcept = default;
+Input& Input::operator=(Input&&) noexcept = default;
+Input::~Input() = default;
+
+Format Input::format() const { return state_->format; }
+const VideoHeader* Input::video() const { return state_->video ? &*state_->video : nullptr; }
+
+std::vector<std::string> Input::variables() const {
+  std::vector<std::string> names;
+  for (const Choice& choice : reading(state_->path, [&] { return state_->choices(); }))
+    names.push_back(choice.name);
+  return names;
+}
+
+Array Input::read() {
+  return reading(state_->path, [&] { return state_->whole(); });
+}
+
+Array Input::read(std::size_t axis, Index first, Index count) {
+  const NpyHeader* header = state_->direct();
+  return reading(state_->path, [&] {
+    return header != nullptr ? read_npy_range(*state_->file, *header, axis, first, count)
+                             : state_->whole().range(axis, first, count);
+  });
+}
+
+std::vector<Index> Input::shape() {
+  const NpyHeader* header = state_->direct();
+  if (header != nullptr) checked_type(*header, *state_->file);
+  return header != nullptr ? header->shape : read().shape();
+}
+
+Type Input::type() {
+  const NpyHeader* header = state_->direct();
+  return header != nullptr ? checked_type(*header, *state_->file) : read().type();
+}
+
+bool Input::read(VideoFrame& frame) {
+  return reading(state_->path, [&] { return state_->read(frame); });
+}
+
+Array Input::read_luma(Index frames) {
+  return reading(state_->path, [&] { return state_->read_frames(frames, true); });
+}
+
+Array Input::read_mask(Index height, Index width) {
+  return reading(state_->path, [&] {
+    if (format() == Format::list) return parse_pixel_list(state_->file->rest(longest_list), height, width);
+    const Array array = video() != nullptr ? read_luma(std::numeric_limits<Index>::max()) : read();
+    return array.metadata.colour && array.shape().back() <= 4 ? marks_of_picture(array) : array;
+  });
+}
+
+Array read(const std::filesystem::path& path, const ReadOptions& options) {
+  return Input(path, options).read();
+}
+
+}  // namespace ktsvd::io

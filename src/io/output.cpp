@@ -1,0 +1,101 @@
+#include "io/blame.hpp"
+#include "io/envi.hpp"
+#include "io/ffmpeg.hpp"
+#include "io/formats.hpp"
+#include "io/npy.hpp"
+#include "io/pictures.hpp"
+#include "io/pixel_list.hpp"
+#include "io/shape.hpp"
+#include "io/y4m.hpp"
+
+namespace ktsvd::io {
+namespace {
+
+void check_fits(Format format, const Array& array) {
+  const std::size_t axes = array.shape().size();
+  const auto require = [&](bool fits, const std::string& holds) {
+    if (!fits)
+      throw InvalidData(holds + ", and the array is " + describe(array.shape()) + " of " +
+                        name(array.type()));
+  };
+  if (!has_image_axes(format)) return;
+  require(axes >= 2 && axes <= 4 && array.size() > 0, "pictures have two to four axes, none empty");
+  if (format == Format::png)
+    require(fits_png(array), "a PNG holds height x width x up to 4 channels of uint8 or uint16");
+  if (format == Format::envi) require(axes <= 3, "an ENVI file has up to three axes");
+  if (format == Format::list)
+    require(array.size() == array.shape()[0] * array.shape()[1], "a list holds the pixels of one mask");
+  if (format == Format::y4m || format == Format::video) header_for(array);
+}
+
+void check_place(const std::filesystem::path& path, Format format) {
+  if (format == Format::folder) return check_folder_writable(path);
+  if (format == Format::video) require_ffmpeg();
+  if (format == Format::mat || format == Format::hdf5) const LockedContainer present(format);
+  if (!OutputFile::is_stream(path)) {
+    const OutputFile trial(path);
+  } else if (format == Format::mat || format == Format::hdf5 || format == Format::tiff ||
+             format == Format::envi) {
+    throw InvalidData(std::string(name(format)) + " cannot be written to a pipe or a device");
+  }
+}
+
+void write_clip(const std::filesystem::path& path, const Array& array) {
+  const VideoHeader header = header_for(array);
+  const Array pictures = pictures_of(array);
+  VideoWriter writer(path, header);
+  for (Index n = 0; n < pictures.shape()[0]; ++n) writer.write(picture_as_frame(header, pictures, n));
+  writer.commit();
+}
+
+void write_as(Format format, const std::filesystem::path& path, const Array& array) {
+  switch (format) {
+    case Format::npz:
+      return write_archive(path, {{field(array, Format::npz, "variable", "data"), array}});
+    case Format::envi:
+      return write_envi(path, array);
+    case Format::tiff:
+      return write_tiff(path, array);
+    case Format::png:
+      return write_png(path, array);
+    case Format::folder:
+      return write_folder(path, array);
+    case Format::y4m:
+    case Format::video:
+      return write_clip(path, array);
+    case Format::mat:
+    case Format::hdf5: {
+      OutputFile file(path, OutputFile::Temporary::named);
+      LockedContainer(format)->write(file.temporary(), array);
+      return file.commit();
+    }
+    default: {
+      OutputFile file(path);
+      file.write(format == Format::list ? pixel_list(array) : npy_header(array.type(), array.shape()));
+      if (format == Format::npy) file.write(array.data(), array.bytes());
+      return file.commit();
+    }
+  }
+}
+
+}  // namespace
+
+void check_writable(const std::filesystem::path& path) {
+  writing(path, [&] { check_place(path, format_for(path)); });
+}
+
+void check_writable(const std::filesystem::path& path, const Array& like) {
+  check_writable(path);
+  writing(path, [&] { check_fits(format_for(path), like); });
+}
+
+void write(const std::filesystem::path& path, const Array& array, std::optional<Format> format) {
+  const Format chosen = format ? *format : format_for(path);
+  writing(path, [&] {
+    check_fits(chosen, array);
+    check_place(path, chosen);
+    write_as(chosen, path, array);
+  });
+}
+
+}  // namespace ktsvd::io

@@ -1,0 +1,142 @@
+"""Contexts, and the way of arrays into and out of the library."""
+
+from __future__ import annotations
+
+import threading
+from typing import Any, Protocol, TypeAlias, cast
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import _core
+
+# DLPack's numbers: the kinds of memory on a GPU, and CUDA's legacy default stream.
+_CUDA, _CUDA_MANAGED = 2, 13
+_DEFAULT_STREAM = 1
+
+
+class SupportsDLPack(Protocol):
+    def __dlpack__(self, *, stream: Any = ...) -> object: ...  # noqa: ANN401
+    def __dlpack_device__(self) -> tuple[int, int]: ...
+
+
+Input: TypeAlias = ArrayLike | SupportsDLPack
+# A NumPy array for input on the host, and a DeviceArray for input on a GPU.
+Output: TypeAlias = Any
+
+
+class Context:
+    """A device with its workspace. Threads may share one, and then take turns.
+
+    `device` is "auto", "cpu", "cuda" or "cuda:N". `threads` 0 takes all cores. `memory` is the workspace in bytes,
+    and `stream` the address of a CUDA stream, which must outlive the context and its results.
+    """
+
+    def __init__(
+        self, device: str = "auto", *, threads: int = 0, memory: int = 256 << 20, stream: int = 0, tf32: bool = False
+    ) -> None:
+        try:
+            self._session = _core.Session(device, threads, memory, stream, tf32)
+        except TypeError:
+            raise ValueError("the device is a string, and threads, memory and stream are whole numbers in range") from None
+        self._stream = stream or _DEFAULT_STREAM
+
+    def __repr__(self) -> str:
+        return f"<ktsvd.Context on {self._session.description}>"
+
+
+class DeviceArray:
+    """A result on a GPU, for any library's `from_dlpack`. Its values are complete, so any stream may read them."""
+
+    def __init__(self, array: object, context: Context) -> None:
+        self._array = cast(Any, array)
+        self._context = context
+
+    def __dlpack__(self, *, stream: object = None, **options: object) -> object:
+        return self._array.__dlpack__(**options)
+
+    def __dlpack_device__(self) -> tuple[int, int]:
+        kind, index = self._array.__dlpack_device__()
+        return kind, index
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(_core.Borrowed(self._array).shape)
+
+    def numpy(self) -> NDArray[Any]:
+        """A copy on the host."""
+        return np.asarray(self._context._session.move(_core.Borrowed(self._array), False))
+
+
+_defaults = threading.local()
+
+
+def gpu_of(array: object) -> int | None:
+    kind, index = array.__dlpack_device__() if hasattr(array, "__dlpack_device__") else (0, 0)
+    return index if kind in (_CUDA, _CUDA_MANAGED) else None
+
+
+def on_host(array: object) -> NDArray[Any]:
+    """Without a copy."""
+    foreign = not isinstance(array, np.ndarray) and hasattr(array, "__dlpack__")
+    result = np.from_dlpack(cast(Any, array)) if foreign else np.asarray(array)
+    if result.dtype.kind not in "biuf":
+        raise ValueError(f"an array must hold real numbers, not {result.dtype}")
+    return result
+
+
+def needs_double(array: NDArray[Any]) -> bool:
+    return bool(array.dtype.itemsize >= (8 if array.dtype.kind == "f" else 4))
+
+
+class Call:
+    """The context and precision of one call, which its main arrays decide."""
+
+    def __init__(self, context: Context | None, *arrays: object) -> None:
+        gpu = next((index for index in map(gpu_of, arrays) if index is not None), None)
+        self.context = context or self._default("auto" if gpu is None else f"cuda:{gpu}")
+        self.session = self.context._session
+        held = [on_host(array) if gpu_of(array) is None else self._from_gpu(array) for array in arrays]
+        if gpu is None:
+            exact = any(needs_double(array) for array in held if isinstance(array, np.ndarray))
+        else:
+            exact = any(array.exact for array in held if isinstance(array, _core.Borrowed))
+        self.dtype: np.dtype[Any] = np.dtype(np.float64 if exact else np.float32)
+        self.arrays = [self.take(array) for array in held]
+
+    @staticmethod
+    def _default(device: str) -> Context:
+        contexts: dict[str, Context] = vars(_defaults)
+        if device not in contexts:
+            contexts[device] = Context(device)
+        return contexts[device]
+
+    def _from_gpu(self, array: object) -> _core.Borrowed:
+        if gpu_of(array) != self.session.gpu:
+            raise ValueError(f"an array is on cuda:{gpu_of(array)}, but the context is on {self.session.description}")
+        # The producer makes this stream wait for the array's values.
+        return _core.Borrowed(cast(SupportsDLPack, array).__dlpack__(stream=self.context._stream))
+
+    def take(self, array: object) -> _core.Borrowed:
+        """It is copied only if its type differs, or its samples are not aligned."""
+        if isinstance(array, _core.Borrowed):
+            return array
+        if gpu_of(array) is not None:
+            return self._from_gpu(array)
+        return _core.Borrowed(np.require(on_host(array), self.dtype, "A"))
+
+    def take_mask(self, mask: object) -> _core.Borrowed | None:
+        if mask is None or gpu_of(mask) is not None:
+            return None if mask is None else self._from_gpu(mask)
+        marks = on_host(mask)
+        return _core.Borrowed(marks if marks.dtype.itemsize == 1 else marks != 0)
+
+    def give(self, result: object) -> Output:
+        return result if isinstance(result, np.ndarray) else DeviceArray(result, self.context)
+
+
+def to_device(array: Input, context: Context | None = None) -> Output:
+    """A copy on the context's device, for work that stays there. A bool array becomes a mask."""
+    call = Call(context, array)
+    mask = gpu_of(array) is None and on_host(array).dtype == np.bool_
+    return call.give(call.session.move(_core.Borrowed(on_host(array)) if mask else call.arrays[0], True))

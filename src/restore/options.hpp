@@ -1,0 +1,28 @@
+// The refusals that do not depend on what a cube holds, so that a wrong call does not pass on some inputs.
+#pragma once
+
+#include "restore/prior.hpp"
+#include "restore/sweep.hpp"
+
+namespace ktsvd {
+
+template <class T>
+void check(const Shape& cube, const RestoreOptions& options, const Dictionary<T>* dictionary) {
+  const PatchGrid grid =
+      restoration_grid(cube, options, dictionary != nullptr ? &dictionary->atoms.shape() : nullptr, 1);
+  specify(dictionary != nullptr ? dictionary->transform : options.training.transform, grid.frames.size);
+  if (options.method == Method::paper) return;
+  if (options.lambda) throw InvalidOption("lambda is for the method paper alone");
+  check_modelled(grid.rows.size);
+}
+
+inline void check(const DenoiseOptions& options) {
+  if (options.sigma) check_not_negative("sigma", *options.sigma);
+  if (options.blend) check_share("the blend", *options.blend);
+  if (options.restore.method == Method::paper) return;
+  if (options.blend) throw InvalidOption("the blend is for the method paper alone");
+  if (options.sigma && options.noise == Noise::defects)
+    throw InvalidOption("sigma is the level of Gaussian noise, but only defects are looked for");
+}
+
+}  // namespace ktsvd

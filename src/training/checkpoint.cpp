@@ -1,0 +1,109 @@
+#include "training/checkpoint.hpp"
+
+#include <algorithm>
+#include <bit>
+#include <cmath>
+
+#include "core/operand.hpp"
+
+namespace ktsvd {
+namespace {
+
+/// The last entries of a signature are sums, which another device or number of ranks rounds otherwise.
+constexpr std::size_t rounded_entries = 2;
+constexpr double signature_slack = 1e-6;
+
+bool is_packed_and_finite(const Tensor<double>& tensor, const Shape& shape) {
+  return tensor.shape() == shape && tensor.space() == MemorySpace::host &&
+         tensor.strides() == TensorView<const double>(nullptr, shape).strides() &&
+         std::all_of(tensor.data(), tensor.data() + tensor.size(),
+                     [](double value) { return std::isfinite(value); });
+}
+
+}  // namespace
+
+std::vector<double> settings_of(const TrainingOptions& options, const Shape& columns,
+                                std::size_t number_bytes) {
+  const CodingOptions& coding = options.coding;
+  const auto numbers = [](auto... values) { return std::vector<double>{static_cast<double>(values)...}; };
+  return numbers(columns[0], columns[1], columns[2], number_bytes, options.atoms,
+                 static_cast<int>(options.update), options.replace_atoms, options.seed >> 32U,
+                 options.seed & 0xFFFFFFFFU, options.tolerance, coding.lambda.value_or(-1),
+                 coding.sparsity.value_or(-1), coding.error_bound.value_or(-1),
+                 static_cast<int>(coding.solver), coding.tolerance, coding.max_steps,
+                 static_cast<int>(options.transform.kind()));
+}
+
+double digest(const std::vector<double>& values) {
+  std::uint64_t hash = 0;
+  for (const double value : values)
+    hash = std::rotl((hash ^ std::bit_cast<std::uint64_t>(value)) * 0x9E3779B97F4A7C15U, 29);
+  return static_cast<double>(hash >> 12U);
+}
+
+std::vector<double> signature_of(const TrainingOptions& options, const Shape& columns, double energy,
+                                 double gain, std::size_t number_bytes,
+                                 const Tensor<double>& starting_planes) {
+  std::vector<double> signature = settings_of(options, columns, number_bytes);
+  // Of the tubes' energies, which no phase changes.
+  const Tensor<double>& planes = starting_planes;
+  double start = 0;
+  for (Index n = 0; n < planes.size(); ++n)
+    start += planes.data()[n] * planes.data()[n] * static_cast<double>(n / planes.depth() % 97);
+  signature.insert(signature.end(), {gain, energy, start});
+  return signature;
+}
+
+void check_resumable(const Checkpoint& checkpoint, const std::vector<double>& signature, const Shape& atoms,
+                     Index iterations) {
+  bool same = checkpoint.signature.size() == signature.size();
+  for (std::size_t n = 0; same && n < signature.size(); ++n) {
+    const double slack = n + rounded_entries >= signature.size() ? signature_slack * signature[n] : 0;
+    same = std::abs(checkpoint.signature[n] - signature[n]) <= slack;
+  }
+  if (!same) throw InvalidData("the checkpoint belongs to a run on other data, or with other options");
+  if (!is_packed_and_finite(checkpoint.atoms, atoms) || !is_packed_and_finite(checkpoint.next, atoms) ||
+      checkpoint.replaced.size() != checkpoint.objective.size())
+    throw InvalidData("the parts of the checkpoint do not fit together");
+  if (std::ssize(checkpoint.objective) > iterations)
+    throw InvalidData(text("the checkpoint is at iteration ", checkpoint.objective.size(),
+                           ", beyond the limit of ", iterations));
+}
+
+template <class T>
+Codes<double> saved_codes(const Domain<T>& domain, const SparseSpectrum<T>& codes, Index atoms) {
+  if (codes.atoms.size == 0) return {};
+  Backend& backend = domain.backend();
+  const auto list = [&](const Array<Index>& array) {
+    return host_copy<Index>(backend, backend.as_tensor(array, {array.size, 1, 1}));
+  };
+  return {{atoms, codes.columns, domain.depth()},
+          list(codes.offsets),
+          list(codes.atoms),
+          domain.download(codes.tubes)};
+}
+
+template <class T>
+SparseSpectrum<T> resumed_codes(const Domain<T>& domain, const Codes<double>& codes, const Shape& shape) {
+  Backend& backend = domain.backend();
+  const auto list = [&](const Tensor<Index>& tensor) {
+    const Tensor<Index> packed = host_copy<Index>(backend, tensor);
+    return backend.upload(std::vector<Index>(packed.data(), packed.data() + packed.size()));
+  };
+  SparseSpectrum<T> result{shape[1], list(codes.offsets), list(codes.atoms)};
+  if (codes.shape != shape || result.offsets.size != shape[1] + 1 ||
+      !is_packed_and_finite(codes.tubes, {result.atoms.size, 1, shape[2]}) ||
+      !domain.ops().sparse->well_formed(result.offsets, result.atoms, shape[0]))
+    throw InvalidData("the codes in the checkpoint do not fit together");
+  result.tubes = domain.upload(codes.tubes);
+  return result;
+}
+
+#define KTSVD_INSTANTIATE(T)                                                             \
+  template Codes<double> saved_codes(const Domain<T>&, const SparseSpectrum<T>&, Index); \
+  template SparseSpectrum<T> resumed_codes(const Domain<T>&, const Codes<double>&, const Shape&);
+KTSVD_INSTANTIATE(float)
+KTSVD_INSTANTIATE(double)
+#undef KTSVD_INSTANTIATE
+
+}  // namespace ktsvd

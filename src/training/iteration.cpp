@@ -1,0 +1,205 @@
+#include "training/iteration.hpp"
+
+#include <algorithm>
+#include <bit>
+
+#include "core/random.hpp"
+#include "training/steps.hpp"
+
+namespace ktsvd {
+namespace {
+
+/// Over the atoms in one update. They cost little beside coding, and more gain nothing.
+constexpr Index fit_sweeps = 2;
+
+template <class T>
+Array<double> zero_swap_terms(const Domain<T>& domain, Index atoms) {
+  const Index slices = domain.slices().count();
+  return slices > 1 ? domain.backend().template zeros<double>(slices * swap_terms_before(atoms))
+                    : Array<double>();
+}
+
+template <class T>
+class RankOneIteration final : public Iteration<T> {
+ public:
+  RankOneIteration(const Domain<T>& domain, Shard<T>& shard, const CodingOptions& coding, bool exact)
+      : domain_(domain), shard_(shard), coding_(coding), exact_(exact) {}
+
+  typename Iteration<T>::Outcome run(const Spectrum<T>& atoms, Index /*number*/) override {
+    residual_ = {};
+    // X = argmin |Y - D*X|^2 + lambda |X|_{1,1,2}, or OMP
+    const CodedTile<T> coded =
+        code_set(domain_, *make_coder(domain_, atoms, coding_), shard_.whole(), this->warm_start);
+    codes_ = coded.codes;
+    count_ = atoms.columns;
+    // OMP starts afresh, or it would never change a support.
+    if (coding_.lambda) this->warm_start = codes_;
+    // R = Y - D*X
+    residual_ = residual_of(domain_, atoms, shard_.whole(), codes_);
+    // For each k, D_k and X(k, w_k) = the best tubal rank-1 fit to (R + D_k*X_k)(:, w_k)
+    domain_.ops().atoms->update_atoms(atoms, codes_, residual_, exact_);
+    return {coded.objective, coded.unconverged};
+  }
+
+  typename Iteration<T>::Findings findings() override {
+    const Array<double> terms = zero_swap_terms(domain_, count_);
+    if (terms.size > 0) domain_.ops().atoms->add_swap_terms(codes_, count_, terms);
+    return {terms, codes_.atoms, shard_.whole().y, domain_.ops().spectra->column_energies(residual_),
+            shard_.whole().missing};
+  }
+
+ private:
+  const Domain<T>& domain_;
+  Shard<T>& shard_;
+  const CodingOptions& coding_;
+  bool exact_;
+  Index count_ = 0;
+  SparseSpectrum<T> codes_;
+  Spectrum<T> residual_;
+};
+
+/// A maximum cannot go into a sum. So each candidate to replace an atom is the worst column of one short
+/// block, which is drawn at random and lies within one rank's share. The other ranks add zeros to it.
+template <class T>
+class SumsIteration final : public Iteration<T> {
+ public:
+  SumsIteration(const Domain<T>& domain, Shard<T>& shard, const CodingOptions& coding,
+                const TrainingOptions& options, Collective& collective)
+      : domain_(domain),
+        exact_(domain.backend(), as_planes(domain.slices())),
+        shard_(shard),
+        coding_(coding),
+        options_(options),
+        collective_(collective) {}
+
+  typename Iteration<T>::Outcome run(const Spectrum<T>& atoms, Index number) override {
+    const Index count = atoms.columns;
+    const Index depth = domain_.depth();
+    block_ = static_cast<Index>(
+        std::bit_floor<std::uint64_t>(std::clamp<Index>(shard_.total() / count, 1, shard_step)));
+    const Sample blocks(options_.replace_atoms ? count : 1, divide_up(shard_.total(), block_),
+                        options_.seed + number);
+    const Index slices = domain_.slices().count();
+    const Index terms = options_.replace_atoms && slices > 1 ? slices * swap_terms_before(count) : 0;
+    const bool shared = collective_.count() > 1;
+    const Index matrices = ((count + atoms.rows) * count + atoms.rows * blocks.size()) * depth + terms;
+
+    // The objective, the unconverged columns, the candidates' errors, and for other ranks the matrices.
+    const std::vector<double> all =
+        collective_.sum(2 + blocks.size() + (shared ? matrices : 0), [&](std::span<double> own) {
+          sums_ = {};
+          sums_ = zero_sums(exact_, atoms.rows, count);
+          terms_ = terms > 0 ? zero_swap_terms(domain_, count) : Array<double>();
+          candidates_ = domain_.zeros(atoms.rows, blocks.size());
+          add_shard(atoms, blocks, own);
+          if (shared) pack(&own[2 + blocks.size()]);
+        });
+    if (collective_.cancelled()) return {};
+    collective_.attempt([&] {
+      if (shared) unpack(&all[2 + blocks.size()]);
+      errors_ = domain_.backend().upload(std::vector<T>(all.begin() + 2, all.begin() + 2 + blocks.size()));
+      domain_.ops().atoms->fit_atoms(atoms, sums_, fit_sweeps, false);
+    });
+    return {all[0], static_cast<Index>(all[1])};
+  }
+
+  typename Iteration<T>::Findings findings() override {
+    return {terms_, domain_.backend().upload(atoms_by_use(exact_, sums_, true)), candidates_, errors_, {}};
+  }
+
+ private:
+  void add_shard(const Spectrum<T>& atoms, const Sample& blocks, std::span<double> own) {
+    const std::unique_ptr<Coder<T>> coder = make_coder(domain_, atoms, coding_);
+    shard_.for_batches([&](Index first, const TrainingSet<T>& batch) {
+      const CodedTile<T> coded = code_set(domain_, *coder, batch);
+      own[0] += coded.objective;
+      own[1] += static_cast<double>(coded.unconverged);
+      const Spectrum<T> residual = residual_of(domain_, atoms, batch, coded.codes);
+      domain_.ops().atoms->add_sums(coded.codes, residual, sums_);
+      if (terms_.size > 0) domain_.ops().atoms->add_swap_terms(coded.codes, atoms.columns, terms_);
+      if (options_.replace_atoms) nominate(first, batch, residual, blocks, own.subspan(2));
+    });
+  }
+
+  void nominate(Index first, const TrainingSet<T>& batch, const Spectrum<T>& residual, const Sample& blocks,
+                std::span<double> worst) {
+    const Index from = blocks.count_below(first / block_);
+    const Index end = blocks.count_below(divide_up(first + batch.y.columns, block_));
+    if (from == end) return;
+    const Array<T> energies = domain_.ops().spectra->column_energies(residual);
+    std::vector<T> errors = domain_.backend().download(energies);
+    if (!batch.missing.empty()) {
+      const std::vector<std::uint8_t> unfit =
+          domain_.backend().download(incomplete_columns(domain_, batch.missing, energies));
+      for (std::size_t j = 0; j < errors.size(); ++j) errors[j] = unfit[j] != 0 ? 0 : errors[j];
+    }
+    std::vector<Index> columns;
+    std::vector<Index> slots;
+    for (Index slot = from; slot < end; ++slot) {
+      const Index start = blocks[slot] * block_ - first;
+      const auto found = std::max_element(errors.begin() + start,
+                                          errors.begin() + std::min(start + block_, batch.y.columns));
+      worst[slot] = *found;
+      columns.push_back(found - errors.begin());
+      slots.push_back(slot);
+    }
+    domain_.ops().atoms->set_atoms(batch.y, columns, candidates_, slots);
+  }
+
+  void pack(double* next) const {
+    for (const Tensor<double>& planes :
+         {exact_.download(sums_.gram), exact_.download(sums_.cross), domain_.download(candidates_)})
+      next = std::copy_n(planes.data(), planes.size(), next);
+    if (terms_.size > 0) std::ranges::copy(domain_.backend().download(terms_), next);
+  }
+
+  void unpack(const double* next) {
+    const auto take = [&](const auto& domain, auto& spectrum) {
+      const TensorView<const double> planes(next, {spectrum.rows, spectrum.columns, domain.depth()});
+      spectrum = domain.upload(planes);
+      next += planes.size();
+    };
+    take(exact_, sums_.gram);
+    take(exact_, sums_.cross);
+    take(domain_, candidates_);
+    if (terms_.size > 0) terms_ = domain_.backend().upload(std::vector<double>(next, next + terms_.size));
+  }
+
+  const Domain<T>& domain_;
+  Domain<double> exact_;
+  Shard<T>& shard_;
+  const CodingOptions& coding_;
+  const TrainingOptions& options_;
+  Collective& collective_;
+  Index block_ = 1;
+  CodeSums sums_;
+  Array<double> terms_;
+  Spectrum<T> candidates_;
+  Array<T> errors_;
+};
+
+}  // namespace
+
+template <class T>
+std::unique_ptr<Iteration<T>> make_rank_one_iteration(const Domain<T>& domain, Shard<T>& shard,
+                                                      const CodingOptions& coding, bool exact) {
+  return std::make_unique<RankOneIteration<T>>(domain, shard, coding, exact);
+}
+
+template <class T>
+std::unique_ptr<Iteration<T>> make_sums_iteration(const Domain<T>& domain, Shard<T>& shard,
+                                                  const CodingOptions& coding, const TrainingOptions& options,
+                                                  Collective& collective) {
+  return std::make_unique<SumsIteration<T>>(domain, shard, coding, options, collective);
+}
+
+#define KTSVD_INSTANTIATE(T)                                                                  \
+  template std::unique_ptr<Iteration<T>> make_rank_one_iteration(const Domain<T>&, Shard<T>&, \
+                                                                 const CodingOptions&, bool); \
+  template std::unique_ptr<Iteration<T>> make_sums_iteration(                                 \
+      const Domain<T>&, Shard<T>&, const CodingOptions&, const TrainingOptions&, Collective&);
+KTSVD_INSTANTIATE(float)
+KTSVD_INSTANTIATE(double)
+#undef KTSVD_INSTANTIATE
+
+}  // namespace ktsvd

@@ -1,0 +1,97 @@
+// The steps that every kind of training is made of.
+#pragma once
+
+#include <algorithm>
+#include <vector>
+
+#include "coding/coder.hpp"
+#include "training/shard.hpp"
+#include "training/starting_atoms.hpp"
+
+namespace ktsvd {
+
+/// The default lambda, over the columns' typical norm. Less learns finer structure, but more slowly, and
+/// fills holes worse.
+inline constexpr double lambda_share = 0.5;
+
+inline bool names_problem(const CodingOptions& options) {
+  return options.lambda || options.sparsity || options.error_bound;
+}
+
+template <class T>
+CodedTile<T> code_set(const Domain<T>& domain, const Coder<T>& coder, const TrainingSet<T>& set,
+                      const SparseSpectrum<T>& start = {}) {
+  return code_columns(domain, coder, set.y.columns, [&](const Tile& tile) {
+    return CodingTile<T>{set.y.range(tile.first, tile.count),
+                         mask_columns(set.missing, tile.first, tile.count),
+                         start.range(tile.first, tile.count)};
+  });
+}
+
+/// Y - D*X, and zero in missing rows.
+template <class T>
+Spectrum<T> residual_of(const Domain<T>& domain, const Spectrum<T>& atoms, const TrainingSet<T>& set,
+                        const SparseSpectrum<T>& codes) {
+  Spectrum<T> residual = domain.spectrum(set.y.rows, set.y.columns);
+  domain.ops().sparse->synthesize(atoms, codes, residual);
+  domain.ops().spectra->subtract_from(set.y, set.missing, residual);
+  return residual;
+}
+
+/// Flags the columns with missing rows, whose holes an atom must not inherit. Empty if there is no mask.
+template <class T>
+Array<std::uint8_t> incomplete_columns(const Domain<T>& domain, const MaskView& mask,
+                                       const Array<T>& errors) {
+  if (mask.empty()) return {};
+  Array<std::uint8_t> flags = domain.backend().template array<std::uint8_t>(mask.columns());
+  const Shape as_tubes{mask.columns(), 1, mask.rows()};
+  domain.ops().tensors->mark_tubes(
+      {errors.data, as_tubes, {1, 0, 0}, mask.space()},
+      {mask.data(), as_tubes, {mask.strides()[1], 0, mask.strides()[0]}, mask.space()},
+      {flags.data, {mask.columns(), 1, 1}, mask.space()});
+  return flags;
+}
+
+/// The columns that were fitted worst take the place of these atoms, as far as there are any. Returns how
+/// many.
+template <class T>
+Index replace_by_worst(const Domain<T>& domain, const Spectrum<T>& atoms, std::vector<Index> targets,
+                       const Spectrum<T>& columns, const Array<T>& errors, const MaskView& missing = {}) {
+  if (targets.empty()) return 0;
+  const std::vector<Index> worst = domain.ops().atoms->largest(
+      errors, incomplete_columns(domain, missing, errors).data, std::ssize(targets));
+  targets.resize(worst.size());
+  domain.ops().atoms->set_atoms(columns, worst, atoms, targets);
+  return std::ssize(worst);
+}
+
+inline CodeSums zero_sums(const Domain<double>& exact, Index rows, Index atoms) {
+  return {exact.zeros(atoms, atoms), exact.zeros(rows, atoms)};
+}
+
+/// The atoms that some column has used, or else those that none has.
+inline std::vector<Index> atoms_by_use(const Domain<double>& exact, const CodeSums& sums, bool used) {
+  const std::vector<double> energies =
+      exact.backend().download(exact.ops().spectra->column_energies(sums.gram));
+  std::vector<Index> atoms = first_numbers(sums.gram.columns);
+  std::erase_if(atoms, [&](Index k) { return (energies[k] > 0) != used; });
+  return atoms;
+}
+
+/// Gives the atoms the norm and phase of common/atoms.hpp. Where `source` has a negligible slice, they keep
+/// theirs.
+template <class T>
+void adopt(const Domain<T>& domain, const Spectrum<T>& source, const Spectrum<T>& atoms) {
+  const std::vector<Index> all = first_numbers(source.columns);
+  domain.ops().atoms->set_atoms(source, all, atoms, all);
+}
+
+/// The atoms in the original domain, on the host.
+template <class T>
+Tensor<T> finished_atoms(const Domain<T>& domain, const Spectrum<T>& atoms) {
+  const Spectrum<T> turned = domain.zeros(atoms.rows, atoms.columns);
+  adopt(domain, atoms, turned);
+  return host_copy<T>(domain.backend(), domain.inverse(turned, 1, Role::factor));
+}
+
+}  // namespace ktsvd

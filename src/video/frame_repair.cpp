@@ -1,0 +1,73 @@
+#include "video/frame_repair.hpp"
+
+#include "restore/completion.hpp"
+#include "restore/linear_fill.hpp"
+#include "restore/prior.hpp"
+
+namespace ktsvd {
+namespace {
+
+/// While the frames show nothing, every so many are looked at, up to the last.
+constexpr Index learning_interval = 25;
+constexpr Index last_learning_frame = 100;
+
+/// One frame has a tenth of the samples that a patch of a clip has.
+constexpr Index frame_patches = 10000;
+
+}  // namespace
+
+FrameRepair::FrameRepair(Backend& backend, const FrameLayout& layout, const FrameMasks& masks,
+                         const RestoreOptions& options, const Dictionary<float>* given)
+    : backend_(backend), layout_(layout), masks_(masks), options_(options), given_(given) {
+  if (masks.pixels.empty()) return;
+  const Kriging general = general_kriging(Reach::single);
+  const bool known = given != nullptr && !given->variances.empty();
+  const bool fast = options.method == Method::fast;
+  pixels_ = design(masks.pixels, fast && known
+                                     ? Prior<float>(backend, *given, given->variances).kriging(Reach::single)
+                                     : general);
+  if (!masks.chroma.empty()) chroma_ = design(masks.chroma, general);
+  learning_ = fast && !known;
+}
+
+void FrameRepair::apply(const Frame& frame) {
+  if (learning_ && frames_ % learning_interval == 0) learn(frame);
+  learning_ = learning_ && frames_ < last_learning_frame;
+  for (const Channel& channel : layout_.channels()) filter(frame, channel);
+  ++frames_;
+}
+
+FrameRepair::Passes FrameRepair::design(const MaskView& mask, const Kriging& model) const {
+  Passes passes;
+  HostMask states = host_copy(backend_, mask);
+  design_fill<float>(backend_, states, model,
+                     [&](FilterPass<float> pass) { passes.push_back(std::move(pass)); });
+  return passes;
+}
+
+void FrameRepair::filter(const Frame& frame, const Channel& channel) const {
+  for (const FilterPass<float>& pass : channel.chroma ? chroma_ : pixels_)
+    backend_.operations<float>().fills->filter_plane(pass, layout_.samples(frame, channel));
+}
+
+void FrameRepair::learn(const Frame& frame) {
+  const Channel& channel = layout_.channels().front();
+  filter(frame, channel);
+  Tensor<float> levels = backend_.tensor<float>({channel.rows, channel.columns, 1});
+  layout_.unpack(backend_, frame, channel, levels.view());
+  const Survey survey = backend_.operations<float>().tensors->survey(levels, {});
+  if (survey.nans + survey.infinities > 0 || !shows_something(backend_, levels)) return;
+
+  RestoreOptions options = options_;
+  if (given_ == nullptr) {
+    options.patches.depth = 1;
+    options.patches.count = options.patches.count.value_or(frame_patches);
+    options.training.transform = {};
+  }
+  const Dictionary<float> learned = learn_from_filled<float>(backend_, levels, options, given_);
+  const Prior<float> prior(backend_, given_ != nullptr ? *given_ : learned, learned.variances);
+  pixels_ = design(masks_.pixels, prior.kriging(Reach::single));
+  learning_ = false;
+}
+
+}  // namespace ktsvd

@@ -1,0 +1,147 @@
+#include <algorithm>
+
+#include "core/operand.hpp"
+#include "ktsvd/video.hpp"
+#include "restore/options.hpp"
+#include "training/patches.hpp"
+#include "video/windows.hpp"
+
+namespace ktsvd {
+namespace {
+
+FrameMasks checked_masks(Backend& backend, const FrameLayout& layout, const MaskView& missing) {
+  if (missing.shape() == Shape{}) return {};
+  const Channel& first = layout.channels().front();
+  if (missing.shape() != Shape{first.rows, first.columns, 1}) {
+    throw InvalidData(text("the mask is ", describe(missing.shape()), ", but a frame is ",
+                           describe({first.rows, first.columns, 1})));
+  }
+  check_reachable(backend, detail::RawView(missing), "the mask");
+  HostMask pixels = host_copy(backend, missing);
+  const Index live = std::count(pixels.data(), pixels.data() + pixels.size(), 0);
+  if (live == 0) throw InvalidData("the mask leaves no live pixel");
+  if (live == pixels.size()) return {};
+  HostMask chroma = layout.channels().back().chroma ? layout.chroma_mask(pixels) : HostMask();
+  return {std::move(pixels), std::move(chroma)};
+}
+
+/// One with no atoms if there is none.
+Dictionary<float> own_copy(Backend& backend, const Dictionary<float>* given) {
+  if (given == nullptr) return {};
+  const Operand<float> atoms(backend, given->atoms, "the dictionary");
+  Dictionary<float> copy{host_copy(backend, atoms.values()), given->transform};
+  if (!given->variances.empty())
+    copy.variances =
+        host_copy<float>(backend, resident<float>(backend, given->variances, "the dictionary's variances"));
+  return copy;
+}
+
+/// The frames of a window, after every option has been checked.
+Index window_length(const FrameFormat& format, const VideoOptions& options, const DenoiseOptions& denoising,
+                    const Dictionary<float>* given) {
+  if (options.latency && *options.latency < 0) throw InvalidOption("the latency must not be negative");
+  const Index most = std::min(options.latency.value_or(longest_tube), longest_tube) + 1;
+  const Index length = std::min(
+      most,
+      patch_shape(options.restore.patches, most, given != nullptr ? &given->atoms.shape() : nullptr).depth);
+  check(denoising);
+  check({format.height, format.width, length}, options.restore, given);
+  return length;
+}
+
+}  // namespace
+
+class VideoStream::State {
+ public:
+  State(Context& context, const FrameFormat& format, const VideoOptions& options, const MaskView& missing,
+        const Dictionary<float>* dictionary)
+      : backend_(context.backend()),
+        layout_(format),
+        options_{options.restore, options.noise, options.sigma, options.blend},
+        length_(window_length(format, options, options_, dictionary)),
+        masks_(checked_masks(backend_, layout_, missing)),
+        dictionary_(own_copy(backend_, dictionary)),
+        repair_(backend_, layout_, masks_, options_.restore, dictionary != nullptr ? &dictionary_ : nullptr) {
+    const bool denoises = options.denoise.value_or(missing.shape() == Shape{});
+    if (!denoises && (options.sigma || options.blend || options.noise != Noise::automatic))
+      throw InvalidOption("noise, sigma and the blend are for a stream that denoises");
+    if (!denoises && (masks_.pixels.empty() || options.restore.method == Method::fast)) return;
+    // A short window is then mirrored, like the last of a scene, and one dictionary serves all.
+    if (dictionary == nullptr)
+      options_.restore.patches.depth = options.restore.patches.depth.value_or(length_);
+    windows_.emplace(context, layout_, masks_, options_.restore, denoises ? &options_ : nullptr,
+                     dictionary != nullptr ? &dictionary_ : nullptr, length_);
+  }
+
+  [[nodiscard]] Index latency() const { return windows_ ? length_ - 1 : 0; }
+  [[nodiscard]] Index ready() const { return std::ssize(ready_); }
+  [[nodiscard]] VideoFindings findings() const {
+    const Channel& first = layout_.channels().front();
+    return windows_ ? windows_->findings() : VideoFindings{HostMask({first.rows, first.columns, 1})};
+  }
+
+  void push(const ConstFrame& frame) {
+    layout_.check(backend_, frame);
+    const StoredFrame own = layout_.allocate(backend_);
+    layout_.copy(backend_, frame, own.frame);
+    repair_.apply(own.frame);
+    windows_ ? take(windows_->push(own)) : ready_.push_back(own);
+  }
+
+  bool pull(const Frame& frame) {
+    layout_.check(backend_, frame);
+    if (ready_.empty()) return false;
+    layout_.copy(backend_, ready_.front().frame, frame);
+    ready_.pop_front();
+    return true;
+  }
+
+  bool exchange(const Frame& frame) {
+    if (windows_ || !ready_.empty() || frame.space != backend_.space()) {
+      push(frame);
+      return pull(frame);
+    }
+    layout_.check(backend_, frame);
+    repair_.apply(frame);
+    return true;
+  }
+
+  void flush() {
+    if (windows_) take(windows_->flush());
+  }
+
+ private:
+  void take(const FrameQueue& frames) { ready_.insert(ready_.end(), frames.begin(), frames.end()); }
+
+  Backend& backend_;
+  FrameLayout layout_;
+  DenoiseOptions options_;
+  Index length_;
+  FrameMasks masks_;
+  Dictionary<float> dictionary_;
+  FrameRepair repair_;
+  std::optional<Windows> windows_;
+  FrameQueue ready_;
+};
+
+VideoStream::VideoStream(Context& context, const FrameFormat& format, const VideoOptions& options,
+                         MaskView missing, const Dictionary<float>* dictionary)
+    : state_(std::make_unique<State>(context, format, options, missing, dictionary)) {}
+VideoStream::VideoStream(VideoStream&&) noexcept = default;
+VideoStream& VideoStream::operator=(VideoStream&&) noexcept = default;
+VideoStream::~VideoStream() = default;
+
+VideoStream::State& VideoStream::state() const {
+  if (!state_) throw InvalidOption("the stream has been moved from");
+  return *state_;
+}
+
+Index VideoStream::latency() const { return state().latency(); }
+Index VideoStream::ready() const { return state().ready(); }
+VideoFindings VideoStream::findings() const { return state().findings(); }
+void VideoStream::push(const ConstFrame& frame) { state().push(frame); }
+bool VideoStream::pull(const Frame& frame) { return state().pull(frame); }
+bool VideoStream::exchange(const Frame& frame) { return state().exchange(frame); }
+void VideoStream::flush() { state().flush(); }
+
+}  // namespace ktsvd

@@ -1,0 +1,78 @@
+#include "folder.hpp"
+#include "ktsvd.h"
+
+namespace ktsvd::test {
+namespace {
+
+class CInterface : public InFolder {
+ protected:
+  static bool says(const std::string& words) { return std::string(ktsvd_last_error()).find(words) != std::string::npos; }
+};
+
+TEST_F(CInterface, ADictionaryIsTrainedSavedAndRepairsAStream) {
+  const Cube clean = scene(20, 24, 4);
+  const Cube dead = Draws().marks(20, 24, 0.1);
+  const io::Array frames = make_array(clean).permuted({2, 0, 1});
+  ktsvd_context* context = nullptr;
+  ktsvd_dictionary* dictionary = nullptr;
+  ASSERT_EQ(ktsvd_context_create("cpu", 1, 0, nullptr, &context), KTSVD_OK);
+  ASSERT_EQ(ktsvd_dictionary_train(context, static_cast<const float*>(frames.data()), 24, 20, 4, 16, 1, &dictionary), KTSVD_OK);
+  ASSERT_EQ(ktsvd_dictionary_save(dictionary, (folder / "d.npz").c_str()), KTSVD_OK) << ktsvd_last_error();
+  ktsvd_dictionary_destroy(dictionary);
+  ASSERT_EQ(ktsvd_dictionary_load((folder / "d.npz").c_str(), &dictionary), KTSVD_OK);
+  Shape shape{};
+  ktsvd_dictionary_shape(dictionary, shape.data());
+  EXPECT_EQ(shape, (Shape{64, 16, 4}));
+
+  const Tensor<std::uint8_t> mask = make_mask(dead);
+  ktsvd_video_options options = KTSVD_VIDEO_DEFAULTS;
+  options.width = 24;
+  options.height = 20;
+  options.bits = 32;
+  options.mask = mask.data();
+  options.dictionary = dictionary;
+  ktsvd_video* video = nullptr;
+  ASSERT_EQ(ktsvd_video_create(context, &options, &video), KTSVD_OK);
+  ktsvd_dictionary_destroy(dictionary);
+  ktsvd_context_destroy(context);
+  std::int64_t latency = 0;
+  ktsvd_video_latency(video, &latency);
+  EXPECT_EQ(latency, 3);
+
+  const io::Array damaged = make_array(overwritten(clean, dead, 0)).permuted({2, 0, 1});
+  const auto frame = [&](Index t) { return ktsvd_frame{{static_cast<float*>(damaged.data()) + t * 480}, {96}, 0}; };
+  const std::array all{frame(0), frame(1), frame(2), frame(3)};
+  EXPECT_EQ(ktsvd_video_exchange(video, all.data()), KTSVD_NO_FRAME);
+  for (Index t = 1; t < 4; ++t) EXPECT_EQ(ktsvd_video_push(video, &all[t]), KTSVD_OK);
+  EXPECT_EQ(ktsvd_video_flush(video), KTSVD_OK);
+  for (const ktsvd_frame& each : all) EXPECT_EQ(ktsvd_video_pull(video, &each), KTSVD_OK);
+  EXPECT_EQ(ktsvd_video_pull(video, all.data()), KTSVD_NO_FRAME);
+  ktsvd_video_destroy(video);
+  EXPECT_GT(psnr(make_cube(damaged.permuted({1, 2, 0})), clean), 38);
+}
+
+TEST_F(CInterface, FailuresAreStatusesWithAText) {
+  ktsvd_context* context = nullptr;
+  ktsvd_dictionary* dictionary = nullptr;
+  ktsvd_video* video = nullptr;
+  EXPECT_EQ(ktsvd_context_create("tpu", 0, 0, nullptr, &context), KTSVD_INVALID_OPTION);
+  EXPECT_TRUE(says("tpu"));
+  EXPECT_EQ(ktsvd_context_create("cuda:99", 0, 0, nullptr, &context), KTSVD_DEVICE_ERROR);
+  EXPECT_EQ(ktsvd_dictionary_load("absent.npz", &dictionary), KTSVD_FILE_ERROR);
+  EXPECT_TRUE(says("absent.npz"));
+  EXPECT_EQ(ktsvd_video_flush(nullptr), KTSVD_INVALID_OPTION);
+  ASSERT_EQ(ktsvd_context_create(nullptr, 0, 0, nullptr, &context), KTSVD_OK);
+  EXPECT_EQ(ktsvd_dictionary_train(context, nullptr, 4, 4, 4, 0, 0, &dictionary), KTSVD_INVALID_DATA);
+  ktsvd_video_options options{};
+  EXPECT_EQ(ktsvd_video_create(context, &options, &video), KTSVD_INVALID_OPTION);
+  EXPECT_TRUE(says("KTSVD_VIDEO_DEFAULTS"));
+  options = KTSVD_VIDEO_DEFAULTS;
+  options.method = 7;
+  EXPECT_EQ(ktsvd_video_create(context, &options, &video), KTSVD_INVALID_OPTION);
+  EXPECT_EQ(video, nullptr);
+  EXPECT_STREQ(ktsvd_version(), version());
+  ktsvd_context_destroy(context);
+}
+
+}  // namespace
+}  // namespace ktsvd::test
