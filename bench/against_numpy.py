@@ -9,22 +9,11 @@ import argparse
 import time
 
 import numpy as np
-from command import Array, ktsvd
+from common import Array, centred_patches, ktsvd
 from threadpoolctl import threadpool_limits
 
-SIDE, DEPTH, COLUMNS, PEER_COLUMNS, PEER_TILE = 8, 10, 10000, 512, 64
+DEPTH, COLUMNS, PEER_COLUMNS, PEER_TILE = 10, 10000, 512, 64
 TOLERANCE, RELAXATION, ROUNDS = 1e-3, 1.8, 5
-
-
-def centred_patches(video: Array, rng: np.random.Generator) -> Array:
-    tops, lefts, starts = (
-        rng.integers(0, size - extent + 1, COLUMNS)
-        for size, extent in zip(video.shape, (SIDE, SIDE, DEPTH), strict=True)
-    )
-    blocks = [video[i : i + SIDE, j : j + SIDE, t : t + DEPTH] for i, j, t in zip(tops, lefts, starts, strict=True)]
-    columns: Array = np.stack([block.reshape(-1, DEPTH) for block in blocks], axis=1)
-    columns -= columns.mean(axis=0)
-    return columns
 
 
 def slices(tensor: Array, *, keep_lengths: bool) -> Array:
@@ -95,7 +84,7 @@ def main() -> None:
     parser.add_argument("program", help="the ktsvd command")
     parser.add_argument("video", help="a .npy cube on the scale 0 to 255")
     args = parser.parse_args()
-    columns = centred_patches(np.load(args.video).astype(np.float32), np.random.default_rng(0))
+    columns = centred_patches(np.load(args.video).astype(np.float32), COLUMNS, DEPTH, np.random.default_rng(0))
     atoms, _ = ktsvd(args.program, "train", columns, "--columns", "--lambda", 150, suffix=".npz")
 
     print("| Lambda | Solver | Tubes a column | Columns a second | Over NumPy |\n|---|---|---|---|---|")

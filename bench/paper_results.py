@@ -3,14 +3,10 @@
 import argparse
 
 import numpy as np
-from command import Array, ktsvd
+from common import Array, ktsvd, psnr
 
 # The paper's Table 1: the share of noisy pixels, their sigma, and the PSNR of K-TSVD.
 PUBLISHED = [(0.05, 100, 27.19), (0.10, 100, 26.98), (0.15, 100, 26.79), (0.10, 150, 26.18), (0.10, 200, 25.44)]
-
-
-def psnr(estimate: Array, clean: Array) -> float:
-    return float(20 * np.log10(255 / np.sqrt(np.mean(np.square(estimate - clean, dtype=np.float64)))))
 
 
 def denoising(program: str, clean: Array, rng: np.random.Generator) -> None:

@@ -1,4 +1,4 @@
-// Usage: repair CLIP.npy MASK.npy OUTPUT.npy
+// Usage: repair CUBE MASK OUTPUT
 
 #include <iostream>
 #include <ktsvd/io.hpp>
@@ -6,7 +6,7 @@
 
 int main(int count, char** words) {
   if (count != 4) {
-    std::cerr << "usage: repair CLIP.npy MASK.npy OUTPUT.npy\n";
+    std::cerr << "usage: repair CUBE MASK OUTPUT\n";
     return 2;
   }
   try {

@@ -37,5 +37,6 @@ set(targets "HWY_AVX3|HWY_AVX2|HWY_SSE4|HWY_NEON")
 if(KTSVD_SANITIZE)
   set(targets "HWY_AVX2|HWY_NEON")
 endif()
-set_source_files_properties(cpu/vector_kernels.cpp PROPERTIES COMPILE_DEFINITIONS
-  "HWY_DISABLED_TARGETS=(~(${targets}|HWY_EMU128|HWY_SCALAR|HWY_BASELINE_TARGETS))")
+set(definition "HWY_DISABLED_TARGETS=(~(${targets}|HWY_EMU128|HWY_SCALAR|HWY_BASELINE_TARGETS))")
+set_source_files_properties(cpu/vector_kernels.cpp PROPERTIES COMPILE_DEFINITIONS ${definition})
+set(KTSVD_VECTOR_TARGETS ${definition} PARENT_SCOPE)

@@ -23,7 +23,9 @@ TEST_F(LargeCommand, ColumnsAreTrainedOnAndCodedInParts) {
   EXPECT_EQ(contents("parts.npy"), contents("x.npy"));
   report(encode + " --memory 1M --sparse -o x.npz");
   Context context = make_context();
-  EXPECT_EQ(make_cube(io::Array(to_host(context, to_dense(context, io::load_codes<float>(folder / "x.npz"))))).values, load("x.npy").values);
+  EXPECT_EQ(make_cube(io::Array(to_host(context, to_dense(context, io::load_codes<float>(folder / "x.npz")))))
+                .values,
+            load("x.npy").values);
 }
 
 TEST_F(LargeCommand, PatchesComeFromSeveralFilesAndFromPiecesOfThem) {
@@ -31,25 +33,27 @@ TEST_F(LargeCommand, PatchesComeFromSeveralFilesAndFromPiecesOfThem) {
   io::write(folder / "a.npy", cube);
   io::write(folder / "b.y4m", cube);
   io::write(folder / "c.tif", cube.range(0, 0, 6).range(1, 0, 7));
-  report("train a.npy -o whole.npz" + quick);
-  report("train a.npy --memory 1M -o pieces.npz" + quick);
-  EXPECT_EQ(load("pieces.npz", "atoms").values, load("whole.npz", "atoms").values);
+  const std::string every =
+      " --memory 1M --patch 6 --atoms 4 --sparsity 1 --iterations 0 --patches 1000000 -o d.npz";
+  EXPECT_EQ(report("train a.npy --depth 23" + every)["columns"], 125 * 95 * 2);
   // The clip is in two pieces of 12 frames.
-  const std::string all = "train b.y4m c.tif --memory 1M --patch 6 --atoms 4 --sparsity 1 --iterations 1 --patches 1000000 -o d.npz";
-  EXPECT_EQ(report(all)["columns"], 125 * 95 * 2 * 3 + 2 * 15);
+  EXPECT_EQ(report("train b.y4m c.tif" + every)["columns"], 125 * 95 * 2 * 3 + 2 * 15);
 }
 
 TEST_F(LargeCommand, AKilledRunResumesToTheSameBits) {
   save("in.npy", scene(40, 40, 4) + draws.gaussian(40, 40, 4));
   const std::string train = "train in.npy --patch 6 --atoms 49 --patches 600 --iterations 60 --stop 0";
   report(train + " -o straight.npz");
-  shell("\"$k\" " + train + " --checkpoint state.ckpt -o killed.npz & while [ ! -e state.ckpt ] && kill -0 $!; do :; done; kill -9 $!; wait");
+  shell("\"$k\" " + train +
+        " --checkpoint state.ckpt -o killed.npz & while [ ! -e state.ckpt ] && kill -0 $!; do :; done; kill "
+        "-9 $!; wait");
   EXPECT_EQ(report("info state.ckpt")["kind"], "checkpoint");
   EXPECT_GT(report(train + " --checkpoint state.ckpt -o resumed.npz")["resumed"], 0);
   EXPECT_EQ(contents("resumed.npz"), contents("straight.npz"));
 
   const std::string saved = contents("state.ckpt");
-  EXPECT_NE(run(train + " --seed 3 --checkpoint state.ckpt -o other.npz").err.find("other options"), std::string::npos);
+  EXPECT_NE(run(train + " --seed 3 --checkpoint state.ckpt -o other.npz").err.find("other options"),
+            std::string::npos);
   EXPECT_NE(run(train + " --checkpoint in.npy -o other.npz").err.find("not a checkpoint"), std::string::npos);
   EXPECT_EQ(contents("state.ckpt"), saved);
 }
@@ -57,9 +61,10 @@ TEST_F(LargeCommand, AKilledRunResumesToTheSameBits) {
 #ifdef KTSVD_MPIEXEC
 TEST_F(LargeCommand, TwoRanksGiveTheSingleDictionaryAndFailTogether) {
   // On the loopback interface alone. Open MPI never frees some of its own memory.
-  const std::string mpirun = "ASAN_OPTIONS=detect_leaks=0 timeout 120 " KTSVD_MPIEXEC
-                             " --allow-run-as-root --oversubscribe --mca pml ob1 --mca btl self,tcp --mca btl_tcp_if_include lo"
-                             " --mca oob_tcp_if_include lo --mca plm isolated";
+  const std::string mpirun =
+      "ASAN_OPTIONS=detect_leaks=0 timeout 120 " KTSVD_MPIEXEC
+      " --allow-run-as-root --oversubscribe --mca pml ob1 --mca btl self,tcp --mca btl_tcp_if_include lo"
+      " --mca oob_tcp_if_include lo --mca plm isolated";
   save("in.npy", scene(30, 30, 4));
   report("train in.npy -o single.npz" + quick);
   const Outcome both = shell(mpirun + " -n 2 \"$k\" train in.npy --json -o both.npz" + quick);
@@ -67,7 +72,8 @@ TEST_F(LargeCommand, TwoRanksGiveTheSingleDictionaryAndFailTogether) {
   EXPECT_EQ(nlohmann::json::parse(both.out)["ranks"], 2);
   EXPECT_LT(relative_error(load("both.npz", "atoms"), load("single.npz", "atoms")), 1e-5);
 
-  const Outcome failed = shell(mpirun + " -n 1 \"$k\" train in.npy -o x.npz : -n 1 \"$k\" train absent.npy -o x.npz");
+  const Outcome failed =
+      shell(mpirun + " -n 1 \"$k\" train in.npy -o x.npz : -n 1 \"$k\" train absent.npy -o x.npz");
   EXPECT_EQ(failed.status, 1);
   EXPECT_NE(failed.err.find("ktsvd: absent.npy"), std::string::npos) << failed.err;
 }

@@ -11,8 +11,13 @@ namespace {
 
 Checkpoint copy_of(const Checkpoint& from) {
   Context cpu({.device = {Device::Kind::cpu}, .threads = 1});
-  return {from.signature,           from.objective,          from.replaced, from.unconverged, to_host(cpu, from.atoms),
-          to_host(cpu, from.next), from.codes.offsets.empty() ? Codes<double>() : to_host(cpu, from.codes)};
+  return {from.signature,
+          from.objective,
+          from.replaced,
+          from.unconverged,
+          to_host(cpu, from.atoms),
+          to_host(cpu, from.next),
+          from.codes.offsets.empty() ? Codes<double>() : to_host(cpu, from.codes)};
 }
 
 /// Runs work(ranks) on so many threads, whose sums meet in memory.
@@ -29,10 +34,11 @@ auto on_ranks(int count, const Work& work, int* sums = nullptr) {
   });
   std::vector<std::future<decltype(work(Ranks{}))>> results(count);
   for (int rank = 0; rank < count; ++rank) {
-    results[rank] = std::async(std::launch::async, work, Ranks{rank, count, [&, rank](std::span<double> values) {
-                                                                 parts[rank] = values;
-                                                                 meeting.arrive_and_wait();
-                                                               }});
+    results[rank] =
+        std::async(std::launch::async, work, Ranks{rank, count, [&, rank](std::span<double> values) {
+                                                     parts[rank] = values;
+                                                     meeting.arrive_and_wait();
+                                                   }});
   }
   for (const auto& result : results) result.wait();
   return results;
@@ -53,7 +59,8 @@ class LargeTraining : public Precise<T> {
   }
 
   Cube planted = this->draws.unit_atoms(8, 6, 3);
-  Cube y = reference::Algebra().product(planted, this->draws.sparse_codes(6, 150, 3, 1)) + 0.02 * this->draws.gaussian(8, 150, 3);
+  Cube y = reference::Algebra().product(planted, this->draws.sparse_codes(6, 150, 3, 1)) +
+           0.02 * this->draws.gaussian(8, 150, 3);
   Tensor<T> data = this->tensor(y);
   TrainingOptions options{.atoms = 9, .iterations = 4, .tolerance = 0, .coding = {.lambda = 1}};
 };
@@ -65,7 +72,9 @@ TYPED_TEST(LargeTraining, AnIterationFitsEachAtomToTheSumsOfItsCodes) {
   Cube atoms = this->draws.unit_atoms(5, 3, 4);
   const auto start = this->dictionary(atoms);
   const Cube x = this->dense(encode(this->context, this->tensor(columns), start, {.sparsity = 2}).codes);
-  const Cube found = this->cube(train(this->context, this->tensor(columns), {.iterations = 1, .coding = {.sparsity = 2}}, {}, &start).dictionary.atoms);
+  const Cube found = this->cube(
+      train(this->context, this->tensor(columns), {.iterations = 1, .coding = {.sparsity = 2}}, {}, &start)
+          .dictionary.atoms);
   // Two sweeps. With the others held, the best atom is E x^T at unit norm in each slice.
   for (Index step = 0; step < 6; ++step) {
     const Index k = step % 3;
@@ -74,11 +83,14 @@ TYPED_TEST(LargeTraining, AnIterationFitsEachAtomToTheSumsOfItsCodes) {
     for (Index s = 0; s < 4; ++s) {
       const double length = std::sqrt(fourier(plain.product(plain.transpose(best), best), 0, 0, s).real());
       for (Index n = 0; n < 20; ++n)
-        atoms(n / 4, k, n % 4) += (fourier(best, n / 4, 0, s) * std::polar(0.25 / length, M_PI / 2 * static_cast<double>(s * (n % 4)))).real();
+        atoms(n / 4, k, n % 4) += (fourier(best, n / 4, 0, s) *
+                                   std::polar(0.25 / length, M_PI / 2 * static_cast<double>(s * (n % 4))))
+                                      .real();
     }
   }
   const Cube overlaps = plain.product(plain.transpose(found), atoms);
-  for (Index n = 0; n < 12; ++n) EXPECT_NEAR(std::abs(fourier(overlaps, n / 4, n / 4, n % 4)), 1, this->rounding);
+  for (Index n = 0; n < 12; ++n)
+    EXPECT_NEAR(std::abs(fourier(overlaps, n / 4, n / 4, n % 4)), 1, this->rounding);
 }
 
 TYPED_TEST(LargeTraining, ASetBeyondTheWorkspaceIsReadInBatchesToTheSameResult) {
@@ -94,16 +106,23 @@ TYPED_TEST(LargeTraining, ASetBeyondTheWorkspaceIsReadInBatchesToTheSameResult) 
 
 TYPED_TEST(LargeTraining, PiecesOfACubeGiveThePatchesOfTheWhole) {
   Tensor<TypeParam> cube = this->tensor(scene(12, 9, 2));
-  const auto read = [&](Index number) { return Samples<TypeParam>{{cube.view().range(0, 5 * number, 7), nullptr}}; };
+  const auto read = [&](Index number) {
+    return Samples<TypeParam>{{cube.view().range(0, 5 * number, 7), nullptr}};
+  };
   const TrainingOptions few{.atoms = 4, .iterations = 1};
-  const auto pieces = train_on_patches(this->context, CubeSeries<TypeParam>{{{7, 9, 2}, {7, 9, 2}}, read}, {.size = 3, .count = 30}, few);
+  const auto pieces = train_on_patches(this->context, CubeSeries<TypeParam>{{{7, 9, 2}, {7, 9, 2}}, read},
+                                       {.size = 3, .count = 30}, few);
   const auto whole = train_on_patches(this->context, cube, {.size = 3, .count = 30}, few);
   EXPECT_EQ(this->atoms(pieces), this->atoms(whole));
   EXPECT_EQ(pieces.dictionary.variances.shape(), (Shape{5, 2, 1}));
-  EXPECT_TRUE(refuses<InvalidData>("the series gave", [&] { train_on_patches(this->context, CubeSeries<TypeParam>{{{8, 9, 2}}, read}); }));
+  EXPECT_TRUE(refuses<InvalidData>("the series gave", [&] {
+    train_on_patches(this->context, CubeSeries<TypeParam>{{{8, 9, 2}}, read});
+  }));
 }
 
 TYPED_TEST(LargeTraining, AResumedRunEndsWithTheSameBits) {
+  // Twice as many atoms as were planted, so that some are replaced.
+  this->options.atoms = 12;
   for (const AtomUpdate update : {AtomUpdate::sums, AtomUpdate::approximate}) {
     this->options.update = update;
     const auto straight = train(this->context, this->data, this->options);
@@ -111,18 +130,22 @@ TYPED_TEST(LargeTraining, AResumedRunEndsWithTheSameBits) {
     TrainingOptions shorter = this->options;
     shorter.iterations = 2;
     Checkpoint saved;
-    train(this->context, this->source(), shorter, {.save = [&](const Checkpoint& state) { saved = copy_of(state); }});
+    train(this->context, this->source(), shorter,
+          {.save = [&](const Checkpoint& state) { saved = copy_of(state); }});
     const auto resumed = train(this->context, this->source(), this->options, {.resume = &saved});
     EXPECT_EQ(this->atoms(resumed), this->atoms(straight));
     EXPECT_EQ(resumed.objective, straight.objective);
     EXPECT_EQ(resumed.replaced, straight.replaced);
 
     shorter.iterations = 1;
-    EXPECT_TRUE(refuses<InvalidData>("beyond the limit", [&] { train(this->context, this->source(), shorter, {.resume = &saved}); }));
+    EXPECT_TRUE(refuses<InvalidData>(
+        "beyond the limit", [&] { train(this->context, this->source(), shorter, {.resume = &saved}); }));
     shorter.seed = 1;
-    EXPECT_TRUE(refuses<InvalidData>("other options", [&] { train(this->context, this->source(), shorter, {.resume = &saved}); }));
+    EXPECT_TRUE(refuses<InvalidData>(
+        "other options", [&] { train(this->context, this->source(), shorter, {.resume = &saved}); }));
     this->data(3, 77, 1) += 1;
-    EXPECT_TRUE(refuses<InvalidData>("other data", [&] { train(this->context, this->source(), this->options, {.resume = &saved}); }));
+    EXPECT_TRUE(refuses<InvalidData>(
+        "other data", [&] { train(this->context, this->source(), this->options, {.resume = &saved}); }));
   }
 }
 
@@ -130,13 +153,16 @@ TYPED_TEST(LargeTraining, RanksShareTheColumnsAndGetTheSingleResult) {
   const auto alone = train(this->context, this->data, this->options);
   int sums = 0;
   // Of four ranks, one has no column.
-  auto results = on_ranks(4, [&](const Ranks& ranks) {
+  auto results = on_ranks(
+      4,
+      [&](const Ranks& ranks) {
         Context own = make_context(1);
         std::vector<Index> asked{0};
         auto result = train(own, this->source(&asked), this->options, {ranks});
         EXPECT_LE(std::ranges::max(asked), 64);
         return result;
-      }, &sums);
+      },
+      &sums);
   EXPECT_EQ(sums, 2 + 4);
   for (auto& future : results) {
     const auto result = future.get();
@@ -155,13 +181,18 @@ TYPED_TEST(LargeTraining, AFailureOrACancellationOnOneRankEndsAll) {
       return train(own, source, chosen, {ranks});
     });
   };
-  for (auto& result : outcomes([](auto& source, auto&) { source.read = [](Index, Index) -> Samples<TypeParam> { throw FileError("a bad disk"); }; }))
+  for (auto& result : outcomes([](auto&source, auto&) {
+         source.read = [](Index, Index) -> Samples<TypeParam> { throw FileError("a bad disk"); };
+       }))
     EXPECT_TRUE(refuses<Error>("a bad disk", [&] { result.get(); }));
-  for (auto& result : outcomes([](auto&, auto& chosen) { chosen.progress = [](const Progress&) -> bool { throw Error("a bad screen"); }; }))
+  for (auto& result : outcomes([](auto&, auto& chosen) {
+         chosen.progress = [](const Progress&) -> bool { throw Error("a bad screen"); };
+       }))
     EXPECT_TRUE(refuses<Error>("a bad screen", [&] { result.get(); }));
   for (auto& result : outcomes([](auto&, auto& chosen) { chosen.atoms = 5; }))
     EXPECT_TRUE(refuses<InvalidData>("ranks differ", [&] { result.get(); }));
-  for (auto& future : outcomes([](auto&, auto& chosen) { chosen.progress = [](const Progress&) { return false; }; })) {
+  for (auto& future :
+       outcomes([](auto&, auto& chosen) { chosen.progress = [](const Progress&) { return false; }; })) {
     const auto result = future.get();
     EXPECT_EQ(result.stop, Stop::cancelled);
     EXPECT_EQ(result.objective.size(), 1U);
@@ -169,11 +200,15 @@ TYPED_TEST(LargeTraining, AFailureOrACancellationOnOneRankEndsAll) {
 }
 
 TYPED_TEST(LargeTraining, MiniBatchesOfAnyScaleReachTheObjectiveOfAlgorithm2) {
-  TrainingOptions chosen{.atoms = 12, .iterations = 6, .coding = {.lambda = 1}, .update = AtomUpdate::approximate};
-  const auto objective = [&](const Dictionary<TypeParam>& dictionary) { return encode(this->context, this->data, dictionary, chosen.coding).objective; };
+  TrainingOptions chosen{
+      .atoms = 12, .iterations = 6, .coding = {.lambda = 1}, .update = AtomUpdate::approximate};
+  const auto objective = [&](const Dictionary<TypeParam>& dictionary) {
+    return encode(this->context, this->data, dictionary, chosen.coding).objective;
+  };
   OnlineTrainer<TypeParam> online(this->context, chosen);
   EXPECT_TRUE(refuses<InvalidOption>("first batch", [&] { static_cast<void>(online.dictionary()); }));
-  for (Index batch = 0; batch < 15; ++batch) EXPECT_GT(online.partial_fit(this->data.range(1, batch % 5 * 30, 30)), 0);
+  for (Index batch = 0; batch < 15; ++batch)
+    EXPECT_GT(online.partial_fit(this->data.range(1, batch % 5 * 30, 30)), 0);
   const double reached = objective(online.dictionary());
   EXPECT_LT(reached, 1.02 * objective(train(this->context, this->data, chosen).dictionary));
   // These have no codes, and must leave the atoms where they are.
@@ -189,7 +224,8 @@ TYPED_TEST(LargeTraining, AContextCanBeInterruptedAndGoesOn) {
   watched.interrupted = [&] { return allowed-- == 0; };
   Context own(watched);
   EXPECT_THROW(train(own, this->data, this->options), Cancelled);
-  EXPECT_EQ(this->atoms(train(own, this->data, this->options)), this->atoms(train(this->context, this->data, this->options)));
+  EXPECT_EQ(this->atoms(train(own, this->data, this->options)),
+            this->atoms(train(this->context, this->data, this->options)));
 }
 
 }  // namespace

@@ -54,7 +54,8 @@ TEST(VideoQuality, ARepairCarriesNothingOverACut) {
   const Cube clean = two_scenes();
   const Cube dead = Draws().marks(side, side, 0.2);
   for (const Method method : {Method::fast, Method::best}) {
-    VideoStream stream(context, {side, side, PixelFormat::grey, 32}, {{.method = method, .patches = {.count = 500}}}, make_mask(dead));
+    VideoStream stream(context, {side, side, PixelFormat::grey, 32},
+                       {{.method = method, .patches = {.count = 500}}}, make_mask(dead));
     const Cube result = through(stream, overwritten(clean, dead, 0));
     for (Index t = 0; t < length; ++t) {
       const double found = psnr(frame_of(result, t), frame_of(clean, t));
@@ -68,7 +69,7 @@ TEST(VideoQuality, ARepairCarriesNothingOverACut) {
 TEST(VideoQuality, AClipThatFadesInFromNoiseIsNotLearnedFromTheNoise) {
   Context context = make_context();
   Draws draws;
-  const Cube clean = scene(side, side, 30);
+  const Cube clean = scene(side, side, 30) + 0.5 * draws.gaussian(side, side, 30);
   const Cube dead = draws.marks(side, side, 0.1);
   const auto repaired = [&](const Cube& lead) {
     VideoStream stream(context, {side, side, PixelFormat::grey, 32}, {{Method::fast}}, make_mask(dead));

@@ -205,8 +205,9 @@ class KTSVD_API VideoWriter {
   ~VideoWriter();
 
   void write(const VideoFrame& frame);
-  /// Without this, no file appears.
-  void commit();
+  /// Without this, no file appears. Unless it is `durable`, it does not wait for the disk, which for raw
+  /// video takes longer than a repair.
+  void commit(bool durable = true);
 
  private:
   class KTSVD_PRIVATE State;

@@ -21,9 +21,9 @@ class Sender {
     return frame;
   }
 
-  void commit() {
+  void commit(bool durable) {
     if (writing_.valid()) writing_.get();
-    writer_.commit();
+    writer_.commit(durable);
   }
 
  private:
@@ -78,9 +78,13 @@ Index pass_clip(Job& job, io::Input& input, VideoStream* stream) {
     stream->flush();
     send_ready();
   }
-  if (std::error_code ignored;
-      !cut || (count > 0 && !std::filesystem::is_regular_file(job.args.output, ignored)))
-    sender.commit();
+  std::error_code ignored;
+  // An output can be made again, unless it has taken its input's place.
+  const std::string& source = job.args.inputs.front();
+  const bool in_place =
+      std::filesystem::equivalent(source == "-" ? "/dev/stdin" : source, job.args.output, ignored);
+  if (!cut || (count > 0 && !std::filesystem::is_regular_file(job.args.output, ignored)))
+    sender.commit(in_place);
   if (cut) std::rethrow_exception(cut);
   return count;
 }

@@ -1,5 +1,7 @@
 #include "cli/job.hpp"
 
+#include <sched.h>
+
 #include <algorithm>
 #include <cerrno>
 #include <filesystem>
@@ -93,6 +95,17 @@ bool Job::needs_double(std::initializer_list<io::Type> types) const {
   if (args.precision != Precision::automatic) return args.precision == Precision::full;
   return std::ranges::any_of(
       types, [](io::Type type) { return type != io::Type::float32 && io::size_of(type) >= 4; });
+}
+
+void Job::spare_a_core() {
+  cpu_set_t cores;
+  if (args.context.threads != 0 || context.device().kind != Device::Kind::cpu ||
+      sched_getaffinity(0, sizeof cores, &cores) != 0)
+    return;
+  context = Context({.device = context.device(),
+                     .threads = std::max(CPU_COUNT(&cores) - 1, 1),
+                     .workspace = args.context.workspace});
+  report.add("device", context.description());
 }
 
 DenoiseOptions Job::options() {

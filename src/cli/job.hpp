@@ -53,6 +53,9 @@ class Job {
     return io::Array(tensor.space() == MemorySpace::host ? std::move(tensor) : to_host(context, tensor));
   }
 
+  /// Leaves one core to another thread, unless --threads is given. OpenMP's threads would spin on it.
+  void spare_a_core();
+
   /// The options of the command line, with the transform read and the progress bar attached.
   DenoiseOptions options();
 

@@ -8,6 +8,7 @@
 #include <array>
 #include <cerrno>
 #include <csignal>
+#include <cstdio>
 #include <random>
 #include <system_error>
 
@@ -181,15 +182,20 @@ void OutputFile::write_at(std::uint64_t offset, const void* from, std::size_t by
   }
 }
 
-void OutputFile::commit() {
+void OutputFile::commit(bool durable) {
   if (target_.empty()) return;
   // Some file systems report a full disk only now.
-  if (fsync(descriptor_) != 0 && errno != EINVAL) fail();
+  if ((durable ? fsync(descriptor_) : close(dup(descriptor_))) != 0 && errno != EINVAL) fail();
   if (!named_) {
     const std::string handle = "/proc/self/fd/" + std::to_string(descriptor_);
     if (linkat(AT_FDCWD, handle.c_str(), AT_FDCWD, temporary_.c_str(), AT_SYMLINK_FOLLOW) != 0) fail();
     named_ = true;
   }
+#ifdef RENAME_EXCHANGE
+  // ext4 writes a file out when it is renamed over another. The earlier one now goes with the temporary name.
+  if (!durable && renameat2(AT_FDCWD, temporary_.c_str(), AT_FDCWD, target_.c_str(), RENAME_EXCHANGE) == 0)
+    return;
+#endif
   if (rename(temporary_.c_str(), target_.c_str()) != 0) fail();
   named_ = false;
 }

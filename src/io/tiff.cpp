@@ -64,12 +64,28 @@ class Tiff {
 
   /// Goes to the next page. A chain of pages that breaks off is an error.
   bool advance() {
-    if (TIFFLastDirectory(get()) != 0) return false;
+    if (TIFFLastDirectory(get()) != 0) {
+      check_last_link();
+      return false;
+    }
     require(TIFFReadDirectory(get()) != 0);
     return true;
   }
 
  private:
+  /// libtiff takes a page whose link to the next is cut off for the last.
+  void check_last_link() const {
+    const bool big = TIFFIsBigTIFF(get()) != 0;
+    const InputFile file(TIFFFileName(get()));
+    std::array<unsigned char, 8> bytes{};
+    const std::size_t size = big ? 8 : 2;
+    file.read_at(TIFFCurrentDirOffset(get()), bytes.data(), size);
+    std::uint64_t tags = 0;
+    for (std::size_t n = 0; n < size; ++n)
+      tags = tags * 256 + bytes.at(TIFFIsBigEndian(get()) != 0 ? n : size - 1 - n);
+    file.read_at(TIFFCurrentDirOffset(get()) + size + tags * (big ? 20 : 12), bytes.data(), big ? 8 : 4);
+  }
+
   static int note(TIFF* /*tiff*/, void* cause, const char* /*where*/, const char* format, va_list values) {
     std::array<char, 256> message{};
     if (cause != nullptr && std::vsnprintf(message.data(), message.size(), format, values) > 0)

@@ -26,10 +26,10 @@ class VideoWriter::State {
     send(frame.line + '\n', frame.bytes.data(), frame_bytes_);
   }
 
-  void commit() {
+  void commit(bool durable) {
     pipe_.reset();
     if (encoder_) encoder_->finish();
-    file_.commit();
+    file_.commit(durable);
   }
 
   const std::filesystem::path path;
@@ -64,8 +64,9 @@ void VideoWriter::write(const VideoFrame& frame) {
   writing(state_->path, [&] { state_->write(frame); });
 }
 
-void VideoWriter::commit() {
-  if (const std::unique_ptr<State> last = std::move(state_)) writing(last->path, [&] { last->commit(); });
+void VideoWriter::commit(bool durable) {
+  if (const std::unique_ptr<State> last = std::move(state_))
+    writing(last->path, [&] { last->commit(durable); });
 }
 
 }  // namespace ktsvd::io

@@ -21,6 +21,12 @@ struct Effort {
 constexpr Effort best_effort{default_patches, 4, 5};
 constexpr Effort fast_effort{2000, 0, 3};
 
+/// Shallow patches are cheap, so their covariance is taken over this many more, divided by their depth.
+constexpr Index covariance_tubes = 20000;
+/// With fewer patches for each of their pixels, the covariance is too rough, and the DCT's variances do
+/// better.
+constexpr Index patches_per_pixel = 8;
+
 /// Leaves the samples that the posterior mean fills better than the filters did. It cannot see across a large
 /// hole, and it leaves out whole tubes, so it gains nothing where a pixel is missing for fewer frames than a
 /// patch has.
@@ -94,6 +100,22 @@ Dictionary<T> learn_from_filled(Backend& backend, const TensorView<const T>& cub
 }
 
 template <class T>
+std::optional<Kriging> empirical_kriging(Backend& backend, const TensorView<const T>& filled,
+                                         const RestoreOptions& options, Reach reach) {
+  if (options.method != Method::fast || options.training.iterations) return std::nullopt;
+  const PatchShape shape = patch_shape(options.patches, filled.depth(), nullptr);
+  const TransformSpec transform = specify(options.training.transform, shape.depth);
+  const Domain<T> domain(backend, transform);
+  const TrainingSet<T> set =
+      sample_patches(domain, Operand<T>(backend, filled, "the cube"), shape.size,
+                     options.patches.count.value_or(covariance_tubes / shape.depth + fast_effort.patches),
+                     options.training.seed);
+  if (set.y.columns < patches_per_pixel * set.y.rows) return std::nullopt;
+  return learned_kriging(floored_covariance(scatter_planes(domain, set.y), domain.slices()), transform,
+                         reach);
+}
+
+template <class T>
 Dictionary<T> fill_missing(Backend& backend, HostMask mask, T gain, const TensorView<T>& cube,
                            const RestoreOptions& options, const Dictionary<T>* given) {
   const PatchGrid grid = restoration_grid(cube.shape(), options,
@@ -102,6 +124,11 @@ Dictionary<T> fill_missing(Backend& backend, HostMask mask, T gain, const Tensor
   if (given == nullptr || given->variances.empty()) {
     fill_linearly(backend, mask, general_kriging(reach_for(mask)), gain, cube);
     check_finite_result<T>(backend, cube);
+    if (const std::optional<Kriging> model =
+            given == nullptr ? empirical_kriging<T>(backend, cube, options, reach_for(mask)) : std::nullopt) {
+      fill_linearly(backend, mask, *model, gain, cube);
+      return {};
+    }
     learned = learn_from_filled<T>(backend, cube, options, given);
   }
   const Prior<T> prior(backend, given != nullptr ? *given : learned,
@@ -117,6 +144,8 @@ Dictionary<T> fill_missing(Backend& backend, HostMask mask, T gain, const Tensor
 #define KTSVD_INSTANTIATE(T)                                                                              \
   template Dictionary<T> learn_from_filled(Backend&, const TensorView<const T>&, const RestoreOptions&,   \
                                            const Dictionary<T>*);                                         \
+  template std::optional<Kriging> empirical_kriging(Backend&, const TensorView<const T>&,                 \
+                                                    const RestoreOptions&, Reach);                        \
   template Dictionary<T> fill_missing(Backend&, HostMask, T, const TensorView<T>&, const RestoreOptions&, \
                                       const Dictionary<T>*);
 KTSVD_INSTANTIATE(float)

@@ -12,6 +12,11 @@ namespace {
 /// Over the atoms in one update. They cost little beside coding, and more gain nothing.
 constexpr Index fit_sweeps = 2;
 
+/// Every so many iterations, the least used atom counts as unused if its codes have less than this share of
+/// the median's energy. It has then settled on a few columns, while another atom stands in for two.
+constexpr Index culling_interval = 5;
+constexpr double rare_share = 0.3;
+
 template <class T>
 Array<double> zero_swap_terms(const Domain<T>& domain, Index atoms) {
   const Index slices = domain.slices().count();
@@ -73,6 +78,7 @@ class SumsIteration final : public Iteration<T> {
         collective_(collective) {}
 
   typename Iteration<T>::Outcome run(const Spectrum<T>& atoms, Index number) override {
+    number_ = number;
     const Index count = atoms.columns;
     const Index depth = domain_.depth();
     block_ = static_cast<Index>(
@@ -104,7 +110,14 @@ class SumsIteration final : public Iteration<T> {
   }
 
   typename Iteration<T>::Findings findings() override {
-    return {terms_, domain_.backend().upload(atoms_by_use(exact_, sums_, true)), candidates_, errors_, {}};
+    const std::vector<double> usage = usage_of(exact_, sums_);
+    std::vector<Index> used = first_numbers(std::ssize(usage));
+    std::erase_if(used, [&](Index k) { return !(usage[k] > 0); });
+    if (number_ % culling_interval == 0 && !used.empty()) {
+      std::ranges::stable_sort(used, [&](Index a, Index b) { return usage[a] > usage[b]; });
+      if (usage[used.back()] < rare_share * rare_share * usage[used[used.size() / 2]]) used.pop_back();
+    }
+    return {terms_, domain_.backend().upload(used), candidates_, errors_, {}};
   }
 
  private:
@@ -171,6 +184,7 @@ class SumsIteration final : public Iteration<T> {
   const CodingOptions& coding_;
   const TrainingOptions& options_;
   Collective& collective_;
+  Index number_ = 0;
   Index block_ = 1;
   CodeSums sums_;
   Array<double> terms_;

@@ -56,8 +56,11 @@ class OnlineTrainer<T>::State {
     domain.ops().atoms->add_sums(coded.codes, residual, sums_);
     domain.ops().atoms->fit_atoms(atoms_, sums_, 1, true);
     if (options_.replace_atoms && seen_ >= patience * atoms_.columns) {
-      replace_by_worst(domain, atoms_, atoms_by_use(*exact_, sums_, false), set.y,
-                       domain.ops().spectra->column_energies(residual), set.missing);
+      const std::vector<double> usage = usage_of(*exact_, sums_);
+      std::vector<Index> unused = first_numbers(atoms_.columns);
+      std::erase_if(unused, [&](Index k) { return usage[k] > 0; });
+      replace_by_worst(domain, atoms_, unused, set.y, domain.ops().spectra->column_energies(residual),
+                       set.missing);
     }
     return coded.objective / set.gain / set.gain;
   }

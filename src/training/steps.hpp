@@ -69,13 +69,9 @@ inline CodeSums zero_sums(const Domain<double>& exact, Index rows, Index atoms) 
   return {exact.zeros(atoms, atoms), exact.zeros(rows, atoms)};
 }
 
-/// The atoms that some column has used, or else those that none has.
-inline std::vector<Index> atoms_by_use(const Domain<double>& exact, const CodeSums& sums, bool used) {
-  const std::vector<double> energies =
-      exact.backend().download(exact.ops().spectra->column_energies(sums.gram));
-  std::vector<Index> atoms = first_numbers(sums.gram.columns);
-  std::erase_if(atoms, [&](Index k) { return (energies[k] > 0) != used; });
-  return atoms;
+/// For each atom, about the square of its codes' energy; 0 if no column has used it.
+inline std::vector<double> usage_of(const Domain<double>& exact, const CodeSums& sums) {
+  return exact.backend().download(exact.ops().spectra->column_energies(sums.gram));
 }
 
 /// Gives the atoms the norm and phase of common/atoms.hpp. Where `source` has a negligible slice, they keep

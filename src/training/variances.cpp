@@ -112,6 +112,17 @@ Tensor<double> scatter_planes(const Domain<T>& domain, const Spectrum<T>& y) {
   return domain.download(sum);
 }
 
+Tensor<double> floored_covariance(Tensor<double> scatter, Slices slices) {
+  const std::vector<double> powers = normalise(scatter.view(), slices);
+  for (Index p = 0; p < slices.depth(); ++p) {
+    for (Index i = 0; i < scatter.rows(); ++i) {
+      if (!slices.is_imaginary(p)) scatter(i, i, p) += least_white;
+      for (Index j = 0; j < scatter.columns(); ++j) scatter(i, j, p) *= powers[slices.slice_of(p)];
+    }
+  }
+  return scatter;
+}
+
 template <class T>
 Tensor<T> fit_variances(const Domain<T>& domain, const TensorView<const T>& atoms, Tensor<double> scatter,
                         Index steps) {

@@ -29,6 +29,9 @@ Tensor<double> unit_planes(const Domain<T>& domain, const TensorView<const T>& a
 template <class T>
 Tensor<double> scatter_planes(const Domain<T>& domain, const Spectrum<T>& y);
 
+/// Those planes with the least white variance added, so that each slice is positive definite.
+Tensor<double> floored_covariance(Tensor<double> scatter, Slices slices);
+
 /// Dictionary::variances from those of centred patches, by so many steps towards the greatest likelihood.
 template <class T>
 Tensor<T> fit_variances(const Domain<T>& domain, const TensorView<const T>& atoms, Tensor<double> scatter,

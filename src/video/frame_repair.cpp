@@ -11,9 +11,6 @@ namespace {
 constexpr Index learning_interval = 25;
 constexpr Index last_learning_frame = 100;
 
-/// One frame has a tenth of the samples that a patch of a clip has.
-constexpr Index frame_patches = 10000;
-
 }  // namespace
 
 FrameRepair::FrameRepair(Backend& backend, const FrameLayout& layout, const FrameMasks& masks,
@@ -61,12 +58,16 @@ void FrameRepair::learn(const Frame& frame) {
   RestoreOptions options = options_;
   if (given_ == nullptr) {
     options.patches.depth = 1;
-    options.patches.count = options.patches.count.value_or(frame_patches);
     options.training.transform = {};
   }
-  const Dictionary<float> learned = learn_from_filled<float>(backend_, levels, options, given_);
-  const Prior<float> prior(backend_, given_ != nullptr ? *given_ : learned, learned.variances);
-  pixels_ = design(masks_.pixels, prior.kriging(Reach::single));
+  std::optional<Kriging> model;
+  if (given_ == nullptr) model = empirical_kriging<float>(backend_, levels, options, Reach::single);
+  if (!model) {
+    const Dictionary<float> learned = learn_from_filled<float>(backend_, levels, options, given_);
+    model = Prior<float>(backend_, given_ != nullptr ? *given_ : learned, learned.variances)
+                .kriging(Reach::single);
+  }
+  pixels_ = design(masks_.pixels, *model);
   learning_ = false;
 }
 

@@ -166,11 +166,16 @@ bool shows_something(Backend& backend, const TensorView<const float>& frames) {
   // In a picture, pixels differ more the further they are apart. In noise they do not.
   constexpr Index far = 4;
   constexpr double least_growth = 1.3;
+  constexpr Index enough_rows = 128;
   if (frames.columns() <= far) return false;
+  const Index step = divide_up(frames.rows(), enough_rows);
+  const TensorView<const float> some(frames.data(), {frames.rows() / step, frames.columns(), frames.depth()},
+                                     {step * frames.strides()[0], frames.strides()[1], frames.strides()[2]},
+                                     frames.space());
   const auto difference = [&](Index distance) {
     const Index count = frames.columns() - far;
     return backend.operations<float>()
-        .patches->difference(frames.range(1, 0, count), frames.range(1, distance, count), 1)
+        .patches->difference(some.range(1, 0, count), some.range(1, distance, count), 1)
         .second;
   };
   return difference(far) > least_growth * difference(1);

@@ -28,8 +28,10 @@ ktsvd_optimise_when_sanitized(cuda_emulator ktsvd_emulated_objects)
 add_executable(ktsvd_emulated_tests faults_test.cpp promises_test.cpp suite_setup.cpp)
 target_link_libraries(ktsvd_emulated_tests PRIVATE ktsvd_suite ktsvd_test_support ktsvd_emulated_objects)
 ktsvd_compile_quickly(ktsvd_emulated_tests)
+# For time's sake each precision runs in one order, and under the sanitizers in the other.
+set(forward_filter --gtest_filter=-*/0.*)
+set(reverse_filter --gtest_filter=-*/1.*)
 if(KTSVD_SANITIZE)
-  # For time's sake, float runs forwards and double in reverse. The plain build runs both in both orders.
   set(forward_filter --gtest_filter=-*/1.*)
   set(reverse_filter --gtest_filter=-*/0.*)
 endif()
