@@ -1,5 +1,5 @@
-// Each kernel works on one tile of the paper's sizes, which stays in the cache. Only the flops that its result
-// needs are counted.
+// Each kernel works on one tile of the paper's sizes, which stays in the cache. Only the flops that its
+// result needs are counted.
 
 #include "kernels.hpp"
 
@@ -37,7 +37,8 @@ struct Inputs {
   Tensor<float> patches = random({pixels, tile, frames});
   Spectrum<float> y = domain.forward(patches, 1, Role::data);
   Spectrum<float> atoms = domain.forward(random({pixels, atom_count, frames}), 0.04F, Role::factor);
-  GramDictionary<float> dictionary{atoms, domain.adjoint(atoms), domain.product(domain.adjoint(atoms), atoms)};
+  GramDictionary<float> dictionary{atoms, domain.adjoint(atoms),
+                                   domain.product(domain.adjoint(atoms), atoms)};
   Factor<float> analysis = domain.prepare(dictionary.adjoint);
   Spectrum<float> correlations = domain.product(analysis, y);
   SparseSpectrum<float> codes = ops.coders->pursue(dictionary, {y, {}, {}}, correlations, {sparsity}).codes;
@@ -76,19 +77,23 @@ void add_cpu_kernels() {
     return atom_count * tile * sparsity * (tube_flops * (sparsity + 1) / 2 + 3.0 * frames);
   });
   add("block descent", [in] {
-    const Index tubes = in->ops.coders->descend(in->dictionary, {in->y, {}, {}}, in->correlations, {17, 1e-3, 10000}).codes.atoms.size;
+    const Index tubes =
+        in->ops.coders->descend(in->dictionary, {in->y, {}, {}}, in->correlations, {17, 1e-3, 10000})
+            .codes.atoms.size;
     // What proves the result: all correlations, once.
     return tube_flops * atom_count * static_cast<double>(tubes);
   });
   const Domain<double> exact(in->context.backend(), as_planes(in->domain.slices()));
-  add("sums, in double", [in, sums = CodeSums{exact.zeros(atom_count, atom_count), exact.zeros(pixels, atom_count)}] {
-    in->ops.atoms->add_sums(in->codes, in->y, sums);
-    return tube_flops * (pixels + sparsity) * sparsity * tile;
-  });
+  add("sums, in double",
+      [in, sums = CodeSums{exact.zeros(atom_count, atom_count), exact.zeros(pixels, atom_count)}] {
+        in->ops.atoms->add_sums(in->codes, in->y, sums);
+        return tube_flops * (pixels + sparsity) * sparsity * tile;
+      });
   add("patch matching", [in] {
     const PatchGrid grid{{64, wiener::side, 3}, {64, wiener::side, 3}, {1, 1, 1}};
     in->ops.noise->match(in->image, grid);
-    return 3.0 * frames * wiener::side * wiener::side * wiener::window * wiener::window * static_cast<double>(grid.count());
+    return 3.0 * wiener::matched_frames * wiener::side * wiener::side * wiener::window * wiener::window *
+           static_cast<double>(grid.count());
   });
 }
 

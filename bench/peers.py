@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+import ktsvd
 import numpy as np
 import spams
 from common import Array, centred_patches
@@ -19,8 +20,6 @@ from mprod import generate_dct, m_prod
 from mprod.decompositions import svdm
 from sklearn.decomposition import MiniBatchDictionaryLearning, sparse_encode
 from threadpoolctl import threadpool_limits
-
-import ktsvd
 
 ATOMS, COLUMNS, FEW_COLUMNS, BATCH, BATCHES, ROUNDS = 256, 20000, 1000, 512, 200, 3
 
@@ -54,7 +53,7 @@ def coding(y: Array, atoms: Array, context: ktsvd.Context, threads: int) -> Iter
     few = y[:, :FEW_COLUMNS]
     for sparsity in (4, 10):
         name = f"OMP, {sparsity} atoms"
-        theirs = partial(spams.omp, y, atoms, L=sparsity, numThreads=threads)
+        theirs = partial(spams.omp, y, atoms, L=sparsity, eps=0.0, lambda1=0.0, numThreads=threads)
         yield Race(name, "SPAMS", theirs, partial(encode, y, sparsity=sparsity), partial(objective, y, atoms, 0))
     theirs = partial(sparse_encode, few.T, atoms.T, algorithm="omp", n_nonzero_coefs=10)
     yield Race(name, "scikit-learn", theirs, partial(encode, few, sparsity=10), partial(objective, few, atoms, 0))
@@ -67,7 +66,7 @@ def coding(y: Array, atoms: Array, context: ktsvd.Context, threads: int) -> Iter
 
 
 def training(y: Array, held_out: Array, context: ktsvd.Context, threads: int) -> Iterator[Race]:
-    """The peers take mini-batches. ktsvd gets the fewest mini-batches with which it does as well on held-out columns."""
+    """All take mini-batches. ktsvd gets the fewest with which it does as well as the peer on held-out columns."""
     weight = 60
 
     def loss(atoms: Array) -> float:
@@ -152,8 +151,9 @@ def run(race: Race) -> str:
             losses[side] = race.loss(result)
         if seconds[0] > 5:
             break
-    shown = " | ".join(f"{loss:.1f}" if loss > 1 else f"{loss:.0e}" for loss in losses)
-    return f"| {race.problem} | {race.peer} | {seconds[0]:.3f} | {seconds[1]:.3f} | {seconds[0] / seconds[1]:.1f} | {shown} |"
+    cells = [f"{seconds[0]:.3f}", f"{seconds[1]:.3f}", f"{seconds[0] / seconds[1]:.1f}"]
+    cells += [f"{loss:.1f}" if loss > 1 else f"{loss:.0e}" for loss in losses]
+    return f"| {race.problem} | {race.peer} | {' | '.join(cells)} |"
 
 
 def main() -> None:

@@ -14,6 +14,7 @@ from typing import Any
 
 import bm4d
 import cv2
+import ktsvd
 import numpy as np
 from common import Array, psnr
 from scipy.ndimage import median_filter
@@ -21,8 +22,6 @@ from skimage.metrics import structural_similarity
 from skimage.restoration import inpaint_biharmonic
 from sklearn.decomposition import MiniBatchDictionaryLearning
 from sklearn.feature_extraction.image import extract_patches_2d, reconstruct_from_patches_2d
-
-import ktsvd
 
 
 @dataclass
@@ -43,7 +42,7 @@ def cases(scene: Array, video: Array, rng: np.random.Generator) -> list[Case]:
     hit = rng.random(scene.shape[:2]) < 0.1
     noise = rng.standard_normal(scene.shape, np.float32)
     holes = np.zeros(video.shape[:2], bool)
-    for top, left in zip(*(rng.integers(0, size - 16, 8) for size in holes.shape), strict=True):
+    for top, left in rng.integers(0, np.subtract(holes.shape, 16), (8, 2)):
         holes[top : top + 16, left : left + 16] = True
     return [
         Case("Scene, 10% defects", scene, scene + 100 * noise * hit[..., None], hit, 100 * 0.1**0.5),
@@ -84,7 +83,9 @@ def scikit(case: Case) -> Array | None:
     patches = extract_patches_2d(case.damaged, (8, 8))
     means = patches.mean(axis=(1, 2), keepdims=True)
     rows = (patches - means).reshape(len(patches), -1)
-    model = MiniBatchDictionaryLearning(256, alpha=4 * case.sigma, max_iter=2, transform_n_nonzero_coefs=5, random_state=0)
+    model = MiniBatchDictionaryLearning(
+        256, alpha=4 * case.sigma, max_iter=2, transform_n_nonzero_coefs=5, random_state=0
+    )
     model.fit(np.random.default_rng(0).permutation(rows)[:10000])
     fitted = (model.transform(rows) @ model.components_).reshape(patches.shape) + means
     return np.asarray(reconstruct_from_patches_2d(fitted, case.damaged.shape))

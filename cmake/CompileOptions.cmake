@@ -24,7 +24,6 @@ if(KTSVD_WERROR)
   add_compile_options("$<$<COMPILE_LANGUAGE:CXX>:-Werror>")
 endif()
 
-get_directory_property(KTSVD_UNSANITIZED_OPTIONS COMPILE_OPTIONS)
 if(KTSVD_SANITIZE)
   add_compile_options(
     "$<$<COMPILE_LANGUAGE:CXX>:-fsanitize=address,undefined;-fno-sanitize-recover=all;-fno-omit-frame-pointer>")

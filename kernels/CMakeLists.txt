@@ -6,10 +6,13 @@ ktsvd_optimise_when_sanitized(ktsvd_memory)
 add_library(ktsvd_cpu OBJECT
   cpu/admm_ops.cpp
   cpu/atom_ops.cpp
+  cpu/bidiagonal.cpp
+  cpu/cholesky.cpp
   cpu/coder_ops.cpp
   cpu/cpu_backend.cpp
   cpu/factor_ops.cpp
   cpu/fill_ops.cpp
+  cpu/householder.cpp
   cpu/noise_ops.cpp
   cpu/patch_ops.cpp
   cpu/sparse_ops.cpp
@@ -20,22 +23,18 @@ add_library(ktsvd_cpu OBJECT
   cpu/vector_kernels.cpp)
 target_include_directories(ktsvd_cpu PUBLIC . ${PROJECT_SOURCE_DIR}/include)
 target_include_directories(ktsvd_cpu SYSTEM PRIVATE ${KISSFFT_INCLUDE_DIR})
-target_link_libraries(ktsvd_cpu PUBLIC hwy::hwy OpenMP::OpenMP_CXX)
+target_link_libraries(ktsvd_cpu PUBLIC hwy::hwy OpenMP::OpenMP_CXX PRIVATE Eigen3::Eigen)
 ktsvd_optimise_when_sanitized(ktsvd_cpu)
-set_source_files_properties(cpu/dense.cpp cpu/vector_kernels.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
-
-# Eigen takes longer to compile than anything else, so it is never instrumented, and a compiler cache can serve it.
-add_library(ktsvd_dense OBJECT cpu/dense.cpp)
-target_include_directories(ktsvd_dense PRIVATE .)
-target_link_libraries(ktsvd_dense PRIVATE Eigen3::Eigen)
-target_compile_definitions(ktsvd_dense PRIVATE EIGEN_DONT_PARALLELIZE EIGEN_MPL2_ONLY)
-set_target_properties(ktsvd_dense PROPERTIES COMPILE_OPTIONS "${KTSVD_UNSANITIZED_OPTIONS};-O2")
+target_compile_definitions(ktsvd_cpu PRIVATE EIGEN_DONT_PARALLELIZE EIGEN_MPL2_ONLY)
+set_source_files_properties(cpu/cholesky.cpp cpu/vector_kernels.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 
 # The kernels need vectors of a size known at compile time, which rules out SVE and RVV. Leaving out the targets
 # that add nothing for floating point shortens the build.
 set(targets "HWY_AVX3|HWY_AVX2|HWY_SSE4|HWY_NEON")
 if(KTSVD_SANITIZE)
+  # Instrumented templates take longer to compile than all the tests take to run, so Eigen is left out.
   set(targets "HWY_AVX2|HWY_NEON")
+  set_source_files_properties(cpu/cholesky.cpp PROPERTIES COMPILE_OPTIONS "-O0;-g0;-fno-sanitize=all")
 endif()
 set(definition "HWY_DISABLED_TARGETS=(~(${targets}|HWY_EMU128|HWY_SCALAR|HWY_BASELINE_TARGETS))")
 set_source_files_properties(cpu/vector_kernels.cpp PROPERTIES COMPILE_DEFINITIONS ${definition})

@@ -63,7 +63,7 @@ ktsvd_library(ktsvd ktsvd
   video/frames.cpp
   video/stream.cpp
   video/windows.cpp)
-target_link_libraries(ktsvd PRIVATE ktsvd_cpu ktsvd_dense ktsvd_memory ${CMAKE_DL_LIBS})
+target_link_libraries(ktsvd PRIVATE ktsvd_cpu ktsvd_memory ${CMAKE_DL_LIBS})
 set_source_files_properties(core/context.cpp PROPERTIES COMPILE_DEFINITIONS KTSVD_VERSION="${PROJECT_VERSION}")
 
 if(NOT KTSVD_IO)

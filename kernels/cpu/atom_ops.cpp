@@ -193,7 +193,7 @@ class CpuAtomOps final : public AtomOps<T> {
   void update_slice(const SliceState<T>& state, Index rows, const Users& users, T* atom, const Array<T>& next,
                     bool exact) const {
     if (exact) {
-      leading_direction(state, rows, users, atom, next.data);
+      leading_direction(machine_.backend, state, rows, users, atom, next.data);
     } else {
       machine_.vectors.power_step(state, users, atom, next.data);
     }

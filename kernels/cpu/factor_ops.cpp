@@ -2,132 +2,113 @@
 
 #include <algorithm>
 #include <atomic>
-#include <complex>
-#include <type_traits>
+#include <cmath>
 
-#include "cpu/dense.hpp"
-#include "cpu/machine.hpp"
+#include "cpu/cholesky.hpp"
+#include "cpu/householder.hpp"
 
 namespace ktsvd::cpu {
 namespace {
 
-using Complex = std::complex<double>;
-
-using dense::Matrix;
-
-template <class Scalar, class T>
-Scalar read_entry(const T* real, Index pitch) {
-  if constexpr (std::is_same_v<Scalar, Complex>) {
-    return {real[0], real[pitch]};
-  } else {
-    return real[0];
-  }
-}
-
-template <class Scalar, class T>
-void write_entry(Scalar value, T* real, Index pitch) {
-  real[0] = static_cast<T>(std::real(value));
-  if constexpr (std::is_same_v<Scalar, Complex>) real[pitch] = static_cast<T>(value.imag());
-}
-
-template <class Scalar, class T>
-Matrix<Scalar> read_slice(const Spectrum<T>& a, Index s) {
+/// One slice, or its adjoint.
+template <class T>
+SliceMatrix read_slice(Backend& backend, const Spectrum<T>& a, Index s, bool adjoint = false) {
   const Planes<T> planes(a);
-  Matrix<Scalar> matrix(a.rows, a.columns);
-  for (Index j = 0; j < a.columns; ++j) {
-    for (Index i = 0; i < a.rows; ++i)
-      matrix(i, j) = read_entry<Scalar>(planes.slice(j, s) + i, planes.pitch);
+  SliceMatrix matrix(backend, adjoint ? a.columns : a.rows, adjoint ? a.rows : a.columns,
+                     a.slices.is_complex(s));
+  for (Index part = 0; part < a.slices.planes(s); ++part) {
+    for (Index j = 0; j < a.columns; ++j) {
+      const T* from = planes.slice(j, s) + part * planes.pitch;
+      if (!adjoint) std::copy_n(from, a.rows, matrix.column(j) + part * matrix.imaginary());
+      for (Index i = 0; adjoint && i < a.rows; ++i)
+        matrix.column(i)[part * matrix.imaginary() + j] = part == 0 ? from[i] : -from[i];
+    }
   }
   return matrix;
 }
 
-template <class Scalar, class T>
-void write_slice(const Matrix<Scalar>& matrix, const Spectrum<T>& a, Index s) {
+template <class T>
+void write_column(const SliceMatrix& matrix, Index j, double scale, T* out, Index pitch) {
+  for (Index part = 0; part < (matrix.complex ? 2 : 1); ++part) {
+    const double* from = matrix.column(j) + part * matrix.imaginary();
+    for (Index i = 0; i < matrix.rows; ++i) out[part * pitch + i] = static_cast<T>(scale * from[i]);
+  }
+}
+
+template <class T>
+void write_slice(const SliceMatrix& matrix, const Spectrum<T>& a, Index s, double scale = 1) {
   const Planes<T> planes(a);
-  for (Index j = 0; j < a.columns; ++j) {
-    for (Index i = 0; i < a.rows; ++i) write_entry(matrix(i, j), planes.slice(j, s) + i, planes.pitch);
-  }
+  for (Index j = 0; j < a.columns; ++j) write_column(matrix, j, scale, planes.slice(j, s), planes.pitch);
 }
 
-template <class Scalar, class T>
-void svd_slice(const Spectrum<T>& a, Index s, bool full, const SliceSvd<T>& out) {
-  const dense::Svd<Scalar> factors = dense::svd(read_slice<Scalar>(a, s), full);
-  write_slice(factors.u, out.u, s);
-  write_slice(factors.v, out.v, s);
-  const Index rank = factors.values.rows;
-  for (Index i = 0; i < rank; ++i) out.values.data[s * rank + i] = static_cast<T>(factors.values(i, 0));
-}
-
-template <class Scalar, class T>
-void qr_slice(const Spectrum<T>& a, Index s, const SliceQr<T>& out) {
-  const dense::Qr<Scalar> factors = dense::qr(read_slice<Scalar>(a, s));
-  write_slice(factors.q, out.q, s);
-  write_slice(factors.r, out.r, s);
-}
-
-template <class Scalar, class T>
-bool invert_slice(const Spectrum<T>& a, Index s, const Spectrum<T>& out) {
-  const std::optional<Matrix<Scalar>> inverse = dense::invert_positive(read_slice<Scalar>(a, s));
-  if (inverse) write_slice(*inverse, out, s);
-  return inverse.has_value();
-}
-
-template <class Scalar, class T>
-void leading_vector(const SliceState<T>& state, Index rows, const Users& users, const T* atom, T* out) {
-  Matrix<Scalar> error(rows, users.count);
-  for (Index u = 0; u < users.count; ++u) {
-    const auto x = read_entry<Scalar>(state.codes + users.entries[u], state.codes_pitch);
-    const T* residual = state.residual + users.columns[u] * state.residual_stride;
-    for (Index i = 0; i < rows; ++i) {
-      error(i, u) =
-          read_entry<Scalar>(residual + i, state.pitch) + read_entry<Scalar>(atom + i, state.pitch) * x;
-    }
-  }
-  std::fill_n(out, state.complex ? 2 * state.pitch : state.pitch, T{0});
-  const Matrix<Scalar> leading = dense::leading_vector(error);
-  for (Index i = 0; i < rows; ++i) write_entry(leading(i, 0), out + i, state.pitch);
+/// One slice may be far smaller than the others. Brings its peak near 1, and returns what undoes that.
+double normalise(const SliceMatrix& matrix) {
+  constexpr int widest = 1000;
+  double* const end = matrix.column(matrix.columns);
+  const double peak = vector_kernels<double>().peak(matrix.column(0), end - matrix.column(0));
+  const int exponent = peak > 0 ? std::clamp(std::ilogb(peak), -widest, widest) : 0;
+  std::for_each(matrix.column(0), end, [gain = std::ldexp(1.0, -exponent)](double& value) { value *= gain; });
+  return std::ldexp(1.0, exponent);
 }
 
 template <class T>
 class CpuFactorOps final : public FactorOps<T> {
  public:
-  explicit CpuFactorOps(const Machine<T>& machine) : machine_(machine) {}
+  explicit CpuFactorOps(const Machine<T>& machine) : backend_(machine.backend), team_(machine.team) {}
 
   SliceSvd<T> svd(const Spectrum<T>& a, bool full) override {
-    Backend& backend = machine_.backend;
     const Index rank = std::min(a.rows, a.columns);
-    SliceSvd<T> out{zero_spectrum<T>(backend, a.rows, full ? a.rows : rank, a.slices),
-                    backend.array<T>(rank * a.slices.count()),
-                    zero_spectrum<T>(backend, a.columns, full ? a.columns : rank, a.slices)};
-    machine_.team.for_each(a.slices.count(), [&](Index s) {
-      a.slices.is_complex(s) ? svd_slice<Complex>(a, s, full, out) : svd_slice<double>(a, s, full, out);
+    const bool wide = a.rows < a.columns;
+    SliceSvd<T> out{zero_spectrum<T>(backend_, a.rows, full ? a.rows : rank, a.slices),
+                    backend_.array<T>(rank * a.slices.count()),
+                    zero_spectrum<T>(backend_, a.columns, full ? a.columns : rank, a.slices)};
+    for_slices(a, [&](Index s) {
+      const SliceMatrix tall = read_slice(backend_, a, s, wide);
+      const double scale = normalise(tall);
+      const MatrixSvd factors = householder_svd(backend_, tall, full ? tall.rows : rank);
+      write_slice(factors.u, wide ? out.v : out.u, s);
+      write_slice(factors.v, wide ? out.u : out.v, s);
+      for (Index i = 0; i < rank; ++i)
+        out.values.data[s * rank + i] = static_cast<T>(scale * factors.values[i]);
     });
     return out;
   }
 
   SliceQr<T> qr(const Spectrum<T>& a) override {
     const Index rank = std::min(a.rows, a.columns);
-    SliceQr<T> out{zero_spectrum<T>(machine_.backend, a.rows, rank, a.slices),
-                   zero_spectrum<T>(machine_.backend, rank, a.columns, a.slices)};
-    machine_.team.for_each(a.slices.count(), [&](Index s) {
-      a.slices.is_complex(s) ? qr_slice<Complex>(a, s, out) : qr_slice<double>(a, s, out);
+    SliceQr<T> out{zero_spectrum<T>(backend_, a.rows, rank, a.slices),
+                   zero_spectrum<T>(backend_, rank, a.columns, a.slices)};
+    for_slices(a, [&](Index s) {
+      const SliceMatrix matrix = read_slice(backend_, a, s);
+      const double scale = normalise(matrix);
+      const MatrixQr factors = householder_qr(backend_, matrix);
+      write_slice(factors.q, out.q, s);
+      write_slice(factors.r, out.r, s, scale);
     });
     return out;
   }
 
   std::optional<Spectrum<T>> invert_positive(const Spectrum<T>& a) override {
-    Spectrum<T> out = zero_spectrum<T>(machine_.backend, a.rows, a.rows, a.slices);
+    Spectrum<T> out = zero_spectrum<T>(backend_, a.rows, a.rows, a.slices);
     std::atomic<bool> positive = true;
-    machine_.team.for_each(a.slices.count(), [&](Index s) {
-      if (!(a.slices.is_complex(s) ? invert_slice<Complex>(a, s, out) : invert_slice<double>(a, s, out)))
-        positive = false;
+    for_slices(a, [&](Index s) {
+      const SliceMatrix matrix = read_slice(backend_, a, s);
+      if (!invert_by_cholesky(matrix)) positive = false;
+      write_slice(matrix, out, s);
     });
     if (!positive) return std::nullopt;
     return out;
   }
 
  private:
-  Machine<T> machine_;
+  /// The complex ones take longer, and go first.
+  template <class Body>
+  void for_slices(const Spectrum<T>& a, const Body& body) {
+    team_.for_each(a.slices.count(), [&](Index task) { body(a.slices.count() - 1 - task); });
+  }
+
+  Backend& backend_;
+  Team& team_;
 };
 
 }  // namespace
@@ -137,16 +118,33 @@ std::unique_ptr<FactorOps<T>> make_factor_ops(const Machine<T>& machine) {
   return std::make_unique<CpuFactorOps<T>>(machine);
 }
 
-template std::unique_ptr<FactorOps<float>> make_factor_ops(const Machine<float>&);
-template std::unique_ptr<FactorOps<double>> make_factor_ops(const Machine<double>&);
-
 template <class T>
-void leading_direction(const SliceState<T>& state, Index rows, const Users& users, const T* atom, T* out) {
-  state.complex ? leading_vector<Complex>(state, rows, users, atom, out)
-                : leading_vector<double>(state, rows, users, atom, out);
+void leading_direction(Backend& backend, const SliceState<T>& state, Index rows, const Users& users,
+                       const T* atom, T* out) {
+  const auto entry = [&](const T* real, Index pitch) {
+    return std::complex<double>(real[0], state.complex ? real[pitch] : 0);
+  };
+  const bool wide = rows < users.count;
+  const SliceMatrix tall(backend, std::max(rows, users.count), std::min(rows, users.count), state.complex);
+  for (Index u = 0; u < users.count; ++u) {
+    const std::complex<double> x = entry(state.codes + users.entries[u], state.codes_pitch);
+    const T* residual = state.residual + users.columns[u] * state.residual_stride;
+    for (Index i = 0; i < rows; ++i) {
+      const std::complex<double> error = entry(residual + i, state.pitch) + entry(atom + i, state.pitch) * x;
+      wide ? tall.set(u, i, std::conj(error)) : tall.set(i, u, error);
+    }
+  }
+  normalise(tall);
+  const MatrixSvd factors = householder_svd(backend, tall, wide ? 0 : tall.columns);
+  std::fill_n(out, state.complex ? 2 * state.pitch : state.pitch, T{0});
+  if (factors.values.front() > 0) write_column(wide ? factors.v : factors.u, 0, 1, out, state.pitch);
 }
 
-template void leading_direction(const SliceState<float>&, Index, const Users&, const float*, float*);
-template void leading_direction(const SliceState<double>&, Index, const Users&, const double*, double*);
+#define KTSVD_INSTANTIATE(T)                                                 \
+  template std::unique_ptr<FactorOps<T>> make_factor_ops(const Machine<T>&); \
+  template void leading_direction(Backend&, const SliceState<T>&, Index, const Users&, const T*, T*);
+KTSVD_INSTANTIATE(float)
+KTSVD_INSTANTIATE(double)
+#undef KTSVD_INSTANTIATE
 
 }  // namespace ktsvd::cpu

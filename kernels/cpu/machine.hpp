@@ -44,6 +44,7 @@ std::unique_ptr<NoiseOps<T>> make_noise_ops(const Machine<T>& machine);
 /// out = a multiple of the leading left singular vector of residual + atom x over the users; zero if that is
 /// zero.
 template <class T>
-void leading_direction(const SliceState<T>& state, Index rows, const Users& users, const T* atom, T* out);
+void leading_direction(Backend& backend, const SliceState<T>& state, Index rows, const Users& users,
+                       const T* atom, T* out);
 
 }  // namespace ktsvd::cpu

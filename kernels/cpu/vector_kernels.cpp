@@ -42,6 +42,7 @@ namespace {
 #include "cpu/simd/descent.inl"
 #include "cpu/simd/matching.inl"
 #include "cpu/simd/pursuit.inl"
+#include "cpu/simd/reflections.inl"
 #include "cpu/simd/small_systems.inl"
 
 template <class T>
@@ -64,6 +65,9 @@ const VectorKernels<T>* table() {
                                         reassign<T>,
                                         add_users<T>,
                                         add_swap_terms<T>,
+                                        reflect<T>,
+                                        reflect_rows<T>,
+                                        rotate<T>,
                                         add_gram<T>,
                                         solve_system<T>,
                                         window_distances<T>};

@@ -43,6 +43,27 @@ struct SearchWindow {
   Index own_column;
 };
 
+/// Some rows of some columns of one slice.
+template <class T>
+struct ColumnRun {
+  T* data;
+  Index count;
+  Index stride;
+  Index length;
+  Index imaginary;  ///< where those parts lie after the real ones; 0 in a real slice
+};
+
+/// Two columns become cosine first + sine second, and cosine second - sine first.
+struct Rotation {
+  std::int32_t first;
+  std::int32_t second;
+  double cosine;
+  double sine;
+};
+
+/// The rows of a strip, whose columns follow each other.
+inline constexpr Index strip_rows = 32;
+
 template <class T>
 struct VectorKernels {
   const char* target;
@@ -86,6 +107,12 @@ struct VectorKernels {
                     const Users& users, const Planes<double>& gram, const Planes<double>& cross);
   /// For one slice. `energies` are the tubes'.
   void (*add_swap_terms)(const SparseSpectrum<T>& codes, const T* energies, Index slice, double* terms);
+
+  /// A -= v (v^H A), for a v that lies like a column of A.
+  void (*reflect)(const T* v, const ColumnRun<T>& run);
+  /// A -= (A u) u^H, for a u of any alignment. The room lies like a column of A.
+  void (*reflect_rows)(const T* u, Index u_imaginary, const ColumnRun<T>& run, T* room);
+  void (*rotate)(const Rotation* rotations, Index count, T* strip);
 
   /// Adds v v^T to the matrix for `count` vectors, which are zero from its size up to its first side.
   void (*add_gram)(const T* vectors, Index count, Index pitch, const SmallSystem<T>& system);

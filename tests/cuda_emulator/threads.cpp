@@ -41,55 +41,68 @@ struct Thread {
   State state = State::finished;
   std::uint64_t value = 0;
   int lane_xor = 0;
+  uint3 index{};
 };
 
 std::array<Thread, 1024> threads;
-Thread* current = nullptr;
-fiber::fcontext_t scheduler = nullptr;
-Stack scheduler_stack;
+Thread scheduler;
+Thread* current = &scheduler;
+Thread* previous = nullptr;
 const std::function<void()>* running_kernel = nullptr;
 void* shared_memory = nullptr;
 
-/// Returns the context that switched back. AddressSanitizer has to be told of each change of stack.
-fiber::fcontext_t switch_to(fiber::fcontext_t context, [[maybe_unused]] Stack& stack) {
+/// The lanes that have yet to run in this pass over a warp. Each hands over to the next, and the last to the
+/// scheduler.
+struct {
+  Thread* next = nullptr;
+  std::ptrdiff_t step = 1;
+  unsigned left = 0;
+} pass;
+
+/// AddressSanitizer has to be told of each change of stack.
+void arrive(fiber::transfer_t from, [[maybe_unused]] void* saved) {
+  previous->context = from.fctx;
 #ifdef __SANITIZE_ADDRESS__
-  void* saved = nullptr;
-  __sanitizer_start_switch_fiber(&saved, stack.bottom, stack.size);
-  context = fiber::jump_fcontext(context, nullptr).fctx;
-  __sanitizer_finish_switch_fiber(saved, &stack.bottom, &stack.size);
-  return context;
-#else
-  return fiber::jump_fcontext(context, nullptr).fctx;
+  __sanitizer_finish_switch_fiber(saved, &previous->stack.bottom, &previous->stack.size);
 #endif
+}
+
+void hand_over() {
+  previous = std::exchange(current, pass.left > 0 ? pass.next : &scheduler);
+  if (pass.left > 0 && --pass.left > 0) pass.next += pass.step;
+  threadIdx = current->index;
+  void* saved = nullptr;
+#ifdef __SANITIZE_ADDRESS__
+  __sanitizer_start_switch_fiber(&saved, current->stack.bottom, current->stack.size);
+#endif
+  const fiber::transfer_t from = fiber::jump_fcontext(current->context, nullptr);
+  arrive(from, saved);
 }
 
 void pause(State state) {
   current->state = state;
-  scheduler = switch_to(scheduler, scheduler_stack);
+  hand_over();
 }
 
 /// A fiber lives as long as the process, and runs one thread of each block.
 [[noreturn]] void thread_main(fiber::transfer_t from) {
-#ifdef __SANITIZE_ADDRESS__
-  __sanitizer_finish_switch_fiber(nullptr, &scheduler_stack.bottom, &scheduler_stack.size);
-#endif
-  scheduler = from.fctx;
+  arrive(from, nullptr);
   for (;;) {
     (*running_kernel)();
     pause(State::finished);
   }
 }
 
-void resume(unsigned index) {
-  current = &threads[index];
-  if (current->context == nullptr) {
-    const boost::context::stack_context stack =
-        boost::context::protected_fixedsize_stack(stack_size).allocate();
-    current->stack = {static_cast<char*>(stack.sp) - stack.size, stack.size};
-    current->context = fiber::make_fcontext(stack.sp, stack.size, thread_main);
-  }
-  threadIdx = {index % blockDim.x, index / blockDim.x % blockDim.y, index / blockDim.x / blockDim.y};
-  current->context = switch_to(current->context, current->stack);
+void prepare_thread(unsigned index) {
+  Thread& thread = threads[index];
+  thread.index = {index % blockDim.x, index / blockDim.x % blockDim.y, index / blockDim.x / blockDim.y};
+  if (thread.context != nullptr) return;
+  const boost::context::stack_context stack =
+      boost::context::protected_fixedsize_stack(stack_size).allocate();
+  // Stacks whose tops were all alike within a page would share a few cache sets.
+  const std::size_t size = stack.size - index % warp_size * 128;
+  thread.stack = {static_cast<char*>(stack.sp) - stack.size, stack.size};
+  thread.context = fiber::make_fcontext(static_cast<char*>(stack.sp) - stack.size + size, size, thread_main);
 }
 
 unsigned in_order(unsigned n, unsigned count) { return settings().reverse_order ? count - 1 - n : n; }
@@ -97,12 +110,11 @@ unsigned in_order(unsigned n, unsigned count) { return settings().reverse_order 
 /// Until each lane is at a barrier or has finished.
 void run_warp(unsigned first, unsigned lanes) {
   for (;;) {
+    pass = {&threads[first + in_order(0, lanes)], settings().reverse_order ? -1 : 1, lanes};
+    hand_over();
     unsigned shuffling = 0;
-    for (unsigned n = 0; n < lanes; ++n) {
-      const unsigned index = first + in_order(n, lanes);
-      resume(index);
-      shuffling += threads[index].state == State::at_shuffle ? 1 : 0;
-    }
+    for (unsigned lane = 0; lane < lanes; ++lane)
+      shuffling += threads[first + lane].state == State::at_shuffle ? 1 : 0;
     if (shuffling == 0) return;
     if (shuffling != warp_size) fault("a lane that is named in a shuffle's mask did not reach the shuffle");
     std::array<std::uint64_t, warp_size> offered{};
@@ -130,6 +142,7 @@ void run_grid(const cudaLaunchConfig_t& config, const std::function<void()>& ker
   gridDim = config.gridDim;
   blockDim = config.blockDim;
   running_kernel = &kernel;
+  for (unsigned index = 0; index < blockDim.x * blockDim.y * blockDim.z; ++index) prepare_thread(index);
   std::vector<char> shared(config.dynamicSmemBytes);
   shared_memory = shared.data();
   const unsigned blocks = gridDim.x * gridDim.y * gridDim.z;

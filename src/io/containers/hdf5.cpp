@@ -97,6 +97,18 @@ std::vector<Index> shape_of_dataset(hid_t dataset) {
   return {extents.begin(), extents.begin() + axes};
 }
 
+/// MATLAB stores text, empty arrays and its own objects as numbers too.
+bool is_matlab_extra(const std::string& name, hid_t dataset) {
+  if (H5Aexists(dataset, "MATLAB_class") <= 0)
+    return name.starts_with("#refs#") || name.starts_with("#subsystem#");
+  const Handle attribute(H5Aopen(dataset, "MATLAB_class", H5P_DEFAULT));
+  const Handle type(H5Aget_type(attribute));
+  std::string kind(H5Aget_storage_size(attribute), '\0');
+  if (H5Tis_variable_str(type) == 0) checked(H5Aread(attribute, type, kind.data()));
+  return name.starts_with('#') || kind.starts_with("char") || H5Aexists(dataset, "MATLAB_empty") > 0 ||
+         H5Aexists(dataset, "MATLAB_object_decode") > 0;
+}
+
 std::vector<Choice> list_hdf5(const std::filesystem::path& path) {
   const Quiet quiet;
   const Handle file(H5Fopen(path.c_str(), H5F_ACC_RDONLY, H5P_DEFAULT));
@@ -112,7 +124,7 @@ std::vector<Choice> list_hdf5(const std::filesystem::path& path) {
   std::vector<Choice> choices;
   for (const std::string& name : names) {
     const Handle object(H5Oopen(file, name.c_str(), H5P_DEFAULT));
-    if (H5Iget_type(object) == H5I_DATASET && type_of_dataset(object))
+    if (H5Iget_type(object) == H5I_DATASET && type_of_dataset(object) && !is_matlab_extra(name, object))
       choices.push_back({name, shape_of_dataset(object)});
   }
   return choices;

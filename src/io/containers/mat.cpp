@@ -88,9 +88,23 @@ std::optional<Type> type_of_variable(const matvar_t& variable) {
   return variable.isLogical != 0 && found->type == Type::uint8 ? Type::boolean : found->type;
 }
 
+/// Version 7.3 is HDF5 with the axes reversed. matio would pass over the variables of some writers other than
+/// MATLAB.
+bool is_hdf5(const std::filesystem::path& path) {
+  constexpr std::streamoff header_bytes = 512;
+  std::string start(4, '\0');
+  std::ifstream(path, std::ios::binary).seekg(header_bytes).read(start.data(), std::ssize(start));
+  return start == "\x89HDF";
+}
+
 std::vector<Choice> list_mat(const std::filesystem::path& path) {
-  const MatFile file = open_mat(path);
   std::vector<Choice> choices;
+  if (is_hdf5(path)) {
+    choices = hdf5_container.list(path);
+    for (Choice& choice : choices) std::ranges::reverse(choice.shape);
+    return choices;
+  }
+  const MatFile file = open_mat(path);
   while (const MatVariable variable{Mat_VarReadNextInfo(file.get()), Mat_VarFree}) {
     if (type_of_variable(*variable) && variable->name[0] != '\0')
       choices.push_back({variable->name, {variable->dims, variable->dims + variable->rank}});
@@ -99,6 +113,12 @@ std::vector<Choice> list_mat(const std::filesystem::path& path) {
 }
 
 Array read_mat(const std::filesystem::path& path, const std::string& name) {
+  if (is_hdf5(path)) {
+    Array array = reversed_axes(hdf5_container.read(path, name));
+    array.metadata = {.format = Format::mat,
+                      .fields = {{"variable", name.substr(name.rfind('/') + 1)}, {"version", "7.3"}}};
+    return array;
+  }
   const MatFile file = open_mat(path);
   const MatVariable variable(Mat_VarReadInfo(file.get(), name.c_str()), Mat_VarFree);
   // Objects among the other variables draw complaints.
@@ -106,8 +126,7 @@ Array read_mat(const std::filesystem::path& path, const std::string& name) {
   const std::optional<Type> type = variable ? type_of_variable(*variable) : std::nullopt;
   if (!type) throw InvalidData("'" + name + "' is not an array of real numbers");
   std::vector<Index> shape(variable->dims, variable->dims + variable->rank);
-  const bool plain =
-      Mat_GetVersion(file.get()) != MAT_FT_MAT73 && variable->compression == MAT_COMPRESSION_NONE;
+  const bool plain = variable->compression == MAT_COMPRESSION_NONE;
   // MATLAB may store doubles as bytes.
   promised_bytes(*type, shape, std::filesystem::file_size(path), plain ? sizeof(double) : any_expansion);
   std::ranges::reverse(shape);
@@ -118,7 +137,6 @@ Array read_mat(const std::filesystem::path& path, const std::string& name) {
     std::memcpy(stored.data(), variable->data, stored.bytes());
   }
   stored.metadata = {.format = Format::mat, .fields = {{"variable", name}}};
-  if (Mat_GetVersion(file.get()) == MAT_FT_MAT73) stored.metadata.fields["version"] = "7.3";
   return reversed_axes(stored);
 }
 

@@ -8,6 +8,17 @@ from ._functions import Codes, Findings, complete, denoise, encode, tprod, train
 
 __version__: str = _core.version
 __all__ = [
-    "KTSVD", "Codes", "Context", "DeviceArray", "Dictionary", "Findings",
-    "complete", "denoise", "encode", "to_device", "tprod", "train", "tsvd",
+    "KTSVD",
+    "Codes",
+    "Context",
+    "DeviceArray",
+    "Dictionary",
+    "Findings",
+    "complete",
+    "denoise",
+    "encode",
+    "to_device",
+    "tprod",
+    "train",
+    "tsvd",
 ]

@@ -38,7 +38,9 @@ class Context:
         try:
             self._session = _core.Session(device, threads, memory, stream, tf32)
         except TypeError:
-            raise ValueError("the device is a string, and threads, memory and stream are whole numbers in range") from None
+            raise ValueError(
+                "the device is a string, and threads, memory and stream are whole numbers in range"
+            ) from None
         self._stream = stream or _DEFAULT_STREAM
 
     def __repr__(self) -> str:

@@ -85,8 +85,13 @@ class KTSVD:
         columns = _columns(X)
         vars(self).pop("_online", None)
         learned = train(
-            columns, columns=True, iterations=self.max_iter, stop=self.tol, transform=self.tube_transform,
-            context=self._context(), **self._options(),
+            columns,
+            columns=True,
+            iterations=self.max_iter,
+            stop=self.tol,
+            transform=self.tube_transform,
+            context=self._context(),
+            **self._options(),
         )
         return self._adopt(learned, columns)
 

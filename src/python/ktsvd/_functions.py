@@ -54,7 +54,12 @@ def tprod(a: Input, b: Input, *, transform: Transform = "dft", context: Context 
 
 
 def tsvd(
-    a: Input, *, rank: int | None = None, full: bool = False, transform: Transform = "dft", context: Context | None = None
+    a: Input,
+    *,
+    rank: int | None = None,
+    full: bool = False,
+    transform: Transform = "dft",
+    context: Context | None = None,
 ) -> tuple[Output, Output, Output]:
     """u, s and v with a = u * s * transpose(v): in economy size, cut to `rank`, or with `full` square u and v."""
     call = Call(context, a)
@@ -141,7 +146,9 @@ def _like(values: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any]:
     if dtype.kind != "f":
         low, high = (0, 1) if dtype.kind == "b" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
         # The largest 64-bit integers round up as doubles, and would then overflow.
-        np.clip(np.rint(values, out=values), low, high if float(high) == high else np.nextafter(float(high), 0), out=values)
+        np.clip(
+            np.rint(values, out=values), low, high if float(high) == high else np.nextafter(float(high), 0), out=values
+        )
     return values.astype(dtype.newbyteorder("="), copy=False)
 
 

@@ -1,0 +1,90 @@
+// The passes of a Householder factorisation, and the rotations of the SVD that follows it.
+
+/// Columns that share each load of the reflector.
+inline constexpr int reflected_columns = 4;
+
+template <class T, bool Complex, int Count>
+void reflect_some(const T* v, const ColumnRun<T>& run, T* first) {
+  const Index length = run.length;
+  const Index second = run.imaginary;
+  const Index stride = run.stride;
+  Vec<T> real[Count];
+  Vec<T> imaginary[Count];
+  for (int j = 0; j < Count; ++j) real[j] = imaginary[j] = zeros<T>();
+  for (Index i = 0; i < length; i += lanes<T>) {
+    const Vec<T> a = load(v + i);
+    const Vec<T> b = load(v + second + i);
+#pragma GCC unroll 4
+    for (int j = 0; j < Count; ++j) {
+      const T* column = first + j * stride + i;
+      real[j] = hn::MulAdd(a, load(column), real[j]);
+      if constexpr (Complex) {
+        real[j] = hn::MulAdd(b, load(column + second), real[j]);
+        imaginary[j] = hn::NegMulAdd(b, load(column), hn::MulAdd(a, load(column + second), imaginary[j]));
+      }
+    }
+  }
+#pragma GCC unroll 4
+  for (int j = 0; j < Count; ++j) {
+    real[j] = hn::SumOfLanes(Tag<T>(), real[j]);
+    if constexpr (Complex) imaginary[j] = hn::SumOfLanes(Tag<T>(), imaginary[j]);
+  }
+  for (Index i = 0; i < length; i += lanes<T>) {
+    const Vec<T> a = load(v + i);
+    const Vec<T> b = load(v + second + i);
+#pragma GCC unroll 4
+    for (int j = 0; j < Count; ++j) {
+      T* column = first + j * stride + i;
+      const Vec<T> value = hn::NegMulAdd(a, real[j], load(column));
+      if constexpr (Complex) {
+        store(hn::NegMulAdd(a, imaginary[j], hn::NegMulAdd(b, real[j], load(column + second))),
+              column + second);
+        store(hn::MulAdd(b, imaginary[j], value), column);
+      } else {
+        store(value, column);
+      }
+    }
+  }
+}
+
+template <class T>
+void reflect(const T* v, const ColumnRun<T>& run) {
+  const bool complex = run.imaginary != 0;
+  Index j = 0;
+  for (; j + reflected_columns <= run.count; j += reflected_columns)
+    (complex ? reflect_some<T, true, reflected_columns>
+             : reflect_some<T, false, reflected_columns>)(v, run, run.data + j * run.stride);
+  for (; j < run.count; ++j)
+    (complex ? reflect_some<T, true, 1> : reflect_some<T, false, 1>)(v, run, run.data + j * run.stride);
+}
+
+template <class T>
+void reflect_rows(const T* u, Index u_imaginary, const ColumnRun<T>& run, T* room) {
+  const Slices kind = run.imaginary != 0 ? Slices{0, 1} : Slices{1, 0};
+  std::vector<const T*> columns(run.count);
+  for (Index j = 0; j < run.count; ++j) columns[j] = run.data + j * run.stride;
+  add_columns<T>(kind, run.imaginary, run.length, columns.data(), {u, 1, u_imaginary}, run.count, 1, nullptr,
+                 room);
+  const T* product = room;
+  for (Index j = 0; j < run.count; ++j) {
+    const std::array<T, 2> conjugate{u[j], -u[u_imaginary + j]};
+    T* column = run.data + j * run.stride;
+    add_pass<T, 1>(kind, run.imaginary, run.length, &product, {conjugate.data(), 0, 1}, -1, column, column);
+  }
+}
+
+template <class T>
+void rotate(const Rotation* rotations, Index count, T* strip) {
+  for (const Rotation* turn = rotations; turn < rotations + count; ++turn) {
+    const Vec<T> cosine = splat(static_cast<T>(turn->cosine));
+    const Vec<T> sine = splat(static_cast<T>(turn->sine));
+    T* first = strip + turn->first * strip_rows;
+    T* second = strip + turn->second * strip_rows;
+    for (Index i = 0; i < strip_rows; i += lanes<T>) {
+      const Vec<T> a = load(first + i);
+      const Vec<T> b = load(second + i);
+      store(hn::MulAdd(a, cosine, hn::Mul(b, sine)), first + i);
+      store(hn::NegMulAdd(a, sine, hn::Mul(b, cosine)), second + i);
+    }
+  }
+}

@@ -1,0 +1,52 @@
+import pickle
+
+import numpy as np
+import pytest
+from ktsvd import KTSVD
+from sklearn.base import clone
+from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import make_pipeline
+
+
+def planted(rng, *depth):
+    """Samples that are multiples of one of five atoms, and which."""
+    labels = np.arange(400) % 5
+    atoms = rng.standard_normal((5, 12, *depth))
+    return (atoms[labels].T * rng.uniform(1, 2, 400)).T, labels
+
+
+@pytest.mark.parametrize("depth", [(), (4,)])
+def test_codes_stand_for_their_samples(rng, depth):
+    samples, _ = planted(rng, *depth)
+    model = KTSVD(8, sparsity=1)
+    codes = model.fit_transform(samples)
+    assert codes.shape == (400, 8, *depth)
+    assert model.components_.shape == (8, 12, *depth)
+    np.testing.assert_allclose(model.inverse_transform(codes), samples, atol=1e-6)
+
+
+def test_batches_improve_it_also_after_pickling(rng):
+    samples, _ = planted(rng, 3)
+    model = KTSVD(8, lam=0.5).partial_fit(rng.standard_normal((20, 12, 3)))
+
+    def error():
+        return np.linalg.norm(model.inverse_transform(model.transform(samples)) - samples) / np.linalg.norm(samples)
+
+    first = error()
+    for batch in range(30):
+        model = pickle.loads(pickle.dumps(model)) if batch == 10 else model
+        model.partial_fit(samples[batch % 4 * 100 :][:100].astype(np.float32))
+    assert error() < min(0.1, first / 3)
+    with pytest.raises(ValueError, match="the batch is"):
+        model.partial_fit(samples[:, :5])
+
+
+def test_it_works_in_scikit_learn(rng):
+    samples, labels = planted(rng)
+    pipeline = clone(make_pipeline(KTSVD(), LogisticRegression())).set_params(ktsvd__n_components=9)
+    assert pipeline.fit(samples, labels).score(samples, labels) == 1
+    assert pipeline[0].components_.shape == (9, 12)
+    with pytest.raises(ValueError, match="not fitted"):
+        KTSVD().transform(samples)
+    with pytest.raises(ValueError, match="no parameter 'atoms'"):
+        KTSVD().set_params(atoms=3)

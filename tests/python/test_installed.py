@@ -1,0 +1,120 @@
+"""The copy that KTSVD_PREFIX names, as other projects use it, and the code in the docs."""
+
+import os
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+ROOT = Path(__file__).parents[2]
+PREFIX = Path(os.environ.get("KTSVD_PREFIX", "/usr/local"))
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def run(*words, **options):
+    return subprocess.run([*map(str, words)], check=True, stdout=subprocess.PIPE, **options).stdout
+
+
+def library_flags():
+    folder = next(PREFIX.glob("lib*/**/ktsvd.pc")).parent
+    flags = run("pkg-config", "--cflags", "--libs", "ktsvd", env=os.environ | {"PKG_CONFIG_PATH": str(folder)})
+    return [*shlex.split(flags.decode()), f"-Wl,-rpath,{folder.parent}"]
+
+
+def blocks(language):
+    return [
+        pytest.param(code, id=f"{page.name}-{number}")
+        for page in PAGES
+        for number, code in enumerate(re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.M | re.S))
+    ]
+
+
+@pytest.fixture
+def files(scene, rng, tmp_path, command):
+    """The files that the examples and the docs name. Returns the dead pixels."""
+    dead = rng.random(scene.shape[:2]) < 0.02
+    np.save(tmp_path / "clip.npy", (scene * ~dead[..., None]).astype(np.uint8))
+    np.save(tmp_path / "history.npy", scene)
+    np.save(tmp_path / "dead.npy", dead)
+    command("convert", "dead.npy", "-o", "dead.png")
+    command("convert", "clip.npy", "-o", "clip.y4m")
+    run("ffmpeg", "-v", "error", "-i", "clip.y4m", "-pix_fmt", "yuvj420p", "-qp", "0", "in.mp4", cwd=tmp_path)
+    return dead
+
+
+def test_the_examples_restore(scene, files, tmp_path):
+    run("cmake", "-S", ROOT / "examples", "-B", tmp_path, f"-DCMAKE_PREFIX_PATH={PREFIX}")
+    run("cmake", "--build", tmp_path, "--parallel", 2)
+    run("./repair", "clip.npy", "dead.png", "out.npy", cwd=tmp_path)
+    assert np.abs(np.load(tmp_path / "out.npy") - scene).max() < 3
+
+    frames, wanted = np.moveaxis(np.load(tmp_path / "clip.npy"), 2, 0), np.moveaxis(scene, 2, 0)
+    raw = run("./raw_filter", 48, 40, *np.argwhere(files)[:, ::-1].ravel(), input=frames.tobytes(), cwd=tmp_path)
+    assert np.abs(np.frombuffer(raw, np.uint8).reshape(frames.shape) - wanted).max() < 3
+    raw = run("./decode_and_repair", "in.mp4", "dead.png", cwd=tmp_path)
+    assert np.abs(np.frombuffer(raw, np.uint8).reshape(6, 60, 48)[:, :40] - wanted).max() < 3
+
+
+def test_only_the_public_api_is_exported():
+    words = set(re.findall(r"\w+", " ".join(header.read_text() for header in PREFIX.glob("include/**/*.h*"))))
+    for name in ("libktsvd.so", "libktsvd_io.so"):
+        symbols = run("nm", "-DC", "--defined-only", next(PREFIX.glob(f"lib*/**/{name}"))).decode()
+        names = set(re.findall(r"\w+", " ".join(re.findall(r"\bktsvd[\w:]*", symbols))))
+        assert names - words <= {"ktsvd_dictionary_files"}
+        assert all("ktsvd" in line for line in symbols.splitlines())
+
+
+@pytest.mark.parametrize("code", blocks("cpp"))
+def test_cpp_in_the_docs_runs(code, files, tmp_path):
+    (tmp_path / "main.cpp").write_text(code)
+    run("c++", "-std=c++20", "-Wall", "-Werror", "main.cpp", *library_flags(), cwd=tmp_path)
+    run("./a.out", cwd=tmp_path)
+
+
+@pytest.mark.parametrize("code", blocks("c"))
+def test_c_in_the_docs_runs(code, files, tmp_path):
+    (tmp_path / "main.c").write_text(code)
+    run("cc", "-std=c99", "-pedantic", "-Wall", "-Werror", "main.c", *library_flags(), cwd=tmp_path)
+    run("./a.out", cwd=tmp_path)
+
+
+@pytest.mark.parametrize("code", blocks("python"))
+def test_python_in_the_docs_runs(code, files, tmp_path):
+    run(sys.executable, "-c", code, cwd=tmp_path)
+
+
+@pytest.mark.parametrize("code", blocks("sh"))
+def test_commands_in_the_docs_run(code, files, tmp_path):
+    path = f"{PREFIX / 'bin'}:{os.environ['PATH']}"
+    run("bash", "-eo", "pipefail", "-c", code, cwd=tmp_path, stdin=subprocess.DEVNULL, env=os.environ | {"PATH": path})
+
+
+@pytest.mark.parametrize("code", blocks("cmake"))
+def test_cmake_in_the_docs_works(code, tmp_path):
+    """A fetch takes this checkout, and is only configured: to build it would be to build everything again."""
+    fetches = "FetchContent" in code
+    branch = run("git", "-C", ROOT, "rev-parse", "HEAD").decode().strip()
+    (tmp_path / "CMakeLists.txt").write_text(code.replace("GIT_URL", ROOT.as_uri()).replace("RELEASE", branch))
+    (tmp_path / "main.cpp").write_text("#include <ktsvd/ktsvd.hpp>\nint main() { ktsvd::Context().synchronize(); }")
+    run(
+        "cmake",
+        "-B",
+        "build",
+        f"-DCMAKE_PREFIX_PATH={PREFIX}",
+        "-DKTSVD_CUDA=OFF",
+        "--no-warn-unused-cli",
+        cwd=tmp_path,
+    )
+    if not fetches:
+        run("cmake", "--build", "build", cwd=tmp_path)
+        run("build/app", cwd=tmp_path)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_in_the_docs_lead_somewhere(page):
+    for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
+        assert (page.parent / target).exists(), target
