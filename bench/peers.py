@@ -52,11 +52,17 @@ def coding(y: Array, atoms: Array, context: ktsvd.Context, threads: int) -> Iter
     encode = partial(ktsvd.encode, dictionary=atoms, sparse=True, context=context)
     few = y[:, :FEW_COLUMNS]
     for sparsity in (4, 10):
-        name = f"OMP, {sparsity} atoms"
+        # SPAMS chooses atoms by a dearer rule, which does better with as many. ktsvd takes more, until it is as good.
         theirs = partial(spams.omp, y, atoms, L=sparsity, eps=0.0, lambda1=0.0, numThreads=threads)
-        yield Race(name, "SPAMS", theirs, partial(encode, y, sparsity=sparsity), partial(objective, y, atoms, 0))
+        loss = partial(objective, y, atoms, 0)
+        goal = loss(theirs())
+        more = next(count for count in range(sparsity, len(y)) if loss(encode(y, sparsity=count)) <= goal)
+        yield Race(
+            f"OMP, its {sparsity} atoms and our {more}", "SPAMS", theirs, partial(encode, y, sparsity=more), loss
+        )
     theirs = partial(sparse_encode, few.T, atoms.T, algorithm="omp", n_nonzero_coefs=10)
-    yield Race(name, "scikit-learn", theirs, partial(encode, few, sparsity=10), partial(objective, few, atoms, 0))
+    loss = partial(objective, few, atoms, 0)
+    yield Race("OMP, 10 atoms", "scikit-learn", theirs, partial(encode, few, sparsity=10), loss)
     for weight in (60, 15):
         name = f"lasso, lambda {weight}"
         theirs = partial(spams.lasso, y, atoms, lambda1=weight / 2, numThreads=threads)

@@ -57,9 +57,7 @@ def main() -> None:
     parser.add_argument("video", help="a .npy cube of uint8, with ten frames or more")
     args = parser.parse_args()
     video = np.moveaxis(np.load(args.video)[..., :CHECKED_FRAMES], 2, 0)
-    print(
-        "| Clip | Frames a second | removelogo's | Ratio | dB on dead pixels | removelogo's |\n" + "|---" * 6 + "|"
-    )
+    print("| Clip | Frames a second | removelogo's | Ratio | dB on dead pixels | removelogo's |\n" + "|---" * 6 + "|")
     with tempfile.TemporaryDirectory() as folder:
         for size in SIZES:
             compare(args.program, video, Path(folder), *size)

@@ -21,8 +21,16 @@ class Factorisations : public Precise<T> {
       constant_tubes.values[n] = constant_tubes.values[n - n % 6];
     Cube ones(24, 20, 4);
     std::ranges::fill(ones.values, 1.0);
-    all.insert(all.end(),
-               {constant_tubes, ones, Cube(4, 3, 4), plain.identity(33, 3), low_rank(plain, 30, 25, 4, 3)});
+    // Zeros on the diagonal of a bidiagonal matrix, and columns whose sizes span every scale.
+    Cube gapped(7, 7, 1);
+    Cube graded = this->draws.gaussian(12, 9, 3);
+    for (Index k = 0; k < 6; ++k) {
+      gapped(k, k, 0) = k % 3 == 1 ? 0 : 2;
+      gapped(k, k + 1, 0) = 1;
+    }
+    for (Index n = 0; n < std::ssize(graded.values); ++n) graded.values[n] *= std::exp2(-12 * (n / 3 % 9));
+    all.insert(all.end(), {gapped, graded, constant_tubes, ones, Cube(4, 3, 4), plain.identity(33, 3),
+                           low_rank(plain, 30, 25, 4, 3)});
     return all;
   }
 

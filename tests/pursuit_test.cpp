@@ -104,6 +104,23 @@ TYPED_TEST(Pursuit, DependentAndZeroAtomsGiveTheExactFit) {
   EXPECT_EQ(nonzero_tubes(this->code(d, Cube(5, 2, 4), {.sparsity = 2})), 0);
 }
 
+TYPED_TEST(Pursuit, TubesOfLength1GiveTheSameWithAMaskThatMarksNothing) {
+  // Atom 3 is zero, and atom 5 a copy of atom 4.
+  Cube atoms = this->draws.gaussian(9, 83, 1);
+  for (Index i = 0; i < 9; ++i) {
+    atoms(i, 3, 0) = 0;
+    atoms(i, 5, 0) = atoms(i, 4, 0);
+  }
+  const auto y = this->tensor(this->draws.gaussian(9, 12, 1));
+  const auto given = this->dictionary(atoms);
+  for (const CodingOptions& options : {CodingOptions{.sparsity = 6}, {.error_bound = 1}}) {
+    const Cube general =
+        this->dense(encode(this->context, y, given, options, make_mask(Cube(9, 12, 1))).codes);
+    EXPECT_LT(relative_error(this->dense(encode(this->context, y, given, options).codes), general),
+              this->rounding);
+  }
+}
+
 TYPED_TEST(Pursuit, AWarmStartKeepsItsSupport) {
   const Cube atoms = this->draws.unit_atoms(12, 30, 3);
   const auto d = this->dictionary(atoms);

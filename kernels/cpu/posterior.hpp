@@ -20,7 +20,8 @@ class Posterior {
         atoms_(prior.atoms),
         covariance_(prior.covariance),
         room_(machine.backend.template array<T>(SmallSystem<T>::room_for(atoms_.rows, posterior::sides))),
-        gathered_(machine.backend.template array<T>(2 * posterior::strong_atoms * atoms_.pitch)),
+        gathered_(machine.backend.template array<T>((2 * posterior::strong_atoms + 1) * atoms_.pitch)),
+        kept_(machine.backend.template zeros<T>(atoms_.pitch)),
         energies_(machine.backend.template array<T>(round_up(atoms_.columns, line_length<T>))),
         dual_(machine.backend.template array<T>(atoms_.pitch)),
         order_(atoms_.columns) {}
@@ -29,7 +30,8 @@ class Posterior {
   bool take_rows(const MaskView& missing, Index j) {
     live_.clear();
     for (Index i = 0; i < atoms_.rows; ++i) {
-      if (missing(i, j, 0) == 0) live_.push_back(i);
+      kept_.data[i] = missing(i, j, 0) == 0 ? 1 : 0;
+      if (kept_.data[i] > 0) live_.push_back(i);
     }
     return !live_.empty() && std::ssize(live_) < atoms_.rows;
   }
@@ -85,20 +87,15 @@ class Posterior {
  private:
   /// C on the live rows.
   void form(Index slice, const SmallSystem<T>& system) {
-    const Index* live = live_.data();
-    for (Index i = 0; i < system.size; ++i) {
-      const T* column = covariance_.slice(live[i], slice);
-      T* row = system.row(i);
-      for (Index c = i; c < system.size; ++c) row[c] = common_ * column[live[c]];
-    }
+    for (Index i = 0; i < system.size; ++i)
+      vectors_.keep_rows(covariance_.slice(live_[i], slice), kept_.data, atoms_.pitch, common_,
+                         system.row(i));
     Index count = 0;
     for (Index n = 0; n < std::ssize(extras_); ++n) {
       const T root = std::sqrt(extras_[n]);
       for (Index p = 0; p < atoms_.slices.planes(slice); ++p, ++count) {
         const T* atom = atoms_.slice(order_[n], slice) + p * atoms_.pitch;
-        T* to = gathered_.data + count * system.first_side;
-        for (Index i = 0; i < system.size; ++i) to[i] = root * atom[live[i]];
-        std::fill(to + system.size, to + system.first_side, T{0});
+        vectors_.keep_rows(atom, kept_.data, atoms_.pitch, root, gathered_.data + count * system.first_side);
       }
     }
     vectors_.add_gram(gathered_.data, count, system.first_side, system);
@@ -128,6 +125,7 @@ class Posterior {
   Planes<T> covariance_;
   Array<T> room_;
   Array<T> gathered_;
+  Array<T> kept_;  ///< 1 in the live rows
   Array<T> energies_;
   Array<T> dual_;
   std::vector<Index> order_;  ///< the strong atoms first

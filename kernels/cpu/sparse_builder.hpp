@@ -15,10 +15,7 @@ class SparseBuilder {
   /// Atoms must ascend within a column. The tube's planes lie `stride` apart.
   void add(Index atom, const T* tube, Index stride = 1) {
     atoms_.push_back(atom);
-    const Index depth = slices_.depth();
-    tubes_.resize(tubes_.size() + depth);
-    T* target = tubes_.data() + tubes_.size() - depth;
-    for (Index p = 0; p < depth; ++p) target[p] = tube[p * stride];
+    for (Index p = 0; p < slices_.depth(); ++p) tubes_.push_back(tube[p * stride]);
   }
 
   void end_column() { offsets_.push_back(std::ssize(atoms_)); }

@@ -12,6 +12,10 @@ class CpuTensorOps final : public TensorOps<T> {
   explicit CpuTensorOps(const Machine<T>& machine) : machine_(machine) {}
 
   Survey survey(const TensorView<const T>& a, const MaskView& missing) override {
+    // The order makes no difference, and a row that is one run of memory goes through vector code.
+    if (const Shape& strides = a.strides();
+        missing.empty() && strides[0] == a.depth() && strides[1] > strides[0])
+      return survey({a.data(), {a.columns(), a.rows(), a.depth()}, {strides[1], strides[0], strides[2]}}, {});
     const auto parts =
         machine_.team.map_runs(a.rows(), a.columns() * a.depth(), [&](Index first, Index last) {
           Survey part;

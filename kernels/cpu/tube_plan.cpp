@@ -201,6 +201,12 @@ class CpuTubePlan final : public TubePlan<T> {
     const Index depth = slices_.depth();
     const Index stride = a.strides()[2];
     const Index ahead = std::min(prefetch_columns, a.columns() - 1 - block.column) * a.strides()[1];
+    if (depth == 1 && a.strides()[0] == 1 && missing.empty()) {
+      const T* run = &a(block.first, block.column, 0);
+      std::fill(std::transform(run, run + block.rows, room, [gain](T value) { return gain * value; }),
+                room + block.padded, T{0});
+      return;
+    }
     for (Index i = 0; i < block.padded; ++i) {
       if (i >= block.rows || (!missing.empty() && missing(block.first + i, block.column, 0) != 0)) {
         for (Index t = 0; t < depth; ++t) room[t * block_rows + i] = 0;

@@ -41,6 +41,7 @@ namespace {
 #include "cpu/simd/code_sums.inl"
 #include "cpu/simd/descent.inl"
 #include "cpu/simd/matching.inl"
+#include "cpu/simd/plain_pursuit.inl"
 #include "cpu/simd/pursuit.inl"
 #include "cpu/simd/reflections.inl"
 #include "cpu/simd/small_systems.inl"
@@ -68,6 +69,7 @@ const VectorKernels<T>* table() {
                                         reflect<T>,
                                         reflect_rows<T>,
                                         rotate<T>,
+                                        keep_rows<T>,
                                         add_gram<T>,
                                         solve_system<T>,
                                         window_distances<T>};

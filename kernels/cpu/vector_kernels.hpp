@@ -114,6 +114,9 @@ struct VectorKernels {
   void (*reflect_rows)(const T* u, Index u_imaginary, const ColumnRun<T>& run, T* room);
   void (*rotate)(const Rotation* rotations, Index count, T* strip);
 
+  /// Writes scale times the entries at which `kept` is positive, and then zeros: a vector of them, and at
+  /// least `system_rows`. `out` has any alignment.
+  void (*keep_rows)(const T* from, const T* kept, Index length, T scale, T* out);
   /// Adds v v^T to the matrix for `count` vectors, which are zero from its size up to its first side.
   void (*add_gram)(const T* vectors, Index count, Index pitch, const SmallSystem<T>& system);
   /// By Cholesky. The sides become the solutions.

@@ -194,11 +194,11 @@ class Pursuit {
   std::vector<Index> order_;
 };
 
-template <class T>
-CodedTile<T> pursue(Backend& backend, const GramDictionary<T>& dictionary, const CodingTile<T>& tile,
-                    const Spectrum<T>& correlations, const PursuitProblem& problem) {
+template <class Solver, class T>
+CodedTile<T> pursue_columns(Backend& backend, const GramDictionary<T>& dictionary, const CodingTile<T>& tile,
+                            const Spectrum<T>& correlations, const PursuitProblem& problem) {
   ColumnProblem<T> column(backend, dictionary, tile, correlations);
-  Pursuit<T> pursuit(backend, column, problem);
+  Solver pursuit(backend, column, problem);
   SparseBuilder<T> codes(tile.y.slices);
   CodedTile<T> result;
   for (Index j = 0; j < tile.y.columns; ++j) {
@@ -210,4 +210,15 @@ CodedTile<T> pursue(Backend& backend, const GramDictionary<T>& dictionary, const
   }
   result.codes = codes.finish(backend);
   return result;
+}
+
+template <class T>
+CodedTile<T> pursue(Backend& backend, const GramDictionary<T>& dictionary, const CodingTile<T>& tile,
+                    const Spectrum<T>& correlations, const PursuitProblem& problem) {
+  // The plain one sets aside room for its most atoms at once.
+  constexpr Index most_plain = 128;
+  const bool plain = tile.y.slices.depth() == 1 && tile.missing.empty() && tile.start.empty() &&
+                     problem.grow && problem.sparsity <= most_plain;
+  return plain ? pursue_columns<PlainPursuit<T>>(backend, dictionary, tile, correlations, problem)
+               : pursue_columns<Pursuit<T>>(backend, dictionary, tile, correlations, problem);
 }

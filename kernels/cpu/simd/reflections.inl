@@ -73,18 +73,30 @@ void reflect_rows(const T* u, Index u_imaginary, const ColumnRun<T>& run, T* roo
   }
 }
 
+/// A rotation's second column is mostly the next one's first, so it stays in registers.
 template <class T>
 void rotate(const Rotation* rotations, Index count, T* strip) {
-  for (const Rotation* turn = rotations; turn < rotations + count; ++turn) {
-    const Vec<T> cosine = splat(static_cast<T>(turn->cosine));
-    const Vec<T> sine = splat(static_cast<T>(turn->sine));
-    T* first = strip + turn->first * strip_rows;
-    T* second = strip + turn->second * strip_rows;
-    for (Index i = 0; i < strip_rows; i += lanes<T>) {
-      const Vec<T> a = load(first + i);
-      const Vec<T> b = load(second + i);
-      store(hn::MulAdd(a, cosine, hn::Mul(b, sine)), first + i);
-      store(hn::NegMulAdd(a, sine, hn::Mul(b, cosine)), second + i);
+  constexpr Index width = std::min<Index>(4, strip_rows / lanes<T>);
+  for (T* rows = strip; rows < strip + strip_rows; rows += width * lanes<T>) {
+    for (const Rotation *turn = rotations, *end = rotations + count; turn < end;) {
+      Index held = turn->first;
+      Vec<T> carried[width];
+#pragma GCC unroll 4
+      for (Index i = 0; i < width; ++i) carried[i] = load(rows + held * strip_rows + i * lanes<T>);
+      for (; turn < end && turn->first == held; ++turn) {
+        const Vec<T> cosine = splat(static_cast<T>(turn->cosine));
+        const Vec<T> sine = splat(static_cast<T>(turn->sine));
+        T* first = rows + held * strip_rows;
+        held = turn->second;
+#pragma GCC unroll 4
+        for (Index i = 0; i < width; ++i) {
+          const Vec<T> second = load(rows + held * strip_rows + i * lanes<T>);
+          store(hn::MulAdd(carried[i], cosine, hn::Mul(second, sine)), first + i * lanes<T>);
+          carried[i] = hn::NegMulAdd(carried[i], sine, hn::Mul(second, cosine));
+        }
+      }
+#pragma GCC unroll 4
+      for (Index i = 0; i < width; ++i) store(carried[i], rows + held * strip_rows + i * lanes<T>);
     }
   }
 }

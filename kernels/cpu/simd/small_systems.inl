@@ -49,6 +49,14 @@ HWY_NOINLINE void update_rows(const RowUpdate<T> job, Index from, Index to) {
 }
 
 template <class T>
+void keep_rows(const T* from, const T* kept, Index length, T scale, T* out) {
+  for (Index i = 0; i < length; i += lanes<T>)
+    out += hn::CompressStore(hn::Mul(load(from + i), splat(scale)), hn::Gt(load(kept + i), zeros<T>()),
+                             Tag<T>(), out);
+  for (Index i = 0; i < system_rows; i += lanes<T>) hn::StoreU(zeros<T>(), Tag<T>(), out + i);
+}
+
+template <class T>
 void add_gram(const T* vectors, Index count, Index pitch, const SmallSystem<T>& system) {
   for (Index i = 0; i < system.size; i += system_rows) {
     update_rows<T>({system.row(i), system.pitch, vectors, pitch, vectors + i, 1, pitch, count, 1},
