@@ -116,12 +116,12 @@ void RotatedBasis::flush() {
   waiting_.clear();
 }
 
-void diagonalise(std::vector<double>& diagonal, std::vector<double> above, RotatedBasis& left,
-                 RotatedBasis& right) {
+void diagonalise(std::vector<double>& diagonal, std::vector<double> above, double precision,
+                 RotatedBasis& left, RotatedBasis& right) {
   const Index size = std::ssize(diagonal);
   double largest = 0;
   for (Index k = 0; k < size; ++k) largest = std::max(largest, std::abs(diagonal[k]) + std::abs(above[k]));
-  const double rounding = machine_epsilon<double> * largest;
+  const double rounding = precision * largest;
   Chase chase(diagonal, above, left, right);
   for (Index last = size - 1, steps = 0; last > 0;) {
     Index first = last;

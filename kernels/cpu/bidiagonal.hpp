@@ -30,8 +30,9 @@ class RotatedBasis {
 };
 
 /// Leaves the singular values on the diagonal, in any order and of either sign. The entries' squares must not
-/// overflow. `above` is as long as the diagonal, and ends in 0.
-void diagonalise(std::vector<double>& diagonal, std::vector<double> above, RotatedBasis& left,
-                 RotatedBasis& right);
+/// overflow. `above` is as long as the diagonal, and ends in 0. An entry below `precision` times the largest
+/// counts as zero.
+void diagonalise(std::vector<double>& diagonal, std::vector<double> above, double precision,
+                 RotatedBasis& left, RotatedBasis& right);
 
 }  // namespace ktsvd::cpu

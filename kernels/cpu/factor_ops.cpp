@@ -10,6 +10,10 @@
 namespace ktsvd::cpu {
 namespace {
 
+/// For float, well below the rounding of the result.
+template <class T>
+constexpr double svd_precision = std::max(machine_epsilon<T> / 16.0, machine_epsilon<double>);
+
 /// One slice, or its adjoint.
 template <class T>
 SliceMatrix read_slice(Backend& backend, const Spectrum<T>& a, Index s, bool adjoint = false) {
@@ -65,7 +69,7 @@ class CpuFactorOps final : public FactorOps<T> {
     for_slices(a, [&](Index s) {
       const SliceMatrix tall = read_slice(backend_, a, s, wide);
       const double scale = normalise(tall);
-      const MatrixSvd factors = householder_svd(backend_, tall, full ? tall.rows : rank);
+      const MatrixSvd factors = householder_svd(backend_, tall, full ? tall.rows : rank, svd_precision<T>);
       write_slice(factors.u, wide ? out.v : out.u, s);
       write_slice(factors.v, wide ? out.u : out.v, s);
       for (Index i = 0; i < rank; ++i)
@@ -135,7 +139,7 @@ void leading_direction(Backend& backend, const SliceState<T>& state, Index rows,
     }
   }
   normalise(tall);
-  const MatrixSvd factors = householder_svd(backend, tall, wide ? 0 : tall.columns);
+  const MatrixSvd factors = householder_svd(backend, tall, wide ? 0 : tall.columns, svd_precision<T>);
   std::fill_n(out, state.complex ? 2 * state.pitch : state.pitch, T{0});
   if (factors.values.front() > 0) write_column(wide ? factors.v : factors.u, 0, 1, out, state.pitch);
 }

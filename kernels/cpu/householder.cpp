@@ -117,12 +117,12 @@ struct Bidiagonal {
   std::vector<std::complex<double>> right;
 };
 
-MatrixSvd svd_by_bidiagonal(Backend& backend, const SliceMatrix& a, Index u_columns) {
+MatrixSvd svd_by_bidiagonal(Backend& backend, const SliceMatrix& a, Index u_columns, double precision) {
   const Index size = a.columns;
   Bidiagonal form(backend, a);
   RotatedBasis left(backend, std::min(u_columns, size));
   RotatedBasis right(backend, size);
-  diagonalise(form.diagonal, form.above, left, right);
+  diagonalise(form.diagonal, form.above, precision, left, right);
   std::vector<Index> order(size);
   std::iota(order.begin(), order.end(), 0);
   std::ranges::stable_sort(
@@ -152,10 +152,11 @@ MatrixQr householder_qr(Backend& backend, const SliceMatrix& a) {
   return {q, r};
 }
 
-MatrixSvd householder_svd(Backend& backend, const SliceMatrix& a, Index u_columns) {
-  if (a.rows < 2 * a.columns) return svd_by_bidiagonal(backend, a, u_columns);
+MatrixSvd householder_svd(Backend& backend, const SliceMatrix& a, Index u_columns, double precision) {
+  if (a.rows < 2 * a.columns) return svd_by_bidiagonal(backend, a, u_columns, precision);
   // A tall matrix is first made square, which halves the work on its long columns.
-  MatrixSvd svd = svd_by_bidiagonal(backend, triangularise(backend, a), std::min(u_columns, a.columns));
+  MatrixSvd svd =
+      svd_by_bidiagonal(backend, triangularise(backend, a), std::min(u_columns, a.columns), precision);
   svd.u = bordered(backend, svd.u, a.rows, u_columns);
   multiply_by_reflectors(a, a.columns, svd.u);
   return svd;

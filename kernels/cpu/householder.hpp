@@ -64,6 +64,7 @@ struct MatrixSvd {
 MatrixQr householder_qr(Backend& backend, const SliceMatrix& a);
 
 /// For at least as many rows as columns. u gets so many columns: none, those of `a`, or as many as its rows.
-MatrixSvd householder_svd(Backend& backend, const SliceMatrix& a, Index u_columns);
+/// The error is about `precision` times the largest value.
+MatrixSvd householder_svd(Backend& backend, const SliceMatrix& a, Index u_columns, double precision);
 
 }  // namespace ktsvd::cpu

@@ -43,6 +43,12 @@ std::optional<Columns> named_columns(const std::vector<std::string_view>& cells)
   return std::max(columns.x, columns.y) < cells.size() ? std::optional(columns) : std::nullopt;
 }
 
+/// It looks like a comment, but stands where a pixel was.
+bool is_spreadsheet_error(std::string_view line) {
+  return is_among(line.substr(0, line.find_first_of(",;\t")),
+                  "#N/A #DIV/0! #NAME? #NULL! #NUM! #REF! #VALUE!");
+}
+
 /// "12.0" and "1.2e+01" are how NumPy and spreadsheets write 12, and "12,0" how some of them do.
 std::optional<double> coordinate(std::string_view cell) {
   std::string word(cell);
@@ -75,7 +81,8 @@ Array parse_pixel_list(std::string_view bytes, Index height, Index width) {
       }
       if (lower(line).starts_with("sep=")) continue;
     }
-    const std::vector<std::string_view> cells = cells_of(line.substr(0, line.find('#')));
+    const std::vector<std::string_view> cells =
+        cells_of(line.substr(0, is_spreadsheet_error(line) ? line.size() : line.find('#')));
     if (cells.empty()) continue;
     started = true;
     if (cells.size() <= std::max(columns.x, columns.y) || (!columns.named && cells.size() > most_unnamed))
