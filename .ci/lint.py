@@ -1,6 +1,6 @@
 """Usage: lint.py CLANG_TIDY BUILD_FOLDER...
 
-Runs clang-tidy on the units of a unity build, which is much quicker than file by file.
+Runs clang-tidy on the units of a unity build, so that the headers are parsed less often.
 """
 
 import json

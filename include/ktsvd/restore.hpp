@@ -55,7 +55,8 @@ struct DenoiseOptions {
 template <class T>
 struct Restoration {
   Tensor<T> cube;
-  /// The dictionary that was learned to fill by, or by `Method::paper`. It has no atoms if none was.
+  /// The dictionary that was learned to fill by, or by `Method::paper`. It has no atoms if none was, as is
+  /// usual for `Method::fast`.
   Dictionary<T> learned;
   /// The samples that were missing or defective.
   Index filled = 0;

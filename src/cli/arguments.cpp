@@ -116,7 +116,7 @@ class Parser {
         ->required();
     add_mask(flags, "d x n; nonzero marks a row that its column leaves out");
     flags.toggle("--sparse", args_.sparse, "Write only the nonzero tubes, as .npz");
-    add_problem(encode, "This, --sparsity or --error is required");
+    add_problem(encode, "This, --sparsity or --error-bound is required");
     add_solver(encode);
   }
 
@@ -207,7 +207,7 @@ class Parser {
     flags.number<Index>("--sparsity", "T", coding.sparsity, "Tubal OMP: at most T tubes in a column")
         ->excludes("--lambda");
     flags
-        .number<double>("--error", "E", coding.error_bound,
+        .number<double>("--error-bound", "E", coding.error_bound,
                         "Tubal OMP: stop a column when its error's norm is E")
         ->excludes("--lambda");
   }

@@ -69,7 +69,7 @@ Tensor<std::uint8_t> Cube::fitted(const std::optional<io::Array>& mask) const {
   const std::vector<Index>& own = mask->shape();
   if (own == given_) return merged(*mask).mask();
   const Index frames = given_.size() == 4 ? given_[channels_first_ ? 3 : 2] : 0;
-  if (own != std::vector{given_[0], given_[1], frames}) {
+  if (frames == 0 || own != std::vector{given_[0], given_[1], frames}) {
     if (own.size() == 4)
       throw InvalidData("the mask is " + describe(own) + ", but the cube is " + describe(given_));
     return mask->mask();

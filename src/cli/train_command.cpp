@@ -78,10 +78,15 @@ void train_on_columns(Job& job) {
 
 void train_on_cubes(Job& job) {
   const RestoreOptions& restore = job.args.options.restore;
-  // Only the pieces' borders depend on these, so a dictionary's own patch need not be known yet.
-  const Index size = std::clamp<Index>(restore.patches.size.value_or(8), 1, 64);
-  const Index depth = std::max<Index>(restore.patches.depth.value_or(10), 1);
-  CubeFiles files(job, size, depth);
+  // The pieces' borders follow the patch. The library checks it, and a pipe can be read only once.
+  Index size = restore.patches.size.value_or(8);
+  Index depth = restore.patches.depth.value_or(10);
+  if (std::error_code ignored; std::filesystem::is_regular_file(job.args.dictionary, ignored)) {
+    const Shape atoms = io::load_dictionary<double>(job.args.dictionary).atoms.shape();
+    size = std::llround(std::sqrt(static_cast<double>(atoms[0])));
+    depth = atoms[2];
+  }
+  CubeFiles files(job, std::clamp<Index>(size, 1, 64), std::max<Index>(depth, 1));
   job.in_precision({files.type()}, [&]<class T>(T) {
     const auto read = [&](Index number) {
       Samples<T> cube = job.untimed([&] { return files.read<T>(number); });

@@ -117,7 +117,8 @@ class Lists {
 template <class T>
 class CodesWriter<T>::State {
  public:
-  State(const std::filesystem::path& target, const Shape& shape, bool sparse) : path(target), shape_(shape) {
+  State(std::filesystem::path target, const Shape& shape, bool sparse)
+      : path(std::move(target)), shape_(shape) {
     const std::vector<Index> extents(shape.begin(), shape.end());
     if (!(element_count(extents) > 0)) throw InvalidData("codes cannot be " + describe(extents));
     if (sparse) {

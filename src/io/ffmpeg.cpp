@@ -44,7 +44,7 @@ constexpr int output_descriptor = 3;
 /// So that no name is taken for a flag or a protocol.
 std::string as_file(const std::filesystem::path& path) { return "file:" + path.string(); }
 
-std::string no_ffmpeg() { return "videos other than Y4M need the program ffmpeg, which is not on PATH"; }
+constexpr const char* no_ffmpeg = "videos other than Y4M need the program ffmpeg, which is not on PATH";
 
 }  // namespace
 
@@ -60,7 +60,7 @@ void require_ffmpeg() {
   for (const std::string_view folder : split(folders != nullptr ? folders : "/bin:/usr/bin", ":")) {
     if (access((std::filesystem::path(folder) / "ffmpeg").c_str(), X_OK) == 0) return;
   }
-  throw InvalidData(no_ffmpeg());
+  throw InvalidData(no_ffmpeg);
 }
 
 std::unique_ptr<Ffmpeg> Ffmpeg::decode(const std::filesystem::path& path) {
@@ -110,7 +110,7 @@ Ffmpeg::Ffmpeg(std::vector<std::string> arguments, int output) : log_(std::tmpfi
   pipe_ = ends[encoding ? 1 : 0];
   if (error == 0) return;
   close(pipe_);
-  throw InvalidData(error == ENOENT ? no_ffmpeg()
+  throw InvalidData(error == ENOENT ? no_ffmpeg
                                     : "ffmpeg cannot be started: " + std::generic_category().message(error));
 }
 
@@ -128,8 +128,7 @@ void Ffmpeg::finish() {
   process_ = -1;
   // It ends with 0 after a file that is cut short, or a full disk, and only its log tells.
   std::array<char, 512> line{};
-  std::rewind(log_.get());
-  if (std::fgets(line.data(), line.size(), log_.get()) != nullptr)
+  if (std::fseek(log_.get(), 0, SEEK_SET) == 0 && std::fgets(line.data(), line.size(), log_.get()) != nullptr)
     throw InvalidData("ffmpeg says: " + std::string(trimmed(line.data())));
   if (status != 0) throw InvalidData("ffmpeg ended with status " + std::to_string(status));
 }

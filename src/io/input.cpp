@@ -39,8 +39,8 @@ Array marks_of_picture(const Array& picture) {
 
 class Input::State {
  public:
-  State(const std::filesystem::path& name, const ReadOptions& options)
-      : path(name), wanted_(options.variable) {
+  State(std::filesystem::path name, const ReadOptions& options)
+      : path(std::move(name)), wanted_(options.variable) {
     if (path != "-" && std::filesystem::is_directory(path)) return;
     file = std::make_unique<InputFile>(path);
     format = recognise(path, *file);

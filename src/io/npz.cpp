@@ -75,8 +75,10 @@ class ArchiveBuilder {
   }
 
   void add(const std::string& name, int descriptor) {
-    std::FILE* file = fdopen(dup(descriptor), "rb");
-    require(file != nullptr && std::fseek(file, 0, SEEK_SET) == 0);
+    const int own = dup(descriptor);
+    std::FILE* file = own >= 0 && lseek(own, 0, SEEK_SET) == 0 ? fdopen(own, "rb") : nullptr;
+    require(file != nullptr);
+    // NOLINTNEXTLINE(clang-analyzer-unix.Stream): the source closes it.
     add(name, zip_source_filep(zip_.get(), file, 0, -1));
   }
 

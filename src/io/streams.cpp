@@ -11,6 +11,7 @@
 #include <cstdio>
 #include <random>
 #include <system_error>
+#include <utility>
 
 #include "ktsvd/io.hpp"
 
@@ -51,7 +52,7 @@ ssize_t write_without_signal(int descriptor, const void* from, std::size_t bytes
   pthread_sigmask(SIG_BLOCK, &broken, &before);
   const ssize_t put = ::write(descriptor, from, bytes);
   const int error = errno;
-  if (const timespec now{}; put != static_cast<ssize_t>(bytes)) sigtimedwait(&broken, nullptr, &now);
+  if (const timespec now{}; std::cmp_not_equal(put, bytes)) sigtimedwait(&broken, nullptr, &now);
   pthread_sigmask(SIG_SETMASK, &before, nullptr);
   errno = error;
   return put;

@@ -30,7 +30,7 @@ class RankOneIteration final : public Iteration<T> {
   RankOneIteration(const Domain<T>& domain, Shard<T>& shard, const CodingOptions& coding, bool exact)
       : domain_(domain), shard_(shard), coding_(coding), exact_(exact) {}
 
-  typename Iteration<T>::Outcome run(const Spectrum<T>& atoms, Index /*number*/) override {
+  Iteration<T>::Outcome run(const Spectrum<T>& atoms, Index /*number*/) override {
     residual_ = {};
     // X = argmin |Y - D*X|^2 + lambda |X|_{1,1,2}, or OMP
     const CodedTile<T> coded =
@@ -46,7 +46,7 @@ class RankOneIteration final : public Iteration<T> {
     return {coded.objective, coded.unconverged};
   }
 
-  typename Iteration<T>::Findings findings() override {
+  Iteration<T>::Findings findings() override {
     const Array<double> terms = zero_swap_terms(domain_, count_);
     if (terms.size > 0) domain_.ops().atoms->add_swap_terms(codes_, count_, terms);
     return {terms, codes_.atoms, shard_.whole().y, domain_.ops().spectra->column_energies(residual_),
@@ -77,7 +77,7 @@ class SumsIteration final : public Iteration<T> {
         options_(options),
         collective_(collective) {}
 
-  typename Iteration<T>::Outcome run(const Spectrum<T>& atoms, Index number) override {
+  Iteration<T>::Outcome run(const Spectrum<T>& atoms, Index number) override {
     number_ = number;
     const Index count = atoms.columns;
     const Index depth = domain_.depth();
@@ -109,7 +109,7 @@ class SumsIteration final : public Iteration<T> {
     return {all[0], static_cast<Index>(all[1])};
   }
 
-  typename Iteration<T>::Findings findings() override {
+  Iteration<T>::Findings findings() override {
     const std::vector<double> usage = usage_of(exact_, sums_);
     std::vector<Index> used = first_numbers(std::ssize(usage));
     std::erase_if(used, [&](Index k) { return !(usage[k] > 0); });

@@ -117,7 +117,7 @@ template <class T>
 OnlineTrainer<T>::~OnlineTrainer() = default;
 
 template <class T>
-typename OnlineTrainer<T>::State& OnlineTrainer<T>::state() const {
+OnlineTrainer<T>::State& OnlineTrainer<T>::state() const {
   if (!state_) throw InvalidOption("the trainer has been moved from");
   return *state_;
 }

@@ -69,7 +69,8 @@ void arrive(fiber::transfer_t from, [[maybe_unused]] void* saved) {
 
 void hand_over() {
   previous = std::exchange(current, pass.left > 0 ? pass.next : &scheduler);
-  if (pass.left > 0 && --pass.left > 0) pass.next += pass.step;
+  if (pass.left > 1) pass.next += pass.step;
+  if (pass.left > 0) --pass.left;
   threadIdx = current->index;
   void* saved = nullptr;
 #ifdef __SANITIZE_ADDRESS__

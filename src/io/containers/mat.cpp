@@ -49,9 +49,12 @@ void listen() {
   });
 }
 
-void require_mat(bool succeeded) {
-  if (succeeded && complaint().empty()) return;
+[[noreturn]] void fail_mat() {
   throw InvalidData(complaint().empty() ? "this is not a sound MATLAB file" : "matio failed: " + complaint());
+}
+
+void require_mat(bool succeeded) {
+  if (!succeeded || !complaint().empty()) fail_mat();
 }
 
 /// matio takes a version 5 file that is cut short for one with fewer variables, or with zeros in the last.
@@ -132,8 +135,8 @@ Array read_mat(const std::filesystem::path& path, const std::string& name) {
   std::ranges::reverse(shape);
   Array stored(*type, shape);
   if (stored.size() > 0) {
-    require_mat(Mat_VarReadDataAll(file.get(), variable.get()) == 0 && variable->data != nullptr &&
-                variable->nbytes == stored.bytes());
+    require_mat(Mat_VarReadDataAll(file.get(), variable.get()) == 0);
+    if (variable->data == nullptr || variable->nbytes != stored.bytes()) fail_mat();
     std::memcpy(stored.data(), variable->data, stored.bytes());
   }
   stored.metadata = {.format = Format::mat, .fields = {{"variable", name}}};
