@@ -36,9 +36,12 @@ struct Settings {
 Tensor<float> centred_patches(const Tensor<float>& cube, Index count) {
   std::mt19937_64 engine(0);
   Tensor<float> columns({side * side, count, depth});
-  const auto below = [&](Index bound) { return static_cast<Index>(engine() % static_cast<std::uint64_t>(bound)); };
+  const auto below = [&](Index bound) {
+    return static_cast<Index>(engine() % static_cast<std::uint64_t>(bound));
+  };
   for (Index n = 0; n < count; ++n) {
-    const Shape corner{below(cube.rows() - side + 1), below(cube.columns() - side + 1), below(cube.depth() - depth + 1)};
+    const Shape corner{below(cube.rows() - side + 1), below(cube.columns() - side + 1),
+                       below(cube.depth() - depth + 1)};
     for (Index t = 0; t < depth; ++t) {
       float mean = 0;
       for (Index row = 0; row < side * side; ++row) {
@@ -55,11 +58,14 @@ Tensor<float> centred_patches(const Tensor<float>& cube, Index count) {
 Tensor<float> tiled(const Tensor<float>& cube, Index size, double level) {
   std::mt19937_64 engine(0);
   std::normal_distribution<float> noise;
-  const auto mirrored = [](Index at, Index length) { return at / length % 2 == 0 ? at % length : length - 1 - at % length; };
+  const auto mirrored = [](Index at, Index length) {
+    return at / length % 2 == 0 ? at % length : length - 1 - at % length;
+  };
   Tensor<float> result({size, size, depth});
   for (Index n = 0; n < result.size(); ++n) {
-    result.data()[n] = cube(mirrored(n / depth / size, cube.rows()), mirrored(n / depth % size, cube.columns()), n % depth) +
-                       static_cast<float>(level) * noise(engine);
+    result.data()[n] =
+        cube(mirrored(n / depth / size, cube.rows()), mirrored(n / depth % size, cube.columns()), n % depth) +
+        static_cast<float>(level) * noise(engine);
   }
   return result;
 }
@@ -68,24 +74,34 @@ Tensor<float> tiled(const Tensor<float>& cube, Index size, double level) {
 class Suite {
  public:
   Suite(const Device& device, const Settings& settings, const Tensor<float>& cube)
-      : context_({.device = device, .threads = settings.threads}), cube_(cube), dictionary_(train_on_patches(context_, cube).dictionary) {
+      : context_({.device = device, .threads = settings.threads}),
+        cube_(cube),
+        dictionary_(train_on_patches(context_, cube).dictionary) {
     dictionary_.atoms = to_device(context_, dictionary_.atoms);
     for (Index count = fewest; count <= settings.most; count *= 10) add_cases(count);
   }
 
  private:
   void add_cases(Index count) {
-    add("t-product", count, [this] { tprod(context_, dictionary_.atoms.range(1, 0, side * side), columns_); });
+    add("t-product", count,
+        [this] { tprod(context_, dictionary_.atoms.range(1, 0, side * side), columns_); });
     add("t-SVD", count, [this] { tsvd(context_, columns_); });
-    const std::vector<std::pair<std::string, CodingOptions>> coders{{"descent, lambda 150", {.lambda = 150}},
-                                                                    {"descent, lambda 40", {.lambda = 40}},
-                                                                    {"ADMM, lambda 150", {.lambda = 150, .solver = Solver::admm}},
-                                                                    {"OMP, 8 tubes", {.sparsity = 8}}};
-    for (const auto& [name, options] : coders) add(name, count, [this, coding = options] { encode(context_, columns_, dictionary_, coding); });
-    add("one training iteration", count, [this] { train(context_, columns_, {.iterations = 1, .coding = {.lambda = 150}}, {}, &dictionary_); });
+    const std::vector<std::pair<std::string, CodingOptions>> coders{
+        {"descent, lambda 150", {.lambda = 150}},
+        {"descent, lambda 40", {.lambda = 40}},
+        {"ADMM, lambda 150", {.lambda = 150, .solver = Solver::admm}},
+        {"OMP, 8 tubes", {.sparsity = 8}}};
+    for (const auto& [name, options] : coders)
+      add(name, count, [this, coding = options] { encode(context_, columns_, dictionary_, coding); });
+    add("one training iteration", count, [this] {
+      train(context_, columns_, {.iterations = 1, .coding = {.lambda = 150}}, {}, &dictionary_);
+    });
     for (const auto& [name, method] : {std::pair{"fast", Method::fast}, {"best", Method::best}}) {
-      add(std::string("complete, ") + name, count, [this, chosen = method] { complete(context_, clean_, dead_, {chosen}, &dictionary_); });
-      add(std::string("denoise, ") + name, count, [this, chosen = method] { denoise(context_, noisy_, {{chosen}, Noise::gaussian, sigma}, &dictionary_); });
+      add(std::string("complete, ") + name, count,
+          [this, chosen = method] { complete(context_, clean_, dead_, {chosen}, &dictionary_); });
+      add(std::string("denoise, ") + name, count, [this, chosen = method] {
+        denoise(context_, noisy_, {{chosen}, Noise::gaussian, sigma}, &dictionary_);
+      });
     }
   }
 
@@ -105,7 +121,9 @@ class Suite {
       }
     };
     const std::string device = context_.description().substr(0, context_.description().find(' '));
-    benchmark::RegisterBenchmark((device + "/" + name + "/" + std::to_string(count)).c_str(), run)->UseRealTime()->Unit(benchmark::kMillisecond);
+    benchmark::RegisterBenchmark((device + "/" + name + "/" + std::to_string(count)).c_str(), run)
+        ->UseRealTime()
+        ->Unit(benchmark::kMillisecond);
   }
 
   void prepare(Index count) {
@@ -132,7 +150,8 @@ class Suite {
 
 std::vector<Device> devices_present() {
   std::vector<Device> devices{{Device::Kind::cpu}};
-  for (int index = 0; Context({.device = {Device::Kind::automatic, index}}).device().kind == Device::Kind::cuda; ++index)
+  for (int index = 0;
+       Context({.device = {Device::Kind::automatic, index}}).device().kind == Device::Kind::cuda; ++index)
     devices.push_back({Device::Kind::cuda, index});
   return devices;
 }
@@ -158,8 +177,10 @@ Settings parse(const std::vector<std::string>& words) {
 }
 
 void run(const Settings& settings) {
-  const Tensor<float> cube = settings.cube.empty() ? cli::moving_scene({192, 192, 20}) : io::read(settings.cube).tensor<float>();
-  if (cube.rows() < side || cube.columns() < side || cube.depth() < depth) throw InvalidData("the cube is smaller than a patch");
+  const Tensor<float> cube =
+      settings.cube.empty() ? cli::moving_scene({192, 192, 20}) : io::read(settings.cube).tensor<float>();
+  if (cube.rows() < side || cube.columns() < side || cube.depth() < depth)
+    throw InvalidData("the cube is smaller than a patch");
   add_cpu_kernels();
   std::list<Suite> suites;
   for (const Device& device : settings.devices) suites.emplace_back(device, settings, cube);

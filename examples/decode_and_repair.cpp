@@ -1,5 +1,5 @@
-// Decodes a 4:2:0 video with libavcodec, repairs its dead pixels, and writes the raw frames to standard output.
-// Where there is a GPU, NVDEC's frames go to ktsvd without leaving the device.
+// Decodes a 4:2:0 video with libavcodec, repairs its dead pixels, and writes the raw frames to standard
+// output. Where there is a GPU, NVDEC's frames go to ktsvd without leaving the device.
 //
 // Usage: decode_and_repair VIDEO MASK
 
@@ -17,8 +17,8 @@ extern "C" {
 
 namespace {
 
-/// AV_CUDA_USE_PRIMARY_CONTEXT, whose header needs CUDA's. Both libraries then share one context and its default
-/// stream, which orders their work.
+/// AV_CUDA_USE_PRIMARY_CONTEXT, whose header needs CUDA's. Both libraries then share one context and its
+/// default stream, which orders their work.
 constexpr int primary_context = 1;
 
 int check(int status, const char* what) {
@@ -33,7 +33,9 @@ auto owned(Object* object, void (*release)(Object**)) {
 }
 
 ktsvd::FrameFormat format_of(const AVFrame& frame) {
-  const int layout = frame.hw_frames_ctx != nullptr ? reinterpret_cast<AVHWFramesContext*>(frame.hw_frames_ctx->data)->sw_format : frame.format;
+  const int layout = frame.hw_frames_ctx != nullptr
+                         ? reinterpret_cast<AVHWFramesContext*>(frame.hw_frames_ctx->data)->sw_format
+                         : frame.format;
   if (layout == AV_PIX_FMT_NV12) return {frame.width, frame.height, ktsvd::PixelFormat::nv12};
   if (layout == AV_PIX_FMT_P010) return {frame.width, frame.height, ktsvd::PixelFormat::p010};
   if (layout == AV_PIX_FMT_YUV420P10) return {frame.width, frame.height, ktsvd::PixelFormat::yuv420, 10};
@@ -45,7 +47,8 @@ class Repairer {
  public:
   Repairer(ktsvd::Context& context, const ktsvd::FrameFormat& format, const char* mask)
       : format_(format),
-        stream_(context, format, {{ktsvd::Method::fast}}, ktsvd::io::Input(mask).read_mask(format.height, format.width).mask()),
+        stream_(context, format, {{ktsvd::Method::fast}},
+                ktsvd::io::Input(mask).read_mask(format.height, format.width).mask()),
         output_(ktsvd::frame_bytes(format)) {}
 
   /// The decoder may still need its frame, so that is only read. Null ends the clip.
@@ -54,13 +57,19 @@ class Repairer {
       stream_.flush();
     } else {
       const ktsvd::FrameFormat now = format_of(*frame);
-      check(now.width == format_.width && now.height == format_.height && now.pixels == format_.pixels && now.bits == format_.bits ? 0 : -1, "follow a change of format");
-      stream_.push({{frame->data[0], frame->data[1], frame->data[2]},
-                    {frame->linesize[0], frame->linesize[1], frame->linesize[2]},
-                    frame->format == AV_PIX_FMT_CUDA ? ktsvd::MemorySpace::device : ktsvd::MemorySpace::host});
+      check(now.width == format_.width && now.height == format_.height && now.pixels == format_.pixels &&
+                    now.bits == format_.bits
+                ? 0
+                : -1,
+            "follow a change of format");
+      stream_.push(
+          {{frame->data[0], frame->data[1], frame->data[2]},
+           {frame->linesize[0], frame->linesize[1], frame->linesize[2]},
+           frame->format == AV_PIX_FMT_CUDA ? ktsvd::MemorySpace::device : ktsvd::MemorySpace::host});
     }
     // An encoder's device frame would do here as well.
-    while (stream_.pull(ktsvd::packed_frame(format_, output_.data()))) std::cout.write(output_.data(), std::ssize(output_));
+    while (stream_.pull(ktsvd::packed_frame(format_, output_.data())))
+      std::cout.write(output_.data(), std::ssize(output_));
   }
 
  private:
@@ -75,10 +84,12 @@ void run(const char* video, const char* mask) {
   const auto file = owned(opened, avformat_close_input);
   check(avformat_find_stream_info(file.get(), nullptr), "read the video");
   const AVCodec* codec = nullptr;
-  const int track = check(av_find_best_stream(file.get(), AVMEDIA_TYPE_VIDEO, -1, -1, &codec, 0), "find a picture");
+  const int track =
+      check(av_find_best_stream(file.get(), AVMEDIA_TYPE_VIDEO, -1, -1, &codec, 0), "find a picture");
   const auto decoder = owned(avcodec_alloc_context3(codec), avcodec_free_context);
   check(avcodec_parameters_to_context(decoder.get(), file->streams[track]->codecpar), "set the decoder up");
-  // This comes before any work of ktsvd's, since FFmpeg sets the context's flags. Should it lack NVDEC, it decodes in software and ktsvd uploads the frames.
+  // This comes before any work of ktsvd's, since FFmpeg sets the context's flags. Should it lack NVDEC, it
+  // decodes in software and ktsvd uploads the frames.
   if (ktsvd::Context().device().kind == ktsvd::Device::Kind::cuda)
     av_hwdevice_ctx_create(&decoder->hw_device_ctx, AV_HWDEVICE_TYPE_CUDA, "0", nullptr, primary_context);
   check(avcodec_open2(decoder.get(), codec, nullptr), "open the decoder");

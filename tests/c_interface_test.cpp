@@ -6,7 +6,9 @@ namespace {
 
 class CInterface : public InFolder {
  protected:
-  static bool says(const std::string& words) { return std::string(ktsvd_last_error()).find(words) != std::string::npos; }
+  static bool says(const std::string& words) {
+    return std::string(ktsvd_last_error()).find(words) != std::string::npos;
+  }
 };
 
 TEST_F(CInterface, ADictionaryIsTrainedSavedAndRepairsAStream) {
@@ -16,7 +18,9 @@ TEST_F(CInterface, ADictionaryIsTrainedSavedAndRepairsAStream) {
   ktsvd_context* context = nullptr;
   ktsvd_dictionary* dictionary = nullptr;
   ASSERT_EQ(ktsvd_context_create("cpu", 1, 0, nullptr, &context), KTSVD_OK);
-  ASSERT_EQ(ktsvd_dictionary_train(context, static_cast<const float*>(frames.data()), 24, 20, 4, 16, 1, &dictionary), KTSVD_OK);
+  ASSERT_EQ(ktsvd_dictionary_train(context, static_cast<const float*>(frames.data()), 24, 20, 4, 16, 1,
+                                   &dictionary),
+            KTSVD_OK);
   ASSERT_EQ(ktsvd_dictionary_save(dictionary, (folder / "d.npz").c_str()), KTSVD_OK) << ktsvd_last_error();
   ktsvd_dictionary_destroy(dictionary);
   ASSERT_EQ(ktsvd_dictionary_load((folder / "d.npz").c_str(), &dictionary), KTSVD_OK);
@@ -40,7 +44,9 @@ TEST_F(CInterface, ADictionaryIsTrainedSavedAndRepairsAStream) {
   EXPECT_EQ(latency, 3);
 
   const io::Array damaged = make_array(overwritten(clean, dead, 0)).permuted({2, 0, 1});
-  const auto frame = [&](Index t) { return ktsvd_frame{{static_cast<float*>(damaged.data()) + t * 480}, {96}, 0}; };
+  const auto frame = [&](Index t) {
+    return ktsvd_frame{{static_cast<float*>(damaged.data()) + t * 480}, {96}, 0};
+  };
   const std::array all{frame(0), frame(1), frame(2), frame(3)};
   EXPECT_EQ(ktsvd_video_exchange(video, all.data()), KTSVD_NO_FRAME);
   for (Index t = 1; t < 4; ++t) EXPECT_EQ(ktsvd_video_push(video, &all[t]), KTSVD_OK);

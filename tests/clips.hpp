@@ -14,7 +14,8 @@ class Picture {
  public:
   static constexpr std::uint8_t gap = 0xAB;
 
-  explicit Picture(const FrameFormat& format) : format_(format), word_(format.bits / 8 + (format.bits % 8 > 0 ? 1 : 0)) {
+  explicit Picture(const FrameFormat& format)
+      : format_(format), word_(format.bits / 8 + (format.bits % 8 > 0 ? 1 : 0)) {
     bytes = Tensor<std::uint8_t>({3, format.height, (3 * format.width + 3) * word_});
     std::fill_n(bytes.data(), bytes.size(), gap);
   }
@@ -32,7 +33,9 @@ class Picture {
   /// Of these bytes, or of a copy of them.
   [[nodiscard]] static Frame frame(Tensor<std::uint8_t>& memory) {
     const Index plane = memory.columns() * memory.depth();
-    return {{memory.data(), memory.data() + plane, memory.data() + 2 * plane}, {memory.depth(), memory.depth(), memory.depth()}, memory.space()};
+    return {{memory.data(), memory.data() + plane, memory.data() + 2 * plane},
+            {memory.depth(), memory.depth(), memory.depth()},
+            memory.space()};
   }
   [[nodiscard]] Frame frame() { return frame(bytes); }
 
@@ -45,14 +48,17 @@ class Picture {
   }
   void set(Index i, Index j, Index channel, double value) {
     const auto real = static_cast<float>(value);
-    const auto whole = static_cast<std::uint16_t>(word_ == 4 ? 0 : std::lround(std::clamp(value, 0.0, std::exp2(format_.bits) - 1)) << shift());
+    const auto whole = static_cast<std::uint16_t>(
+        word_ == 4 ? 0 : std::lround(std::clamp(value, 0.0, std::exp2(format_.bits) - 1)) << shift());
     std::memcpy(place(i, j, channel), word_ == 4 ? static_cast<const void*>(&real) : &whole, word_);
   }
 
   Tensor<std::uint8_t> bytes;
 
  private:
-  [[nodiscard]] bool paired() const { return format_.pixels == PixelFormat::nv12 || format_.pixels == PixelFormat::p010; }
+  [[nodiscard]] bool paired() const {
+    return format_.pixels == PixelFormat::nv12 || format_.pixels == PixelFormat::p010;
+  }
   [[nodiscard]] int shift() const { return format_.pixels == PixelFormat::p010 ? 16 - format_.bits : 0; }
 
   std::uint8_t* place(Index i, Index j, Index channel) {
@@ -75,7 +81,8 @@ inline Cube through(VideoStream& stream, const Cube& clip) {
   const auto pull_all = [&] {
     for (; stream.pull(picture.frame()); ++pulled) {
       for (Index n = 0; n < clip.rows * clip.columns; ++n)
-        result(n / clip.columns, n % clip.columns, pulled) = picture.get(n / clip.columns, n % clip.columns, 0);
+        result(n / clip.columns, n % clip.columns, pulled) =
+            picture.get(n / clip.columns, n % clip.columns, 0);
     }
   };
   for (Index t = 0; t < clip.depth; ++t) {

@@ -68,7 +68,8 @@ TEST_F(Command, DefectsThatWereFoundOnceRepairAnotherClip) {
   EXPECT_EQ(load("d.npz", "variances").rows, 50);
   report("info d.npz -o atoms.png");
   EXPECT_GT(io::read(folder / "atoms.png").shape()[0], 7 * 7);
-  EXPECT_EQ(report("complete in.npy --mask found.npy --dict d.npz --method fast -o out.npy")["filled"], 8 * inner(where, where));
+  EXPECT_EQ(report("complete in.npy --mask found.npy --dict d.npz --method fast -o out.npy")["filled"],
+            8 * inner(where, where));
   EXPECT_GT(psnr(load("out.npy"), clean), 55);
   EXPECT_EQ(report("denoise out.npy -o again.npy")["noise"], "none");
 }
@@ -86,8 +87,10 @@ TEST_F(Command, AnImageIsDenoisedThroughPipes) {
 TEST_F(Command, WhatEnviMarksIsFilledByCompleteAndKeptByDenoise) {
   const Cube clean = scene(24, 28, 4);
   const Cube dead = draws.marks(24, 28, 0.05);
-  io::Array array = make_array(overwritten(clean + 8 * draws.gaussian(24, 28, 4), dead, -9999), io::Type::int16);
-  array.metadata = {.format = io::Format::envi, .fields = {{"data ignore value", "-9999"}, {"map info", "{UTM, 1}"}}};
+  io::Array array =
+      make_array(overwritten(clean + 8 * draws.gaussian(24, 28, 4), dead, -9999), io::Type::int16);
+  array.metadata = {.format = io::Format::envi,
+                    .fields = {{"data ignore value", "-9999"}, {"map info", "{UTM, 1}"}}};
   io::write(folder / "in.hdr", array);
   report("complete in.hdr --method fast -o filled.hdr");
   EXPECT_GT(psnr(load("filled.hdr"), clean), 28);
@@ -104,12 +107,14 @@ TEST_F(Command, ColourClipsOfFourAxesAreRestoredInEitherOrder) {
   const io::Array clip = make_array(damaged).reshaped({20, 22, 6, 3});
   io::write(folder / "frames_first.npy", clip.permuted({2, 0, 1, 3}));
   io::write(folder / "dead.npy", make_array(dead).permuted({2, 0, 1}));
-  io::write_archive(folder / "matlab.npz", {{"clip", clip.permuted({0, 1, 3, 2})}, {"dead", make_array(dead)}});
+  io::write_archive(folder / "matlab.npz",
+                    {{"clip", clip.permuted({0, 1, 3, 2})}, {"dead", make_array(dead)}});
   report("complete frames_first.npy --layout thw --mask dead.npy --method fast -o a.npy");
   report("complete matlab.npz --variable clip --mask matlab.npz --mask-variable dead --method fast -o b.npy");
   const Cube first = make_cube(io::read(folder / "a.npy").permuted({1, 2, 0, 3}).reshaped({20, 22, 18}));
   EXPECT_GT(psnr(first, clean), 35);
-  EXPECT_EQ(make_cube(io::read(folder / "b.npy").permuted({0, 1, 3, 2}).reshaped({20, 22, 18})).values, first.values);
+  EXPECT_EQ(make_cube(io::read(folder / "b.npy").permuted({0, 1, 3, 2}).reshaped({20, 22, 18})).values,
+            first.values);
 }
 
 TEST_F(Command, ConvertChangesNoValue) {
@@ -177,9 +182,9 @@ TEST_F(Command, AFailureIsOneLineAndLeavesTheEarlierOutput) {
       {"denoise cube.npy -o out.npy --memory 3K", 2, "memory"},
       {"denoise cube.npy -o out.npy --device tpu", 2, "tpu"},
       {"denoise cube.npy -o out.doc", 2, "out.doc"},
-{"denoise cube.npy -o out.png", 1, "a PNG holds"},
-{"denoise cube.npy -o out.npy --latency 2", 2, "--latency"},
-{"info cube.npy -o out.png", 1, "not square"},
+      {"denoise cube.npy -o out.png", 1, "a PNG holds"},
+      {"denoise cube.npy -o out.npy --latency 2", 2, "--latency"},
+      {"info cube.npy -o out.png", 1, "not square"},
       {"denoise cube.npy -o out.npy --method paper --save-mask m.npy", 2, "--save-mask"},
       {"train cube.npy -o out.npy", 2, ".npz"},
       {"encode cube.npy --dict cube.npy -o out.npy", 2, "lambda"},
@@ -209,7 +214,8 @@ TEST_F(Command, ThePapersTrainingJobStaysUnder200MiB) {
   GTEST_SKIP() << "the sanitizer's own memory would be counted";
 #endif
   save("y.npy", draws.gaussian(64, 9000, 10));
-  ASSERT_EQ(shell("/usr/bin/time -f %M -o peak \"$k\" train y.npy --columns --sparsity 20 --iterations 2 --method paper "
+  ASSERT_EQ(shell("/usr/bin/time -f %M -o peak \"$k\" train y.npy --columns --sparsity 20 --iterations 2 "
+                  "--method paper "
                   "--threads 2 --device cpu -o d.npz")
                 .status,
             0);

@@ -11,17 +11,23 @@ namespace ktsvd::test {
 namespace {
 
 RestoreOptions quick(Method method) {
-  return {.method = method, .stride = 3, .patches = {.size = 5, .count = 150}, .training = {.atoms = 36, .iterations = 1}};
+  return {.method = method,
+          .stride = 3,
+          .patches = {.size = 5, .count = 150},
+          .training = {.atoms = 36, .iterations = 1}};
 }
 
 template <class T>
 class Completing : public Precise<T> {
  protected:
-  Cube completed(const Cube& cube, const Cube& mask, const RestoreOptions& options, const Dictionary<T>* given = nullptr) {
-    return this->cube(complete(this->context, this->tensor(overwritten(cube, mask, nan)), {}, options, given).cube);
+  Cube completed(const Cube& cube, const Cube& mask, const RestoreOptions& options,
+                 const Dictionary<T>* given = nullptr) {
+    return this->cube(
+        complete(this->context, this->tensor(overwritten(cube, mask, nan)), {}, options, given).cube);
   }
 
-  /// Each missing sample becomes the mean of the live ones of its frame within three pixels, or else stays as it is.
+  /// Each missing sample becomes the mean of the live ones of its frame within three pixels, or else stays as
+  /// it is.
   static Cube averaged(const Cube& cube, const Cube& mask) {
     Cube result = overwritten(cube, mask, 128);
     for (Index n = 0; n < std::ssize(cube.values); ++n) {
@@ -67,7 +73,10 @@ TYPED_TEST(Completing, BestIsTheReweightedPosteriorMean) {
     Cube column(side * side, 1, depth);
     column.values = patch.values;
     column.values = this->completed(patch, dead, {}, &model.dictionary).values;
-    EXPECT_LT(relative_error(column, reference::posterior_mean(model.atoms, model.variances, column, dead, 3)), 50 * this->rounding) << side;
+    EXPECT_LT(
+        relative_error(column, reference::posterior_mean(model.atoms, model.variances, column, dead, 3)),
+        50 * this->rounding)
+        << side;
   }
 }
 
@@ -77,9 +86,11 @@ TYPED_TEST(Completing, FastIsTheFirstPassOfIt) {
     Cube dead(5, 5, 1);
     dead.values[12] = dead.values[3] = dead.values[16] = 1;
     Cube column(25, 1, depth);
-    column.values = this->completed(this->draws.gaussian(5, 5, depth), dead, {Method::fast}, &model.dictionary).values;
+    column.values =
+        this->completed(this->draws.gaussian(5, 5, depth), dead, {Method::fast}, &model.dictionary).values;
     const Cube wanted = reference::posterior_mean(model.atoms, model.variances, column, dead, 1);
-    for (Index t = 0; t < depth; ++t) EXPECT_NEAR(column(12, 0, t), wanted(12, 0, t), 20 * this->rounding) << depth;
+    for (Index t = 0; t < depth; ++t)
+      EXPECT_NEAR(column(12, 0, t), wanted(12, 0, t), 20 * this->rounding) << depth;
   }
 }
 
@@ -89,9 +100,12 @@ TYPED_TEST(Completing, TrainingRecoversTheVariancesOfAGaussianModel) {
   atoms.values = {0.5, 0.5, 0.5, -0.5, 0.5, -0.5, 0.5, -0.5, -0.5, -0.5, -0.5, 0.5};
   const Cube codes = this->draws.gaussian(2, 3000, 1);
   Cube cube(2, 2, 3000);
-  for (Index n = 0; n < 12000; ++n) cube.values[n] = 7 + 3 * atoms(n / 3000, 0, 0) * codes(0, n % 3000, 0) + atoms(n / 3000, 1, 0) * codes(1, n % 3000, 0);
+  for (Index n = 0; n < 12000; ++n)
+    cube.values[n] =
+        7 + 3 * atoms(n / 3000, 0, 0) * codes(0, n % 3000, 0) + atoms(n / 3000, 1, 0) * codes(1, n % 3000, 0);
   const auto start = this->dictionary(atoms);
-  const auto found = train_on_patches(this->context, this->tensor(cube), {}, {.iterations = 0}, {}, &start).dictionary.variances;
+  const auto found = train_on_patches(this->context, this->tensor(cube), {}, {.iterations = 0}, {}, &start)
+                         .dictionary.variances;
   ASSERT_EQ(found.shape(), (Shape{4, 1, 1}));
   EXPECT_NEAR(found(0, 0, 0) / found(1, 0, 0), 9, 0.8);
   EXPECT_LT(found(2, 0, 0) + found(3, 0, 0), 0.01 * found(1, 0, 0));
@@ -143,7 +157,8 @@ TYPED_TEST(Completing, HowASampleIsMarkedAndWhatItHoldsMakeNoDifference) {
 }
 
 TYPED_TEST(Completing, APlanRepairsLikeTheFastMethodAtAnyDepth) {
-  const auto trained = train_on_patches(this->context, this->tensor(this->clean), {.size = 7, .count = 100}, {.atoms = 49, .iterations = 0});
+  const auto trained = train_on_patches(this->context, this->tensor(this->clean), {.size = 7, .count = 100},
+                                        {.atoms = 49, .iterations = 0});
   const Cube dead = this->draws.marks(18, 25, 0.1);
   const RepairPlan<TypeParam> plan(this->context, make_mask(dead), &trained.dictionary);
   const RepairPlan<TypeParam> general(this->context, make_mask(dead));
@@ -154,7 +169,8 @@ TYPED_TEST(Completing, APlanRepairsLikeTheFastMethodAtAnyDepth) {
       by.apply(cube.view());
       return this->cube(cube);
     };
-    EXPECT_EQ(repaired(plan).values, this->completed(truth, dead, {Method::fast}, &trained.dictionary).values);
+    EXPECT_EQ(repaired(plan).values,
+              this->completed(truth, dead, {Method::fast}, &trained.dictionary).values);
     EXPECT_GT(psnr(repaired(plan), truth), psnr(this->averaged(truth, dead), truth) + 10);
     EXPECT_GT(psnr(repaired(general), truth), psnr(this->averaged(truth, dead), truth) + 10);
   }
@@ -165,11 +181,16 @@ TYPED_TEST(Completing, APlanRepairsLikeTheFastMethodAtAnyDepth) {
 TYPED_TEST(Completing, ADictionaryWithoutVariancesGetsThemFromTheCube) {
   const Cube dead = this->draws.marks(18, 25, 0.3);
   for (const Setting& setting : this->draws.settings(4)) {
-    auto trained = train_on_patches(this->context, this->tensor(this->clean), {.size = 5, .count = 100},
-                                    {.atoms = 36, .iterations = 0, .transform = setting.transform}, make_mask(dead));
+    auto trained =
+        train_on_patches(this->context, this->tensor(this->clean), {.size = 5, .count = 100},
+                         {.atoms = 36, .iterations = 0, .transform = setting.transform}, make_mask(dead));
     EXPECT_TRUE(trained.dictionary.variances.empty());
-    EXPECT_GT(psnr(this->completed(this->clean, dead, {.method = Method::fast, .patches = {.count = 100}}, &trained.dictionary), this->clean), 40);
-    EXPECT_TRUE(refuses<InvalidData>("no variances", [&] { RepairPlan<TypeParam>(this->context, make_mask(dead), &trained.dictionary); }));
+    EXPECT_GT(psnr(this->completed(this->clean, dead, {.method = Method::fast, .patches = {.count = 100}},
+                                   &trained.dictionary),
+                   this->clean),
+              40);
+    EXPECT_TRUE(refuses<InvalidData>(
+        "no variances", [&] { RepairPlan<TypeParam>(this->context, make_mask(dead), &trained.dictionary); }));
   }
 }
 
@@ -177,7 +198,9 @@ TYPED_TEST(Completing, TheResultFollowsTheValueRange) {
   const Cube dead = this->draws.marks(18, 25, 0.3);
   const double wanted = psnr(this->completed(this->clean, dead, quick(Method::best)), this->clean);
   for (const double scale : {1e-30, 1e35}) {
-    EXPECT_NEAR(psnr(1 / scale * this->completed(scale * this->clean, dead, quick(Method::best)), this->clean), wanted, 0.1);
+    EXPECT_NEAR(
+        psnr(1 / scale * this->completed(scale * this->clean, dead, quick(Method::best)), this->clean),
+        wanted, 0.1);
   }
 }
 
@@ -202,11 +225,14 @@ TYPED_TEST(Completing, NeitherThreadsNorTheWorkspaceChangeTheResult) {
   const auto run = [&](int threads, std::size_t workspace) {
     Context own = make_context(threads, workspace);
     Index total = 0;
-    const RestoreOptions options{.stride = 3, .progress = [&](const Progress& progress) { return (total = progress.total) > 0; }};
-    const Cube result = this->cube(to_host(own, complete(own, cube, make_mask(dead), options, &model.dictionary).cube));
+    const RestoreOptions options{
+        .stride = 3, .progress = [&](const Progress& progress) { return (total = progress.total) > 0; }};
+    const Cube result =
+        this->cube(to_host(own, complete(own, cube, make_mask(dead), options, &model.dictionary).cube));
     return std::pair(result, total);
   };
-  if (this->context.device().kind != Device::Kind::cpu) GTEST_SKIP() << "the regions are the scheduler's, and slow to emulate";
+  if (this->context.device().kind != Device::Kind::cpu)
+    GTEST_SKIP() << "the regions are the scheduler's, and slow to emulate";
   const auto [roomy, whole] = run(1, 256 << 20);
   const auto [cramped, parts] = run(3, 1 << 20);
   EXPECT_EQ(cramped.values, roomy.values);
@@ -224,8 +250,10 @@ TYPED_TEST(Completing, BadInputIsRefused) {
   model.dictionary.variances = this->tensor(Cube(4, 2, 1));
   EXPECT_TRUE(refused("5 x 2"));
   EXPECT_TRUE(refuses<InvalidOption>("lambda", [&] { this->completed(this->clean, dead, {.lambda = 1}); }));
-  EXPECT_TRUE(refuses<InvalidOption>("up to 16", [&] { this->completed(this->clean, dead, {.patches = {.size = 17}}); }));
-  EXPECT_TRUE(refuses<InvalidData>("no live", [&] { RepairPlan<TypeParam>(this->context, make_mask(this->draws.marks(3, 3, 1))); }));
+  EXPECT_TRUE(refuses<InvalidOption>("up to 16",
+                                     [&] { this->completed(this->clean, dead, {.patches = {.size = 17}}); }));
+  EXPECT_TRUE(refuses<InvalidData>(
+      "no live", [&] { RepairPlan<TypeParam>(this->context, make_mask(this->draws.marks(3, 3, 1))); }));
   RestoreOptions options = quick(Method::best);
   options.progress = [](const Progress& progress) { return progress.stage == Progress::Stage::training; };
   EXPECT_TRUE(refuses<Cancelled>("restoring", [&] { this->completed(this->clean, dead, options); }));

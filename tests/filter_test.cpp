@@ -22,9 +22,11 @@ TEST_F(Filter, AStreamIsRestoredWithItsHeadersKept) {
   std::string clip = header;
   const std::string frames = contents("in.y4m").substr(contents("in.y4m").find("FRAME"));
   for (int t = 0; t < 13; ++t)
-    clip += "FRAME X" + std::to_string(t % 10) + frames.substr(t * 1542 + 5, 1537) + std::string(2 * 1536, 'c') + std::string(1536, static_cast<char>(t));
+    clip += "FRAME X" + std::to_string(t % 10) + frames.substr(t * 1542 + 5, 1537) +
+            std::string(2 * 1536, 'c') + std::string(1536, static_cast<char>(t));
   static_cast<void>(put("alpha.y4m", clip));
-  for (const std::string task : {"complete - --mask dead.png --method fast", "complete - --mask dead.png", "denoise - --save-mask found.txt"}) {
+  for (const std::string task : {"complete - --mask dead.png --method fast", "complete - --mask dead.png",
+                                 "denoise - --save-mask found.txt"}) {
     const Outcome outcome = shell("cat alpha.y4m | \"$k\" " + task + " -o - " + quick);
     ASSERT_EQ(outcome.out.size(), clip.size()) << outcome.err;
     EXPECT_TRUE(outcome.out.starts_with(header));
@@ -42,7 +44,8 @@ TEST_F(Filter, ACutStreamGivesItsWholeFramesAndThenAnError) {
   static_cast<void>(put("cut.y4m", whole.substr(0, whole.size() - 2000)));
   static_cast<void>(put("earlier.y4m", "earlier"));
   for (const std::string output : {"- >piped.y4m", "new.y4m", "earlier.y4m"}) {
-    const Outcome outcome = shell("cat cut.y4m | \"$k\" complete - --mask dead.png" + quick + " -o " + output);
+    const Outcome outcome =
+        shell("cat cut.y4m | \"$k\" complete - --mask dead.png" + quick + " -o " + output);
     EXPECT_EQ(outcome.status, 1);
     EXPECT_NE(outcome.err.find("after 11 whole frames"), std::string::npos) << outcome.err;
   }
@@ -52,8 +55,9 @@ TEST_F(Filter, ACutStreamGivesItsWholeFramesAndThenAnError) {
 }
 
 TEST_F(Filter, AClosedPipeEndsItQuietly) {
-  const Outcome outcome = shell("(head -n 1 in.y4m; while tail -c 1542 in.y4m; do :; done) 2>/dev/null | "
-                                "(\"$k\" complete - --mask dead.png --method fast -o -; echo $? >status) | head -c 5000");
+  const Outcome outcome = shell(
+      "(head -n 1 in.y4m; while tail -c 1542 in.y4m; do :; done) 2>/dev/null | "
+      "(\"$k\" complete - --mask dead.png --method fast -o -; echo $? >status) | head -c 5000");
   EXPECT_EQ(outcome.out.size(), 5000U);
   EXPECT_EQ(outcome.err, "");
   EXPECT_EQ(contents("status"), "0\n");
@@ -61,8 +65,12 @@ TEST_F(Filter, AClosedPipeEndsItQuietly) {
 
 TEST_F(Filter, OtherVideosKeepTheirFrameRateAndSoundWhateverTheirName) {
   const std::string name = "'./-a b:$(x);.mkv'";
-  ASSERT_EQ(shell("ffmpeg -v error -r 12 -i in.y4m -f lavfi -i sine=d=1 -c:v ffv1 -c:a flac file:" + name).status, 0);
-  const auto sound = [&](const std::string& file) { return shell("ffmpeg -v error -i file:" + file + " -map 0:a -f md5 -").out; };
+  ASSERT_EQ(
+      shell("ffmpeg -v error -r 12 -i in.y4m -f lavfi -i sine=d=1 -c:v ffv1 -c:a flac file:" + name).status,
+      0);
+  const auto sound = [&](const std::string& file) {
+    return shell("ffmpeg -v error -i file:" + file + " -map 0:a -f md5 -").out;
+  };
   for (const std::string output : {"out.mkv", "out.mp4"}) {
     report("complete " + name + " --mask dead.png --method fast -o " + output);
     const auto found = report("info " + output);
@@ -82,8 +90,12 @@ TEST_F(Filter, MemoryDoesNotGrowWithTheClip) {
   GTEST_SKIP() << "the sanitizer's own memory would be counted";
 #endif
   const auto peak = [&](int frames) {
-    EXPECT_EQ(shell("ffmpeg -v error -f lavfi -i testsrc=s=160x120 -pix_fmt gray -frames:v " + std::to_string(frames) +
-                    " -f yuv4mpegpipe - | /usr/bin/time -f %M -o peak \"$k\" denoise - --method fast --sigma 20 --stride 8 --device cpu -o /dev/null").status, 0);
+    EXPECT_EQ(shell("ffmpeg -v error -f lavfi -i testsrc=s=160x120 -pix_fmt gray -frames:v " +
+                    std::to_string(frames) +
+                    " -f yuv4mpegpipe - | /usr/bin/time -f %M -o peak \"$k\" denoise - --method fast --sigma "
+                    "20 --stride 8 --device cpu -o /dev/null")
+                  .status,
+              0);
     return std::stod(contents("peak"));
   };
   EXPECT_LT(peak(400), 1.2 * peak(40));

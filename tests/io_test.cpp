@@ -122,7 +122,8 @@ TEST_F(Files, AnArchiveGivesItsOneCubeOrListsTheChoices) {
   EXPECT_EQ(io::read(folder / "one.npz").shape().size(), 3U);
   EXPECT_EQ(make_cube(io::read(folder / "two.npz", {"right"})).values, (2 * cube).values);
   EXPECT_TRUE(refuses<FileError>("'left' (2 x 2 x 2), 'right'", [&] { io::read(folder / "two.npz"); }));
-  EXPECT_TRUE(refuses<FileError>("'left' (2 x 2 x 2), 'right'", [&] { io::read(folder / "two.npz", {"other"}); }));
+  EXPECT_TRUE(
+      refuses<FileError>("'left' (2 x 2 x 2), 'right'", [&] { io::read(folder / "two.npz", {"other"}); }));
 }
 
 TEST_F(Files, NumpysCompressedArchiveIsRead) {
@@ -176,14 +177,20 @@ TEST_F(Files, ACheckpointOfFormat1Resumes) {
   // Two iterations of these options on these columns.
   Tensor<double> y({3, 8, 2});
   for (Index n = 0; n < y.size(); ++n) y.data()[n] = static_cast<double>(n * n % 11) - 5;
-  const ColumnSource<double> source{y.shape(), [&](Index first, Index count) { return Samples<double>{{y.view().range(1, first, count), nullptr}}; }};
-  const TrainingOptions options{.atoms = 4, .iterations = 3, .coding = {.lambda = 2}, .update = AtomUpdate::approximate};
+  const ColumnSource<double> source{y.shape(), [&](Index first, Index count) {
+                                      return Samples<double>{{y.view().range(1, first, count), nullptr}};
+                                    }};
+  const TrainingOptions options{
+      .atoms = 4, .iterations = 3, .coding = {.lambda = 2}, .update = AtomUpdate::approximate};
   const Checkpoint checkpoint = io::load_checkpoint(samples / "checkpoint-format-1.npz");
   ASSERT_EQ(checkpoint.objective.size(), 2U);
   EXPECT_EQ(checkpoint.codes.shape, (Shape{4, 8, 2}));
   Context context = make_context();
-  EXPECT_NEAR(train(context, source, options, {.resume = &checkpoint}).objective.at(2) / train(context, source, options).objective.at(2), 1, 1e-3);
-  EXPECT_TRUE(refuses<FileError>("not a checkpoint", [&] { io::load_checkpoint(samples / "compressed.npz"); }));
+  EXPECT_NEAR(train(context, source, options, {.resume = &checkpoint}).objective.at(2) /
+                  train(context, source, options).objective.at(2),
+              1, 1e-3);
+  EXPECT_TRUE(
+      refuses<FileError>("not a checkpoint", [&] { io::load_checkpoint(samples / "compressed.npz"); }));
 }
 
 TEST_F(Files, AFailedWriteLeavesTheEarlierFileAndNothingElse) {

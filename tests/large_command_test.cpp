@@ -16,6 +16,10 @@ TEST_F(LargeCommand, ColumnsAreTrainedOnAndCodedInParts) {
   report("train y.npy -o whole.npz" + train);
   report("train turned.npy --layout thw --memory 1M -o parts.npz" + train);
   EXPECT_EQ(contents("parts.npz"), contents("whole.npz"));
+  report("train y.npy --method paper -o paper.npz" + train);
+  EXPECT_NE(contents("paper.npz"), contents("whole.npz"));
+  report("train y.npy --method paper --memory 1M -o paper.npz" + train);
+  EXPECT_EQ(contents("paper.npz"), contents("whole.npz"));
 
   const std::string encode = "encode y.npy --dict whole.npz --mask m.npy --lambda 6";
   const auto whole = report(encode + " -o x.npy");

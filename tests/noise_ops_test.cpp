@@ -14,7 +14,9 @@ template <class T>
 class NoiseOperations : public Precise<T> {
  protected:
   Tensor<T> resident(const Cube& values) { return to_device(this->context, this->tensor(values)); }
-  Array<T> array(const Cube& values) { return backend.upload(std::vector<T>(values.values.begin(), values.values.end())); }
+  Array<T> array(const Cube& values) {
+    return backend.upload(std::vector<T>(values.values.begin(), values.values.end()));
+  }
 
   /// Patches of 6 x 6 from frames x rows x columns, as columns.
   static Cube patches(const Cube& frames, Index frame, const std::vector<Index>& corners) {
@@ -42,17 +44,23 @@ TYPED_TEST(NoiseOperations, BandsAreMultipliedAndMixed) {
   Cube mixed(3, 70, 2);
   Cube products(6, 6, 1);
   for (Index pixel = 0; pixel < 210; ++pixel) {
-    const auto entry = [&](Index k) { return k == 5 ? 1 : 2 * (cube.values[5 * pixel + k] - cube.values[k]); };
+    const auto entry = [&](Index k) {
+      return k == 5 ? 1 : 2 * (cube.values[5 * pixel + k] - cube.values[k]);
+    };
     for (Index n = 0; n < 36; ++n) products.values[n] += entry(n / 6) * entry(n % 6);
     for (Index n = 0; n < 10; ++n) {
-      mixed.values[2 * pixel + n / 5] += (matrix.values[n] * (2 * cube.values[5 * pixel + n % 5] - origin.values[n % 5]) + shift.values[n / 5] / 5) / 4;
+      mixed.values[2 * pixel + n / 5] +=
+          (matrix.values[n] * (2 * cube.values[5 * pixel + n % 5] - origin.values[n % 5]) +
+           shift.values[n / 5] / 5) /
+          4;
     }
   }
   Cube found(6, 6, 1);
   found.values = this->backend.download(this->ops.band_products(this->resident(cube), 2));
   EXPECT_LT(relative_error(found, products), 1e-12);
   Tensor<TypeParam> out(this->context, {3, 70, 2});
-  this->ops.mix_bands(this->resident(cube), {this->array(matrix), this->array(origin), this->array(shift), 2, 4}, out.view());
+  this->ops.mix_bands(this->resident(cube),
+                      {this->array(matrix), this->array(origin), this->array(shift), 2, 4}, out.view());
   EXPECT_LT(relative_error(this->cube(out), mixed), this->rounding);
 }
 
@@ -82,9 +90,12 @@ TYPED_TEST(NoiseOperations, AGroupHoldsTheNearestPatchesOfItsWindow) {
     for (Index corner = 0; corner < 7 * 50; ++corner) {
       if (corner % 50 > std::min<Index>(column + 16, 44) || corner % 50 < column - 15) continue;
       double distance = 0;
-      for (Index f = 0; f < 3; ++f) distance += std::pow(frobenius(this->patches(frames, f, {corner}) - this->patches(frames, f, {own})), 2);
+      for (Index f = 0; f < 3; ++f)
+        distance +=
+            std::pow(frobenius(this->patches(frames, f, {corner}) - this->patches(frames, f, {own})), 2);
       found += members.contains(corner) ? 1 : 0;
-      members.contains(corner) ? farthest_in = std::max(farthest_in, distance) : nearest_out = std::min(nearest_out, distance);
+      members.contains(corner) ? farthest_in = std::max(farthest_in, distance)
+                               : nearest_out = std::min(nearest_out, distance);
     }
     EXPECT_EQ(found, 40);
     EXPECT_LT(farthest_in, 1.001 * nearest_out);
@@ -102,7 +113,9 @@ TYPED_TEST(NoiseOperations, GroupsAreFilteredAndAddedWhereTheyLie) {
     Cube cover(50, 11, 1);
     for (Index task = 0; task < 2 * grid.count(); ++task) {
       const std::vector<Index> group(corners.begin() + task / 2 * 40, corners.begin() + task / 2 * 40 + 40);
-      const Cube filtered = reference::wiener_filtered(this->patches(noisy, task % 2, group), this->patches(pilot, task % 2, group), centre == wiener::Centre::patch);
+      const Cube filtered =
+          reference::wiener_filtered(this->patches(noisy, task % 2, group),
+                                     this->patches(pilot, task % 2, group), centre == wiener::Centre::patch);
       for (Index n = 0; n < 36 * 40; ++n) {
         sum.values[task % 2 * 550 + this->offset(sum, group, n)] += filtered.values[n];
         cover.values[this->offset(sum, group, n)] += 0.5;
@@ -110,7 +123,8 @@ TYPED_TEST(NoiseOperations, GroupsAreFilteredAndAddedWhereTheyLie) {
     }
     Tensor<TypeParam> found(this->context, {2, 50, 11});
     Tensor<TypeParam> counted(this->context, {50, 11, 1});
-    this->ops.filter_groups({this->resident(noisy), this->resident(pilot), grid, groups, centre}, found.view(), counted.data());
+    this->ops.filter_groups({this->resident(noisy), this->resident(pilot), grid, groups, centre},
+                            found.view(), counted.data());
     EXPECT_LT(relative_error(this->cube(found), sum), 10 * this->rounding);
     EXPECT_EQ(this->cube(counted).values, cover.values);
   }

@@ -65,14 +65,16 @@ TYPED_TEST(Parity, CompletionReachesTheSamePsnr) {
   for (const Method method : {Method::best, Method::fast, Method::paper}) {
     this->options.method = method;
     this->expect_alike(0.1, [&](Context& on) {
-      return psnr(this->cube(to_host(on, complete(on, this->tensor(this->clean), dead, this->options).cube)), this->clean);
+      return psnr(this->cube(to_host(on, complete(on, this->tensor(this->clean), dead, this->options).cube)),
+                  this->clean);
     });
   }
 }
 
 TYPED_TEST(Parity, DenoisingReachesTheSamePsnr) {
   const Cube truth = scene(20, 23, 4);
-  const Cube noisy = truth + 15 * this->draws.gaussian(20, 23, 4) + 200 * live_part(this->draws.gaussian(20, 23, 4), this->draws.marks(20, 23, 0.97));
+  const Cube noisy = truth + 15 * this->draws.gaussian(20, 23, 4) +
+                     200 * live_part(this->draws.gaussian(20, 23, 4), this->draws.marks(20, 23, 0.97));
   for (const Method method : {Method::best, Method::fast, Method::paper}) {
     this->options.method = method;
     this->expect_alike(0.1, [&](Context& on) {

@@ -58,7 +58,8 @@ TYPED_TEST_SUITE(Training, Precisions);
 
 TYPED_TEST(Training, PlantedAtomsAreFoundWithEveryCoderAndUpdate) {
   for (const auto& [coding, update] : {std::pair{CodingOptions{.lambda = 1.5}, AtomUpdate::sums},
- {{.lambda = 1.5, .solver = Solver::admm}, AtomUpdate::exact}, {{.sparsity = 2}, AtomUpdate::approximate}}) {
+                                       {{.lambda = 1.5, .solver = Solver::admm}, AtomUpdate::exact},
+                                       {{.sparsity = 2}, AtomUpdate::approximate}}) {
     const auto result = train(this->context, this->tensor(this->y),
                               {.atoms = 14, .iterations = 10, .coding = coding, .update = update});
     EXPECT_GE(recovered(this->planted, this->atoms(result)), 9);
@@ -115,7 +116,8 @@ TYPED_TEST(Training, OneApproximateUpdateIsAPowerStep) {
   const Cube first = this->draws.unit_atoms(7, 1, 5);
   const auto start = this->dictionary(first);
   const Cube atom = this->atoms(
-      train(this->context, this->tensor(data), {.iterations = 1, .coding = {.sparsity = 1}, .update = AtomUpdate::approximate}, {}, &start));
+      train(this->context, this->tensor(data),
+            {.iterations = 1, .coding = {.sparsity = 1}, .update = AtomUpdate::approximate}, {}, &start));
   const Cube stepped = plain.product(data, plain.product(plain.transpose(data), first));
   const Cube sizes = plain.product(plain.transpose(stepped), stepped);
   const Cube overlaps = plain.product(plain.transpose(atom), stepped);
@@ -139,10 +141,12 @@ TYPED_TEST(Training, UnusedAndDuplicateAtomsAreReplaced) {
   const auto start = this->dictionary(atoms);
   const auto data =
       this->tensor(reference::Algebra().product(this->planted, this->draws.sparse_codes(10, 200, 3, 1)));
-  for (const auto& [coding, update] : {std::pair{CodingOptions{.sparsity = 1}, AtomUpdate::sums}, {{.lambda = 2}, AtomUpdate::approximate}}) {
+  for (const auto& [coding, update] : {std::pair{CodingOptions{.sparsity = 1}, AtomUpdate::sums},
+                                       {{.lambda = 2}, AtomUpdate::approximate}}) {
     const auto kept =
         train(this->context, data, {.iterations = 2, .coding = coding, .replace_atoms = false}, {}, &start);
-    const auto mended = train(this->context, data, {.iterations = 6, .coding = coding, .update = update}, {}, &start);
+    const auto mended =
+        train(this->context, data, {.iterations = 6, .coding = coding, .update = update}, {}, &start);
     EXPECT_EQ(kept.replaced, 0);
     EXPECT_LT(recovered(this->planted, this->atoms(kept)), 10);
     EXPECT_GE(mended.replaced, 1);

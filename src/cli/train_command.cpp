@@ -24,14 +24,17 @@ Samples<T> filled(Context& context, Samples<T> cube, bool alone) {
   return {complete(context, values, cube.missing, {.method = Method::fast}).cube};
 }
 
-/// learn(options, run, start) does the work.
+/// learn(options, run, start) does the work, on columns of so many numbers in all.
 template <class T, class Learn>
-void train_by(Job& job, const Learn& learn) {
+void train_by(Job& job, double numbers, const Learn& learn) {
   const Arguments& args = job.args;
   const RestoreOptions restore = job.options().restore;
   TrainingOptions options = restore.training;
   options.progress = restore.progress;
-  if (restore.method == Method::paper && options.update == AtomUpdate::automatic && job.ranks.count == 1)
+  // Algorithm 2 holds the columns and their residual.
+  const bool fits =
+      job.ranks.count == 1 && 2 * numbers * sizeof(T) <= static_cast<double>(args.context.workspace);
+  if (restore.method == Method::paper && options.update == AtomUpdate::automatic && fits)
     options.update = AtomUpdate::approximate;
   TrainingRun run{job.ranks};
   std::optional<Checkpoint> earlier;
@@ -70,9 +73,11 @@ void train_on_columns(Job& job) {
     const auto read = [&](Index first, Index count) {
       return job.untimed([&] { return files.read<T>(first, count); });
     };
-    train_by<T>(job, [&](const TrainingOptions& options, const TrainingRun& run, const Dictionary<T>* start) {
-      return train(job.context, ColumnSource<T>{files.shape(), read}, options, run, start);
-    });
+    const Shape& shape = files.shape();
+    train_by<T>(job, static_cast<double>(shape[0] * shape[1] * shape[2]),
+                [&](const TrainingOptions& options, const TrainingRun& run, const Dictionary<T>* start) {
+                  return train(job.context, ColumnSource<T>{files.shape(), read}, options, run, start);
+                });
   });
 }
 
@@ -94,10 +99,13 @@ void train_on_cubes(Job& job) {
                  ? std::move(cube)
                  : filled(job.context, std::move(cube), files.shapes().size() == 1);
     };
-    train_by<T>(job, [&](const TrainingOptions& options, const TrainingRun& run, const Dictionary<T>* start) {
-      return train_on_patches(job.context, CubeSeries<T>{files.shapes(), read}, restore.patches, options, run,
-                              start);
-    });
+    const double numbers = std::pow(size, 2) * static_cast<double>(depth) *
+                           static_cast<double>(restore.patches.count.value_or(10000));
+    train_by<T>(job, numbers,
+                [&](const TrainingOptions& options, const TrainingRun& run, const Dictionary<T>* start) {
+                  return train_on_patches(job.context, CubeSeries<T>{files.shapes(), read}, restore.patches,
+                                          options, run, start);
+                });
   });
 }
 

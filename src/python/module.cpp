@@ -31,9 +31,11 @@ nb::tuple give_dictionary(Dictionary<T> dictionary) {
   const TensorView<const double> matrix = dictionary.transform.matrix();
   Tensor<double> copy(matrix.shape());
   std::copy_n(matrix.data(), matrix.size(), copy.data());
-  const nb::object transform = matrix.empty() ? nb::str(dictionary.transform.kind() == Transform::Kind::dft ? "dft" : "dct")
-                                              : give(std::move(copy), 0, 2);
-  return nb::make_tuple(give(std::move(dictionary.atoms)), transform, give(std::move(dictionary.variances), 0, 2));
+  const nb::object transform =
+      matrix.empty() ? nb::str(dictionary.transform.kind() == Transform::Kind::dft ? "dft" : "dct")
+                     : give(std::move(copy), 0, 2);
+  return nb::make_tuple(give(std::move(dictionary.atoms)), transform,
+                        give(std::move(dictionary.variances), 0, 2));
 }
 
 nb::object product(Session& session, const Borrowed& a, const Borrowed& b, const nb::dict& keywords) {
@@ -50,9 +52,11 @@ nb::tuple decompose(Session& session, const Borrowed& a, const nb::dict& keyword
   return in_precision(a, [&]<class T>(T) {
     Svd<T> svd = session.run([&] {
       Svd<T> found = tsvd(session.context, a.view<T>(), options);
-      return Svd<T>{session.beside(a, std::move(found.u)), session.beside(a, std::move(found.s)), session.beside(a, std::move(found.v))};
+      return Svd<T>{session.beside(a, std::move(found.u)), session.beside(a, std::move(found.s)),
+                    session.beside(a, std::move(found.v))};
     });
-    return nb::make_tuple(give_from(session, std::move(svd.u)), give_from(session, std::move(svd.s)), give_from(session, std::move(svd.v)));
+    return nb::make_tuple(give_from(session, std::move(svd.u)), give_from(session, std::move(svd.s)),
+                          give_from(session, std::move(svd.v)));
   });
 }
 
@@ -70,14 +74,17 @@ nb::tuple code(Session& session, const Borrowed& y, const Mask& mask, bool spars
       return found;
     });
     Codes<T>& codes = result.codes;
-    const nb::object values = sparse ? nb::make_tuple(give(std::move(codes.offsets), 0, 1), give(std::move(codes.atoms), 0, 1), give(std::move(codes.tubes)))
-                                     : give_from(session, std::move(dense));
+    const nb::object values =
+        sparse ? nb::make_tuple(give(std::move(codes.offsets), 0, 1), give(std::move(codes.atoms), 0, 1),
+                                give(std::move(codes.tubes)))
+               : give_from(session, std::move(dense));
     return nb::make_tuple(values, result.objective, result.unconverged);
   });
 }
 
 /// The dictionary, the objective's history, and lambda.
-nb::tuple learn(Session& session, const Borrowed& data, const Mask& mask, bool columns, const nb::dict& keywords) {
+nb::tuple learn(Session& session, const Borrowed& data, const Mask& mask, bool columns,
+                const nb::dict& keywords) {
   const Keywords given(keywords);
   const TrainingOptions options = given.training();
   const PatchOptions patches = given.patches();
@@ -85,30 +92,37 @@ nb::tuple learn(Session& session, const Borrowed& data, const Mask& mask, bool c
     const std::optional<Dictionary<T>> start = given.dictionary<T>();
     TrainingResult<T> result = session.run([&] {
       return columns ? train(session.context, data.view<T>(), options, mask_of(mask), pointer_to(start))
-                     : train_on_patches(session.context, data.view<T>(), patches, options, mask_of(mask), pointer_to(start));
+                     : train_on_patches(session.context, data.view<T>(), patches, options, mask_of(mask),
+                                        pointer_to(start));
     });
     return nb::make_tuple(give_dictionary(std::move(result.dictionary)), result.objective, result.lambda);
   });
 }
 
 /// The cube, the defects, sigma, and the bands' sigmas.
-nb::tuple restore(Session& session, const Borrowed& cube, const Mask& mask, bool denoising, const nb::dict& keywords) {
+nb::tuple restore(Session& session, const Borrowed& cube, const Mask& mask, bool denoising,
+                  const nb::dict& keywords) {
   const DenoiseOptions options = Keywords(keywords).restoration();
   return in_precision(cube, [&]<class T>(T) {
     const std::optional<Dictionary<T>> dictionary = Keywords(keywords).dictionary<T>();
     Restoration<T> result = session.run([&] {
-      Restoration<T> found = denoising ? denoise(session.context, cube.view<T>(), options, pointer_to(dictionary))
-                                       : complete(session.context, cube.view<T>(), mask_of(mask), options.restore, pointer_to(dictionary));
+      Restoration<T> found = denoising
+                                 ? denoise(session.context, cube.view<T>(), options, pointer_to(dictionary))
+                                 : complete(session.context, cube.view<T>(), mask_of(mask), options.restore,
+                                            pointer_to(dictionary));
       found.cube = session.beside(cube, std::move(found.cube));
       return found;
     });
-    return nb::make_tuple(give_from(session, std::move(result.cube), cube.array.ndim()), give(std::move(result.defects), 0, 2), result.sigma, result.band_sigmas);
+    return nb::make_tuple(give_from(session, std::move(result.cube), cube.array.ndim()),
+                          give(std::move(result.defects), 0, 2), result.sigma, result.band_sigmas);
   });
 }
 
 nb::object move(Session& session, const Borrowed& array, bool to_gpu) {
   const auto moved = [&]<class T>(T) {
-    return give_from(session, session.run([&] { return to_gpu ? to_device(session.context, array.view<T>()) : to_host(session.context, array.view<T>()); }),
+    return give_from(session, session.run([&] {
+      return to_gpu ? to_device(session.context, array.view<T>()) : to_host(session.context, array.view<T>());
+    }),
                      array.array.ndim());
   };
   return array.array.dtype().bits == 8 ? moved(std::uint8_t{}) : in_precision(array, moved);
@@ -118,17 +132,20 @@ nb::object move(Session& session, const Borrowed& array, bool to_gpu) {
 class Online {
  public:
   Online(Session& session, bool single, const nb::dict& keywords)
-      : session_(session), trainer_(single ? Trainer(make<float>(keywords)) : Trainer(make<double>(keywords))) {}
+      : session_(session),
+        trainer_(single ? Trainer(make<float>(keywords)) : Trainer(make<double>(keywords))) {}
 
   /// The objective, the dictionary, and lambda.
   nb::tuple partial_fit(const Borrowed& y) {
-    return std::visit([&]<class T>(OnlineTrainer<T>& trainer) {
-      auto [objective, dictionary] = session_.run([&] {
-        const double value = trainer.partial_fit(y.view<T>());
-        return std::pair(value, trainer.dictionary());
-      });
-      return nb::make_tuple(objective, give_dictionary(std::move(dictionary)), trainer.lambda());
-    }, trainer_);
+    return std::visit(
+        [&]<class T>(OnlineTrainer<T>& trainer) {
+          auto [objective, dictionary] = session_.run([&] {
+            const double value = trainer.partial_fit(y.view<T>());
+            return std::pair(value, trainer.dictionary());
+          });
+          return nb::make_tuple(objective, give_dictionary(std::move(dictionary)), trainer.lambda());
+        },
+        trainer_);
   }
 
  private:
@@ -146,12 +163,16 @@ class Online {
 };
 
 void save(const std::string& path, const Borrowed& atoms, const nb::dict& keywords) {
-  in_precision(atoms, [&]<class T>(T) { io::save_dictionary(path, Keywords(keywords).dictionary<T>().value_or(Dictionary<T>())); });
+  in_precision(atoms, [&]<class T>(T) {
+    io::save_dictionary(path, Keywords(keywords).dictionary<T>().value_or(Dictionary<T>()));
+  });
 }
 
 nb::tuple load(const std::string& path) {
-  const bool exact = io::read(path, {io::Input(path).format() == io::Format::npz ? "atoms" : ""}).type() == io::Type::float64;
-  return exact ? give_dictionary(io::load_dictionary<double>(path)) : give_dictionary(io::load_dictionary<float>(path));
+  const bool exact = io::read(path, {io::Input(path).format() == io::Format::npz ? "atoms" : ""}).type() ==
+                     io::Type::float64;
+  return exact ? give_dictionary(io::load_dictionary<double>(path))
+               : give_dictionary(io::load_dictionary<float>(path));
 }
 
 void translate(const std::exception_ptr& failure, void* /*payload*/) {
@@ -176,17 +197,26 @@ void bind(nb::module_& module) {
       .def(nb::init<nb::ndarray<nb::ro>>(), nb::arg("array").noconvert())
       .def_prop_ro("on_gpu", &Borrowed::on_gpu)
       .def_prop_ro("exact", &Borrowed::holds<double>)
-      .def_prop_ro("shape", [](const Borrowed& self) { return std::vector<Index>(self.array.shape_ptr(), self.array.shape_ptr() + self.array.ndim()); });
+      .def_prop_ro("shape", [](const Borrowed& self) {
+        return std::vector<Index>(self.array.shape_ptr(), self.array.shape_ptr() + self.array.ndim());
+      });
 
   nb::class_<Session>(module, "Session")
-      .def("__init__", [](Session* self, const std::string& device, int threads, std::size_t memory, std::uintptr_t stream, bool tf32) {
-             new (self) Session({.device = Device::parse(device), .threads = threads, .workspace = memory, .stream = std::bit_cast<void*>(stream), .tf32 = tf32});
+      .def("__init__",
+           [](Session* self, const std::string& device, int threads, std::size_t memory,
+              std::uintptr_t stream, bool tf32) {
+             new (self) Session({.device = Device::parse(device),
+                                 .threads = threads,
+                                 .workspace = memory,
+                                 .stream = std::bit_cast<void*>(stream),
+                                 .tf32 = tf32});
            })
       .def_prop_ro("description", [](const Session& self) { return self.context.description(); })
-      .def_prop_ro("gpu", [](const Session& self) {
-        const Device device = self.context.device();
-        return device.kind == Device::Kind::cuda ? std::optional(device.index) : std::nullopt;
-      })
+      .def_prop_ro("gpu",
+                   [](const Session& self) {
+                     const Device device = self.context.device();
+                     return device.kind == Device::Kind::cuda ? std::optional(device.index) : std::nullopt;
+                   })
       .def("tprod", product)
       .def("tsvd", decompose)
       .def("encode", code)

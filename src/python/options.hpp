@@ -16,7 +16,8 @@ class Keywords {
   explicit Keywords(nb::dict given) : given_(std::move(given)) {}
 
   [[nodiscard]] Transform transform() const {
-    if (std::optional<Borrowed> matrix; has("transform") && nb::try_cast(given_["transform"], matrix) && matrix)
+    if (std::optional<Borrowed> matrix;
+        has("transform") && nb::try_cast(given_["transform"], matrix) && matrix)
       return Transform::orthogonal(matrix->view<double>());
     Transform result;
     choose<Transform>("transform", result, {{"dft", {}}, {"dct", Transform::dct()}});
@@ -37,7 +38,8 @@ class Keywords {
     take("error_bound", options.error_bound);
     take("tolerance", options.tolerance);
     take("max_steps", options.max_steps);
-    choose<Solver>("solver", options.solver, {{"auto", Solver::automatic}, {"descent", Solver::descent}, {"admm", Solver::admm}});
+    choose<Solver>("solver", options.solver,
+                   {{"auto", Solver::automatic}, {"descent", Solver::descent}, {"admm", Solver::admm}});
     return options;
   }
 
@@ -48,7 +50,10 @@ class Keywords {
     take("stop", options.tolerance);
     take("seed", options.seed);
     choose<AtomUpdate>("update", options.update,
-                       {{"auto", AtomUpdate::automatic}, {"sums", AtomUpdate::sums}, {"approximate", AtomUpdate::approximate}, {"exact", AtomUpdate::exact}});
+                       {{"auto", AtomUpdate::automatic},
+                        {"sums", AtomUpdate::sums},
+                        {"approximate", AtomUpdate::approximate},
+                        {"exact", AtomUpdate::exact}});
     return options;
   }
 
@@ -63,8 +68,10 @@ class Keywords {
   [[nodiscard]] DenoiseOptions restoration() const {
     DenoiseOptions options{.restore = {.patches = patches(), .training = training()}};
     options.restore.lambda = std::exchange(options.restore.training.coding.lambda, std::nullopt);
-    choose<Method>("method", options.restore.method, {{"best", Method::best}, {"fast", Method::fast}, {"paper", Method::paper}});
-    choose<Noise>("noise", options.noise, {{"auto", Noise::automatic}, {"defects", Noise::defects}, {"gaussian", Noise::gaussian}});
+    choose<Method>("method", options.restore.method,
+                   {{"best", Method::best}, {"fast", Method::fast}, {"paper", Method::paper}});
+    choose<Noise>("noise", options.noise,
+                  {{"auto", Noise::automatic}, {"defects", Noise::defects}, {"gaussian", Noise::gaussian}});
     take("stride", options.restore.stride);
     take("sigma", options.sigma);
     return options;
@@ -74,8 +81,9 @@ class Keywords {
   template <class T>
   [[nodiscard]] std::optional<Dictionary<T>> dictionary() const {
     if (!has("dictionary")) return std::nullopt;
-    return Dictionary<T>{nb::cast<const Borrowed&>(given_["dictionary"]).tensor<T>(), transform(),
-                         has("variances") ? nb::cast<const Borrowed&>(given_["variances"]).tensor<T>() : Tensor<T>()};
+    return Dictionary<T>{
+        nb::cast<const Borrowed&>(given_["dictionary"]).tensor<T>(), transform(),
+        has("variances") ? nb::cast<const Borrowed&>(given_["variances"]).tensor<T>() : Tensor<T>()};
   }
 
  private:
@@ -91,7 +99,8 @@ class Keywords {
   }
 
   template <class Value>
-  void choose(const char* key, Value& target, std::initializer_list<std::pair<const char*, Value>> choices) const {
+  void choose(const char* key, Value& target,
+              std::initializer_list<std::pair<const char*, Value>> choices) const {
     if (!has(key)) return;
     std::string word;
     nb::try_cast(given_[key], word);

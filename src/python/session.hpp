@@ -37,7 +37,8 @@ class Session {
   /// Within `run`: a result goes where its input was.
   template <class T>
   Tensor<T> beside(const Borrowed& input, Tensor<T> result) {
-    return input.on_gpu() || result.space() == MemorySpace::host ? std::move(result) : to_host<T>(context, result);
+    return input.on_gpu() || result.space() == MemorySpace::host ? std::move(result)
+                                                                 : to_host<T>(context, result);
   }
 
   Context context;

@@ -30,9 +30,10 @@ class Promises : public testing::Test {
          {CodingOptions{.lambda = 2}, {.lambda = 2, .solver = Solver::admm}, {.sparsity = 2}}) {
       to_dense(on, encode(on, y, dictionary, options).codes);
     }
-    for (const AtomUpdate update : {AtomUpdate::exact, AtomUpdate::sums}) train(on, y, {.atoms = 6, .iterations = 2, .update = update});
+    for (const AtomUpdate update : {AtomUpdate::exact, AtomUpdate::sums})
+      train(on, y, {.atoms = 6, .iterations = 2, .update = update});
     denoise(on, cube, {{.method = Method::paper, .stride = 4}}, &dictionary);
- complete(on, cube, dead, {.method = Method::paper, .stride = 4}, &dictionary);
+    complete(on, cube, dead, {.method = Method::paper, .stride = 4}, &dictionary);
   }
 
   emulator::Settings saved = emulator::settings();

@@ -1,4 +1,5 @@
-// libFuzzer's entry. KTSVD_FUZZ_PARSER names the parser, and the working folder takes its files. See ./run here.
+// libFuzzer's entry. KTSVD_FUZZ_PARSER names the parser, and the working folder takes its files. See ./run
+// here.
 
 #include <zlib.h>
 
@@ -23,7 +24,8 @@ void mend_checksums(std::string& bytes) {
     const std::size_t start = header + 30 + number(header + 26, 2) + number(header + 28, 2);
     const std::size_t size = number(entry + 24, 4);
     if (entry + 46 > bytes.size() || start + size > bytes.size()) continue;
-    const auto sum = static_cast<std::uint32_t>(crc32_z(0, reinterpret_cast<const Bytef*>(bytes.data() + start), size));
+    const auto sum =
+        static_cast<std::uint32_t>(crc32_z(0, reinterpret_cast<const Bytef*>(bytes.data() + start), size));
     for (const std::size_t at : {entry + 16, header + 14}) std::memcpy(&bytes[at], &sum, sizeof sum);
   }
 }
