@@ -1,9 +1,6 @@
 import os
-import signal
 import subprocess
 import sys
-import threading
-import time
 import tracemalloc
 
 import ktsvd
@@ -122,17 +119,25 @@ def test_bad_input_is_a_value_error(scene, words, call):
         call(scene)
 
 
-def test_other_threads_run_and_ctrl_c_stops_the_work(rng):
-    y = rng.standard_normal((64, 2000, 2), np.float32)
-    # A job in the background starts with the signal ignored.
-    signal.signal(signal.SIGINT, signal.default_int_handler)
-    # The signal comes only if this thread gets the GIL. Without it, the training runs for a minute or more.
-    threading.Thread(target=lambda: (time.sleep(0.3), os.kill(os.getpid(), signal.SIGINT))).start()
-    with pytest.raises(KeyboardInterrupt) as caught:
-        ktsvd.train(y, columns=True, sparsity=4, iterations=5000, stop=0)
-    # Had the call returned first, its result would be there.
-    assert "parts" not in caught.traceback[-1].locals
-    assert ktsvd.tsvd(y[:2, :2])[0].shape == (2, 2, 2)
+# The signal comes only if the timer's thread gets the GIL, and the training ends only by the signal.
+INTERRUPTED = """
+import os, signal, threading
+import numpy as np
+import ktsvd
+
+# A job in the background starts with the signal ignored.
+signal.signal(signal.SIGINT, signal.default_int_handler)
+y = np.random.default_rng(0).standard_normal((64, 2000, 2), np.float32)
+threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
+try:
+    ktsvd.train(y, columns=True, sparsity=4, iterations=10**6, stop=0)
+except KeyboardInterrupt:
+    print(ktsvd.tsvd(y[:2, :2])[0].shape)
+"""
+
+
+def test_other_threads_run_and_ctrl_c_stops_the_work():
+    assert subprocess.check_output([sys.executable, "-c", INTERRUPTED], text=True, timeout=120) == "(2, 2, 2)\n"
 
 
 ON_A_GPU = """

@@ -116,5 +116,5 @@ def test_cmake_in_the_docs_works(code, tmp_path):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_in_the_docs_lead_somewhere(page):
-    for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
+    for target in re.findall(r"\]\((?!http)([^)# ]+)[)#]", page.read_text()):
         assert (page.parent / target).exists(), target
