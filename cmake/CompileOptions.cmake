@@ -42,7 +42,9 @@ endfunction()
 function(ktsvd_optimise_when_sanitized)
   if(KTSVD_SANITIZE)
     foreach(target ${ARGN})
-      target_compile_options(${target} PRIVATE -O1)
+      # These checks would keep every vector and small structure out of the registers.
+      target_compile_options(${target} PRIVATE
+        -O1 -fno-sanitize-address-use-after-scope -fno-sanitize=object-size,pointer-overflow)
     endforeach()
   endif()
 endfunction()

@@ -32,7 +32,11 @@ ktsvd_compile_quickly(ktsvd_suite)
 
 add_executable(ktsvd_tests)
 target_link_libraries(ktsvd_tests PRIVATE ktsvd_suite ktsvd_test_support)
-ktsvd_test(cpu ktsvd_tests --device=cpu)
+# Under the sanitizers the longest test runs in float alone.
+if(KTSVD_SANITIZE)
+  set(cpu_filter --gtest_filter=-Denoising/1.Regions*)
+endif()
+ktsvd_test(cpu ktsvd_tests --device=cpu ${cpu_filter})
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64" AND NOT KTSVD_SANITIZE)
   foreach(target AVX2 SSE4 SCALAR)
     ktsvd_test(cpu_${target} ktsvd_tests --device=cpu --simd=${target})

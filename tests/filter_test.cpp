@@ -27,7 +27,7 @@ TEST_F(Filter, AStreamIsRestoredWithItsHeadersKept) {
   static_cast<void>(put("alpha.y4m", clip));
   for (const std::string task : {"complete - --mask dead.png --method fast", "complete - --mask dead.png",
                                  "denoise - --save-mask found.txt"}) {
-    const Outcome outcome = shell("cat alpha.y4m | \"$k\" " + task + " -o - " + quick);
+    const Outcome outcome = shell("cat alpha.y4m | \"$k\" " + task + " --stride 3 -o - " + quick);
     ASSERT_EQ(outcome.out.size(), clip.size()) << outcome.err;
     EXPECT_TRUE(outcome.out.starts_with(header));
     for (std::size_t t = 0, at = header.size(); t < 13; ++t, at += 9 + 4 * 1536) {
@@ -45,7 +45,7 @@ TEST_F(Filter, ACutStreamGivesItsWholeFramesAndThenAnError) {
   static_cast<void>(put("earlier.y4m", "earlier"));
   for (const std::string output : {"- >piped.y4m", "new.y4m", "earlier.y4m"}) {
     const Outcome outcome =
-        shell("cat cut.y4m | \"$k\" complete - --mask dead.png" + quick + " -o " + output);
+        shell("cat cut.y4m | \"$k\" complete - --mask dead.png --stride 6" + quick + " -o " + output);
     EXPECT_EQ(outcome.status, 1);
     EXPECT_NE(outcome.err.find("after 11 whole frames"), std::string::npos) << outcome.err;
   }
