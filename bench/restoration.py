@@ -77,16 +77,14 @@ def opencv(case: Case) -> Array | None:
 
 
 def scikit(case: Case) -> Array | None:
-    """Its denoising example on patches of 8 x 8 x 10: 256 atoms, and OMP with five of them."""
+    """Its denoising example on patches of 8 x 8 x 10: 256 atoms from ten mini-batches, and OMP with five of them."""
     if case.sigma is None:
         return None
     patches = extract_patches_2d(case.damaged, (8, 8))
     means = patches.mean(axis=(1, 2), keepdims=True)
     rows = (patches - means).reshape(len(patches), -1)
-    model = MiniBatchDictionaryLearning(
-        256, alpha=4 * case.sigma, max_iter=2, transform_n_nonzero_coefs=5, random_state=0
-    )
-    model.fit(np.random.default_rng(0).permutation(rows)[:10000])
+    model = MiniBatchDictionaryLearning(256, alpha=4 * case.sigma, max_iter=1, fit_algorithm="cd", random_state=0)
+    model.set_params(transform_n_nonzero_coefs=5).fit(np.random.default_rng(0).permutation(rows)[:2560])
     fitted = (model.transform(rows) @ model.components_).reshape(patches.shape) + means
     return np.asarray(reconstruct_from_patches_2d(fitted, case.damaged.shape))
 
