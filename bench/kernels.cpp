@@ -78,7 +78,7 @@ void add_cpu_kernels() {
   });
   add("block descent", [in] {
     const Index tubes =
-        in->ops.coders->descend(in->dictionary, {in->y, {}, {}}, in->correlations, {17, 1e-3, 10000})
+        in->ops.coders->descend(in->dictionary, {in->y, {}, {}}, in->correlations, {7, 1e-3, 10000})
             .codes.atoms.size;
     // What proves the result: all correlations, once.
     return tube_flops * atom_count * static_cast<double>(tubes);
