@@ -6,11 +6,13 @@ Runs clang-tidy on the units of a unity build, so that the headers are parsed le
 import json
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -21,11 +23,22 @@ def included(unit: Path) -> list[Path]:
     return [Path(name) for name in re.findall(r'#include "(/.+)"', unit.read_text())]
 
 
+def for_clang(entry: dict[str, str]) -> dict[str, str]:
+    """nvcc's command as Clang takes it. The pass for the host checks the kernels as well."""
+    compiler, *words = shlex.split(entry["command"])
+    if Path(compiler).name != "nvcc":
+        return entry
+    kept = [word.replace("-isystem=", "-isystem") for word in words if re.match("-[DI]|-isystem=", word)]
+    kept += [f"-isystem{path}" for flag, path in pairwise(words) if flag == "-isystem"]
+    toolkit = Path(compiler).resolve().parents[1]
+    flags = ["-xcuda", "--cuda-host-only", f"--cuda-path={toolkit}", f"-isystem{toolkit}/include/cccl", "-std=c++20"]
+    return entry | {"command": shlex.join(["clang++", *flags, *kept, "-c", entry["file"]])}
+
+
 def main() -> int:
     tidy, *builds = sys.argv[1:]
-    # The kernels are checked as the emulator compiles them, so nvcc's commands are left out.
     commands = [each for build in builds for each in json.loads(Path(build, "compile_commands.json").read_text())]
-    units = {Path(each["file"]): each for each in commands if "nvcc" not in each["command"]}
+    units = {Path(each["file"]): for_clang(each) for each in commands}
     sources = {
         ROOT / name for name in subprocess.check_output(["git", "ls-files", "*.c", "*.cpp", "*.cu"], text=True).split()
     }

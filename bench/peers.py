@@ -18,10 +18,11 @@ import spams
 from common import Array, centred_patches
 from mprod import generate_dct, m_prod
 from mprod.decompositions import svdm
-from sklearn.decomposition import MiniBatchDictionaryLearning, sparse_encode
+from sklearn.decomposition import sparse_encode
 from threadpoolctl import threadpool_limits
 
-ATOMS, COLUMNS, FEW_COLUMNS, BATCH, BATCHES, ROUNDS = 256, 20000, 1000, 512, 200, 3
+ATOMS, COLUMNS, FEW_COLUMNS, BATCH, ROUNDS = 256, 20000, 1000, 512, 3
+BATCHES = (10, 15, 20, 30, 40, 60, 80, 120, 160, 200)
 
 
 @dataclass
@@ -72,7 +73,10 @@ def coding(y: Array, atoms: Array, context: ktsvd.Context, threads: int) -> Iter
 
 
 def training(y: Array, held_out: Array, context: ktsvd.Context, threads: int) -> Iterator[Race]:
-    """All take mini-batches. ktsvd gets the fewest with which it does as well as the peer on held-out columns."""
+    """Each side gets the fewest mini-batches with which it reaches one goal on held-out columns.
+
+    The goal lies a little above the worse of the two losses after the most batches, so both can reach it.
+    """
     weight = 60
 
     def loss(atoms: Array) -> float:
@@ -85,17 +89,16 @@ def training(y: Array, held_out: Array, context: ktsvd.Context, threads: int) ->
             model.partial_fit(y.T[batch % (COLUMNS // BATCH) * BATCH :][:BATCH])
         return model.components_.T
 
-    def by_scikit() -> Array:
-        model = MiniBatchDictionaryLearning(ATOMS, alpha=weight / 2, batch_size=BATCH, max_iter=1, random_state=0)
-        return np.asarray(model.set_params(fit_algorithm="cd").fit(y.T).components_.T)
+    def theirs(batches: int) -> Array:
+        options = {"K": ATOMS, "lambda1": weight / 2, "batchsize": BATCH, "numThreads": threads, "verbose": False}
+        return np.asarray(spams.trainDL(y, iter=batches, **options))
 
-    by_spams = partial(
-        spams.trainDL, y, K=ATOMS, lambda1=weight / 2, iter=BATCHES, batchsize=BATCH, numThreads=threads, verbose=False
-    )
-    for name, theirs in (("SPAMS", by_spams), ("scikit-learn", by_scikit)):
-        goal = loss(theirs())
-        batches = next((n for n in (10, 15, 20, 30, 40, 60, 80, 120, 160, 240) if loss(ours(n)) <= goal), 320)
-        yield Race(f"training, lambda {weight}", name, theirs, partial(ours, batches), loss)
+    last = max(loss(side(BATCHES[-1])) for side in (theirs, ours))
+    for margin in (0.01, 0.001):
+        goal = (1 + margin) * last
+        its, our = (next((n for n in BATCHES if loss(side(n)) <= goal), BATCHES[-1]) for side in (theirs, ours))
+        name = f"training to within {margin:.1%}, its {its} batches and our {our}"
+        yield Race(name, "SPAMS", partial(theirs, its), partial(ours, our), loss)
 
 
 def spectrum(tensor: Array) -> Array:

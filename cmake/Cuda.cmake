@@ -4,35 +4,34 @@ if(NOT KTSVD_CUDA)
   return()
 endif()
 
-# cusolverDnXsyevBatched came with 12.6.2, and 13.0 is the toolkit that the sources are checked against.
-set(least_toolkit 13.0)
+# The first toolkit that has machine code for Blackwell.
+set(least_toolkit 12.8)
 find_package(CUDAToolkit ${least_toolkit} QUIET)
 if(NOT CUDAToolkit_FOUND OR NOT CUDAToolkit_NVCC_EXECUTABLE)
   if(NOT KTSVD_CUDA STREQUAL "AUTO")
     message(FATAL_ERROR "KTSVD_CUDA is on, but there is no CUDA toolkit ${least_toolkit} or later")
   endif()
-  message(STATUS "No CUDA toolkit ${least_toolkit} or later: building for the CPU alone")
+  set(level STATUS)
+  if(EXISTS /dev/nvidiactl OR EXISTS /dev/dxg)
+    set(level WARNING)
+  endif()
+  message(${level} "No CUDA toolkit ${least_toolkit} or later: building for the CPU alone")
   return()
 endif()
 
-set(KTSVD_CUDA_SOURCES admm_ops atom_ops coder_ops copy cuda_backend factor_ops fill_ops gpu lists noise_ops
-  patch_ops solver sparse_ops spectrum_ops tensor_ops tube_plan)
-list(TRANSFORM KTSVD_CUDA_SOURCES REPLACE ".+" "${PROJECT_SOURCE_DIR}/kernels/cuda/\\0.cu")
+set(sources admm_ops atom_ops coder_ops cuda_backend driver_context factor_ops fill_ops gpu lists noise_ops
+  patch_ops shared_ops solver sparse_ops spectrum_ops tensor_ops transfers tube_plan)
+list(TRANSFORM sources REPLACE ".+" "${PROJECT_SOURCE_DIR}/kernels/cuda/\\0.cu")
 
 # nvcc takes longer over the headers than over most of these files, and CMake before 3.31 cannot join CUDA sources.
 if(CMAKE_UNITY_BUILD)
-  set(joined ${KTSVD_CUDA_SOURCES})
+  set(joined ${sources})
   list(FILTER joined EXCLUDE REGEX "/lists.cu$")
   list(TRANSFORM joined REPLACE ".+" "#include \"\\0\"\n")
   string(JOIN "" joined ${joined})
   file(CONFIGURE OUTPUT joined.cu CONTENT "${joined}")
-  set(KTSVD_CUDA_SOURCES ${PROJECT_BINARY_DIR}/joined.cu ${PROJECT_SOURCE_DIR}/kernels/cuda/lists.cu)
-  set_source_files_properties(${KTSVD_CUDA_SOURCES} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
-endif()
-
-# The sanitizers cannot see into device code. They run these sources on the tests' emulator instead.
-if(KTSVD_SANITIZE)
-  return()
+  set(sources ${PROJECT_BINARY_DIR}/joined.cu ${PROJECT_SOURCE_DIR}/kernels/cuda/lists.cu)
+  set_source_files_properties(${sources} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 endif()
 
 if(NOT DEFINED CMAKE_CUDA_ARCHITECTURES AND NOT DEFINED ENV{CUDAARCHS})
@@ -43,21 +42,33 @@ if(NOT CMAKE_CUDA_COMPILER)
 endif()
 enable_language(CUDA)
 
-ktsvd_module(cuda ${KTSVD_CUDA_SOURCES})
-target_link_libraries(ktsvd_cuda PRIVATE ktsvd ktsvd_memory CUDA::cublas CUDA::cufft CUDA::cusolver)
-target_link_options(ktsvd_cuda PRIVATE LINKER:--no-undefined)
-
-# CMake before 3.25.2 does not know that nvcc has C++20. Never add --expt-relaxed-constexpr: it lets std::complex into
-# device code, where it is miscompiled without a word.
+# CMake before 3.25.2 does not know that nvcc has C++20.
 if(NOT CMAKE_CUDA20_STANDARD_COMPILE_OPTION)
   set(CMAKE_CUDA20_STANDARD_COMPILE_OPTION -std=c++20)
   set(CMAKE_CUDA20_EXTENSION_COMPILE_OPTION -std=c++20)
 endif()
-target_compile_options(ktsvd_cuda PRIVATE --extended-lambda -Xptxas=-warn-spills,-Werror
-  $<$<BOOL:${KTSVD_WERROR}>:--Werror=all-warnings>)
-if(NOT CMAKE_CUDA_ARCHITECTURES)
-  # Machine code for Turing, Ampere, Ada and Hopper, and PTX for every later card. The kernels use nothing newer than
-  # Turing, so one PTX serves them all, which CMake's own property cannot express.
-  target_compile_options(ktsvd_cuda PRIVATE -arch=compute_75 -code=sm_75,sm_80,sm_90,compute_75)
-endif()
-set_target_properties(ktsvd_cuda PROPERTIES CUDA_STANDARD 20)
+
+# Never add --expt-relaxed-constexpr: it lets std::complex into device code, where it is miscompiled without a word.
+function(ktsvd_compile_with_nvcc target)
+  # The runtime is shared like the other libraries, so that the tests' emulator can take its place.
+  set_target_properties(${target} PROPERTIES CUDA_STANDARD 20 CUDA_RUNTIME_LIBRARY None)
+  set(flags --extended-lambda -Xptxas=-warn-spills,-Werror)
+  if(KTSVD_WERROR)
+    list(APPEND flags --Werror=all-warnings)
+  endif()
+  if(KTSVD_SANITIZE)
+    list(APPEND flags -Xcompiler=-fsanitize=address,-fsanitize=undefined,-fno-sanitize-recover=all)
+  endif()
+  if(NOT CMAKE_CUDA_ARCHITECTURES)
+    # Machine code from Turing to Blackwell, and PTX for every later card. The kernels use nothing newer than Turing,
+    # so one PTX serves them all, which CMake's own property cannot express.
+    list(APPEND flags -arch=compute_75 -code=sm_75,sm_80,sm_90,sm_100,sm_120,compute_75)
+  endif()
+  target_compile_options(${target} PRIVATE "$<$<COMPILE_LANGUAGE:CUDA>:${flags}>")
+endfunction()
+
+ktsvd_module(cuda ${sources})
+ktsvd_compile_with_nvcc(ktsvd_cuda)
+target_link_libraries(ktsvd_cuda PRIVATE ktsvd ktsvd_memory CUDA::cudart CUDA::cublas CUDA::cufft CUDA::cusolver
+  ${CMAKE_DL_LIBS})
+target_link_options(ktsvd_cuda PRIVATE LINKER:--no-undefined)

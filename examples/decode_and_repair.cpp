@@ -88,13 +88,13 @@ void run(const char* video, const char* mask) {
       check(av_find_best_stream(file.get(), AVMEDIA_TYPE_VIDEO, -1, -1, &codec, 0), "find a picture");
   const auto decoder = owned(avcodec_alloc_context3(codec), avcodec_free_context);
   check(avcodec_parameters_to_context(decoder.get(), file->streams[track]->codecpar), "set the decoder up");
-  // This comes before any work of ktsvd's, since FFmpeg sets the context's flags. Should it lack NVDEC, it
-  // decodes in software and ktsvd uploads the frames.
-  if (ktsvd::Context().device().kind == ktsvd::Device::Kind::cuda)
-    av_hwdevice_ctx_create(&decoder->hw_device_ctx, AV_HWDEVICE_TYPE_CUDA, "0", nullptr, primary_context);
+  // FFmpeg sets the flags of the primary context, which it can do only before any ktsvd::Context exists.
+  const bool on_gpu = av_hwdevice_ctx_create(&decoder->hw_device_ctx, AV_HWDEVICE_TYPE_CUDA, "0", nullptr,
+                                             primary_context) >= 0;
   check(avcodec_open2(decoder.get(), codec, nullptr), "open the decoder");
 
-  ktsvd::Context context;
+  // Frames on the device need ktsvd on the same one.
+  ktsvd::Context context({.device = ktsvd::Device::parse(on_gpu ? "cuda:0" : "auto")});
   std::optional<Repairer> repairer;
   const auto packet = owned(av_packet_alloc(), av_packet_free);
   const auto frame = owned(av_frame_alloc(), av_frame_free);
@@ -103,7 +103,11 @@ void run(const char* video, const char* mask) {
     if (more && packet->stream_index != track) continue;
     check(avcodec_send_packet(decoder.get(), more ? packet.get() : nullptr), "decode");
     while (avcodec_receive_frame(decoder.get(), frame.get()) == 0) {
-      if (!repairer) repairer.emplace(context, format_of(*frame), mask);
+      if (!repairer) {
+        repairer.emplace(context, format_of(*frame), mask);
+        if (frame->format != AV_PIX_FMT_CUDA)
+          std::cerr << "decode_and_repair: NVDEC cannot be used, so the video is decoded in software\n";
+      }
       repairer->take(frame.get());
     }
   }

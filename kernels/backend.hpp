@@ -19,6 +19,15 @@ inline void stop_if(const std::function<bool()>& interrupted) {
   if (interrupted && interrupted()) throw Cancelled("interrupted");
 }
 
+/// Blocks of the device's memory on their way to the host, while the device goes on with other work.
+class Download {
+ public:
+  virtual ~Download() = default;
+
+  /// Waits for them if it must. The bytes stay as long as this does.
+  virtual const void* block(std::size_t number) = 0;
+};
+
 /// Memory and tiling. Work is ordered as it is submitted; a call waits only if it returns values to the host.
 class Backend {
  public:
@@ -33,8 +42,15 @@ class Backend {
   /// Uninitialised.
   virtual std::shared_ptr<void> allocate(std::size_t bytes) = 0;
   virtual std::shared_ptr<void> allocate_zeros(std::size_t bytes) = 0;
-  /// Between any two memory spaces, for elements of 1, 4 or 8 bytes.
+  /// Between any two memory spaces, for elements of 1, 4 or 8 bytes. Host memory is done with on return.
   virtual void copy(const detail::RawView& from, const detail::RawView& to) = 0;
+  /// Of blocks of `bytes` each, which nothing may write to any more.
+  virtual std::unique_ptr<Download> start_download(std::vector<std::shared_ptr<void>> blocks,
+                                                   std::size_t bytes) = 0;
+
+  /// For `Stage`.
+  virtual void begin_stage(const char* name) noexcept = 0;
+  virtual void end_stage() noexcept = 0;
 
   /// The columns that one tile should hold: enough to fill a cache, or a whole device.
   [[nodiscard]] virtual Index tile_columns(Index bytes_per_column) const = 0;
@@ -97,6 +113,18 @@ class Backend {
  protected:
   virtual Operations<float>& float_operations() = 0;
   virtual Operations<double>& double_operations() = 0;
+};
+
+/// Names the work that is submitted while it lives, for a profiler.
+class Stage {
+ public:
+  Stage(Backend& backend, const char* name) : backend_(backend) { backend.begin_stage(name); }
+  Stage(const Stage&) = delete;
+  Stage& operator=(const Stage&) = delete;
+  ~Stage() { backend_.end_stage(); }
+
+ private:
+  Backend& backend_;
 };
 
 }  // namespace ktsvd

@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "common/admm.hpp"
+#include "common/faults.hpp"
 #include "common/lasso.hpp"
 #include "common/pursuit.hpp"
 #include "common/samples.hpp"
@@ -79,12 +80,21 @@ struct SliceQr {
   Spectrum<T> r;
 };
 
+/// Where a coder leaves a tile's results if the host is not to wait for them.
+template <class T>
+struct DenseCodes {
+  Spectrum<T> codes;
+  double* totals;  ///< the objective, and the number of unconverged columns
+};
+
 /// A tile of columns to be coded.
 template <class T>
 struct CodingTile {
   Spectrum<T> y;  ///< zero in missing rows
   MaskView missing;
   SparseSpectrum<T> start;  ///< may be empty
+  /// With this, descent and pursuit return nothing.
+  const DenseCodes<T>* dense = nullptr;
 };
 
 /// The forms of one dictionary that descent and pursuit read.
@@ -110,6 +120,16 @@ struct AdmmState {
   Array<T> singular_values;
   Array<admm::Column<T>> columns;
   Array<std::uint8_t> finished;
+  /// The column of the tile that each holds; empty until `narrow` has moved any.
+  Array<Index> origins{};
+
+  /// The same state, of which operations take only the leading columns.
+  [[nodiscard]] AdmmState leading(Index count) const {
+    AdmmState part = *this;
+    for (Spectrum<T>* spectrum : {&part.z, &part.c, &part.y, &part.q, &part.w, &part.t})
+      *spectrum = spectrum->range(0, count);
+    return part;
+  }
 };
 
 struct AdmmStatus {
@@ -153,6 +173,8 @@ class TensorOps {
   virtual ~TensorOps() = default;
 
   virtual Survey survey(const TensorView<const T>& a, const MaskView& missing) = 0;
+  /// Throws if the samples that are not masked break the rule, now or when the host next waits.
+  virtual void watch(const TensorView<const T>& a, const MaskView& missing, Watch rule) = 0;
   /// Over the tubes of gain a.
   virtual TubeSums sum_tubes(const TensorView<const T>& a, T gain) = 0;
   /// Soft-thresholds each tube; lengths are compared after scaling by `gain`.
@@ -176,6 +198,7 @@ class SpectrumOps {
   virtual Spectrum<T> spectrum(Index rows, Index columns, Slices slices) = 0;
   virtual std::unique_ptr<TubePlan<T>> plan(const TransformSpec& spec) = 0;
   virtual Spectrum<T> adjoint(const Spectrum<T>& a) = 0;
+  /// The factor may share the storage of `a`, which must not change while the factor is in use.
   virtual Factor<T> prepare(const Spectrum<T>& a) = 0;
   /// out = a b, or out += a b. Columns flagged in `skip` (which may be null) need not be computed.
   virtual void multiply(const Factor<T>& a, const Spectrum<T>& b, const Spectrum<T>& out, bool add,
@@ -195,7 +218,8 @@ class SpectrumOps {
   virtual Spectrum<T> diagonal(const Array<T>& values, Index size, Slices slices) = 0;
 };
 
-/// Factorisations of each slice. A real slice has real factors, and any slice has valid ones.
+/// Factorisations of each slice. A real slice has real factors, and any slice has valid ones. An SVD or QR
+/// that fails may throw only when the host next waits.
 template <class T>
 class FactorOps {
  public:
@@ -255,6 +279,14 @@ class AdmmOps {
   /// Finishes the columns whose gap is small enough. With `rebalance`, the others' rho is adjusted.
   virtual AdmmStatus check(const AdmmState<T>& state, const Spectrum<T>& residual,
                            const Spectrum<T>& correlations, const LassoProblem& problem, bool rebalance) = 0;
+  /// fit = the tile's y - fit, and zero in missing rows.
+  virtual void subtract_from(const AdmmState<T>& state, const CodingTile<T>& tile,
+                             const Spectrum<T>& fit) = 0;
+  /// A back end whose products cannot skip a column moves the running ones to the front, where that pays.
+  /// Returns how many leading columns hold all that run.
+  virtual Index narrow(AdmmState<T>& state, Index running) = 0;
+  /// z, in the order of the tile. It may overwrite the rest of the state.
+  virtual SparseSpectrum<T> codes(const AdmmState<T>& state) = 0;
 };
 
 /// What an update of the atoms needs to know of any number of columns, with R = Y - D X. They are in double
@@ -337,6 +369,8 @@ struct Operations {
   std::unique_ptr<PatchOps<T>> patches;
   std::unique_ptr<FillOps<T>> fills;
   std::unique_ptr<NoiseOps<T>> noise;
+  std::unique_ptr<BandOps<T>> bands;
+  std::unique_ptr<DefectOps> defects;
 };
 
 }  // namespace ktsvd

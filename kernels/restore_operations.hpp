@@ -70,7 +70,7 @@ template <class T>
 struct Grouping {
   TensorView<const T> noisy;
   TensorView<const T> pilot;
-  PatchGrid grid;  ///< the references, which fit into a frame; its depth is 1
+  PatchGrid grid;  ///< the references, of the full side wherever the frame has room for it; its depth is 1
   Array<Index> groups;
   wiener::Centre centre;
 };
@@ -105,6 +105,40 @@ class NoiseOps {
   virtual Array<Index> match(const TensorView<const T>& frames, const PatchGrid& grid) = 0;
   /// Adds the filtered patches to `sum`, and their number over each pixel to `cover`, in a fixed order.
   virtual void filter_groups(const Grouping<T>& job, const TensorView<T>& sum, T* cover) = 0;
+};
+
+/// Small matrices across the bands of a cube. They are row-major, and on the device like everything here.
+template <class T>
+class BandOps {
+ public:
+  virtual ~BandOps() = default;
+
+  /// The means and the covariance of gain times the tubes, from the cube's `band_products`.
+  virtual void moments(const Array<double>& products, const TensorView<const T>& cube, T gain, double* means,
+                       double* covariance) = 0;
+  /// Divides each band by the root of its variance. A band of variance 0 gets the identity's row and column.
+  virtual void whiten(const double* variances, Index bands, double* covariance) = 0;
+  /// From a covariance's principal axes, as rows, and their variances: the matrix whose row k takes from band
+  /// k its prediction by the others.
+  virtual void innovations(const double* axes, const double* variances, Index bands, double* out) = 0;
+  /// For each band's run of energies, which it reorders: the median of those above `blank` times their mean,
+  /// over `divisor`. It is 0 if there is none.
+  virtual void median_energies(const Array<T>& energies, Index bands, double blank, double divisor,
+                               double* out) = 0;
+  /// A matrix of depth 1, packed and in the working precision.
+  virtual Array<T> rounded(const TensorView<const double>& matrix) = 0;
+};
+
+/// By the rules of common/defect_rules.hpp, from ratings that are packed as height x width x fields. The
+/// result has a bit for each pixel in C order, from the lowest bit of each byte.
+class DefectOps {
+ public:
+  virtual ~DefectOps() = default;
+
+  /// From the first ratings. Sound pixels among them are cleared later.
+  virtual Array<std::uint8_t> suspect_pixels(const MaskView& ratings) = 0;
+  /// From the ratings of a cube with so many frames.
+  virtual Array<std::uint8_t> defective_pixels(const MaskView& ratings, Index frames) = 0;
 };
 
 }  // namespace ktsvd

@@ -30,13 +30,13 @@ ktsvd_library(ktsvd ktsvd
   coding/admm.cpp
   coding/coder.cpp
   coding/encode.cpp
+  coding/encoder.cpp
   core/context.cpp
   core/cuda_module.cpp
   core/tensor.cpp
   core/transform.cpp
   restore/bands.cpp
   restore/completion.cpp
-  restore/defect_rules.cpp
   restore/defects.cpp
   restore/fill_planner.cpp
   restore/gaussian.cpp

@@ -2,7 +2,7 @@ find_package(GTest REQUIRED)
 
 add_library(ktsvd_test_support OBJECT main.cpp support.cpp reference/gaussian_model.cpp reference/reference.cpp)
 target_include_directories(ktsvd_test_support PUBLIC .)
-target_link_libraries(ktsvd_test_support PUBLIC ktsvd GTest::gtest hwy::hwy)
+target_link_libraries(ktsvd_test_support PUBLIC ktsvd GTest::gtest hwy::hwy ${CMAKE_DL_LIBS})
 ktsvd_optimise_when_sanitized(ktsvd_test_support)
 
 function(ktsvd_test name)
@@ -21,39 +21,37 @@ add_library(ktsvd_suite OBJECT
   lasso_test.cpp
   noise_ops_test.cpp
   paper_test.cpp
-  parity_test.cpp
+  parity/operations_test.cpp
+  parity/pipelines_test.cpp
   product_test.cpp
   pursuit_test.cpp
+  sample_planes_test.cpp
   training_test.cpp
-  video_test.cpp)
-target_include_directories(ktsvd_suite PRIVATE ${PROJECT_SOURCE_DIR}/kernels)
+  video_test.cpp
+  views_test.cpp)
+target_include_directories(ktsvd_suite PRIVATE ${PROJECT_SOURCE_DIR}/kernels ${PROJECT_SOURCE_DIR}/src)
 target_link_libraries(ktsvd_suite PUBLIC ktsvd_test_support)
 ktsvd_compile_quickly(ktsvd_suite)
 
 add_executable(ktsvd_tests)
 target_link_libraries(ktsvd_tests PRIVATE ktsvd_suite ktsvd_test_support)
-# Under the sanitizers the longest test runs in float alone.
-if(KTSVD_SANITIZE)
-  set(cpu_filter --gtest_filter=-Denoising/1.Regions*)
-endif()
-ktsvd_test(cpu ktsvd_tests --device=cpu ${cpu_filter})
+ktsvd_test(cpu ktsvd_tests --device=cpu)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64" AND NOT KTSVD_SANITIZE)
   foreach(target AVX2 SSE4 SCALAR)
     ktsvd_test(cpu_${target} ktsvd_tests --device=cpu --simd=${target})
   endforeach()
 endif()
 
-if(TARGET ktsvd_cuda)
-  # Skipped where there is no GPU.
+# It is skipped where there is no driver. Where there is one, it fails unless it can use the GPU.
+if(KTSVD_CUDA)
   ktsvd_test(cuda ktsvd_tests --device=cuda)
-  add_dependencies(ktsvd_tests ktsvd_cuda)
 endif()
-if(KTSVD_CUDA_SOURCES)
-  add_subdirectory(cuda_emulator)
+if(TARGET ktsvd_cuda)
+  add_dependencies(ktsvd_tests ktsvd_cuda)
 endif()
 
 if(TARGET ktsvd_cli)
-  # What is the same on every back end, or too long for the emulator.
+  # The command and the C interface, which choose their device themselves.
   add_executable(ktsvd_front_tests
     c_interface_test.cpp
     command_test.cpp
@@ -68,9 +66,18 @@ if(TARGET ktsvd_cli)
     $<$<TARGET_EXISTS:ktsvd_mpi>:KTSVD_MPIEXEC="${MPIEXEC_EXECUTABLE}">)
   add_dependencies(ktsvd_front_tests ktsvd_cli)
   ktsvd_compile_quickly(ktsvd_front_tests)
-  ktsvd_test(files_and_fronts ktsvd_front_tests)
+  ktsvd_test(files_and_fronts ktsvd_front_tests --device=cpu)
+  set_property(TEST files_and_fronts APPEND PROPERTY ENVIRONMENT CUDA_VISIBLE_DEVICES=-1)
+  if(TARGET ktsvd_cuda)
+    ktsvd_test(cuda_fronts ktsvd_front_tests --device=cuda)
+    add_dependencies(ktsvd_front_tests ktsvd_cuda)
+  endif()
 
   # For the linter. fuzz/run builds it with Clang.
   add_library(ktsvd_fuzz_target OBJECT EXCLUDE_FROM_ALL fuzz/target.cpp)
   target_link_libraries(ktsvd_fuzz_target PRIVATE ktsvd_io)
+endif()
+
+if(TARGET ktsvd_cuda)
+  add_subdirectory(cuda_emulator)
 endif()

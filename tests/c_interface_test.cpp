@@ -17,7 +17,7 @@ TEST_F(CInterface, ADictionaryIsTrainedSavedAndRepairsAStream) {
   const io::Array frames = make_array(clean).permuted({2, 0, 1});
   ktsvd_context* context = nullptr;
   ktsvd_dictionary* dictionary = nullptr;
-  ASSERT_EQ(ktsvd_context_create("cpu", 1, 0, nullptr, &context), KTSVD_OK);
+  ASSERT_EQ(ktsvd_context_create(tested_device().c_str(), 1, 0, nullptr, &context), KTSVD_OK);
   ASSERT_EQ(ktsvd_dictionary_train(context, static_cast<const float*>(frames.data()), 24, 20, 4, 16, 1,
                                    &dictionary),
             KTSVD_OK);

@@ -23,6 +23,12 @@ TEST_F(Command, ProductAndSvdKeepThePrecisionOfTheirInput) {
   EXPECT_EQ(report("tsvd a.npy --rank 2 -o f.npz")["singular_tubes"], 2);
 }
 
+/// The other tests name no device either, so this shows which one they have run on.
+TEST_F(Command, ItFindsTheTestedDeviceByItself) {
+  save("a.npy", draws.gaussian(2, 2, 2));
+  EXPECT_TRUE(report("tprod a.npy a.npy -o b.npy")["device"].get<std::string>().starts_with(tested_device()));
+}
+
 TEST_F(Command, TrainedColumnsEncodeToTheirGap) {
   const Cube y = draws.gaussian(8, 40, 3);
   const Cube missing = draws.marks(8, 40, 0.2);

@@ -231,8 +231,6 @@ TYPED_TEST(Completing, NeitherThreadsNorTheWorkspaceChangeTheResult) {
         this->cube(to_host(own, complete(own, cube, make_mask(dead), options, &model.dictionary).cube));
     return std::pair(result, total);
   };
-  if (this->context.device().kind != Device::Kind::cpu)
-    GTEST_SKIP() << "the regions are the scheduler's, and slow to emulate";
   const auto [roomy, whole] = run(1, 256 << 20);
   const auto [cramped, parts] = run(3, 1 << 20);
   EXPECT_EQ(cramped.values, roomy.values);

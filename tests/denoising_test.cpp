@@ -150,19 +150,27 @@ TYPED_TEST(Denoising, ConstantAndTinyCubesComeBack) {
 }
 
 TYPED_TEST(Denoising, RegionsLeaveNoSeamAndThreadsChangeNoBit) {
-  if (this->context.device().kind != Device::Kind::cpu)
-    GTEST_SKIP() << "the regions are the scheduler's, and slow to emulate";
-  const Cube truth = scene(70, 90, 6);
-  const auto noisy = this->tensor(truth + 15 * this->draws.gaussian(70, 90, 6));
+  // So wide, and with so many bands, that the smallest workspace takes the frame in three regions.
+  const Cube truth = scene(12, 100, 24);
+  const auto noisy = this->tensor(truth + 15 * this->draws.gaussian(12, 100, 24));
   const auto with = [&](int threads, std::size_t workspace) {
     Context own = make_context(threads, workspace);
-    return this->cube(denoise(own, noisy, quick_denoising(Method::best)).cube);
+    DenoiseOptions options = quick_denoising(Method::best);
+    options.noise = Noise::gaussian;
+    options.sigma = 15;
+    return this->cube(to_host(own, denoise(own, noisy, options).cube));
   };
   const Cube cramped = with(1, 1 << 20);
   const Cube roomy = with(2, 1 << 28);
-  EXPECT_EQ(with(3, 1 << 20).values, cramped.values);
   EXPECT_NE(roomy.values, cramped.values);
   EXPECT_NEAR(psnr(cramped, truth), psnr(roomy, truth), 0.7);
+  // A seam is a step in the error from one column to the next, which the frame as one region does not have.
+  const auto step = [&](const Cube& result, Index j) {
+    const Cube error = result - truth;
+    return frobenius(column(error, j) - column(error, j - 1));
+  };
+  for (Index j = 1; j < truth.columns; ++j) EXPECT_LT(step(cramped, j), 1.5 * step(roomy, j)) << j;
+  EXPECT_EQ(with(3, 1 << 20).values, cramped.values);
 }
 
 TYPED_TEST(Denoising, BadOptionsAreRefusedAndWorkCanBeCancelled) {

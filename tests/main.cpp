@@ -1,7 +1,9 @@
 // Runs the suite on one back end: --device=NAME, and for the CPU --simd=TARGET, as Highway names it.
 
+#include <dlfcn.h>
 #include <hwy/targets.h>
 
+#include <cstdlib>
 #include <iostream>
 #include <string>
 
@@ -36,6 +38,13 @@ int main(int count, char** words) {
     }
     std::cout << "Testing on " << ktsvd::test::make_context().description() << '\n';
   } catch (const ktsvd::DeviceError& error) {
+    // Whoever has a GPU must not be told that the tests passed when they have not touched it.
+    if (ktsvd::test::tested_options().device.kind == ktsvd::Device::Kind::cuda &&
+        dlopen("libcuda.so.1", RTLD_LAZY) != nullptr) {
+      std::cout << "THE GPU WAS NOT TESTED. This machine has an NVIDIA driver, but " << error.what()
+                << "\nTo test the CPU alone, set KTSVD_CMAKE_FLAGS=-DKTSVD_CUDA=OFF.\n";
+      return EXIT_FAILURE;
+    }
     std::cout << "Skipped: " << error.what() << '\n';
     return skipped;
   }

@@ -90,6 +90,14 @@ Cube overwritten(Cube cube, const Cube& mask, double value) {
   return cube;
 }
 
+double worst_error(const Cube& found, const Cube& wanted) {
+  if (!std::isfinite(relative_error(found, wanted))) return HUGE_VAL;
+  const auto peak = [](const Cube& a) {
+    return std::abs(std::ranges::max(a.values, {}, [](double value) { return std::abs(value); }));
+  };
+  return peak(found - wanted) / peak(wanted);
+}
+
 double psnr(const Cube& estimate, const Cube& clean) {
   return 20 *
          std::log10(255 * std::sqrt(static_cast<double>(clean.values.size())) / frobenius(estimate - clean));

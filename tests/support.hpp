@@ -18,6 +18,12 @@ using reference::Cube;
 /// The back end that this run of the suite is for.
 ContextOptions& tested_options();
 
+/// As the command and the C interface name it.
+inline std::string tested_device() {
+  const Device& device = tested_options().device;
+  return device.kind == Device::Kind::cpu ? "cpu" : "cuda:" + std::to_string(device.index);
+}
+
 inline Context make_context(int threads = 2, std::size_t workspace = std::size_t{16} << 20U) {
   ContextOptions options = tested_options();
   options.threads = threads;
@@ -54,6 +60,9 @@ class Draws {
 
 /// Drifting waves and a moving edge, from 0 to 255.
 Cube scene(Index height, Index width, Index depth);
+/// The largest difference of two elements, over the largest that is wanted. It is infinite if the shapes
+/// differ or an element is NaN.
+double worst_error(const Cube& found, const Cube& wanted);
 double psnr(const Cube& estimate, const Cube& clean);
 
 inline constexpr double nan = std::numeric_limits<double>::quiet_NaN();

@@ -125,6 +125,55 @@ TYPED_TEST(Training, OneApproximateUpdateIsAPowerStep) {
     EXPECT_NEAR(std::norm(fourier(overlaps, 0, 0, s)) / fourier(sizes, 0, 0, s).real(), 1, 1e-4);
 }
 
+TYPED_TEST(Training, AlgorithmTwoUpdatesEachAtomOnTheErrorThatTheEarlierOnesLeft) {
+  using Complex = std::complex<double>;
+  constexpr Index rows = 7;
+  constexpr Index count = 4;
+  constexpr Index columns = 30;
+  const Cube data = this->draws.gaussian(rows, columns, 3);
+  const Cube first = this->draws.unit_atoms(rows, count, 3);
+  const auto start = this->dictionary(first);
+  const CodingOptions coding{.sparsity = 2};
+  const Cube codes = this->dense(encode(this->context, this->tensor(data), start, coding).codes);
+  for (const AtomUpdate update : {AtomUpdate::approximate, AtomUpdate::exact}) {
+    const Cube found = this->atoms(train(this->context, this->tensor(data),
+                                         {.iterations = 1, .coding = coding, .update = update}, {}, &start));
+    for (Index s = 0; s < 3; ++s) {
+      Complex d[count][rows];
+      Complex x[count][columns];
+      for (Index n = 0; n < count * rows; ++n) d[n / rows][n % rows] = fourier(first, n % rows, n / rows, s);
+      for (Index n = 0; n < count * columns; ++n)
+        x[n / columns][n % columns] = fourier(codes, n / columns, n % columns, s);
+      for (Index k = 0; k < count; ++k) {
+        // E is the error without atom k, on the columns that use it.
+        Complex error[columns][rows] = {};
+        for (Index n = 0; n < columns * rows; ++n) {
+          const Index j = n / rows;
+          if (tube_norm(codes, k, j) == 0) continue;
+          error[j][n % rows] = fourier(data, n % rows, j, s);
+          for (Index other = 0; other < count; ++other)
+            error[j][n % rows] -= other == k ? 0 : d[other][n % rows] * x[other][j];
+        }
+        // One step of the power method is the approximate update, and its limit the exact one.
+        for (int step = 0; step < (update == AtomUpdate::exact ? 2000 : 1); ++step) {
+          std::fill_n(d[k], rows, 0);
+          for (Index n = 0; n < columns * rows; ++n)
+            d[k][n % rows] += error[n / rows][n % rows] * std::conj(x[k][n / rows]);
+          double energy = 0;
+          for (const Complex& entry : d[k]) energy += std::norm(entry);
+          for (Complex& entry : d[k]) entry /= std::sqrt(energy);
+          std::fill_n(x[k], columns, 0);
+          for (Index n = 0; n < columns * rows; ++n)
+            x[k][n / rows] += std::conj(d[k][n % rows]) * error[n / rows][n % rows];
+        }
+        Complex overlap = 0;
+        for (Index i = 0; i < rows; ++i) overlap += std::conj(d[k][i]) * fourier(found, i, k, s);
+        EXPECT_NEAR(std::abs(overlap), 1, 1e-5) << k << " " << s;
+      }
+    }
+  }
+}
+
 TYPED_TEST(Training, TheFirstObjectiveIsThatOfTheStartingDictionary) {
   const auto start = this->dictionary(this->planted);
   const auto result =

@@ -1,4 +1,4 @@
-// The error frame by frame, on clips that are too long for the emulator.
+// The error frame by frame.
 
 #include "clips.hpp"
 

@@ -76,17 +76,20 @@ TEST_F(Video, EachMethodGivesWhatTheCpuGives) {
   const Cube dead = draws.marks(14, 16, 0.1);
   const Cube damaged = overwritten(clean + 10 * draws.gaussian(14, 16, 5), dead, 0);
   Context cpu({.device = {Device::Kind::cpu}, .threads = 1});
-  for (const auto& [method, denoises] :
-       {std::pair{Method::fast, false}, {Method::fast, true}, {Method::paper, false}}) {
+  for (const auto& [method, denoises] : {std::pair{Method::fast, false},
+                                         {Method::fast, true},
+                                         {Method::best, false},
+                                         {Method::best, true},
+                                         {Method::paper, false}}) {
     const VideoOptions options{.restore = small(method),
                                .denoise = denoises,
                                .sigma = denoises ? std::optional(10.0) : std::nullopt,
                                .latency = 2};
     VideoStream tested(context, floats(clean), options, make_mask(dead));
     VideoStream plain(cpu, floats(clean), options, make_mask(dead));
-    const double found = psnr(through(tested, damaged), clean);
-    EXPECT_NEAR(found, psnr(through(plain, damaged), clean), 0.1);
-    EXPECT_GT(found, denoises ? 28.5 : 26);
+    const Cube found = through(tested, damaged);
+    EXPECT_LT(worst_error(found, through(plain, damaged)), 5e-3) << static_cast<int>(method) << denoises;
+    EXPECT_GT(psnr(found, clean), denoises ? 28.5 : 26);
   }
 }
 

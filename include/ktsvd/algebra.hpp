@@ -102,4 +102,44 @@ template <class T>
 KTSVD_API Tensor<T> threshold_singular_tubes(Context& context, TensorView<const T> a, double threshold,
                                              const Transform& transform = {});
 
+// The forms that do not wait.
+//
+// Each writes what its namesake returns into views of the caller's, in the order of the context's stream.
+// Those views must be on the context's device, and the memory that each spans must lie apart from that of the
+// other views. A wrong shape or option is thrown at once. A value that is not finite, in an input or a
+// result, is thrown by this call or by the next one that waits, such as Context::synchronize.
+//
+// Since the host does not learn an input's peak, nothing is rescaled. The thresholding and the factorisations
+// therefore refuse, in the same way, an input whose peak is neither zero nor between 2^-20 and 2^24.
+
+template <class T>
+KTSVD_API void transform_tubes_into(Context& context, TensorView<const T> a, TensorView<T> out,
+                                    const Transform& transform = {});
+
+template <class T>
+KTSVD_API void inverse_transform_tubes_into(Context& context, TensorView<const T> a, TensorView<T> out,
+                                            const Transform& transform = {});
+
+template <class T>
+KTSVD_API void tprod_into(Context& context, TensorView<const T> a, TensorView<const T> b, TensorView<T> out,
+                          const Transform& transform = {});
+
+template <class T>
+KTSVD_API void transpose_into(Context& context, TensorView<const T> a, TensorView<T> out,
+                              const Transform& transform = {});
+
+template <class T>
+KTSVD_API void threshold_tubes_into(Context& context, TensorView<const T> a, double threshold,
+                                    TensorView<T> out);
+
+/// The shapes are those of Svd. On a GPU, cuSOLVER may itself wait within this call and the next.
+template <class T>
+KTSVD_API void tsvd_into(Context& context, TensorView<const T> a, TensorView<T> u, TensorView<T> s,
+                         TensorView<T> v, const SvdOptions& options = {});
+
+/// The shapes are those of Qr.
+template <class T>
+KTSVD_API void tqr_into(Context& context, TensorView<const T> a, TensorView<T> q, TensorView<T> r,
+                        const Transform& transform = {});
+
 }  // namespace ktsvd

@@ -1,6 +1,7 @@
 // Tubal-sparse coding of the columns of Y (d x n x n3) over a dictionary D (d x K x n3).
 #pragma once
 
+#include <memory>
 #include <optional>
 
 #include "ktsvd/dictionary.hpp"
@@ -58,6 +59,37 @@ template <class T>
 KTSVD_API CodingResult<T> encode(Context& context, TensorView<const T> y, const Dictionary<T>& dictionary,
                                  const CodingOptions& options, MaskView missing = {},
                                  const Codes<T>* start = nullptr);
+
+/// As in CodingResult.
+struct CodingSummary {
+  double objective = 0;
+  Index unconverged = 0;
+};
+
+/// One dictionary and one problem, made ready once to code into the caller's memory without waiting. It takes
+/// block descent or OMP, but not ADMM. The context must outlive it.
+template <class T>
+class KTSVD_API Encoder {
+ public:
+  /// It keeps a copy of the dictionary on the device, and waits once to check it.
+  Encoder(Context& context, const Dictionary<T>& dictionary, const CodingOptions& options);
+  Encoder(Encoder&&) noexcept;
+  Encoder& operator=(Encoder&&) noexcept;
+  ~Encoder();
+
+  /// `y` is d x n x n3, `missing` is as for `encode`, and `codes` gets X itself, as K x n x n3. It follows
+  /// the rules that algebra.hpp gives for the forms that do not wait, and the peak of `y` must be within
+  /// their range. `tprod_into` turns such codes back into columns.
+  void encode_into(TensorView<const T> y, TensorView<T> codes, MaskView missing = {});
+  /// Of the latest call. It waits.
+  [[nodiscard]] CodingSummary summary() const;
+
+ private:
+  struct KTSVD_PRIVATE State;
+  [[nodiscard]] KTSVD_PRIVATE State& state() const;
+
+  std::unique_ptr<State> state_;
+};
 
 /// D * X, as d x n x n3.
 template <class T>

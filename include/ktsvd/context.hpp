@@ -15,7 +15,8 @@ class Backend;
 KTSVD_API const char* version();
 
 struct KTSVD_API Device {
-  /// `automatic` is a GPU if one can be used, and otherwise the CPU.
+  /// `automatic` is a GPU if one can be used, and otherwise the CPU. It is the GPU of the stream, or else
+  /// that of the current CUDA context, or else that of `index`.
   enum class Kind { automatic, cpu, cuda };
 
   Kind kind = Kind::automatic;
@@ -53,6 +54,10 @@ struct ContextOptions {
 };
 
 /// A device with its workspace. One context serves one thread at a time; many can run side by side.
+///
+/// On a GPU it works in the CUDA context of its stream, or else in the one that is current when it is made if
+/// that is on its device, or else in the device's primary one. That CUDA context must outlive its tensors. No
+/// call changes which one is current.
 class KTSVD_API Context {
  public:
   explicit Context(const ContextOptions& options = {});
@@ -64,7 +69,7 @@ class KTSVD_API Context {
   [[nodiscard]] Device device() const;
   /// One line for a person, such as "cpu (AVX2, 2 threads)".
   [[nodiscard]] std::string description() const;
-  /// Waits for all work that was submitted through this context.
+  /// Waits for all work that was submitted through this context, and throws for any fault found in it.
   void synchronize();
 
   /// For the library's own use.

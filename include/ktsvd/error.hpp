@@ -6,7 +6,8 @@
 
 namespace ktsvd {
 
-/// The base of what the library throws. The context stays usable after each of these.
+/// The base of what the library throws. The context stays usable after each of these, unless the message
+/// of a DeviceError says that the GPU cannot be used again.
 class KTSVD_API Error : public std::runtime_error {
  public:
   using std::runtime_error::runtime_error;

@@ -36,6 +36,12 @@ struct Entry {
   }
 };
 
+/// The factor that gives a slice of this energy unit norm, and makes its anchor real and positive.
+KTSVD_PORTABLE Entry turn_for(Entry anchor, double energy) {
+  const double scale = 1 / std::sqrt(energy) / std::sqrt(anchor.energy());
+  return {anchor.real * scale, -anchor.imaginary * scale};
+}
+
 /// The factor that gives a slice, which is not zero, unit norm and a real, positive anchor.
 template <class Read>
 KTSVD_PORTABLE Entry canonical_turn(Index rows, const Read& entry) {
@@ -47,8 +53,7 @@ KTSVD_PORTABLE Entry canonical_turn(Index rows, const Read& entry) {
   }
   Index anchor = 0;
   while (entry(anchor).energy() < anchor_share * peak) ++anchor;
-  const double scale = 1 / std::sqrt(total) / std::sqrt(entry(anchor).energy());
-  return {entry(anchor).real * scale, -entry(anchor).imaginary * scale};
+  return turn_for(entry(anchor), total);
 }
 
 }  // namespace ktsvd::atoms

@@ -20,6 +20,22 @@ inline constexpr Index covariance_size = covariance_side * covariance_side;
 
 inline constexpr Index most_taps = 40;
 
+/// The covariances of one offset's difference from the first tap with those of the other offsets.
+class SystemRow {
+ public:
+  KTSVD_PORTABLE SystemRow(const double* covariance, Index first, Index offset)
+      : row_(covariance + offset * covariance_side),
+        origin_(covariance + first * covariance_side),
+        shift_(row_[first] - origin_[first]) {}
+
+  KTSVD_PORTABLE double operator[](Index other) const { return (row_[other] - origin_[other]) - shift_; }
+
+ private:
+  const double* row_;
+  const double* origin_;
+  double shift_;
+};
+
 /// A neighbourhood is `width` + 1 bytes: its number of taps, then each tap's place in the stencil.
 struct Neighbourhood {
   KTSVD_PORTABLE Neighbourhood(const std::uint8_t* all, Index width, Index filter)
@@ -31,10 +47,7 @@ struct Neighbourhood {
 
   /// Entry (a, b) of [K k].
   [[nodiscard]] KTSVD_PORTABLE double system(const double* covariance, Index a, Index b) const {
-    const double* row = covariance + tap(a + 1) * covariance_side;
-    const double* origin = covariance + tap(0) * covariance_side;
-    const Index other = b < unknowns() ? tap(b + 1) : most_offsets;
-    return (row[other] - row[tap(0)]) - (origin[other] - origin[tap(0)]);
+    return SystemRow(covariance, tap(0), tap(a + 1))[b < unknowns() ? tap(b + 1) : most_offsets];
   }
 
   const std::uint8_t* bytes;

@@ -76,6 +76,18 @@ class CpuAdmmOps final : public AdmmOps<T> {
     return status;
   }
 
+  void subtract_from(const AdmmState<T>& /*state*/, const CodingTile<T>& tile,
+                     const Spectrum<T>& fit) override {
+    machine_.backend.template operations<T>().spectra->subtract_from(tile.y, tile.missing, fit);
+  }
+
+  /// The products here pass over finished columns wherever they lie.
+  Index narrow(AdmmState<T>& state, Index /*running*/) override { return state.z.columns; }
+
+  SparseSpectrum<T> codes(const AdmmState<T>& state) override {
+    return machine_.backend.template operations<T>().sparse->compress(state.z);
+  }
+
  private:
   Array<T> padded_squares(const AdmmState<T>& state) {
     const Planes<T> y(state.y);

@@ -10,15 +10,23 @@ class CpuCoderOps final : public CoderOps<T> {
 
   CodedTile<T> descend(const GramDictionary<T>& dictionary, const CodingTile<T>& tile,
                        const Spectrum<T>& correlations, const LassoProblem& problem) override {
-    return machine_.vectors.descend(machine_.backend, dictionary, tile, correlations, problem);
+    return deliver(tile, machine_.vectors.descend(machine_.backend, dictionary, tile, correlations, problem));
   }
 
   CodedTile<T> pursue(const GramDictionary<T>& dictionary, const CodingTile<T>& tile,
                       const Spectrum<T>& correlations, const PursuitProblem& problem) override {
-    return machine_.vectors.pursue(machine_.backend, dictionary, tile, correlations, problem);
+    return deliver(tile, machine_.vectors.pursue(machine_.backend, dictionary, tile, correlations, problem));
   }
 
  private:
+  [[nodiscard]] CodedTile<T> deliver(const CodingTile<T>& tile, CodedTile<T> coded) const {
+    if (tile.dense == nullptr) return coded;
+    machine_.backend.template operations<T>().sparse->expand(coded.codes, tile.dense->codes);
+    tile.dense->totals[0] = coded.objective;
+    tile.dense->totals[1] = static_cast<double>(coded.unconverged);
+    return {};
+  }
+
   Machine<T> machine_;
 };
 

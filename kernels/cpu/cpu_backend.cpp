@@ -3,7 +3,10 @@
 #include <algorithm>
 #include <cstring>
 #include <string>
+#include <utility>
 
+#include "common/band_ops.hpp"
+#include "common/defect_ops.hpp"
 #include "common/pool.hpp"
 #include "cpu/host_memory.hpp"
 #include "cpu/machine.hpp"
@@ -15,6 +18,43 @@ namespace {
 /// fetching those over more columns.
 constexpr Index tile_bytes = 600 << 10;
 constexpr Index widest_tile = 32 * product_columns;
+
+/// The launcher of common/launcher.hpp.
+struct Launcher {
+  template <class Body>
+  void for_each(Index count, Index work, const Body& body) const {
+    team.for_runs(count, work, [&](Index first, Index last) {
+      for (Index n = first; n < last; ++n) body(n);
+    });
+  }
+
+  template <class Body>
+  [[nodiscard]] Array<Index> count_bins(Index count, int bins, const Body& body) const {
+    const auto parts = team.map_runs(count, 1, [&](Index first, Index last) {
+      std::vector<int> counts(bins + 1);
+      for (Index n = first; n < last; ++n) ++counts[body(n) + 1];
+      return counts;
+    });
+    Array<Index> sums = backend.zeros<Index>(bins);
+    for (const std::vector<int>& counts : parts)
+      std::transform(counts.begin() + 1, counts.end(), sums.data, sums.data, std::plus<>());
+    return sums;
+  }
+
+  Backend& backend;
+  Team& team;
+};
+
+/// The blocks are on the host already.
+class HeldBlocks final : public Download {
+ public:
+  explicit HeldBlocks(std::vector<std::shared_ptr<void>> blocks) : blocks_(std::move(blocks)) {}
+
+  const void* block(std::size_t number) override { return blocks_[number].get(); }
+
+ private:
+  std::vector<std::shared_ptr<void>> blocks_;
+};
 
 class CpuBackend final : public Backend {
  public:
@@ -53,6 +93,15 @@ class CpuBackend final : public Backend {
                    [&](Index first, Index last) { copy_host_rows(from, to, first, last); });
   }
 
+  std::unique_ptr<Download> start_download(std::vector<std::shared_ptr<void>> blocks,
+                                           std::size_t /*bytes*/) override {
+    return std::make_unique<HeldBlocks>(std::move(blocks));
+  }
+
+  // A profiler of the CPU sees the call stack.
+  void begin_stage(const char* /*name*/) noexcept override {}
+  void end_stage() noexcept override {}
+
   [[nodiscard]] Index tile_columns(Index bytes_per_column) const override {
     const Index groups = tile_bytes / bytes_per_column / product_columns;
     return std::clamp(groups * product_columns, 2 * product_columns, widest_tile);
@@ -67,10 +116,18 @@ class CpuBackend final : public Backend {
   template <class T>
   Operations<T> make_operations() {
     const Machine<T> machine{*this, team_, vector_kernels<T>()};
-    return {make_tensor_ops(machine), make_spectrum_ops(machine), make_factor_ops(machine),
-            make_sparse_ops(machine), make_coder_ops(machine),    make_admm_ops(machine),
-            make_atom_ops(machine),   make_patch_ops(machine),    make_fill_ops(machine),
-            make_noise_ops(machine)};
+    return {make_tensor_ops(machine),
+            make_spectrum_ops(machine),
+            make_factor_ops(machine),
+            make_sparse_ops(machine),
+            make_coder_ops(machine),
+            make_admm_ops(machine),
+            make_atom_ops(machine),
+            make_patch_ops(machine),
+            make_fill_ops(machine),
+            make_noise_ops(machine),
+            std::make_unique<SharedBandOps<T, Launcher>>(Launcher{*this, team_}),
+            std::make_unique<SharedDefectOps<Launcher>>(Launcher{*this, team_})};
   }
 
   std::size_t workspace_;

@@ -30,6 +30,11 @@ class CpuTensorOps final : public TensorOps<T> {
     return total;
   }
 
+  void watch(const TensorView<const T>& a, const MaskView& missing, Watch rule) override {
+    const Survey found = survey(a, missing);
+    throw_if_any(faults_of(rule, found.nans + found.infinities == 0, found.peak));
+  }
+
   TubeSums sum_tubes(const TensorView<const T>& a, T gain) override {
     const auto parts =
         machine_.team.map_runs(a.rows() * a.columns(), a.depth(), [&](Index first, Index last) {

@@ -28,25 +28,31 @@ struct AtomError {
   }
 };
 
+template <class T>
+__device__ T sum_over_warp(T value) {
+  return warp_sum(value);
+}
+template <class T>
+__device__ Pair<T> sum_over_warp(Pair<T> value) {
+  return {warp_sum(value.real), warp_sum(value.imaginary)};
+}
+
 /// Column n of `parts` = E x^H over the users n, n + parts.columns, ...
 template <class T>
 void power_parts(const Gpu& gpu, AtomError<T> error, Stack<T> parts) {
-  for_each(gpu, parts.entries(), [error, parts] __device__(Index n) {
-    const Place at = parts.place(n);
+  for_places(gpu, {parts.slices.count(), parts.columns, parts.rows}, [error, parts] __device__(Place at) {
     Pair<T> sum{0, 0};
     for (Index user = at.j; user < error.users; user += parts.columns) {
-      sum = sum + error.get(at.i, user, at.k) * error.code(user, at.k).conjugate();
+      sum = sum + error.get(at.k, user, at.i) * error.code(user, at.i).conjugate();
     }
-    parts.set(at, sum);
+    parts.set(at.k, at.j, at.i, sum);
   });
 }
 
 template <class T>
 void form_error(const Gpu& gpu, AtomError<T> error, Stack<T> out) {
-  for_each(gpu, out.entries(), [error, out] __device__(Index n) {
-    const Place at = out.place(n);
-    out.set(at, error.get(at.i, at.j, at.k));
-  });
+  for_places(gpu, {out.slices.count(), out.columns, out.rows},
+             [error, out] __device__(Place at) { out.set(at.k, at.j, at.i, error.get(at.k, at.j, at.i)); });
 }
 
 /// Takes the last of the packed eigenvectors of a run of slices, or zero if its value is not positive.
@@ -60,48 +66,48 @@ void take_leading(const Gpu& gpu, Stack<T> vectors, const T* values, Index first
   });
 }
 
-/// A block for each slice: next = the sum of the parts at unit norm, or the atom where that sum is zero.
+/// A warp for each slice: next = the sum of the parts at unit norm, or the atom where that sum is zero.
 template <class T>
-__global__ void __launch_bounds__(column_threads, 1)
-    direction_kernel(Stack<T> parts, Stack<T> atom, Stack<T> next) {
-  for (Index s = blockIdx.x; s < atom.slices.count(); s += gridDim.x) {
-    double energy = 0;
-    for (Index i = threadIdx.x; i < atom.rows; i += blockDim.x) {
-      Pair<T> sum{0, 0};
-      for (Index n = 0; n < parts.columns; ++n) sum = sum + parts.get(i, n, s);
-      next.set(i, 0, s, sum);
-      energy += Pair<double>{sum.real, sum.imaginary}.energy();
-    }
-    const double length = std::sqrt(block_reduce(energy, Plus{}));
-    for (Index i = threadIdx.x; i < atom.rows; i += blockDim.x) {
-      const Pair<T> sum = next.get(i, 0, s);
-      next.set(i, 0, s,
-               length > 0 ? Pair<T>{static_cast<T>(sum.real / length), static_cast<T>(sum.imaginary / length)}
-                          : atom.get(i, 0, s));
-    }
-  }
+void find_direction(const Gpu& gpu, Stack<T> parts, Stack<T> atom, Stack<T> next) {
+  for_warps(gpu, atom.slices.count(), [parts, atom, next] __device__(Index slice) {
+    with_slice(atom.slices, slice, [&](auto s) {
+      double energy = 0;
+      for (Index i = lane(); i < atom.rows; i += warp_size) {
+        EntryOf<T, decltype(s)> sum{};
+        for (Index n = 0; n < parts.columns; ++n) sum = sum + parts.entries(s, n)[i];
+        next.entries(s)[i] = sum;
+        energy = plus_energy(energy, in_precision<double>(sum));
+      }
+      const double length = std::sqrt(warp_sum(energy));
+      for (Index i = lane(); i < atom.rows; i += warp_size) {
+        auto& entry = next.entries(s)[i];
+        entry = length > 0 ? in_precision<T>(in_precision<double>(entry) * (1 / length)) : atom.entries(s)[i];
+      }
+    });
+  });
 }
 
-/// A block for each user and slice: x = next^H E, and residual = E - next x.
+/// A warp for each user: x = next^H E, and residual = E - next x.
 template <class T>
-__global__ void __launch_bounds__(column_threads, 1) reassign_kernel(AtomError<T> error, Stack<T> next) {
-  for (Index n = blockIdx.x; n < error.users * next.slices.count(); n += gridDim.x) {
-    const Index user = n % error.users;
-    const Index s = n / error.users;
-    const Index j = error.columns[user];
-    Pair<T> x{0, 0};
-    for (Index i = threadIdx.x; i < next.rows; i += blockDim.x) {
-      const Pair<T> value = error.get(i, user, s);
-      error.residual.set(i, j, s, value);
-      x = x + next.get(i, 0, s).conjugate() * value;
-    }
-    x.real = block_reduce(x.real, Plus{});
-    if (next.slices.is_complex(s)) x.imaginary = block_reduce(x.imaginary, Plus{});
-    for (Index i = threadIdx.x; i < next.rows; i += blockDim.x) {
-      error.residual.set(i, j, s, error.residual.get(i, j, s) - next.get(i, 0, s) * x);
-    }
-    if (threadIdx.x == 0) error.tubes.set(error.entries[user], 0, s, x);
-  }
+void reassign(const Gpu& gpu, AtomError<T> error, Stack<T> next) {
+  for_warps(gpu, error.users, [error, next] __device__(Index user) {
+    for_slices(next.slices, [&](auto s) {
+      auto* residual = error.residual.entries(s, error.columns[user]);
+      auto& code = error.tubes.entries(s)[error.entries[user]];
+      EntryOf<T, decltype(s)> x{};
+#pragma unroll 1
+      for (Index i = lane(); i < next.rows; i += warp_size) {
+        residual[i] = plus_product(residual[i], error.atom.entries(s)[i], code);
+        x = plus_product(x, conjugate(next.entries(s)[i]), residual[i]);
+      }
+      x = sum_over_warp(x);
+#pragma unroll 1
+      for (Index i = lane(); i < next.rows; i += warp_size)
+        residual[i] = plus_product(residual[i], next.entries(s)[i], -x);
+      __syncwarp();
+      if (lane() == 0) code = x;
+    });
+  });
 }
 
 template <class T>
@@ -118,7 +124,6 @@ class AtomSweep {
   void run(const SparseSpectrum<T>& codes, const Spectrum<T>& residual) {
     const UserLists lists = list_users(gpu_, codes.offsets, codes.atoms, atoms_.columns);
     const std::vector<Index> starts = gpu_.backend.download(lists.starts);
-    const Index slices = atoms_.slices.count();
     const Stack<T> next = on_device(next_);
     for (Index k = 0; k < atoms_.columns; ++k) {
       const AtomError<T> error{on_device(atoms_).column(k),    on_device(residual),
@@ -128,8 +133,8 @@ class AtomSweep {
       const Stack<T> parts =
           on_device(parts_.range(0, solver_ ? 1 : std::min(divide_up(error.users, part_users), most_parts)));
       solver_ ? leading_vector(*solver_, error, parts) : power_parts(gpu_, error, parts);
-      launch(gpu_, per_column(slices, next.rows), direction_kernel<T>, parts, error.atom, next);
-      launch(gpu_, per_column(error.users * slices, next.rows), reassign_kernel<T>, error, next);
+      find_direction(gpu_, parts, error.atom, next);
+      reassign(gpu_, error, next);
       copy_entries(gpu_, next, error.atom);
     }
     if (solver_) solver_->require();

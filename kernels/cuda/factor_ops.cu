@@ -38,9 +38,8 @@ class CudaFactorOps final : public FactorOps<T> {
     const Stack<T> from = on_device(work);
     const Stack<T> r = on_device(out.r);
     solver.reflect(from, on_device(tau));
-    for_each(gpu_, r.entries(), [from, r] __device__(Index n) {
-      const Place at = r.place(n);
-      r.set(at, at.i <= at.j ? from.get(at) : Pair<T>{0, 0});
+    for_tubes(gpu_, r, [from, r] __device__(Index i, Index j) {
+      i <= j ? r.copy_tube(j * r.rows + i, from, j * from.rows + i) : clear_tube(r, i, j);
     });
     solver.form_q(on_device(out.q), on_device(tau));
     solver.require();
@@ -54,9 +53,8 @@ class CudaFactorOps final : public FactorOps<T> {
     if (!solver.finish()) return std::nullopt;
     Spectrum<T> inverse = new_spectrum<T>(gpu_.backend, a.rows, a.rows, a.slices);
     const Stack<T> out = on_device(inverse);
-    for_each(gpu_, out.entries(), [out] __device__(Index n) {
-      const Place at = out.place(n);
-      out.set(at, {at.i == at.j ? T{1} : T{0}, 0});
+    for_tubes(gpu_, out, [out] __device__(Index i, Index j) {
+      for_slices(out.slices, [&](auto s) { out.entries(s, j)[i] = {i == j ? T{1} : T{0}}; });
     });
     solver.solve(on_device(factor), out);
     return inverse;

@@ -6,35 +6,63 @@
 namespace ktsvd::cuda {
 namespace {
 
-/// The workspace over the most that the filters' sums may take.
+/// The workspace over the most that the filters' factors or sums may take.
 constexpr Index sums_share = 8;
 
+/// Filters times slices, from `first` on. Each system is small, and in double, so a thread takes a whole one.
+/// Its Cholesky factor lies in `factors` as rows of growing length, with the entries of a warp's systems in
+/// turn.
 template <class T>
 struct DesignJob {
   const double* covariances;
   const std::uint8_t* neighbourhoods;
   Index width;
   Index slices;
-  Index count;  ///< of filters times slices
+  Index first;
   T* weights;
-  Room<double> room;
-};
+  double* factors;
 
-/// A warp for each filter and slice.
-template <class T>
-__global__ void __launch_bounds__(warp_size, 1) design_kernel(const __grid_constant__ DesignJob<T> job) {
-  for (Index n = blockIdx.x; n < job.count; n += gridDim.x) {
-    const filters::Neighbourhood neighbours(job.neighbourhoods, job.width, n / job.slices);
-    const double* covariance = job.covariances + n % job.slices * filters::covariance_size;
-    const SmallSystem<double> system{job.room.get(), static_cast<int>(neighbours.unknowns()), 1};
-    system.form([&](int a, int b) { return neighbours.system(covariance, a, b); });
-    system.solve(0, filters::least_pivot);
-    T* weights = job.weights + n * filters::weight_pitch(job.width);
-    for (int a = threadIdx.x; a < system.size; a += blockDim.x)
-      weights[a] = static_cast<T>(system.side(a, 0));
-    __syncthreads();
+  /// The entries before row i. The right-hand side is one more row.
+  KTSVD_PORTABLE static int before_row(int i) { return i * (i + 1) / 2; }
+
+  __device__ void operator()(Index number) const {
+    const Index n = first + number;
+    const filters::Neighbourhood neighbours(neighbourhoods, width, n / slices);
+    const double* const covariance = covariances + n % slices * filters::covariance_size;
+    const auto size = static_cast<int>(neighbours.unknowns());
+    double* const factor = factors + (number - lane()) * before_row(static_cast<int>(width)) + lane();
+    const auto row = [&](int i) { return factor + before_row(i) * warp_size; };
+#pragma unroll 1
+    for (int i = 0; i <= size; ++i) {
+      const filters::SystemRow entries(covariance, neighbours.tap(0),
+                                       i < size ? neighbours.tap(i + 1) : filters::most_offsets);
+      double* const own = row(i);
+      const double* earlier = factor;
+      double squares = 0;
+#pragma unroll 1
+      for (int j = 0; j < i; earlier += ++j * warp_size) {
+        double sum = 0;
+#pragma unroll 4
+        for (int k = 0; k < j; ++k) sum = plus_product(sum, own[k * warp_size], earlier[k * warp_size]);
+        const double entry = (entries[neighbours.tap(j + 1)] - sum) * earlier[j * warp_size];
+        own[j * warp_size] = entry;
+        squares = plus_energy(squares, entry);
+      }
+      // The diagonal holds its inverse.
+      if (i < size)
+        own[i * warp_size] = rsqrt(max(entries[neighbours.tap(i + 1)] - squares, filters::least_pivot));
+    }
+    double* const side = row(size);
+#pragma unroll 1
+    for (int i = size - 1; i >= 0; --i) {
+      const double* const own = row(i);
+      const double weight = side[i * warp_size] * own[i * warp_size];
+      weights[n * filters::weight_pitch(width) + i] = static_cast<T>(weight);
+#pragma unroll 4
+      for (int k = 0; k < i; ++k) side[k * warp_size] -= own[k * warp_size] * weight;
+    }
   }
-}
+};
 
 /// Some windows of a FilterPass, as a kernel sees them. An item is a plane or a frame of one window of one
 /// site.
@@ -73,15 +101,24 @@ struct Filtering {
     const PatchCorner target = layout.site(sites[site(item)]);
     const PatchCorner origin = layout.reach(target, neighbours.tap(0));
     const Index start = windows.start(window(item));
+    const auto taps = static_cast<int>(neighbours.unknowns());
     T sum = 0;
-    KTSVD_ROLLED
-    for (Index tap = 0; tap < neighbours.unknowns(); ++tap) {
+#pragma unroll 1
+    for (int tap = 0; tap < taps; ++tap) {
       const PatchCorner at = layout.reach(target, neighbours.tap(tap + 1));
+      const T* tube = &cube(at.row, at.column, at.frame + start);
+      const T* first = &cube(origin.row, origin.column, origin.frame + start);
+      const T* row = basis + plane * depth;
       T value = 0;
-      KTSVD_ROLLED
-      for (Index t = 0; t < depth; ++t) {
-        const Index frame = windows.mirrored(start + t);
-        value += basis[plane * depth + t] * (sample(at, frame) - sample(origin, frame));
+      const auto add = [&](Index t, Index offset) {
+        value += row[t] * (gain * tube[offset] - gain * first[offset]);
+      };
+      if (depth <= windows.length) {
+#pragma unroll 2
+        for (Index t = 0, offset = 0; t < depth; ++t, offset += cube.depth_stride) add(t, offset);
+      } else {
+#pragma unroll 1
+        for (Index t = 0; t < depth; ++t) add(t, windows.mirrored(t) * cube.depth_stride);
       }
       sum += own[tap] * value;
     }
@@ -135,10 +172,16 @@ class CudaFillOps final : public FillOps<T> {
     const Index slices = covariances.size / filters::covariance_size;
     const Index count = neighbourhoods.size / (width + 1) * slices;
     Array<T> weights = gpu_.backend.zeros<T>(count * filters::weight_pitch(width));
-    const RoomyGrid<double> grid(gpu_, {count, warp_size}, SmallSystem<double>::room_for(width, 1));
-    launch(
-        gpu_, grid.geometry, design_kernel<T>,
-        DesignJob<T>{covariances.data, neighbourhoods.data, width, slices, count, weights.data, grid.room});
+    const Index entries = DesignJob<T>::before_row(static_cast<int>(width));
+    const Index batch = round_up(
+        std::max<Index>(std::min(gpu_.workspace / sums_share / (entries * Index{sizeof(double)}), count), 1),
+        warp_size);
+    const Array<double> factors = gpu_.backend.array<double>(batch * entries);
+    for (Index first = 0; first < count; first += batch) {
+      for_each(gpu_, std::min(batch, count - first),
+               DesignJob<T>{covariances.data, neighbourhoods.data, width, slices, first, weights.data,
+                            factors.data});
+    }
     return weights;
   }
 
@@ -173,16 +216,37 @@ class CudaFillOps final : public FillOps<T> {
   }
 
   void infer(const PatchPrior<T>& prior, const Inference<T>& job) override {
-    const RoomyGrid<T> grid(gpu_, per_column(job.y.columns, 2 * job.y.rows),
-                            Posterior<T>::room_for(job.y.rows, prior.atoms.columns));
-    launch(gpu_, grid.geometry, posterior_kernel<T>,
-           PosteriorJob<T>{on_device(prior.atoms), on_device(prior.covariance), prior.white.data,
-                           prior.shares.data, on_device(job.y), on_device(job.missing),
-                           on_device(job.correlations), job.weights, job.mean, on_device(job.duals), job.idle,
-                           grid.room});
+    const PosteriorJob<T> given{on_device(prior.atoms),
+                                on_device(prior.covariance),
+                                prior.white.data,
+                                prior.shares.data,
+                                on_device(job.y),
+                                on_device(job.missing),
+                                on_device(job.correlations),
+                                job.weights,
+                                job.mean,
+                                on_device(job.duals),
+                                job.idle,
+                                {}};
+    if constexpr (is_tuned<T>) {
+      if (job.y.rows <= most_register_rows && run_posterior<true>(given)) return;
+    }
+    run_posterior<false>(given);
   }
 
  private:
+  /// With `InRegisters`, it returns false and does nothing unless the scratch fits into shared memory.
+  template <bool InRegisters>
+  bool run_posterior(PosteriorJob<T> job) {
+    Carver carver;
+    static_cast<void>(Posterior<T, InRegisters>(job, carver));
+    if (InRegisters && carver.bytes() > ScratchGrid::most_shared_bytes) return false;
+    const ScratchGrid grid(gpu_, job.y.columns, carver.bytes());
+    job.scratch = grid.scratch();
+    launch(gpu_, grid.geometry(), posterior_kernel<T, InRegisters>, job);
+    return true;
+  }
+
   Gpu& gpu_;
 };
 

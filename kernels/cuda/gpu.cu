@@ -1,7 +1,10 @@
 #include "cuda/gpu.cuh"
 
+#include <dlfcn.h>
+
 #include <algorithm>
 #include <string>
+#include <utility>
 
 namespace ktsvd::cuda {
 namespace {
@@ -26,13 +29,27 @@ int attribute(cudaDeviceAttr which, int device) {
   return value;
 }
 
+/// After these the driver refuses all work in the context, for as long as the process lives.
+bool is_sticky(cudaError_t status) {
+  return status == cudaErrorIllegalAddress || status == cudaErrorLaunchFailure ||
+         status == cudaErrorLaunchTimeout || status == cudaErrorMisalignedAddress ||
+         status == cudaErrorIllegalInstruction || status == cudaErrorHardwareStackError ||
+         status == cudaErrorInvalidAddressSpace || status == cudaErrorInvalidPc ||
+         status == cudaErrorAssert || status == cudaErrorECCUncorrectable;
+}
+
+/// A memory checker, such as the tests' emulator, can define this symbol to learn which blocks are in use.
+Pool::MarkUse memory_checker() {
+  void* const found = dlsym(RTLD_DEFAULT, "ktsvd_mark_device_use");
+  if (found != nullptr) return reinterpret_cast<Pool::MarkUse>(found);
+  return [](void* /*block*/, std::size_t /*used*/, std::size_t /*size*/, void* /*stream*/) noexcept {};
+}
+
 class DeviceAllocator final : public Allocator {
  public:
-  explicit DeviceAllocator(int device)
-      : device_(device), ordered_(attribute(cudaDevAttrMemoryPoolsSupported, device) != 0) {}
+  explicit DeviceAllocator(int device) : ordered_(attribute(cudaDevAttrMemoryPoolsSupported, device) != 0) {}
 
   void* allocate(std::size_t bytes, void* stream) override {
-    const DeviceScope scope(device_);
     void* memory = nullptr;
     const cudaError_t status = ordered_ ? cudaMallocAsync(&memory, bytes, static_cast<cudaStream_t>(stream))
                                         : cudaMalloc(&memory, bytes);
@@ -45,19 +62,41 @@ class DeviceAllocator final : public Allocator {
   }
 
   void deallocate(void* memory, std::size_t /*bytes*/, void* stream) noexcept override {
-    const DeviceScope scope(device_);
     static_cast<void>(ordered_ ? cudaFreeAsync(memory, static_cast<cudaStream_t>(stream)) : cudaFree(memory));
   }
 
  private:
-  int device_;
   bool ordered_;
+};
+
+/// Calls an allocator with the context current, since a tensor may be dropped on any thread.
+class ScopedAllocator final : public Allocator {
+ public:
+  ScopedAllocator(const DriverContext& context, const std::shared_ptr<Allocator>& given)
+      : context_(context), source_(given ? given : std::make_shared<DeviceAllocator>(context.device)) {}
+
+  void* allocate(std::size_t bytes, void* stream) override {
+    const ContextScope scope(context_);
+    return source_->allocate(bytes, stream);
+  }
+
+  void deallocate(void* memory, std::size_t bytes, void* stream) noexcept override {
+    const ContextScope scope(context_);
+    source_->deallocate(memory, bytes, stream);
+  }
+
+ private:
+  DriverContext context_;
+  std::shared_ptr<Allocator> source_;
 };
 
 }  // namespace
 
 void check(cudaError_t status, const char* what) {
-  if (status != cudaSuccess) fail(status == cudaErrorMemoryAllocation, what, cudaGetErrorString(status));
+  if (status == cudaSuccess) return;
+  fail(status == cudaErrorMemoryAllocation, what,
+       std::string(cudaGetErrorString(status)) +
+           (is_sticky(status) ? "; this GPU cannot be used again until the process is restarted" : ""));
 }
 
 void check(cublasStatus_t status, const char* what) {
@@ -75,16 +114,6 @@ void check(cufftResult status, const char* what) {
     fail(status == CUFFT_ALLOC_FAILED, what, "cuFFT status " + std::to_string(status));
 }
 
-// A failure here shows in the call that the scope is for.
-DeviceScope::DeviceScope(int device) noexcept : previous_(device), device_(device) {
-  static_cast<void>(cudaGetDevice(&previous_));
-  if (previous_ != device_) static_cast<void>(cudaSetDevice(device_));
-}
-
-DeviceScope::~DeviceScope() {
-  if (previous_ != device_) static_cast<void>(cudaSetDevice(previous_));
-}
-
 class Gpu::FftPlan {
  public:
   explicit FftPlan(const Gpu& gpu) {
@@ -92,7 +121,9 @@ class Gpu::FftPlan {
   }
   FftPlan(const FftPlan&) = delete;
   FftPlan& operator=(const FftPlan&) = delete;
-  ~FftPlan() { static_cast<void>(cufftDestroy(handle_)); }
+  ~FftPlan() {
+    if (!process_is_exiting()) static_cast<void>(cufftDestroy(handle_));
+  }
 
   void make(const Gpu& gpu, cufftType type, Index length, Index batch) {
     type_ = type;
@@ -142,27 +173,48 @@ class Gpu::FftPlan {
 
 Gpu::Gpu(Backend& owner, const ContextOptions& options)
     : backend(owner),
-      index(options.device.index),
+      context(choose_context(options)),
       stream(static_cast<cudaStream_t>(options.stream)),
       tf32(options.tf32),
       workspace(static_cast<Index>(options.workspace)),
-      multiprocessors(attribute(cudaDevAttrMultiProcessorCount, index)),
-      pool_(std::make_shared<Pool>(
-          options.allocator ? options.allocator : std::make_shared<DeviceAllocator>(index), options.stream,
-          options.workspace, mark_use)) {}
+      multiprocessors(attribute(cudaDevAttrMultiProcessorCount, context.device)),
+      pool_(std::make_shared<Pool>(std::make_shared<ScopedAllocator>(context, options.allocator),
+                                   options.stream, options.workspace, memory_checker())) {}
 
 Gpu::~Gpu() {
-  const DeviceScope scope(index);
+  const ContextScope scope(context);
   // Work that is still queued uses the handles and plans.
   static_cast<void>(cudaStreamSynchronize(stream));
+  const auto end = [](auto& handle) {
+    if (process_is_exiting()) static_cast<void>(handle.release());
+    handle.reset();
+  };
   plans_.clear();
-  parameters_.reset();
-  solver_.reset();
-  blas_.reset();
+  end(parameters_);
+  end(solver_);
+  end(blas_);
 }
 
-void Gpu::wait() const {
+void Gpu::wait() {
+  unsigned faults = 0;
+  if (const std::shared_ptr<void> flags = std::exchange(fault_flags_, nullptr)) {
+    call("cudaMemcpyAsync", [&] {
+      return cudaMemcpyAsync(&faults, flags.get(), sizeof faults, cudaMemcpyDeviceToHost, stream);
+    });
+  }
   call("cudaStreamSynchronize", [&] { return cudaStreamSynchronize(stream); });
+  if (host_workspaces_.size() > 1)
+    host_workspaces_.erase(host_workspaces_.begin(), host_workspaces_.end() - 1);
+  throw_if_any(faults);
+}
+
+unsigned* Gpu::fault_flags() {
+  if (!fault_flags_) fault_flags_ = backend.allocate_zeros(sizeof(unsigned));
+  return static_cast<unsigned*>(fault_flags_.get());
+}
+
+void Gpu::fill_with_zeros(void* memory, std::size_t bytes) const {
+  if (bytes > 0) call("cudaMemsetAsync", [&] { return cudaMemsetAsync(memory, 0, bytes, stream); });
 }
 
 cublasHandle_t Gpu::blas() {
@@ -171,7 +223,9 @@ cublasHandle_t Gpu::blas() {
       static_cast<std::size_t>(std::clamp(workspace / 16, least_blas_workspace, most_blas_workspace));
   blas_workspace_ = allocate(bytes);
   cublasHandle_t handle = nullptr;
-  call("cublasCreate", [&] { return cublasCreate(&handle); });
+  const ContextScope scope(context);
+  check(cublasCreate(&handle), "cublasCreate");
+  watch_for_exit();
   decltype(blas_) fresh(handle, cublasDestroy);
   // In this order, since setting the stream resets the workspace.
   call("cublasSetStream", [&] { return cublasSetStream(handle, stream); });
@@ -183,7 +237,9 @@ cublasHandle_t Gpu::blas() {
 cusolverDnHandle_t Gpu::solver() {
   if (solver_) return solver_.get();
   cusolverDnHandle_t handle = nullptr;
-  call("cusolverDnCreate", [&] { return cusolverDnCreate(&handle); });
+  const ContextScope scope(context);
+  check(cusolverDnCreate(&handle), "cusolverDnCreate");
+  watch_for_exit();
   decltype(solver_) fresh(handle, cusolverDnDestroy);
   call("cusolverDnSetStream", [&] { return cusolverDnSetStream(handle, stream); });
   solver_ = std::move(fresh);
@@ -199,19 +255,27 @@ cusolverDnParams_t Gpu::solver_parameters() {
   return parameters_.get();
 }
 
+void* Gpu::solver_host_workspace(std::size_t bytes) {
+  if (bytes == 0) return nullptr;
+  if (host_workspaces_.empty() || host_workspaces_.back().size() < bytes)
+    host_workspaces_.emplace_back(bytes);
+  return host_workspaces_.back().data();
+}
+
 void Gpu::fft(cufftType type, Index length, Index batch, void* in, void* out) {
   const auto found =
       std::ranges::find_if(plans_, [&](const auto& plan) { return plan->serves(type, length, batch); });
   if (found != plans_.end()) {
     std::rotate(found, found + 1, plans_.end());
   } else {
-    const DeviceScope scope(index);
+    const ContextScope scope(context);
     if (plans_.size() == most_plans) {
       wait();
       plans_.erase(plans_.begin());
     }
     auto plan = std::make_unique<FftPlan>(*this);
     plan->make(*this, type, length, batch);
+    if (plans_.empty()) watch_for_exit();
     plans_.push_back(std::move(plan));
   }
   plans_.back()->run(*this, in, out);

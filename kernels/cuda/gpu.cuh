@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cublas_v2.h>
+#include <cuda_runtime.h>
 #include <cufft.h>
 #include <cusolverDn.h>
 
@@ -10,7 +11,7 @@
 
 #include "backend.hpp"
 #include "common/pool.hpp"
-#include "cuda/platform.cuh"
+#include "cuda/driver_context.cuh"
 
 namespace ktsvd::cuda {
 
@@ -20,23 +21,10 @@ void check(cublasStatus_t status, const char* what);
 void check(cusolverStatus_t status, const char* what);
 void check(cufftResult status, const char* what);
 
-/// Makes a device current, and gives the caller's thread its own back afterwards.
-class DeviceScope {
- public:
-  explicit DeviceScope(int device) noexcept;
-  DeviceScope(const DeviceScope&) = delete;
-  DeviceScope& operator=(const DeviceScope&) = delete;
-  ~DeviceScope();
-
- private:
-  int previous_;
-  int device_;
-};
-
 template <class Handle, class Status>
 using Owned = std::unique_ptr<std::remove_pointer_t<Handle>, Status (*)(Handle)>;
 
-/// One device and one stream, with the memory, handles and plans that work on it needs. Memory is reused in
+/// One context and one stream, with the memory, handles and plans that work on it needs. Memory is reused in
 /// stream order, so a block may be dropped as soon as the work on it has been submitted.
 class Gpu {
  public:
@@ -45,26 +33,33 @@ class Gpu {
   Gpu& operator=(const Gpu&) = delete;
   ~Gpu();
 
-  /// Makes one vendor call on this device, and checks its status.
+  /// Makes one vendor call in this context, and checks its status.
   template <class Call>
   void call(const char* what, const Call& function) const {
-    const DeviceScope scope(index);
+    const ContextScope scope(context);
     check(function(), what);
   }
 
-  void wait() const;
+  /// It throws for any fault that has been flagged since the last wait.
+  void wait();
+  /// A word on the device, in which kernels set the bits of `Fault`.
+  unsigned* fault_flags();
+
   std::shared_ptr<void> allocate(std::size_t bytes) { return pool_->allocate(bytes); }
+  void fill_with_zeros(void* memory, std::size_t bytes) const;
 
   // Made on first use, and bound to the stream.
   cublasHandle_t blas();
   cusolverDnHandle_t solver();
   cusolverDnParams_t solver_parameters();
+  /// Host memory for cuSOLVER, which stays until the stream has caught up. Calls take turns, and share it.
+  void* solver_host_workspace(std::size_t bytes);
 
   /// Transforms `batch` tubes whose samples lie `batch` apart. An inverse transform destroys its input.
   void fft(cufftType type, Index length, Index batch, void* in, void* out);
 
   Backend& backend;
-  const int index;
+  const DriverContext context;
   cudaStream_t stream;
   const bool tf32;
   const Index workspace;
@@ -74,7 +69,9 @@ class Gpu {
   class FftPlan;
 
   std::shared_ptr<Pool> pool_;
+  std::shared_ptr<void> fault_flags_;  ///< null unless a kernel has been given them since the last wait
   std::shared_ptr<void> blas_workspace_;
+  std::vector<std::vector<char>> host_workspaces_;  ///< the largest last
   Owned<cublasHandle_t, cublasStatus_t> blas_{nullptr, cublasDestroy};
   Owned<cusolverDnHandle_t, cusolverStatus_t> solver_{nullptr, cusolverDnDestroy};
   Owned<cusolverDnParams_t, cusolverStatus_t> parameters_{nullptr, cusolverDnDestroyParams};

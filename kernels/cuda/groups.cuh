@@ -29,9 +29,14 @@ template <class T>
 std::unique_ptr<FillOps<T>> make_fill_ops(Gpu& gpu);
 template <class T>
 std::unique_ptr<NoiseOps<T>> make_noise_ops(Gpu& gpu);
+std::unique_ptr<DefectOps> make_defect_ops(Gpu& gpu);
+template <class T>
+std::unique_ptr<BandOps<T>> make_band_ops(Gpu& gpu);
 
-/// Between any two memory spaces.
-void copy(Gpu& gpu, const detail::RawView& from, const detail::RawView& to);
+/// Whether a precision has the kernels that keep their work in registers and shared memory. Double would not
+/// fit there, and most GPUs are so slow at it that they would gain nothing.
+template <class T>
+inline constexpr bool is_tuned = std::is_same_v<T, float>;
 
 /// `count` slices of one kind, real or complex, from slice `first` on.
 struct SliceRun {
@@ -63,14 +68,23 @@ struct Product {
 template <class T>
 void multiply(Gpu& gpu, const Stack<T>& a, const Stack<T>& b, const Stack<T>& out, Product how = {});
 
+/// Tube i, j of `fit` becomes the tube in column `source` of y less itself, or zero if that one is missing.
+template <class T>
+__device__ void subtract_tube(const Stack<T>& y, const Mask& missing, Index source, const Stack<T>& fit,
+                              Index i, Index j) {
+  if (missing.marks(i, source, 0)) return clear_tube(fit, i, j);
+  for_slices(fit.slices,
+             [&](auto s) { fit.entries(s, j)[i] = y.entries(s, source)[i] - fit.entries(s, j)[i]; });
+}
+
 template <class T>
 void copy_entries(const Gpu& gpu, const Stack<T>& from, const Stack<T>& to) {
-  for_each(gpu, to.entries(), [from, to] __device__(Index n) { to.set(to.place(n), from.get(to.place(n))); });
+  for_each(gpu, to.tubes(), [from, to] __device__(Index n) { to.copy_tube(n, from, n); });
 }
 
 template <class T>
 void clear(const Gpu& gpu, const Stack<T>& to) {
-  for_each(gpu, to.entries(), [to] __device__(Index n) { to.set(to.place(n), {0, 0}); });
+  for_each(gpu, to.tubes(), [to] __device__(Index n) { clear_tube(to, n, 0); });
 }
 
 }  // namespace ktsvd::cuda

@@ -1,18 +1,23 @@
-// Compaction, support lists and selection. They alone use Thrust, which is slow to compile.
+// Prefix sums, sorting and support lists. They alone use Thrust and CUB, which are slow to compile. None
+// waits.
 #pragma once
 
 #include <cstdint>
-#include <vector>
 
 #include "cuda/gpu.cuh"
 
 namespace ktsvd::cuda {
 
-/// The positions of the flags that are set, ascending. It waits for their number.
-Array<Index> flagged(Gpu& gpu, const Array<std::uint8_t>& flags);
+/// Each value becomes the sum of those before it.
+void sum_before(Gpu& gpu, const Array<Index>& values);
 
-/// For each g from 0 to `groups`, how many of the ascending values are below g times `width`.
-Array<Index> group_starts(Gpu& gpu, const Array<Index>& values, Index groups, Index width);
+struct SortedKeys {
+  Array<std::uint64_t> keys;
+  Array<Index> order;  ///< where each came from; equal keys keep their order
+};
+
+/// Ascending, by so many of their lowest bits.
+SortedKeys sort_keys(Gpu& gpu, const Array<std::uint64_t>& keys, int bits);
 
 /// The codes' entries by atom, each atom's in the order of their columns.
 struct UserLists {
@@ -22,9 +27,5 @@ struct UserLists {
 };
 
 UserLists list_users(Gpu& gpu, const Array<Index>& offsets, const Array<Index>& atoms, Index atom_count);
-
-/// As AtomOps::largest. It sorts the keys.
-template <class T>
-std::vector<Index> largest_values(Gpu& gpu, const Array<T>& keys, Index count);
 
 }  // namespace ktsvd::cuda

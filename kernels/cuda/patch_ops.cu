@@ -3,6 +3,7 @@
 
 #include "common/roughness.hpp"
 #include "cuda/groups.cuh"
+#include "cuda/patch_axis.cuh"
 
 namespace ktsvd::cuda {
 namespace {
@@ -23,22 +24,6 @@ Source<T> source_on_device(const CubeSource<T>& cube) {
   return {on_device(cube.values), on_device(cube.missing), cube.gain};
 }
 
-/// Where a patch's samples lie in the cube.
-struct Window {
-  __device__ Window(const PatchRange& range, Index n)
-      : grid(range.grid),
-        corner(grid.corner(range.chosen != nullptr ? range.chosen[range.first + n] : range.first + n)) {}
-
-  __device__ Place operator()(Index pixel, Index frame) const {
-    return {grid.rows.mirrored(corner.row + pixel / grid.columns.size),
-            grid.columns.mirrored(corner.column + pixel % grid.columns.size),
-            grid.frames.mirrored(corner.frame + frame)};
-  }
-
-  const PatchGrid& grid;
-  PatchCorner corner;
-};
-
 template <class T>
 struct Batch {
   Strided<T> centred;
@@ -53,39 +38,104 @@ Batch<T> batch_on_device(const Patches<T>& patches) {
           on_device(patches.missing)};
 }
 
-/// The mean of one frame of one patch, and with frame 0 the patch's weight.
+/// Takes one patch out of the cube with a whole warp. Lanes take neighbouring samples of a few pixels' tubes.
 template <class T>
-__device__ void find_mean(const Source<T>& cube, const Window& window, const Batch<T>& out, Index n, Index t,
-                          bool damaged_only) {
-  const Index pixels = out.centred.rows;
-  Index live = 0;
-  T origin = 0;
-  T sum = 0;
-  for (Index pixel = 0; pixel < pixels; ++pixel) {
-    if (out.missing.marks(pixel, n, 0)) continue;
-    // Summing differences from one live pixel makes the mean of a constant frame exact.
-    const T value = cube.gain * cube.values[window(pixel, t)];
-    if (live++ == 0) origin = value;
-    sum += value - origin;
-  }
-  if (damaged_only && live == pixels) live = 0;
-  out.means(0, n, t) = live > 0 ? origin + sum / static_cast<T>(live) : 0;
-  if (t == 0) out.weights(0, n, 0) = static_cast<T>(live) / static_cast<T>(pixels);
-}
+struct Extraction {
+  Source<T> cube;
+  Axes grid;
+  Index first;
+  const Index* chosen;
+  bool damaged_only;
+  Batch<T> out;
 
-/// One sample gathers from the patches that cover it, in their order.
+  __device__ void operator()(Index n) const {
+    const Axes::Corner corner = grid.corner(chosen != nullptr ? chosen[first + n] : first + n);
+    const auto pixels = static_cast<int>(out.centred.rows);
+    int first_live = 0;
+    int live = out.missing.data != nullptr ? mark_missing(corner, n, first_live) : pixels;
+    if (damaged_only && live == pixels) live = 0;
+    if (lane() == 0) out.weights(0, n, 0) = static_cast<T>(live) / static_cast<T>(pixels);
+
+    const LaneTable table(grid.frames.size);
+    const std::uint8_t* const flags = live < pixels && live > 0 ? &out.missing(0, n, 0) : nullptr;
+    const auto kept = [&](int pixel) {
+      return flags == nullptr ? live > 0 : flags[pixel * out.missing.row_stride] == 0;
+    };
+#pragma unroll 1
+    for (int t = table.column; t - table.column < grid.frames.size; t += warp_size) {
+      const bool active = table.active() && t < grid.frames.size;
+      const T* const frame = &cube.values(0, 0, grid.frames.mirrored(corner.frame + t));
+      const auto sample = [&](int pixel) {
+        const Place at = locate(corner, pixel);
+        return cube.gain * frame[at.i * cube.values.row_stride + at.j * cube.values.column_stride];
+      };
+      // Summing differences from one live pixel makes the mean of a constant frame exact.
+      const T origin = active && live > 0 ? sample(first_live) : 0;
+      T* const centred = &out.centred(0, n, t);
+      T sum = 0;
+#pragma unroll 1
+      for (int pixel = active ? table.row : pixels; pixel < pixels; pixel += table.height) {
+        const T value = kept(pixel) ? sample(pixel) : origin;
+        centred[pixel * out.centred.row_stride] = value;
+        sum += value - origin;
+      }
+      const T mean = origin + table.column_sum(sum) / static_cast<T>(max(live, 1));
+      if (active && table.row == 0) out.means(0, n, t) = mean;
+#pragma unroll 1
+      for (int pixel = active ? table.row : pixels; pixel < pixels; pixel += table.height) {
+        T& value = centred[pixel * out.centred.row_stride];
+        value = kept(pixel) ? value - mean : 0;
+      }
+    }
+  }
+
+  [[nodiscard]] __device__ Place locate(Axes::Corner corner, int pixel) const {
+    const int down = grid.width.quotient(pixel);
+    return {grid.rows.mirrored(corner.row + down),
+            grid.columns.mirrored(corner.column + pixel - down * grid.columns.size), 0};
+  }
+
+  /// Returns the number of live pixels.
+  __device__ int mark_missing(Axes::Corner corner, Index n, int& first_live) const {
+    int live = 0;
+    first_live = INT32_MAX;
+#pragma unroll 1
+    for (int pixel = lane(); pixel < out.missing.rows; pixel += warp_size) {
+      Place at = locate(corner, pixel);
+      // Frames beyond the cube's last mirror those within it.
+      const int end = min(corner.frame + grid.frames.size, grid.frames.length);
+      bool lost = false;
+#pragma unroll 1
+      for (at.k = corner.frame; at.k < end && !lost; ++at.k) lost = cube.misses(at);
+      out.missing(pixel, n, 0) = lost ? 1 : 0;
+      live += lost ? 0 : 1;
+      if (!lost) first_live = min(first_live, pixel);
+    }
+    __syncwarp();
+    first_live = warp_min(first_live);
+    return warp_sum(live);
+  }
+};
+
+/// One sample gathers from the patches that cover it, in their order. Patch 0 is number `first` of the grid.
 template <class T>
-__device__ void gather_sample(const Batch<T>& patches, const PatchRange& range, Place at, T& sum, T& cover) {
-  const PatchGrid& grid = range.grid;
-  for (Index layer = grid.frames.first_over(at.k); layer < grid.frames.end_over(at.k); ++layer) {
-    const Index t = at.k - grid.frames.start(layer);
-    for (Index line = grid.rows.first_over(at.i); line < grid.rows.end_over(at.i); ++line) {
-      const Index row = at.i - grid.rows.start(line);
-      const Index base = (layer * grid.rows.count() + line) * grid.columns.count() - range.first;
-      const Index end = lesser(grid.columns.end_over(at.j), patches.centred.columns - base);
-      for (Index across = greater(grid.columns.first_over(at.j), -base); across < end; ++across) {
+__device__ void gather_sample(const Batch<T>& patches, const Axes& grid, Index first, int i, int j, int k,
+                              T& sum, T& cover) {
+  const auto first_over = [](const Axis& axis, int sample) {
+    return axis.first_from(sample - axis.size + 1);
+  };
+#pragma unroll 1
+  for (int layer = first_over(grid.frames, k); layer < grid.frames.end_to(k); ++layer) {
+    const int t = k - grid.frames.start(layer);
+#pragma unroll 1
+    for (int line = first_over(grid.rows, i); line < grid.rows.end_to(i); ++line) {
+      const int line_pixel = (i - grid.rows.start(line)) * grid.columns.size + j;
+      const Index base = (Index{layer} * grid.rows.count + line) * grid.columns.count - first;
+      const Index end = min(Index{grid.columns.end_to(j)}, patches.centred.columns - base);
+#pragma unroll 1
+      for (Index across = max(Index{first_over(grid.columns, j)}, -base); across < end; ++across) {
         const Index n = base + across;
-        const Index pixel = row * grid.columns.size + at.j - grid.columns.start(across);
+        const int pixel = line_pixel - grid.columns.start(static_cast<int>(across));
         sum += patches.weights(0, n, 0) * (patches.centred(pixel, n, t) + patches.means(0, n, t));
         cover += patches.weights(0, n, 0);
       }
@@ -107,37 +157,16 @@ class CudaPatchOps final : public PatchOps<T> {
  public:
   explicit CudaPatchOps(Gpu& gpu) : gpu_(gpu) {}
 
-  void extract(const CubeSource<T>& source, const PatchRange& given, bool damaged_only,
+  void extract(const CubeSource<T>& source, const PatchRange& range, bool damaged_only,
                const Patches<T>& patches) override {
-    const Source<T> cube = source_on_device(source);
-    const Batch<T> out = batch_on_device(patches);
-    const PatchRange range = given;
-    for_each(gpu_, out.missing.size(), [cube, out, range] __device__(Index flag) {
-      const Index pixel = flag % out.missing.rows;
-      const Index n = flag / out.missing.rows;
-      const Window window(range, n);
-      bool lost = false;
-      for (Index t = 0; t < out.centred.depth && !lost; ++t) lost = cube.misses(window(pixel, t));
-      out.missing(pixel, n, 0) = lost ? 1 : 0;
-    });
-    for_each(gpu_, out.means.size(), [cube, out, range, damaged_only] __device__(Index mean) {
-      const Place at = out.means.place(mean);
-      find_mean(cube, Window(range, at.j), out, at.j, at.k, damaged_only);
-    });
-    for_each(gpu_, out.centred.size(), [cube, out, range] __device__(Index sample) {
-      const Index t = sample % out.centred.depth;
-      const Index pixel = sample / out.centred.depth % out.centred.rows;
-      const Index n = sample / out.centred.depth / out.centred.rows;
-      const bool kept = out.weights(0, n, 0) > 0 && !out.missing.marks(pixel, n, 0);
-      out.centred(pixel, n, t) =
-          kept ? cube.gain * cube.values[Window(range, n)(pixel, t)] - out.means(0, n, t) : 0;
-    });
+    for_warps(gpu_, patches.centred.columns(),
+              Extraction<T>{source_on_device(source), Axes(range.grid), range.first, range.chosen,
+                            damaged_only, batch_on_device(patches)});
   }
 
-  void accumulate(const Patches<T>& given, const PatchRange& patch_range, const TensorView<T>& sums,
+  void accumulate(const Patches<T>& given, const PatchRange& range, const TensorView<T>& sums,
                   const TensorView<T>& covers) override {
     const Batch<T> patches = batch_on_device(given);
-    const PatchRange range = patch_range;
     const PatchGrid& grid = range.grid;
     // The box that these patches lie in: a band of rows if they share their frames.
     const PatchCorner first = grid.corner(range.first);
@@ -148,11 +177,13 @@ class CudaPatchOps final : public PatchOps<T> {
     const Index frames = std::min(last.frame + grid.frames.size, sums.depth()) - corner.k;
     const Strided<T> sum = on_device(sums.range(0, corner.i, rows).range(2, corner.k, frames));
     const Strided<T> cover = on_device(covers.range(0, corner.i, rows).range(2, corner.k, frames));
-    for_each(gpu_, sum.size(), [patches, range, corner, sum, cover] __device__(Index n) {
-      const Place at = sum.place(n);
+    const Axes axes(grid);
+    const Index number = range.first;
+    for_places(gpu_, sum.extents(), [patches, axes, number, corner, sum, cover] __device__(Place at) {
       T value = sum[at];
       T weight = cover[at];
-      gather_sample(patches, range, {corner.i + at.i, at.j, corner.k + at.k}, value, weight);
+      gather_sample(patches, axes, number, static_cast<int>(corner.i + at.i), static_cast<int>(at.j),
+                    static_cast<int>(corner.k + at.k), value, weight);
       sum[at] = value;
       cover[at] = weight;
     });
@@ -163,8 +194,7 @@ class CudaPatchOps final : public PatchOps<T> {
     const Source<T> cube = source_on_device(source);
     const Strided<const T> cover = on_device(covers);
     const Strided<T> sum = on_device(sums);
-    for_each(gpu_, sum.size(), [cube, keep, cover, sum] __device__(Index n) {
-      const Place at = sum.place(n);
+    for_places(gpu_, sum.extents(), [cube, keep, cover, sum] __device__(Place at) {
       const T mean = cover[at] > 0 ? sum[at] / cover[at] / cube.gain : static_cast<T>(NAN);
       const bool kept =
           (keep != Keep::nothing && !cube.misses(at)) || (keep == Keep::live_or_uncovered && cover[at] == 0);
@@ -175,8 +205,7 @@ class CudaPatchOps final : public PatchOps<T> {
   void blend(const TensorView<const T>& noisy, T share, const TensorView<T>& estimate) override {
     const Strided<const T> cube = on_device(noisy);
     const Strided<T> out = on_device(estimate);
-    for_each(gpu_, out.size(), [cube, share, out] __device__(Index n) {
-      const Place at = out.place(n);
+    for_places(gpu_, out.extents(), [cube, share, out] __device__(Place at) {
       out[at] = share * cube[at] + (1 - share) * out[at];
     });
   }
@@ -184,8 +213,8 @@ class CudaPatchOps final : public PatchOps<T> {
   Moments difference(const TensorView<const T>& first, const TensorView<const T>& second, T gain) override {
     const Strided<const T> a = on_device(first);
     const Strided<const T> b = on_device(second);
-    const Totals all = total(gpu_, a.size(), [a, b, gain] __device__(Index n, Totals & own) {
-      add_powers(gain * a[a.place(n)] - gain * b[a.place(n)], own);
+    const Totals all = total_over_places(gpu_, a.extents(), [a, b, gain] __device__(Place at, Totals & own) {
+      add_powers(gain * a[at] - gain * b[at], own);
     });
     return mean_powers(all, a.size());
   }
@@ -197,9 +226,8 @@ class CudaPatchOps final : public PatchOps<T> {
     // The filter's corners; it reads on from each into the rest of the cube.
     const Strided<const T> cube = on_device(
         values.range(0, 0, down.positions()).range(1, 0, across.positions()).range(2, 0, along.positions()));
-    const Totals all =
-        total(gpu_, cube.size(), [cube, down, across, along, gain] __device__(Index n, Totals & own) {
-          const Place at = cube.place(n);
+    const Totals all = total_over_places(
+        gpu_, cube.extents(), [cube, down, across, along, gain] __device__(Place at, Totals & own) {
           add_powers(filtered_sample(down, across, along,
                                      [&](Index r, Index c, Index t) {
                                        return gain * cube(at.i + r, at.j + c, at.k + t);

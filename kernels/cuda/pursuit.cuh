@@ -1,6 +1,6 @@
-// Tubal OMP with a block of threads for each column. In each slice, basis column t is the Gram column of the
-// t-th chosen atom less its part along the earlier ones. Its entries at the chosen atoms are the Cholesky
-// factor, in the form L D L^H.
+// Tubal OMP with a warp for each column. In each slice, the Gram matrix of the chosen atoms is kept as
+// L P L^H, with P the pivots, and z = L^-1 D^H y. The residual's correlations are found afresh from the codes
+// in each step, so that nothing as long as the dictionary is kept for a column.
 #pragma once
 
 #include "common/atoms.hpp"
@@ -9,169 +9,197 @@
 namespace ktsvd::cuda {
 
 template <class T>
+struct PursuitJob {
+  PursuitProblem problem;
+  SparseStack<T> start;
+  const T* weights;  ///< as `write_weights` leaves them, for the columns that miss no row
+};
+
+/// For one atom, slice by slice `pitch` apart: 1 / |atom|^2, or 0 where that is rounding.
+template <class T, class Energy>
+__device__ void write_weights(Slices slices, T* out, Index pitch, const Energy& energy_in) {
+  T floor = pursuit::least_energy<T>;
+  for_slices(slices,
+             [&](auto s) { floor += atoms::negligible_slice<T> * (out[s.index * pitch] = energy_in(s)); });
+#pragma unroll 1
+  for (Index s = 0; s < slices.count(); ++s) out[s * pitch] = out[s * pitch] > floor ? 1 / out[s * pitch] : 0;
+}
+
+template <class T>
 class Pursuit {
  public:
-  /// The correlations, then a tube and inverse pivots for each step, each atom's weights and whether it is
-  /// taken, and the chosen atoms.
-  static Index hot_size(Index atoms, Slices slices, Index steps) {
-    return round_up(
-        Stack<T>::stride_of(atoms, 1) * slices.depth() + (3 * steps + atoms) * slices.count() + atoms + steps,
-        2);
-  }
+  KTSVD_PORTABLE Pursuit(const TileJob<T>& job, const PursuitJob<T>& given, Carver& near, Carver& far)
+      : job_(job),
+        given_(given),
+        slices_(static_cast<int>(job.y.slices.count())),
+        chosen_(near, job.capacity, job.y.slices.depth()),
+        work_(near.take<Pair<T>>(Index{job.capacity} * slices_)),
+        z_(near.take<Pair<T>>(Index{job.capacity} * slices_)),
+        inverse_pivots_(near.take<T>(Index{job.capacity} * slices_)),
+        factor_(near.take<Pair<T>>(Index{job.capacity} * (job.capacity - 1) / 2 * slices_)),
+        column_(job, near),
+        own_weights_(far.take<T>(job.masked_rows() > 0 ? job.gram.rows * slices_ : 0)) {}
 
-  __device__ Pursuit(const TileJob<T>& job, const PursuitProblem& problem, Index j)
-      : job_(job), problem_(problem), j_(j), room_(job.hot.get()) {}
-
-  __device__ Outcome solve() {
-    begin();
-    KTSVD_ROLLED
-    for (Index entry = job_.start.begin(j_); entry < job_.start.end(j_) && wants_more(); ++entry)
-      add(job_.start.atoms[entry]);
-    while (problem_.grow && wants_more() && add(best_atom())) {
+  /// A column that needs more room is left as it was.
+  __device__ void solve(Index j) {
+    const PursuitProblem& problem = given_.problem;
+    const LaneTable table(slices_);
+    begin(j);
+    Index entry = given_.start.begin(j);
+    while (chosen_.size < problem.sparsity && error_ > problem.squared_bound && column_.energy() > 0) {
+      const bool given = entry < given_.start.end(j);
+      if (!given && !problem.grow) break;
+      if (chosen_.size == job_.capacity) return;
+      const int atom = given ? static_cast<int>(given_.start.atoms[entry++]) : best_atom(table);
+      if ((atom < 0 || !add(atom, table)) && !given) break;
     }
-    KTSVD_ROLLED
-    for (Index s = threadIdx.x; s < slices(); s += blockDim.x) substitute_back(s);
+    substitute_back(table);
+#pragma unroll 1
+    for (int t = lane(); t < chosen_.size; t += warp_size) {
+      T energy = 0;
+      for_slices(column_.slices, [&](auto s) { energy = plus_energy(energy, chosen_.tubes.entries(s)[t]); });
+      if (energy == 0) column_.unmark(chosen_.atoms[t]);
+    }
     const double error = greater(error_, 0.0);
-    return {error, !problem_.missed<T>(error, facts_.energy)};
+    const bool missed = problem.missed<T>(error, column_.energy());
+    column_.finish(chosen_, missed ? Progress::unconverged : Progress::converged, error);
   }
 
  private:
-  [[nodiscard]] __device__ Index atoms() const { return job_.gram.rows; }
-  [[nodiscard]] __device__ Index slices() const { return job_.gram.slices.count(); }
-  [[nodiscard]] __device__ Stack<T> c() const {
-    return Stack<T>::column_at(room_, atoms(), job_.gram.slices);
-  }
-  [[nodiscard]] __device__ T* after_c() const {
-    return room_ + Stack<T>::stride_of(atoms(), 1) * job_.gram.slices.depth();
-  }
-  [[nodiscard]] __device__ Pair<T>& tube(Index t, Index s) const {
-    return reinterpret_cast<Pair<T>*>(after_c())[t * slices() + s];
-  }
-  [[nodiscard]] __device__ T& inverse_pivot(Index t, Index s) const {
-    return after_c()[(2 * problem_.sparsity + t) * slices() + s];
-  }
-  /// 1 / |atom|^2, or 0 where that is rounding.
-  [[nodiscard]] __device__ T& weight(Index k, Index s) const {
-    return after_c()[3 * problem_.sparsity * slices() + s * atoms() + k];
-  }
-  [[nodiscard]] __device__ T& taken(Index k) const { return weight(k, slices()); }
-  /// An atom's number, kept as T.
-  [[nodiscard]] __device__ T& chosen(Index t) const { return taken(atoms() + t); }
-
-  [[nodiscard]] __device__ bool wants_more() const {
-    return count_ < problem_.sparsity && error_ > problem_.squared_bound && facts_.energy > 0;
-  }
-
-  [[nodiscard]] __device__ Pair<T> product(Index k, Index atom, Index s) const {
-    return facts_.masked ? masked_product(job_, j_, k, atom, s) : job_.gram.get(k, atom, s);
-  }
-
-  /// The conjugate of L(atom, t).
-  [[nodiscard]] __device__ Pair<T> factor(Index atom, Index t, Index s) const {
-    return job_.cold_column(t).get(atom, 0, s).conjugate() * inverse_pivot(t, s);
-  }
-
-  __device__ void begin() {
-    facts_ = column_facts(job_, j_);
-    error_ = facts_.energy;
-    KTSVD_ROLLED
-    for (Index k = threadIdx.x; k < atoms() && facts_.energy > 0; k += blockDim.x) {
-      T floor = pursuit::least_energy<T>;
-      KTSVD_ROLLED
-      for (Index s = 0; s < slices(); ++s) {
-        c().set(k, 0, s, job_.correlations.get(k, j_, s));
-        weight(k, s) = product(k, k, s).real;
-        floor += atoms::negligible_slice<T> * weight(k, s);
-      }
-      KTSVD_ROLLED
-      for (Index s = 0; s < slices(); ++s) weight(k, s) = weight(k, s) > floor ? 1 / weight(k, s) : 0;
-      taken(k) = 0;
+  template <class SliceKind>
+  __device__ static Pair<T> as_pair(EntryOf<T, SliceKind> entry, SliceKind /*s*/) {
+    if constexpr (std::is_same_v<EntryOf<T, SliceKind>, T>) {
+      return {entry, 0};
+    } else {
+      return entry;
     }
   }
 
-  /// The first of the atoms that would take the most from the residual on their own.
-  [[nodiscard]] __device__ Index best_atom() const {
-    T best = -1;
-    int which = 0;
-    KTSVD_ROLLED
-    for (Index k = threadIdx.x; k < atoms(); k += blockDim.x) {
-      T score = 0;
-      KTSVD_ROLLED
-      for (Index s = 0; s < slices(); ++s) score += c().get(k, 0, s).energy() * weight(k, s);
-      if (taken(k) != 0 || !(score > best)) continue;
-      best = score;
-      which = static_cast<int>(k);
-    }
-    const bool holds_best = best == block_reduce(best, Most{});
-    return block_reduce(holds_best ? which : static_cast<int>(most_atoms), Least{});
+  /// Row t of L, whose entry for atom u and slice s is at u slices + s.
+  [[nodiscard]] __device__ Pair<T>* factor_row(int t) const {
+    return factor_ + Index{t * (t - 1) / 2} * slices_;
   }
 
-  /// Returns false, and changes nothing, if the atom has nothing to add.
-  __device__ bool add(Index atom) {
-    const Stack<T> basis = job_.cold_column(count_);
-    KTSVD_ROLLED
-    for (Index k = threadIdx.x; k < atoms(); k += blockDim.x) {
-      KTSVD_ROLLED
-      for (Index s = 0; s < slices(); ++s) {
-        Pair<T> value = product(k, atom, s);
-        for (Index t = 0; t < count_; ++t)
-          value = value - job_.cold_column(t).get(k, 0, s) * factor(atom, t, s);
-        basis.set(k, 0, s, value);
-      }
+  /// Calls body(row, slice) for the rows from `first` up to `end`, spread over the lanes.
+  template <class Body>
+  __device__ __forceinline__ void for_rows(const LaneTable& table, int first, int end,
+                                           const Body& body) const {
+#pragma unroll 1
+    for (int row = table.active() ? first + table.row : end; row < end; row += table.height) {
+#pragma unroll 1
+      for (int s = table.column; s < slices_; s += warp_size) body(row, s);
     }
-    __syncthreads();
+    __syncwarp();
+  }
+
+  __device__ void begin(Index j) {
+    column_.select(j);
+    chosen_.size = 0;
+    error_ = column_.energy();
+    weights_ = given_.weights;
+    if (!column_.masked() || !(column_.energy() > 0)) return;
+    weights_ = own_weights_;
+#pragma unroll 1
+    for (int k = lane(); k < column_.atom_count(); k += warp_size) {
+      write_weights(column_.slices, own_weights_ + k, column_.atom_count(),
+                    [&](auto s) { return real_part(column_.product(k, k, s)); });
+    }
+    __syncwarp();
+  }
+
+  /// The first of the atoms that would take the most from the residual on their own; -1 if there is none.
+  [[nodiscard]] __device__ int best_atom(const LaneTable& table) const {
+    substitute_back(table);
+    Best<T> best;
+    column_.correlate(
+        chosen_,
+        [&](T sum, auto entry, int atom, int s) {
+          return plus_product(sum, energy(entry), (weights_ + s * column_.atom_count())[atom]);
+        },
+        [&](int atom, T score, bool taken) { best.offer(taken ? T{-1} : score, atom); });
+    best = best.over_warp();
+    return best.score < 0 ? -1 : best.index;
+  }
+
+  /// Returns false, and chooses nothing, if the atom has nothing to add.
+  __device__ bool add(int atom, const LaneTable& table) {
+    const int t = chosen_.size;
+    for_rows(table, 0, t + 1, [&](int u, int slice) {
+      with_slice(column_.slices, slice, [&](auto s) {
+        work_[u * slices_ + slice] = as_pair(column_.product(u < t ? chosen_.atoms[u] : atom, atom, s), s);
+      });
+    });
+    // w = L^-1 times the products with the chosen atoms.
+#pragma unroll 1
+    for (int v = 0; v + 1 < t; ++v) {
+      for_rows(table, v + 1, t, [&](int u, int s) {
+        Pair<T>& w = work_[u * slices_ + s];
+        w = plus_product(w, factor_row(u)[v * slices_ + s], -work_[v * slices_ + s]);
+      });
+    }
     T gain = 0;
-    KTSVD_ROLLED
-    for (Index s = threadIdx.x; s < slices(); s += blockDim.x) {
-      const T pivot = basis.get(atom, 0, s).real;
-      const T inverse = pivot * weight(atom, s) > pursuit::dependence<T> ? 1 / pivot : 0;
-      inverse_pivot(count_, s) = inverse;
-      tube(count_, s) = c().get(atom, 0, s) * inverse;
-      gain += c().get(atom, 0, s).energy() * inverse;
+#pragma unroll 1
+    for (int s = lane(); s < slices_; s += warp_size) gain += extend_factor(atom, s);
+    gain = warp_sum(gain);
+    const bool adds = gain > pursuit::negligible_gain<T> * column_.energy();
+    if (adds) {
+      if (lane() == 0) column_.mark(chosen_.atoms[t] = atom);
+      error_ -= gain;
+      ++chosen_.size;
     }
-    if (threadIdx.x == 0) chosen(count_) = static_cast<T>(atom);
-    gain = block_reduce(gain, Plus{});
-    if (!(gain > pursuit::negligible_gain<T> * facts_.energy)) return false;
-    KTSVD_ROLLED
-    for (Index k = threadIdx.x; k < atoms(); k += blockDim.x) {
-      if (k == atom) taken(k) = 1;
-      KTSVD_ROLLED
-      for (Index s = 0; s < slices(); ++s)
-        c().set(k, 0, s, c().get(k, 0, s) - basis.get(k, 0, s) * tube(count_, s));
-    }
-    error_ -= gain;
-    ++count_;
-    __syncthreads();
-    return true;
+    __syncwarp();
+    return adds;
   }
 
-  /// Solves L^H x = the tubes in one slice, and writes x to the codes.
-  __device__ void substitute_back(Index s) const {
-    KTSVD_ROLLED
-    for (Index t = count_ - 1; t >= 0; --t) {
-      const auto atom = static_cast<Index>(chosen(t));
-      job_.codes.set(atom, j_, s, tube(t, s));
-      KTSVD_ROLLED
-      for (Index u = 0; u < t; ++u) tube(u, s) = tube(u, s) - factor(atom, u, s) * tube(t, s);
+  /// Gives one slice of L, P and z the atom's row. Returns what the atom takes from that slice's error.
+  __device__ T extend_factor(int atom, int s) const {
+    const int own = chosen_.size * slices_ + s;
+    Pair<T>* const row = factor_row(chosen_.size);
+    T pivot = work_[own].real;
+    Pair<T> z = job_.correlations.get(atom, column_.index(), s);
+#pragma unroll 1
+    for (int at = s; at < own; at += slices_) {
+      const Pair<T> entry = row[at] = work_[at].conjugate() * inverse_pivots_[at];
+      pivot = plus_dot(pivot, entry, -work_[at].conjugate());
+      z = plus_product(z, entry, -z_[at]);
     }
+    const T inverse =
+        pivot * weights_[s * column_.atom_count() + atom] > pursuit::dependence<T> ? 1 / pivot : 0;
+    inverse_pivots_[own] = inverse;
+    z_[own] = z;
+    return z.energy() * inverse;
+  }
+
+  /// Solves L^H x = P^-1 z for the chosen atoms' tubes.
+  __device__ void substitute_back(const LaneTable& table) const {
+    for_rows(table, 0, chosen_.size, [&](int t, int s) {
+      work_[t * slices_ + s] = z_[t * slices_ + s] * inverse_pivots_[t * slices_ + s];
+    });
+#pragma unroll 1
+    for (int t = chosen_.size - 1; t > 0; --t) {
+      const Pair<T>* const row = factor_row(t);
+      for_rows(table, 0, t, [&](int u, int s) {
+        Pair<T>& x = work_[u * slices_ + s];
+        x = plus_product(x, row[u * slices_ + s].conjugate(), -work_[t * slices_ + s]);
+      });
+    }
+    const Stack<T> tubes{chosen_.tubes.data, chosen_.size, 1, 0, chosen_.tubes.stride, column_.slices};
+    for_rows(table, 0, chosen_.size, [&](int t, int s) { tubes.set(t, 0, s, work_[t * slices_ + s]); });
   }
 
   const TileJob<T>& job_;
-  const PursuitProblem& problem_;
-  Index j_;
-  T* room_;
-  ColumnFacts facts_{};
+  const PursuitJob<T>& given_;
+  int slices_;
+  AtomList<T> chosen_;
+  // Atom by atom, and within that slice by slice. Real slices are kept as complex ones here.
+  Pair<T>* work_;
+  Pair<T>* z_;
+  T* inverse_pivots_;
+  Pair<T>* factor_;
+  ColumnProblem<T, Slices, false> column_;
+  T* own_weights_;
+  const T* weights_ = nullptr;
   double error_ = 0;
-  Index count_ = 0;
 };
-
-template <class T>
-__global__ void __launch_bounds__(column_threads, 1)
-    pursuit_kernel(const __grid_constant__ TileJob<T> job, const __grid_constant__ PursuitProblem problem) {
-  for (Index j = blockIdx.x; j < job.y.columns; j += gridDim.x) {
-    const Outcome outcome = Pursuit<T>(job, problem, j).solve();
-    if (threadIdx.x == 0) job.outcomes[j] = outcome;
-  }
-}
 
 }  // namespace ktsvd::cuda

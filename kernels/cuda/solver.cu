@@ -1,7 +1,6 @@
 #include "cuda/solver.cuh"
 
 #include <algorithm>
-#include <limits>
 #include <string>
 #include <type_traits>
 
@@ -51,18 +50,16 @@ void with_scalar(bool complex, const Body& body) {
   complex ? body(Complex{1, 0}) : body(T{1});
 }
 
-/// cuSOLVER indexes a matrix, or a batch, with an int.
-int checked_int(Index value) {
-  if (value > std::numeric_limits<int>::max()) {
-    throw InvalidData("a factorisation of " + std::to_string(value) +
-                      " entries is beyond cuSOLVER's limit of 2^31");
-  }
-  return static_cast<int>(value);
-}
-
 template <class T>
 void list_slices(const Gpu& gpu, Stack<T> a, SliceRun run, T** list) {
   for_each(gpu, run.count, [a, run, list] __device__(Index n) { list[n] = a.address(0, 0, run.first + n); });
+}
+
+void flag_failures(Gpu& gpu, const int* infos, Index count) {
+  unsigned* flags = gpu.fault_flags();
+  for_each(gpu, count, [infos, flags] __device__(Index n) {
+    if (infos[n] != 0) atomicOr(flags, infos[n] < 0 ? Fault::solver_refused : Fault::solver_unconverged);
+  });
 }
 
 }  // namespace
@@ -70,11 +67,6 @@ void list_slices(const Gpu& gpu, Stack<T> a, SliceRun run, T** list) {
 template <class T>
 Solver<T>::Solver(Gpu& gpu, const char* what, Index infos)
     : gpu_(gpu), what_(what), infos_(gpu.backend.array<int>(infos)) {}
-
-template <class T>
-Solver<T>::~Solver() {
-  if (!host_work_.empty()) static_cast<void>(cudaStreamSynchronize(gpu_.stream));
-}
 
 template <class T>
 void Solver<T>::svd(const Stack<T>& a, const Stack<T>& u, T* values, const Stack<T>& v_adjoint) {
@@ -124,7 +116,7 @@ void Solver<T>::form_q(const Stack<T>& q, const Stack<T>& tau) {
       using Scalar = decltype(one);
       auto* matrix = reinterpret_cast<Scalar*>(q.address(0, 0, s));
       const auto* factors = reinterpret_cast<const Scalar*>(tau.address(0, 0, s));
-      const DeviceScope scope(gpu_.index);
+      const ContextScope scope(gpu_.context);
       int length = 0;
       check(Typed<Scalar>::q_size(gpu_.solver(), rows, columns, columns, matrix, rows, factors, &length),
             what_);
@@ -151,6 +143,8 @@ void Solver<T>::eigenvectors(T* slices, Index size, const SliceRun& run, T* valu
   Work room{};
   call(cusolverDnXsyevBatched_bufferSize, &room.device_bytes, &room.host_bytes);
   room = work(room.device_bytes, room.host_bytes);
+  // Before version 11.7.3, which came after CUDA 12.8, this routine takes its workspace to be zero.
+  gpu_.fill_with_zeros(room.device.get(), room.device_bytes);
   call(cusolverDnXsyevBatched, room.device.get(), room.device_bytes, room.host, room.host_bytes,
        next_infos(run.count));
 }
@@ -162,7 +156,7 @@ void Solver<T>::cholesky(const Stack<T>& a) {
     const Array<T*> list = pointers(a, run);
     with_scalar<T>(run.complex, [&](auto one) {
       using Scalar = decltype(one);
-      const DeviceScope scope(gpu_.index);
+      const ContextScope scope(gpu_.context);
       check(Typed<Scalar>::cholesky(gpu_.solver(), CUBLAS_FILL_MODE_UPPER, size,
                                     reinterpret_cast<Scalar**>(list.data), size, next_infos(run.count),
                                     checked_int(run.count)),
@@ -181,7 +175,7 @@ void Solver<T>::solve(const Stack<T>& r, const Stack<T>& b) {
     for (const cublasOperation_t side : {run.complex ? CUBLAS_OP_C : CUBLAS_OP_T, CUBLAS_OP_N}) {
       with_scalar<T>(run.complex, [&](auto one) {
         using Scalar = decltype(one);
-        const DeviceScope scope(gpu_.index);
+        const ContextScope scope(gpu_.context);
         check(Typed<Scalar>::substitute(gpu_.blas(), CUBLAS_SIDE_LEFT, CUBLAS_FILL_MODE_UPPER, side,
                                         CUBLAS_DIAG_NON_UNIT, size, checked_int(b.columns), &one,
                                         reinterpret_cast<Scalar**>(left.data), size,
@@ -195,7 +189,6 @@ void Solver<T>::solve(const Stack<T>& r, const Stack<T>& b) {
 template <class T>
 bool Solver<T>::finish() {
   const std::vector<int> infos = gpu_.backend.download(Array<int>{infos_.owner, infos_.data, used_});
-  host_work_.clear();
   for (const int info : infos) {
     if (info < 0)
       throw DeviceError(std::string("cuSOLVER refused argument ") + std::to_string(-info) + " in " + what_);
@@ -205,16 +198,12 @@ bool Solver<T>::finish() {
 
 template <class T>
 void Solver<T>::require() {
-  if (!finish()) throw DeviceError(std::string("cuSOLVER did not converge in ") + what_);
+  flag_failures(gpu_, infos_.data, used_);
 }
 
 template <class T>
 Solver<T>::Work Solver<T>::work(std::size_t device_bytes, std::size_t host_bytes) {
-  // Calls on one stream take turns, so they can share a buffer that is large enough.
-  if (host_bytes > 0 && (host_work_.empty() || host_work_.back().size() < host_bytes))
-    host_work_.emplace_back(host_bytes);
-  return {gpu_.allocate(device_bytes), device_bytes, host_bytes > 0 ? host_work_.back().data() : nullptr,
-          host_bytes};
+  return {gpu_.allocate(device_bytes), device_bytes, gpu_.solver_host_workspace(host_bytes), host_bytes};
 }
 
 template <class T>

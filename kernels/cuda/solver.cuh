@@ -7,16 +7,13 @@
 
 namespace ktsvd::cuda {
 
-/// A series of cuSOLVER calls on the slices of spectra. Nothing waits until `finish`, which checks every
+/// A series of cuSOLVER calls on the slices of spectra. It ends with `finish` or `require`, which check every
 /// `info`. Each call works in place and destroys what it is given.
 template <class T>
 class Solver {
  public:
   /// `infos` is the number of matrices that will be factored; a QR counts twice.
   Solver(Gpu& gpu, const char* what, Index infos);
-  Solver(const Solver&) = delete;
-  Solver& operator=(const Solver&) = delete;
-  ~Solver();
 
   /// For a that is no wider than it is tall. u is as wide as a, or square, and `values` is laid out by slice.
   void svd(const Stack<T>& a, const Stack<T>& u, T* values, const Stack<T>& v_adjoint);
@@ -32,9 +29,9 @@ class Solver {
   /// b = (R^H R)^-1 b.
   void solve(const Stack<T>& r, const Stack<T>& b);
 
-  /// Returns false if a matrix could not be factored.
+  /// Waits, and returns false if a matrix could not be factored.
   [[nodiscard]] bool finish();
-  /// Throws then.
+  /// Does not wait, but has the next wait throw in that case.
   void require();
 
  private:
@@ -53,7 +50,6 @@ class Solver {
   const char* what_;
   Array<int> infos_;
   Index used_ = 0;
-  std::vector<std::vector<char>> host_work_;  ///< in use until the stream has caught up
 };
 
 extern template class Solver<float>;

@@ -1,8 +1,31 @@
 #include "common/codes.hpp"
 #include "cuda/groups.cuh"
 #include "cuda/lists.cuh"
+#include "cuda/marked_codes.cuh"
 
 namespace ktsvd::cuda {
+
+template <class T>
+SparseSpectrum<T> gather_marked(Gpu& gpu, const MarkedCodes<T>& codes, const Array<Index>& counts,
+                                Index entries) {
+  sum_before(gpu, counts);
+  SparseSpectrum<T> result{codes.tubes.columns, counts, gpu.backend.array<Index>(entries),
+                           new_spectrum<T>(gpu.backend, entries, 1, codes.tubes.slices)};
+  const Index* offsets = counts.data;
+  Index* atoms = result.atoms.data;
+  const Stack<T> tubes = on_device(result.tubes);
+  for_warps(gpu, result.columns, [codes, offsets, atoms, tubes] __device__(Index j) {
+    codes.for_marked(j, [&](int atom, int rank) { atoms[offsets[j] + rank] = atom; });
+    __syncwarp();
+    for (Index entry = offsets[j] + lane(); entry < offsets[j + 1]; entry += warp_size)
+      tubes.copy_tube(entry, codes.tubes, j * codes.tubes.rows + atoms[entry]);
+  });
+  return result;
+}
+
+template SparseSpectrum<float> gather_marked(Gpu&, const MarkedCodes<float>&, const Array<Index>&, Index);
+template SparseSpectrum<double> gather_marked(Gpu&, const MarkedCodes<double>&, const Array<Index>&, Index);
+
 namespace {
 
 template <class T>
@@ -11,35 +34,34 @@ class CudaSparseOps final : public SparseOps<T> {
   explicit CudaSparseOps(Gpu& gpu) : gpu_(gpu) {}
 
   SparseSpectrum<T> compress(const Spectrum<T>& a) override {
-    const Stack<T> dense = on_device(a);
-    const Array<std::uint8_t> flags = gpu_.backend.array<std::uint8_t>(a.rows * a.columns);
-    std::uint8_t* nonzero = flags.data;
-    for_each(gpu_, flags.size,
-             [dense, nonzero] __device__(Index n) { nonzero[n] = dense.tube_energy(n, 0) != 0 ? 1 : 0; });
-    const Array<Index> found = flagged(gpu_, flags);
-    SparseSpectrum<T> result{a.columns, group_starts(gpu_, found, a.columns, a.rows),
-                             gpu_.backend.array<Index>(found.size),
-                             new_spectrum<T>(gpu_.backend, found.size, 1, a.slices)};
-    const Index* positions = found.data;
-    Index* atoms = result.atoms.data;
-    const Stack<T> tubes = on_device(result.tubes);
-    for_each(gpu_, found.size, [dense, positions, atoms, tubes] __device__(Index entry) {
-      atoms[entry] = positions[entry] % dense.rows;
-      for (Index s = 0; s < dense.slices.count(); ++s)
-        tubes.set(entry, 0, s, dense.get(positions[entry], 0, s));
+    const Array<unsigned> marks = gpu_.backend.array<unsigned>(mark_words(a.rows) * a.columns);
+    const Array<Index> offsets = gpu_.backend.zeros<Index>(a.columns + 1);
+    const MarkedCodes<T> codes{on_device(a), marks.data};
+    Index* counts = offsets.data;
+    for_warps(gpu_, a.columns, [codes, counts] __device__(Index j) {
+      int count = 0;
+      for (int word = 0; word < mark_words(codes.tubes.rows); ++word) {
+        const int k = word * warp_size + lane();
+        const unsigned bits =
+            __ballot_sync(all_lanes, k < codes.tubes.rows && codes.tubes.tube_energy(k, j) != 0);
+        if (lane() == 0) codes.marks_of(j)[word] = bits;
+        count += __popc(bits);
+      }
+      if (lane() == 0) counts[j] = count;
     });
-    return result;
+    const Totals all = total(gpu_, a.columns, [counts] __device__(Index j, Totals & own) {
+      own.first += static_cast<double>(counts[j]);
+    });
+    return gather_marked(gpu_, codes, offsets, static_cast<Index>(all.first));
   }
 
   void expand(const SparseSpectrum<T>& a, const Spectrum<T>& out) override {
     const Stack<T> dense = on_device(out);
     const SparseStack<T> codes = on_device(a);
     clear(gpu_, dense);
-    for_each(gpu_, a.columns * out.slices.count(), [dense, codes] __device__(Index n) {
-      const Index j = n % dense.columns;
-      const Index s = n / dense.columns;
-      for (Index entry = codes.begin(j); entry < codes.end(j); ++entry)
-        dense.set(codes.atoms[entry], j, s, codes.tubes.get(entry, 0, s));
+    for_warps(gpu_, a.columns, [dense, codes] __device__(Index j) {
+      for (Index entry = codes.begin(j) + lane(); entry < codes.end(j); entry += warp_size)
+        dense.copy_tube(j * dense.rows + codes.atoms[entry], codes.tubes, entry);
     });
   }
 
@@ -63,8 +85,7 @@ class CudaSparseOps final : public SparseOps<T> {
                [from, offsets, shift] __device__(Index j) { offsets[j] = from.offsets[j] + shift; });
       for_each(gpu_, part.atoms.size, [from, atoms, tubes, shift] __device__(Index entry) {
         atoms[shift + entry] = from.atoms[entry];
-        for (Index s = 0; s < tubes.slices.count(); ++s)
-          tubes.set(shift + entry, 0, s, from.tubes.get(entry, 0, s));
+        tubes.copy_tube(shift + entry, from.tubes, entry);
       });
       offsets += part.columns;
       shift += part.atoms.size;
@@ -77,13 +98,18 @@ class CudaSparseOps final : public SparseOps<T> {
     const Stack<T> dictionary = on_device(atoms);
     const SparseStack<T> codes = on_device(sparse);
     const Stack<T> out = on_device(result);
-    for_each(gpu_, out.entries(), [dictionary, codes, out] __device__(Index n) {
-      const Place at = out.place(n);
-      Pair<T> sum{0, 0};
-      for (Index entry = codes.begin(at.j); entry < codes.end(at.j); ++entry) {
-        sum = sum + dictionary.get(at.i, codes.atoms[entry], at.k) * codes.tubes.get(entry, 0, at.k);
-      }
-      out.set(at, sum);
+    for_tubes(gpu_, out, [dictionary, codes, out] __device__(Index i, Index j) {
+      const Index first = codes.begin(j);
+      const auto count = static_cast<int>(codes.end(j) - first);
+      for_slices(out.slices, [&](auto s) {
+        const auto* row = dictionary.entries(s) + i;
+        const auto* tubes = codes.tubes.entries(s) + first;
+        EntryOf<T, decltype(s)> sum{};
+#pragma unroll 1
+        for (int n = 0; n < count; ++n)
+          sum = plus_product(sum, row[codes.atoms[first + n] * dictionary.rows], tubes[n]);
+        out.entries(s, j)[i] = sum;
+      });
     });
   }
 
@@ -103,8 +129,7 @@ class CudaSparseOps final : public SparseOps<T> {
     const SparseStack<T> codes{offsets.data, atoms.data, {}};
     const Strided<const T> from = on_device(tubes);
     const Strided<T> to = on_device(dense);
-    for_each(gpu_, to.columns * to.depth, [codes, from, to] __device__(Index n) {
-      const Place at = to.place(n);
+    for_places(gpu_, {1, to.columns, to.depth}, [codes, from, to] __device__(Place at) {
       for (Index entry = codes.begin(at.j); entry < codes.end(at.j); ++entry)
         to(codes.atoms[entry], at.j, at.k) = from(entry, 0, at.k);
     });

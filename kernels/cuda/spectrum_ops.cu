@@ -4,7 +4,7 @@ namespace ktsvd::cuda {
 
 template <class T>
 void multiply(Gpu& gpu, const Stack<T>& a, const Stack<T>& b, const Stack<T>& out, Product how) {
-  if (out.entries() == 0) return;
+  if (out.tubes() == 0) return;
   // A real call reads the first half of each.
   const Pair<T> one{1, 0};
   const Pair<T> kept{how.add ? T{1} : T{0}, 0};
@@ -30,16 +30,6 @@ template void multiply(Gpu&, const Stack<double>&, const Stack<double>&, const S
 namespace {
 
 template <class T>
-__global__ void __launch_bounds__(column_threads, 1) energy_kernel(Stack<T> a, T* out) {
-  for (Index j = blockIdx.x; j < a.columns; j += gridDim.x) {
-    T sum = 0;
-    for (Index i = threadIdx.x; i < a.rows; i += blockDim.x) sum += a.tube_energy(i, j);
-    sum = block_reduce(sum, Plus{});
-    if (threadIdx.x == 0) out[j] = sum;
-  }
-}
-
-template <class T>
 class CudaSpectrumOps final : public SpectrumOps<T> {
  public:
   explicit CudaSpectrumOps(Gpu& gpu) : gpu_(gpu) {}
@@ -56,14 +46,14 @@ class CudaSpectrumOps final : public SpectrumOps<T> {
     Spectrum<T> result = spectrum(a.columns, a.rows, a.slices);
     const Stack<T> from = on_device(a);
     const Stack<T> to = on_device(result);
-    for_each(gpu_, to.entries(), [from, to] __device__(Index n) {
-      const Place at = to.place(n);
-      to.set(at, from.get(at.j, at.i, at.k).conjugate());
+    for_tubes(gpu_, to, [from, to] __device__(Index i, Index j) {
+      for_slices(to.slices, [&](auto s) { to.entries(s, j)[i] = conjugate(from.entries(s, i)[j]); });
     });
     return result;
   }
 
   Factor<T> prepare(const Spectrum<T>& a) override {
+    if (a.first == 0 && a.columns == a.capacity) return {a.storage, a.rows, a.columns, a.slices};
     const Spectrum<T> packed = spectrum(a.rows, a.columns, a.slices);
     copy_entries(gpu_, on_device(a), on_device(packed));
     return {packed.storage, a.rows, a.columns, a.slices};
@@ -84,15 +74,20 @@ class CudaSpectrumOps final : public SpectrumOps<T> {
     const Stack<T> data = on_device(y);
     const Stack<T> out = on_device(fit);
     const Mask mask = on_device(missing);
-    for_each(gpu_, out.entries(), [data, out, mask] __device__(Index n) {
-      const Place at = out.place(n);
-      out.set(at, mask.marks(at.i, at.j, 0) ? Pair<T>{0, 0} : data.get(at) - out.get(at));
-    });
+    for_tubes(gpu_, out,
+              [data, out, mask] __device__(Index i, Index j) { subtract_tube(data, mask, j, out, i, j); });
   }
 
-  Array<T> column_energies(const Spectrum<T>& a) override {
-    Array<T> result = gpu_.backend.array<T>(a.columns);
-    launch(gpu_, per_column(a.columns, a.rows), energy_kernel<T>, on_device(a), result.data);
+  Array<T> column_energies(const Spectrum<T>& spectrum) override {
+    Array<T> result = gpu_.backend.array<T>(spectrum.columns);
+    const Stack<T> a = on_device(spectrum);
+    T* out = result.data;
+    for_warps(gpu_, a.columns, [a, out] __device__(Index j) {
+      T sum = 0;
+      for (Index i = lane(); i < a.rows; i += warp_size) sum += a.tube_energy(i, j);
+      sum = warp_sum(sum);
+      if (lane() == 0) out[j] = sum;
+    });
     return result;
   }
 
@@ -101,12 +96,21 @@ class CudaSpectrumOps final : public SpectrumOps<T> {
     const Stack<T> left = on_device(a);
     const Stack<T> right = on_device(b);
     T* out = result.data;
-    for_each(gpu_, result.size, [left, right, out] __device__(Index n) {
-      const Index s = n / left.columns;
-      const Index j = n % left.columns;
-      T sum = 0;
-      for (Index i = 0; i < left.rows; ++i) sum += left.get(i, j, s).dot(right.get(i, j, s));
-      out[n] = sum;
+    checked_int(a.rows);
+    // A quarter of a warp reads whole sectors, and has a shorter sum to make than a whole one.
+    constexpr int team = warp_size / 4;
+    for_warps(gpu_, divide_up(a.columns, warp_size / team), [left, right, out] __device__(Index n) {
+      const Index j = n * (warp_size / team) + lane() / team;
+      const auto rows = static_cast<int>(j < left.columns ? left.rows : 0);
+      for_slices(left.slices, [&](auto s) {
+        const auto* first = left.entries(s, j);
+        const auto* second = right.entries(s, j);
+        T sum = 0;
+#pragma unroll 4
+        for (int i = lane() % team; i < rows; i += team) sum = plus_dot(sum, first[i], second[i]);
+        sum = warp_sum<1, team / 2>(sum);
+        if (lane() % team == 0 && rows > 0) out[s.index * left.columns + j] = sum;
+      });
     });
     return result;
   }
@@ -116,8 +120,10 @@ class CudaSpectrumOps final : public SpectrumOps<T> {
     const Stack<T> from = on_device(a);
     const Stack<T> out = on_device(result);
     const T* factors = weights.data;
-    for_each(gpu_, out.entries(), [from, out, factors] __device__(Index n) {
-      out.set(out.place(n), from.get(out.place(n)) * factors[n / out.rows]);
+    for_tubes(gpu_, out, [from, out, factors] __device__(Index i, Index j) {
+      for_slices(out.slices, [&](auto s) {
+        out.entries(s, j)[i] = from.entries(s, j)[i] * factors[s.index * out.columns + j];
+      });
     });
     return result;
   }
@@ -126,9 +132,9 @@ class CudaSpectrumOps final : public SpectrumOps<T> {
     Spectrum<T> result = spectrum(size, size, slices);
     const Stack<T> out = on_device(result);
     const T* entries = values.data;
-    for_each(gpu_, out.entries(), [out, entries] __device__(Index n) {
-      const Place at = out.place(n);
-      out.set(at, {at.i == at.j ? entries[at.k * out.rows + at.i] : 0, 0});
+    for_tubes(gpu_, out, [out, entries] __device__(Index i, Index j) {
+      for_slices(out.slices,
+                 [&](auto s) { out.entries(s, j)[i] = {i == j ? entries[s.index * out.rows + i] : 0}; });
     });
     return result;
   }

@@ -18,17 +18,37 @@ __device__ double tube_energy(const Strided<const T>& a, Index i, Index j, T gai
 
 template <class Word, class T>
 void unpack_words(const Gpu& gpu, const SamplePlane& plane, const Strided<T>& out) {
-  for_each(gpu, out.size(), [plane, out] __device__(Index n) {
-    const Place at = out.place(n);
-    out[at] = plane.read<Word, T>(at.i, at.j);
-  });
+  for_places(gpu, out.extents(),
+             [plane, out] __device__(Place at) { out[at] = plane.read<Word, T>(at.i, at.j); });
 }
 
 template <class Word, class T>
 void pack_words(const Gpu& gpu, const Strided<const T>& values, const SamplePlane& plane) {
-  for_each(gpu, values.size(), [plane, values] __device__(Index n) {
-    const Place at = values.place(n);
-    plane.write<Word>(at.i, at.j, values[at]);
+  for_places(gpu, values.extents(),
+             [plane, values] __device__(Place at) { plane.write<Word>(at.i, at.j, values[at]); });
+}
+
+/// The fields of a Survey, in their order.
+template <class T>
+Array<double> survey_on_device(const Gpu& gpu, const Strided<const T>& a, const Mask& mask) {
+  const Box box(a.extents());
+  // The usual input is one run of memory with no mask, and then needs no places.
+  const bool plain = mask.data == nullptr && a.depth_stride == 1 && a.column_stride == a.depth &&
+                     a.row_stride == a.columns * a.depth;
+  return total_on_device(gpu, box.size(), [box, a, mask, plain] __device__(Index n, Totals & own) {
+    const T* sample = a.data + n;
+    if (!plain) {
+      const Place at = box.place(n);
+      sample = mask.marks(at.i, at.j, at.k) ? nullptr : &a[at];
+    }
+    if (sample == nullptr) {
+      own.third += 1;
+    } else if (const T size = std::abs(*sample); std::isfinite(size)) {
+      own.peak = max(own.peak, static_cast<double>(size));
+    } else {
+      own.first += std::isnan(size) ? 1 : 0;
+      own.second += std::isnan(size) ? 0 : 1;
+    }
   });
 }
 
@@ -37,37 +57,32 @@ class CudaTensorOps final : public TensorOps<T> {
  public:
   explicit CudaTensorOps(Gpu& gpu) : gpu_(gpu) {}
 
-  Survey survey(const TensorView<const T>& tensor, const MaskView& missing) override {
-    const Strided<const T> a = on_device(tensor);
-    const Mask mask = on_device(missing);
-    const Totals all = total(gpu_, a.size(), [a, mask] __device__(Index n, Totals & own) {
-      const Place at = a.place(n);
-      const T size = std::abs(a[at]);
-      if (mask.marks(at.i, at.j, at.k)) {
-        own.third += 1;
-      } else if (std::isnan(size)) {
-        own.first += 1;
-      } else if (std::isinf(size)) {
-        own.second += 1;
-      } else {
-        own.peak = greater<double>(own.peak, size);
-      }
+  Survey survey(const TensorView<const T>& a, const MaskView& missing) override {
+    const std::vector<double> all =
+        gpu_.backend.download(survey_on_device(gpu_, on_device(a), on_device(missing)));
+    return {all[0], static_cast<Index>(all[1]), static_cast<Index>(all[2]), static_cast<Index>(all[3])};
+  }
+
+  void watch(const TensorView<const T>& a, const MaskView& missing, Watch rule) override {
+    const Array<double> sums = survey_on_device(gpu_, on_device(a), on_device(missing));
+    const auto* all = reinterpret_cast<const Totals*>(sums.data);
+    unsigned* flags = gpu_.fault_flags();
+    for_each(gpu_, 1, [all, flags, rule] __device__(Index /*n*/) {
+      *flags |= faults_of(rule, all->first + all->second == 0, all->peak);
     });
-    return {all.peak, static_cast<Index>(all.first), static_cast<Index>(all.second),
-            static_cast<Index>(all.third)};
   }
 
   TubeSums sum_tubes(const TensorView<const T>& tensor, T gain) override {
     const Strided<const T> a = on_device(tensor);
-    const Totals all = total(gpu_, a.rows * a.columns, [a, gain] __device__(Index n, Totals & own) {
-      const Place at = a.place(n * a.depth);
-      const double square = tube_energy(a, at.i, at.j, gain);
-      bool nonzero = square > 0;
-      for (Index k = 0; k < a.depth && !nonzero; ++k) nonzero = a(at.i, at.j, k) != 0;
-      own.first += square;
-      own.second += std::sqrt(square);
-      own.third += nonzero ? 1 : 0;
-    });
+    const Totals all =
+        total_over_places(gpu_, {a.rows, a.columns, 1}, [a, gain] __device__(Place at, Totals & own) {
+          const double square = tube_energy(a, at.i, at.j, gain);
+          bool nonzero = square > 0;
+          for (Index k = 0; k < a.depth && !nonzero; ++k) nonzero = a(at.i, at.j, k) != 0;
+          own.first += square;
+          own.second += std::sqrt(square);
+          own.third += nonzero ? 1 : 0;
+        });
     return {all.first, all.second, static_cast<Index>(all.third)};
   }
 
@@ -75,8 +90,7 @@ class CudaTensorOps final : public TensorOps<T> {
                        const TensorView<T>& result) override {
     const Strided<const T> a = on_device(tensor);
     const Strided<T> out = on_device(result);
-    for_each(gpu_, a.rows * a.columns, [a, out, gain, threshold] __device__(Index n) {
-      const Place at = a.place(n * a.depth);
+    for_places(gpu_, {a.rows, a.columns, 1}, [a, out, gain, threshold] __device__(Place at) {
       const auto factor =
           static_cast<T>(shrink_factor(std::sqrt(tube_energy(a, at.i, at.j, gain)), threshold));
       for (Index k = 0; k < a.depth; ++k) out(at.i, at.j, k) = factor * a(at.i, at.j, k);
@@ -88,8 +102,7 @@ class CudaTensorOps final : public TensorOps<T> {
     const Strided<const T> a = on_device(tensor);
     const Mask mask = on_device(missing);
     const Strided<std::uint8_t> out = on_device(result);
-    for_each(gpu_, out.size(), [a, mask, out] __device__(Index n) {
-      const Place at = out.place(n);
+    for_places(gpu_, out.extents(), [a, mask, out] __device__(Place at) {
       bool marked = false;
       for (Index k = 0; k < a.depth && !marked; ++k)
         marked = std::isnan(a(at.i, at.j, k)) || mask.marks(at.i, at.j, k);

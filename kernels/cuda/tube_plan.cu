@@ -22,6 +22,7 @@ struct TubeBatch {
   Index first;
   Index count;
   Index size;
+  Box places;  ///< 1 x columns x rows
 };
 
 /// The transformed batch: cuFFT's bins, or planes.
@@ -31,67 +32,76 @@ struct Bins {
   Index size;
   Slices slices;
   bool fourier;
-  bool scaled;
+  /// What cuFFT's bins are multiplied by on their way out or in, for a real slice and for a complex one.
+  T scales[2];
 
-  /// What keeps a tube's length, for data.
-  [[nodiscard]] __device__ T scale(Index s) const {
-    return fourier && scaled ? std::sqrt(static_cast<T>(slices.planes(s)) / static_cast<T>(slices.depth()))
-                             : 1;
+  [[nodiscard]] __device__ Pair<T>& bin(Index tube, Index frequency) const {
+    return reinterpret_cast<Pair<T>*>(data)[frequency * size + tube];
   }
 
-  [[nodiscard]] __device__ Pair<T> get(Index tube, Index s) const {
-    if (fourier) return reinterpret_cast<const Pair<T>*>(data)[slices.frequency(s) * size + tube] * scale(s);
-    const T* plane = data + slices.first_plane(s) * size + tube;
-    return {plane[0], slices.is_complex(s) ? plane[size] : 0};
+  [[nodiscard]] __device__ T get(Index tube, Slice<false> s) const {
+    return fourier ? bin(tube, s.index * (slices.complex + 1)).real * scales[0] : data[s.plane * size + tube];
+  }
+  [[nodiscard]] __device__ Pair<T> get(Index tube, Slice<true> s) const {
+    if (fourier) return bin(tube, s.index - slices.real + 1) * scales[1];
+    return {data[s.plane * size + tube], data[(s.plane + 1) * size + tube]};
   }
 
-  __device__ void set(Index tube, Index s, Pair<T> value) const {
+  __device__ void set(Index tube, Slice<false> s, T value) const {
     if (fourier) {
-      // cuFFT's round trip multiplies by the depth.
-      const T back = 1 / (scale(s) * static_cast<T>(slices.depth()));
-      reinterpret_cast<Pair<T>*>(data)[slices.frequency(s) * size + tube] = value * back;
-      return;
+      bin(tube, s.index * (slices.complex + 1)) = {value * scales[0], 0};
+    } else {
+      data[s.plane * size + tube] = value;
     }
-    T* plane = data + slices.first_plane(s) * size + tube;
-    plane[0] = value.real;
-    if (slices.is_complex(s)) plane[size] = value.imaginary;
+  }
+  __device__ void set(Index tube, Slice<true> s, Pair<T> value) const {
+    if (fourier) {
+      bin(tube, s.index - slices.real + 1) = value * scales[1];
+    } else {
+      data[s.plane * size + tube] = value.real;
+      data[(s.plane + 1) * size + tube] = value.imaginary;
+    }
   }
 };
 
 template <class T>
 void gather(const Gpu& gpu, Strided<const T> a, Mask mask, T gain, TubeBatch batch, T* samples) {
   for_each(gpu, batch.size, [a, mask, gain, batch, samples] __device__(Index tube) {
-    const Index i = (batch.first + tube) % a.rows;
-    const Index j = (batch.first + tube) / a.rows;
-    const bool live = tube < batch.count && !mask.marks(i, j, 0);
-    for (Index t = 0; t < a.depth; ++t) samples[t * batch.size + tube] = live ? gain * a(i, j, t) : 0;
+    const Place at = batch.places.place(batch.first + tube);
+    const bool live = tube < batch.count && !mask.marks(at.k, at.j, 0);
+    const T* from = &a(at.k, at.j, 0);
+    T* to = samples + tube;
+#pragma unroll 2
+    for (int t = 0; t < static_cast<int>(a.depth); ++t, from += a.depth_stride, to += batch.size)
+      *to = live ? gain * *from : 0;
   });
 }
 
 template <class T>
 void scatter(const Gpu& gpu, const T* samples, T gain, TubeBatch batch, Strided<T> out) {
   for_each(gpu, batch.count, [samples, gain, batch, out] __device__(Index tube) {
-    const Index i = (batch.first + tube) % out.rows;
-    const Index j = (batch.first + tube) / out.rows;
-    for (Index t = 0; t < out.depth; ++t) out(i, j, t) = gain * samples[t * batch.size + tube];
+    const Place at = batch.places.place(batch.first + tube);
+    const T* from = samples + tube;
+    T* to = &out(at.k, at.j, 0);
+#pragma unroll 2
+    for (int t = 0; t < static_cast<int>(out.depth); ++t, from += batch.size, to += out.depth_stride)
+      *to = gain * *from;
   });
 }
-
-// A slice's columns follow each other without a gap, so a tube's number is its row in column 0.
 
 template <class T>
 void pack(const Gpu& gpu, Bins<T> bins, TubeBatch batch, Stack<T> out) {
   for_each(gpu, batch.count, [bins, batch, out] __device__(Index tube) {
-    for (Index s = 0; s < out.slices.count(); ++s) out.set(batch.first + tube, 0, s, bins.get(tube, s));
+    for_slices(out.slices, [&](auto s) { out.entries(s)[batch.first + tube] = bins.get(tube, s); });
   });
 }
 
 template <class T>
 void unpack(const Gpu& gpu, Stack<T> a, TubeBatch batch, Bins<T> bins) {
   for_each(gpu, batch.size, [a, batch, bins] __device__(Index tube) {
-    for (Index s = 0; s < a.slices.count(); ++s) {
-      bins.set(tube, s, tube < batch.count ? a.get(batch.first + tube, 0, s) : Pair<T>{0, 0});
-    }
+    for_slices(a.slices, [&](auto s) {
+      bins.set(tube, s, tube < batch.count ? a.entries(s)[batch.first + tube] : EntryOf<T, decltype(s)>{});
+    });
   });
 }
 
@@ -113,7 +123,7 @@ class CudaTubePlan final : public TubePlan<T> {
 
   void forward(const TensorView<const T>& a, const MaskView& missing, T gain, Role role,
                const Spectrum<T>& out) const override {
-    for_batches(out, role, [&](const TubeBatch& batch, T* samples, const Bins<T>& bins) {
+    for_batches(out, role, false, [&](const TubeBatch& batch, T* samples, const Bins<T>& bins) {
       gather(gpu_, on_device(a), on_device(missing), gain, batch, samples);
       transform(samples, bins.data, batch, false);
       pack(gpu_, bins, batch, on_device(out));
@@ -121,7 +131,7 @@ class CudaTubePlan final : public TubePlan<T> {
   }
 
   void inverse(const Spectrum<T>& a, T gain, Role role, const TensorView<T>& out) const override {
-    for_batches(a, role, [&](const TubeBatch& batch, T* samples, const Bins<T>& bins) {
+    for_batches(a, role, true, [&](const TubeBatch& batch, T* samples, const Bins<T>& bins) {
       unpack(gpu_, on_device(a), batch, bins);
       transform(bins.data, samples, batch, true);
       scatter(gpu_, samples, gain, batch, on_device(out));
@@ -129,8 +139,15 @@ class CudaTubePlan final : public TubePlan<T> {
   }
 
  private:
+  /// Data keeps the length of its tubes, and cuFFT's round trip multiplies by the depth.
+  [[nodiscard]] T bin_scale(Index planes, Role role, bool backward) const {
+    const auto depth = static_cast<double>(slices_.depth());
+    const double scale = role == Role::data ? std::sqrt(static_cast<double>(planes) / depth) : 1;
+    return static_cast<T>(backward ? 1 / (scale * depth) : scale);
+  }
+
   template <class Body>
-  void for_batches(const Spectrum<T>& spectrum, Role role, const Body& body) const {
+  void for_batches(const Spectrum<T>& spectrum, Role role, bool backward, const Body& body) const {
     const Index depth = slices_.depth();
     const Index tubes = spectrum.rows * spectrum.columns;
     const Index room =
@@ -144,8 +161,12 @@ class CudaTubePlan final : public TubePlan<T> {
       const bool copied = !fourier_ && matrix_.size == 0;
       const Array<T> bins =
           copied ? samples : gpu_.backend.array<T>((fourier_ ? 2 * slices_.count() : depth) * size);
-      body(TubeBatch{first, count, size}, samples.data,
-           Bins<T>{bins.data, size, slices_, fourier_, role == Role::data});
+      body(TubeBatch{first, count, size, Box({1, spectrum.columns, spectrum.rows})}, samples.data,
+           Bins<T>{bins.data,
+                   size,
+                   slices_,
+                   fourier_,
+                   {bin_scale(1, role, backward), bin_scale(2, role, backward)}});
     }
   }
 

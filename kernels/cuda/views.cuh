@@ -1,10 +1,11 @@
 // Tensors and spectra as kernels see them.
 #pragma once
 
+#include <cmath>
 #include <cstdint>
+#include <type_traits>
 
 #include "backend.hpp"
-#include "cuda/platform.cuh"
 
 namespace ktsvd::cuda {
 
@@ -15,17 +16,135 @@ struct alignas(2 * sizeof(T)) Pair {
 
   [[nodiscard]] KTSVD_PORTABLE T energy() const { return real * real + imaginary * imaginary; }
   [[nodiscard]] KTSVD_PORTABLE Pair conjugate() const { return {real, -imaginary}; }
-  /// Re(conj(this) other).
-  [[nodiscard]] KTSVD_PORTABLE T dot(Pair other) const {
-    return real * other.real + imaginary * other.imaginary;
-  }
   KTSVD_PORTABLE Pair operator+(Pair other) const { return {real + other.real, imaginary + other.imaginary}; }
   KTSVD_PORTABLE Pair operator-(Pair other) const { return {real - other.real, imaginary - other.imaginary}; }
+  KTSVD_PORTABLE Pair operator-() const { return {-real, -imaginary}; }
   KTSVD_PORTABLE Pair operator*(T factor) const { return {real * factor, imaginary * factor}; }
   KTSVD_PORTABLE Pair operator*(Pair other) const {
     return {real * other.real - imaginary * other.imaginary, real * other.imaginary + imaginary * other.real};
   }
 };
+
+// The same arithmetic for the entries of a real slice and of a complex one.
+
+template <class T>
+KTSVD_PORTABLE T energy(T a) {
+  return a * a;
+}
+template <class T>
+KTSVD_PORTABLE T energy(Pair<T> a) {
+  return a.energy();
+}
+
+/// sum + |a|^2.
+template <class T>
+__device__ T plus_energy(T sum, T a) {
+  return std::fma(a, a, sum);
+}
+template <class T>
+__device__ T plus_energy(T sum, Pair<T> a) {
+  return plus_energy(plus_energy(sum, a.real), a.imaginary);
+}
+
+/// sum + Re(conj(a) b).
+template <class T>
+__device__ T plus_dot(T sum, T a, T b) {
+  return std::fma(a, b, sum);
+}
+template <class T>
+__device__ T plus_dot(T sum, Pair<T> a, Pair<T> b) {
+  return plus_dot(plus_dot(sum, a.real, b.real), a.imaginary, b.imaginary);
+}
+
+/// sum + a b.
+template <class T>
+__device__ T plus_product(T sum, T a, T b) {
+  return std::fma(a, b, sum);
+}
+template <class T>
+__device__ Pair<T> plus_product(Pair<T> sum, Pair<T> a, Pair<T> b) {
+  return {std::fma(a.imaginary, -b.imaginary, std::fma(a.real, b.real, sum.real)),
+          std::fma(a.imaginary, b.real, std::fma(a.real, b.imaginary, sum.imaginary))};
+}
+
+template <class T>
+KTSVD_PORTABLE T conjugate(T a) {
+  return a;
+}
+template <class T>
+KTSVD_PORTABLE Pair<T> conjugate(Pair<T> a) {
+  return a.conjugate();
+}
+
+template <class T>
+KTSVD_PORTABLE T real_part(T a) {
+  return a;
+}
+template <class T>
+KTSVD_PORTABLE T real_part(Pair<T> a) {
+  return a.real;
+}
+
+template <class To, class T>
+KTSVD_PORTABLE To in_precision(T a) {
+  return static_cast<To>(a);
+}
+template <class To, class T>
+KTSVD_PORTABLE Pair<To> in_precision(Pair<T> a) {
+  return {static_cast<To>(a.real), static_cast<To>(a.imaginary)};
+}
+
+/// A slice whose kind is known at compile time, so that its entries cost no test and no arithmetic on zeros.
+template <bool Complex>
+struct Slice {
+  template <class T>
+  using Entry = std::conditional_t<Complex, Pair<T>, T>;
+
+  int index;
+  Index plane;
+};
+
+template <class T, class SliceKind>
+using EntryOf = typename SliceKind::template Entry<T>;
+
+/// Like Slices, for a kernel that is compiled for one transform.
+template <int Real, int Complex>
+struct FixedSlices {
+  static constexpr int real = Real;
+  static constexpr int complex = Complex;
+
+  KTSVD_PORTABLE explicit FixedSlices(Slices /*same*/) {}
+  KTSVD_PORTABLE static constexpr Index depth() { return Real + 2 * Complex; }
+};
+
+/// Calls body(slice) for each real slice and then for each complex one.
+template <class Body>
+__device__ __forceinline__ void for_slices(Slices slices, const Body& body) {
+  const auto real = static_cast<int>(slices.real);
+  const auto count = static_cast<int>(slices.count());
+  // The plane is a variable of the loop, so that each address is one addition from the last.
+  Index plane = 0;
+#pragma unroll 1
+  for (int s = 0; s < real; ++s, ++plane) body(Slice<false>{s, plane});
+#pragma unroll 1
+  for (int s = real; s < count; ++s, plane += 2) body(Slice<true>{s, plane});
+}
+
+template <int Real, int Complex, class Body>
+__device__ __forceinline__ void for_slices(FixedSlices<Real, Complex> /*slices*/, const Body& body) {
+#pragma unroll
+  for (int s = 0; s < Real; ++s) body(Slice<false>{s, s});
+#pragma unroll
+  for (int s = Real; s < Real + Complex; ++s) body(Slice<true>{s, 2 * s - Real});
+}
+
+/// Calls body(slice) for slice s alone.
+template <class Body>
+__device__ __forceinline__ void with_slice(Slices slices, Index s, const Body& body) {
+  const auto index = static_cast<int>(s);
+  const Index plane = slices.first_plane(s);
+  slices.is_complex(s) ? body(Slice<true>{index, plane}) : body(Slice<false>{index, plane});
+}
 
 struct Place {
   Index i;
@@ -44,10 +163,7 @@ struct Strided {
   Index depth_stride;
 
   [[nodiscard]] KTSVD_PORTABLE Index size() const { return rows * columns * depth; }
-  /// Element n in C order.
-  [[nodiscard]] KTSVD_PORTABLE Place place(Index n) const {
-    return {n / depth / columns, n / depth % columns, n % depth};
-  }
+  [[nodiscard]] Place extents() const { return {rows, columns, depth}; }
   KTSVD_PORTABLE T& operator()(Index i, Index j, Index k) const {
     return data[i * row_stride + j * column_stride + k * depth_stride];
   }
@@ -82,17 +198,7 @@ struct Stack {
 
   KTSVD_PORTABLE static Index stride_of(Index rows, Index columns) { return round_up(rows * columns, 2); }
 
-  /// One packed column at `memory`, which holds stride_of(rows, 1) times the depth.
-  KTSVD_PORTABLE static Stack column_at(T* memory, Index rows, Slices slices) {
-    return {memory, rows, 1, 0, stride_of(rows, 1), slices};
-  }
-
-  /// Entries in all slices, where a complex one counts once.
-  [[nodiscard]] KTSVD_PORTABLE Index entries() const { return rows * columns * slices.count(); }
-  /// Entry n in memory order, with k the slice.
-  [[nodiscard]] KTSVD_PORTABLE Place place(Index n) const {
-    return {n % rows, n / rows % columns, n / rows / columns};
-  }
+  [[nodiscard]] KTSVD_PORTABLE Index tubes() const { return rows * columns; }
 
   [[nodiscard]] KTSVD_PORTABLE Stack column(Index j) const {
     return {data, rows, 1, first + j * rows, stride, slices};
@@ -102,7 +208,14 @@ struct Stack {
     return data + slices.first_plane(s) * stride + (first + j * rows + i) * slices.planes(s);
   }
 
-  /// The imaginary part of a real slice reads as zero, and is dropped when it is written.
+  /// Column j of a slice. The columns follow each other without a gap.
+  template <bool Complex>
+  [[nodiscard]] KTSVD_PORTABLE EntryOf<T, Slice<Complex>>* entries(Slice<Complex> s, Index j = 0) const {
+    return reinterpret_cast<EntryOf<T, Slice<Complex>>*>(data + s.plane * stride) + (first + j * rows);
+  }
+
+  /// For a slice that is known only at run time. The imaginary part of a real slice reads as zero, and is
+  /// dropped when it is written.
   [[nodiscard]] KTSVD_PORTABLE Pair<T> get(Index i, Index j, Index s) const {
     const T* at = address(i, j, s);
     return slices.is_complex(s) ? *reinterpret_cast<const Pair<T>*>(at) : Pair<T>{*at, 0};
@@ -115,15 +228,23 @@ struct Stack {
       *at = value.real;
     }
   }
-  [[nodiscard]] KTSVD_PORTABLE Pair<T> get(Place at) const { return get(at.i, at.j, at.k); }
-  KTSVD_PORTABLE void set(Place at, Pair<T> value) const { set(at.i, at.j, at.k, value); }
 
-  [[nodiscard]] KTSVD_PORTABLE T tube_energy(Index i, Index j) const {
+  [[nodiscard]] __device__ T tube_energy(Index i, Index j) const {
     T sum = 0;
-    for (Index s = 0; s < slices.count(); ++s) sum += get(i, j, s).energy();
+    for_slices(slices, [&](auto s) { sum = plus_energy(sum, entries(s, j)[i]); });
     return sum;
   }
+
+  /// Tubes are numbered down the columns.
+  __device__ void copy_tube(Index tube, const Stack& from, Index source) const {
+    for_slices(slices, [&](auto s) { entries(s)[tube] = from.entries(s)[source]; });
+  }
 };
+
+template <class T>
+__device__ void clear_tube(const Stack<T>& a, Index i, Index j) {
+  for_slices(a.slices, [&](auto s) { a.entries(s, j)[i] = {}; });
+}
 
 template <class T>
 Stack<T> on_device(const Spectrum<T>& a) {

@@ -1,6 +1,7 @@
 // The t-SVD and t-QR, and what follows from them.
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <vector>
 
@@ -15,10 +16,12 @@ namespace {
 template <class T>
 class Decomposition {
  public:
+  Decomposition(Backend& backend, Operand<T> input, const Transform& transform, bool full)
+      : input_(std::move(input)),
+        domain_(backend, transform, input_.values().depth()),
+        factors_(factor(full)) {}
   Decomposition(Context& context, const TensorView<const T>& a, const Transform& transform, bool full = false)
-      : input_(context.backend(), a, "the tensor"),
-        domain_(context.backend(), transform, a.depth()),
-        factors_(domain_.ops().factors->svd(domain_.forward(input_.values(), gain(), Role::factor), full)) {}
+      : Decomposition(context.backend(), Operand<T>(context.backend(), a, "the tensor"), transform, full) {}
 
   [[nodiscard]] const Domain<T>& domain() const { return domain_; }
   [[nodiscard]] const SliceSvd<T>& factors() const { return factors_; }
@@ -59,6 +62,11 @@ class Decomposition {
  private:
   /// Keeps a very long tensor in single precision from losing singular values that are well resolved.
   static constexpr double loosest_default = 1e-4;
+
+  [[nodiscard]] SliceSvd<T> factor(bool full) const {
+    const Stage stage(domain_.backend(), "ktsvd: t-SVD");
+    return domain_.ops().factors->svd(domain_.forward(input_.values(), gain(), Role::factor), full);
+  }
 
   Operand<T> input_;
   Domain<T> domain_;
@@ -122,6 +130,52 @@ double tube_norm(Backend& backend, const TensorView<const T>& a, Norm kind) {
   return (kind == Norm::l112 ? sums.lengths : std::sqrt(sums.squares)) / input.gain();
 }
 
+/// The shapes of u, s and v, once the options have been checked.
+std::array<Shape, 3> svd_shapes(const Shape& a, const SvdOptions& options) {
+  const Index most = std::min(a[0], a[1]);
+  if (options.rank && options.full) throw InvalidOption("a t-SVD cannot be both full and cut to a rank");
+  if (options.rank && most > 0) check_count("the rank", *options.rank, 1, most);
+  if (options.full) checked_size({std::max(a[0], a[1]), std::max(a[0], a[1]), a[2]});
+  const Index left = options.full ? a[0] : options.rank.value_or(most);
+  const Index right = options.full ? a[1] : options.rank.value_or(most);
+  return {Shape{a[0], left, a[2]}, Shape{left, right, a[2]}, Shape{a[1], right, a[2]}};
+}
+
+template <class T>
+void write_svd(const Decomposition<T>& svd, const TensorView<T>& u, const TensorView<T>& s,
+               const TensorView<T>& v) {
+  const Domain<T>& domain = svd.domain();
+  Backend& backend = domain.backend();
+  const SliceSvd<T>& factors = svd.factors();
+  const Index rank = std::min(s.rows(), s.columns());
+  const Spectrum<T> diagonal = domain.ops().spectra->diagonal(factors.values, svd.count(), domain.slices());
+  const Tensor<T> square = domain.inverse(diagonal.range(0, rank), 1 / svd.gain(), Role::factor);
+  if (s.rows() != s.columns()) {
+    const Array<T> zero = backend.zeros<T>(1);
+    backend.copy(TensorView<const T>(zero.data, s.shape(), {0, 0, 0}, backend.space()), s);
+  }
+  backend.copy(square.range(0, 0, rank), s.range(0, 0, rank).range(1, 0, rank));
+  domain.plan().inverse(factors.u.range(0, u.columns()), 1, Role::factor, u);
+  domain.plan().inverse(factors.v.range(0, v.columns()), 1, Role::factor, v);
+}
+
+/// The shapes of q and r.
+std::array<Shape, 2> qr_shapes(const Shape& a) {
+  const Index rank = std::min(a[0], a[1]);
+  return {Shape{a[0], rank, a[2]}, Shape{rank, a[1], a[2]}};
+}
+
+template <class T>
+void write_qr(Backend& backend, const Operand<T>& input, const Transform& transform, const TensorView<T>& q,
+              const TensorView<T>& r) {
+  const Stage stage(backend, "ktsvd: t-QR");
+  const Domain<T> domain(backend, transform, q.depth());
+  const SliceQr<T> factors =
+      domain.ops().factors->qr(domain.forward(input.values(), input.gain(), Role::factor));
+  domain.plan().inverse(factors.q, 1, Role::factor, q);
+  domain.plan().inverse(factors.r, 1 / input.gain(), Role::factor, r);
+}
+
 }  // namespace
 
 template <class T>
@@ -148,35 +202,47 @@ Index tubal_rank(Context& context, TensorView<const T> a, const RankOptions& opt
 
 template <class T>
 Svd<T> tsvd(Context& context, TensorView<const T> a, const SvdOptions& options) {
-  const Index most = std::min(a.rows(), a.columns());
-  if (options.rank && options.full) throw InvalidOption("a t-SVD cannot be both full and cut to a rank");
-  if (options.rank && most > 0) check_count("the rank", *options.rank, 1, most);
-  const Index rank = options.rank.value_or(most);
-  if (options.full)
-    checked_size({std::max(a.rows(), a.columns()), std::max(a.rows(), a.columns()), a.depth()});
-
+  Backend& backend = context.backend();
+  const auto [u, s, v] = svd_shapes(a.shape(), options);
   const Decomposition<T> svd(context, a, options.transform, options.full);
-  const Domain<T>& domain = svd.domain();
-  const SliceSvd<T>& factors = svd.factors();
-  const Spectrum<T> diagonal = domain.ops().spectra->diagonal(factors.values, most, domain.slices());
-  const Tensor<T> square = domain.inverse(diagonal.range(0, rank), 1 / svd.gain(), Role::factor);
-  const Index left = options.full ? a.rows() : rank;
-  const Index right = options.full ? a.columns() : rank;
-  Tensor<T> s(context, {left, right, a.depth()});
-  context.backend().copy(square.range(0, 0, rank), s.view().range(0, 0, rank).range(1, 0, rank));
-  return {domain.inverse(factors.u.range(0, left), 1, Role::factor),
-          checked_result(context.backend(), std::move(s)),
-          domain.inverse(factors.v.range(0, right), 1, Role::factor)};
+  Svd<T> result{backend.tensor<T>(u), backend.tensor<T>(s), backend.tensor<T>(v)};
+  write_svd(svd, result.u.view(), result.s.view(), result.v.view());
+  check_finite_result(backend, result.s);
+  return result;
+}
+
+template <class T>
+void tsvd_into(Context& context, TensorView<const T> a, TensorView<T> u, TensorView<T> s, TensorView<T> v,
+               const SvdOptions& options) {
+  Backend& backend = context.backend();
+  const std::array<Shape, 3> shapes = svd_shapes(a.shape(), options);
+  check_target<T>(backend, u, shapes[0], "u", {a, s, v});
+  check_target<T>(backend, s, shapes[1], "s", {a, v});
+  check_target<T>(backend, v, shapes[2], "v", {a});
+  write_svd(Decomposition<T>(backend, Operand<T>(backend, a, "the tensor", Watch::squared), options.transform,
+                             options.full),
+            u, s, v);
 }
 
 template <class T>
 Qr<T> tqr(Context& context, TensorView<const T> a, const Transform& transform) {
-  const Operand<T> input(context.backend(), a, "the tensor");
-  const Domain<T> domain(context.backend(), transform, a.depth());
-  const SliceQr<T> factors =
-      domain.ops().factors->qr(domain.forward(input.values(), input.gain(), Role::factor));
-  return {domain.inverse(factors.q, 1, Role::factor),
-          checked_result(context.backend(), domain.inverse(factors.r, 1 / input.gain(), Role::factor))};
+  Backend& backend = context.backend();
+  const Operand<T> input(backend, a, "the tensor");
+  const auto [q, r] = qr_shapes(a.shape());
+  Qr<T> result{backend.tensor<T>(q), backend.tensor<T>(r)};
+  write_qr(backend, input, transform, result.q.view(), result.r.view());
+  check_finite_result(backend, result.r);
+  return result;
+}
+
+template <class T>
+void tqr_into(Context& context, TensorView<const T> a, TensorView<T> q, TensorView<T> r,
+              const Transform& transform) {
+  Backend& backend = context.backend();
+  const std::array<Shape, 2> shapes = qr_shapes(a.shape());
+  check_target<T>(backend, q, shapes[0], "q", {a, r});
+  check_target<T>(backend, r, shapes[1], "r", {a});
+  write_qr(backend, Operand<T>(backend, a, "the tensor", Watch::squared), transform, q, r);
 }
 
 template <class T>
@@ -220,6 +286,9 @@ Tensor<T> threshold_singular_tubes(Context& context, TensorView<const T> a, doub
 }
 
 #define KTSVD_INSTANTIATE(T)                                                                                \
+  template void tsvd_into(Context&, TensorView<const T>, TensorView<T>, TensorView<T>, TensorView<T>,       \
+                          const SvdOptions&);                                                               \
+  template void tqr_into(Context&, TensorView<const T>, TensorView<T>, TensorView<T>, const Transform&);    \
   template double norm(Context&, TensorView<const T>, Norm, const Transform&);                              \
   template Index tubal_rank(Context&, TensorView<const T>, const RankOptions&);                             \
   template Svd<T> tsvd(Context&, TensorView<const T>, const SvdOptions&);                                   \

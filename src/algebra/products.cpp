@@ -11,49 +11,119 @@ namespace ktsvd {
 namespace {
 
 template <class T>
-Tensor<T> change_domain(const Operand<T>& a, const Domain<T>& from, const Domain<T>& to) {
-  const Spectrum<T> spectrum = from.forward(a.values(), a.gain(), Role::data);
-  return checked_result(to.backend(), to.inverse(spectrum, 1 / a.gain(), Role::data));
+void change_domain(Backend& backend, const Operand<T>& a, const Transform& transform, bool inverse,
+                   const TensorView<T>& out) {
+  const Stage stage(backend, "ktsvd: transform");
+  const Domain<T> domain(backend, transform, out.depth());
+  const Domain<T> planes = domain.planes();
+  const Spectrum<T> spectrum = (inverse ? planes : domain).forward(a.values(), a.gain(), Role::data);
+  (inverse ? domain : planes).plan().inverse(spectrum, 1 / a.gain(), Role::data, out);
+}
+
+template <class T>
+Tensor<T> in_other_domain(Backend& backend, const TensorView<const T>& a, const Transform& transform,
+                          bool inverse) {
+  const Operand<T> input(backend, a, "the tensor");
+  Tensor<T> result = backend.tensor<T>(a.shape());
+  change_domain(backend, input, transform, inverse, result.view());
+  return checked_result(backend, std::move(result));
+}
+
+template <class T>
+void into_other_domain(Backend& backend, const TensorView<const T>& a, const Transform& transform,
+                       bool inverse, const TensorView<T>& out) {
+  check_target<T>(backend, out, a.shape(), "the result", {a});
+  change_domain(backend, Operand<T>(backend, a, "the tensor", Watch::input), transform, inverse, out);
+  backend.operations<T>().tensors->watch(out, {}, Watch::result);
+}
+
+Shape product_shape(const Shape& a, const Shape& b) {
+  if (a[1] != b[0] || a[2] != b[2]) {
+    throw InvalidData(text("cannot multiply ", describe(a), " by ", describe(b),
+                           ": the first's columns must match the second's rows, and the depths must agree"));
+  }
+  const Shape shape{a[0], b[1], a[2]};
+  checked_size(shape);
+  return shape;
+}
+
+template <class T>
+void multiply(Backend& backend, const Operand<T>& left, const Operand<T>& right, const Transform& transform,
+              const TensorView<T>& out) {
+  const Stage stage(backend, "ktsvd: t-product");
+  const Domain<T> domain(backend, transform, out.depth());
+  const Factor<T> factor = domain.prepare(domain.forward(left.values(), left.gain(), Role::factor));
+  const T gain = 1 / left.gain() / right.gain();
+  for_tiles(backend, out.columns(), domain.tile_columns(factor.rows + factor.columns), [&](const Tile& tile) {
+    const Spectrum<T> part =
+        domain.forward(right.values().range(1, tile.first, tile.count), right.gain(), Role::data);
+    domain.plan().inverse(domain.product(factor, part), gain, Role::data,
+                          out.range(1, tile.first, tile.count));
+  });
+}
+
+/// The input is on the device.
+template <class T>
+void write_transpose(Backend& backend, const TensorView<const T>& input, const Transform& transform,
+                     const TensorView<T>& out) {
+  const Shape& strides = input.strides();
+  const auto copy_frames = [&](Index from, Index step, Index first, Index count) {
+    const TensorView<const T> source(input.data() + from * strides[2], {out.rows(), out.columns(), count},
+                                     {strides[1], strides[0], step * strides[2]}, input.space());
+    backend.copy(source, out.range(2, first, count));
+  };
+  if (transform.kind() == Transform::Kind::dft && out.depth() > 1) {
+    copy_frames(0, 1, 0, 1);
+    copy_frames(out.depth() - 1, -1, 1, out.depth() - 1);
+  } else {
+    copy_frames(0, 1, 0, out.depth());
+  }
 }
 
 }  // namespace
 
 template <class T>
 Tensor<T> transform_tubes(Context& context, TensorView<const T> a, const Transform& transform) {
-  const Operand<T> input(context.backend(), a, "the tensor");
-  const Domain<T> domain(context.backend(), transform, a.depth());
-  return change_domain(input, domain, domain.planes());
+  return in_other_domain(context.backend(), a, transform, false);
+}
+
+template <class T>
+void transform_tubes_into(Context& context, TensorView<const T> a, TensorView<T> out,
+                          const Transform& transform) {
+  into_other_domain(context.backend(), a, transform, false, out);
 }
 
 template <class T>
 Tensor<T> inverse_transform_tubes(Context& context, TensorView<const T> a, const Transform& transform) {
-  const Operand<T> input(context.backend(), a, "the tensor");
-  const Domain<T> domain(context.backend(), transform, a.depth());
-  return change_domain(input, domain.planes(), domain);
+  return in_other_domain(context.backend(), a, transform, true);
+}
+
+template <class T>
+void inverse_transform_tubes_into(Context& context, TensorView<const T> a, TensorView<T> out,
+                                  const Transform& transform) {
+  into_other_domain(context.backend(), a, transform, true, out);
 }
 
 template <class T>
 Tensor<T> tprod(Context& context, TensorView<const T> a, TensorView<const T> b, const Transform& transform) {
-  if (a.columns() != b.rows() || a.depth() != b.depth()) {
-    throw InvalidData(text("cannot multiply ", describe(a.shape()), " by ", describe(b.shape()),
-                           ": the first's columns must match the second's rows, and the depths must agree"));
-  }
   Backend& backend = context.backend();
-  const Shape shape{a.rows(), b.columns(), a.depth()};
-  checked_size(shape);
+  const Shape shape = product_shape(a.shape(), b.shape());
   const Operand<T> left(backend, a, "the first factor");
   const Operand<T> right(backend, b, "the second factor");
-  const Domain<T> domain(backend, transform, a.depth());
   Tensor<T> result = backend.tensor<T>(shape);
-  const Factor<T> factor = domain.prepare(domain.forward(left.values(), left.gain(), Role::factor));
-  const T gain = 1 / left.gain() / right.gain();
-  for_tiles(backend, b.columns(), domain.tile_columns(a.rows() + b.rows()), [&](const Tile& tile) {
-    const Spectrum<T> part =
-        domain.forward(right.values().range(1, tile.first, tile.count), right.gain(), Role::data);
-    domain.plan().inverse(domain.product(factor, part), gain, Role::data,
-                          result.view().range(1, tile.first, tile.count));
-  });
+  multiply(backend, left, right, transform, result.view());
   return checked_result(backend, std::move(result));
+}
+
+template <class T>
+void tprod_into(Context& context, TensorView<const T> a, TensorView<const T> b, TensorView<T> out,
+                const Transform& transform) {
+  Backend& backend = context.backend();
+  check_target<T>(backend, out, product_shape(a.shape(), b.shape()), "the result", {a, b});
+  const Operand<T> left(backend, a, "the first factor", Watch::input);
+  const Operand<T> right(backend, b, "the second factor", Watch::input);
+  multiply(backend, left, right, transform, out);
+  backend.operations<T>().tensors->watch(out, {}, Watch::result);
 }
 
 template <class T>
@@ -61,19 +131,15 @@ Tensor<T> transpose(Context& context, TensorView<const T> a, const Transform& tr
   Backend& backend = context.backend();
   const Tensor<T> input = resident(backend, a, "the tensor");
   Tensor<T> result = backend.tensor<T>({a.columns(), a.rows(), a.depth()});
-  const Shape& strides = input.strides();
-  const auto copy_frames = [&](Index from, Index step, Index first, Index count) {
-    const TensorView<const T> source(input.data() + from * strides[2], {a.columns(), a.rows(), count},
-                                     {strides[1], strides[0], step * strides[2]}, input.space());
-    backend.copy(source, result.view().range(2, first, count));
-  };
-  if (transform.kind() == Transform::Kind::dft && a.depth() > 1) {
-    copy_frames(0, 1, 0, 1);
-    copy_frames(a.depth() - 1, -1, 1, a.depth() - 1);
-  } else {
-    copy_frames(0, 1, 0, a.depth());
-  }
+  write_transpose(backend, input, transform, result.view());
   return result;
+}
+
+template <class T>
+void transpose_into(Context& context, TensorView<const T> a, TensorView<T> out, const Transform& transform) {
+  Backend& backend = context.backend();
+  check_target<T>(backend, out, {a.columns(), a.rows(), a.depth()}, "the result", {a});
+  write_transpose(backend, Operand<T>(backend, a, "the tensor", Watch::input).values(), transform, out);
 }
 
 template <class T>
@@ -106,12 +172,28 @@ Tensor<T> threshold_tubes(Context& context, TensorView<const T> a, double thresh
   return result;
 }
 
-#define KTSVD_INSTANTIATE(T)                                                                      \
-  template Tensor<T> transform_tubes(Context&, TensorView<const T>, const Transform&);            \
-  template Tensor<T> inverse_transform_tubes(Context&, TensorView<const T>, const Transform&);    \
-  template Tensor<T> tprod(Context&, TensorView<const T>, TensorView<const T>, const Transform&); \
-  template Tensor<T> transpose(Context&, TensorView<const T>, const Transform&);                  \
-  template Tensor<T> identity(Context&, Index, Index, const Transform&);                          \
+template <class T>
+void threshold_tubes_into(Context& context, TensorView<const T> a, double threshold, TensorView<T> out) {
+  check_not_negative("the threshold", threshold);
+  Backend& backend = context.backend();
+  check_target<T>(backend, out, a.shape(), "the result", {a});
+  const Operand<T> input(backend, a, "the tensor", Watch::squared);
+  backend.operations<T>().tensors->threshold_tubes(input.values(), 1, threshold, out);
+}
+
+#define KTSVD_INSTANTIATE(T)                                                                          \
+  template void transform_tubes_into(Context&, TensorView<const T>, TensorView<T>, const Transform&); \
+  template void inverse_transform_tubes_into(Context&, TensorView<const T>, TensorView<T>,            \
+                                             const Transform&);                                       \
+  template void tprod_into(Context&, TensorView<const T>, TensorView<const T>, TensorView<T>,         \
+                           const Transform&);                                                         \
+  template void transpose_into(Context&, TensorView<const T>, TensorView<T>, const Transform&);       \
+  template void threshold_tubes_into(Context&, TensorView<const T>, double, TensorView<T>);           \
+  template Tensor<T> transform_tubes(Context&, TensorView<const T>, const Transform&);                \
+  template Tensor<T> inverse_transform_tubes(Context&, TensorView<const T>, const Transform&);        \
+  template Tensor<T> tprod(Context&, TensorView<const T>, TensorView<const T>, const Transform&);     \
+  template Tensor<T> transpose(Context&, TensorView<const T>, const Transform&);                      \
+  template Tensor<T> identity(Context&, Index, Index, const Transform&);                              \
   template Tensor<T> threshold_tubes(Context&, TensorView<const T>, double);
 KTSVD_INSTANTIATE(float)
 KTSVD_INSTANTIATE(double)

@@ -27,18 +27,22 @@ class AdmmCoder final : public Coder<T> {
 
   [[nodiscard]] CodedTile<T> code(const CodingTile<T>& tile) const override {
     const Operations<T>& ops = domain_.ops();
-    const Work work = begin(tile);
-    const AdmmState<T>& state = work.state;
-    AdmmStatus status = ops.admm->check(state, work.residual, work.wide, problem_, false);
+    const Stage stage(domain_.backend(), "ktsvd: ADMM");
+    Work work = begin(tile);
+    AdmmState<T> whole = work.state;
+    AdmmStatus status = ops.admm->check(work.state, work.residual, work.wide, problem_, false);
     for (Index steps = 0; status.running > 0 && steps < problem_.max_steps;) {
+      work.keep_leading(ops.admm->narrow(work.state, status.running));
       for (const Index end = std::min(steps + admm::check_interval, problem_.max_steps); steps < end;
            ++steps) {
         step(tile, work);
       }
       correlate(tile, work);
-      status = ops.admm->check(state, work.residual, work.wide, problem_, steps <= admm::balancing_steps);
+      status =
+          ops.admm->check(work.state, work.residual, work.wide, problem_, steps <= admm::balancing_steps);
     }
-    return {ops.sparse->compress(state.z), status.objective, status.running};
+    whole.origins = work.state.origins;
+    return {ops.admm->codes(whole), status.objective, status.running};
   }
 
  private:
@@ -46,6 +50,10 @@ class AdmmCoder final : public Coder<T> {
     AdmmState<T> state;
     Spectrum<T> residual;  ///< d rows
     Spectrum<T> wide;      ///< K rows: P^H t, or the correlations
+
+    void keep_leading(Index count) {
+      *this = {state.leading(count), residual.range(0, count), wide.range(0, count)};
+    }
   };
 
   [[nodiscard]] Work begin(const CodingTile<T>& tile) const {
@@ -90,7 +98,7 @@ class AdmmCoder final : public Coder<T> {
   void impute(const CodingTile<T>& tile, const Work& work) const {
     SpectrumOps<T>& spectra = *domain_.ops().spectra;
     spectra.multiply(u_, work.state.y, work.residual, false, work.state.finished.data);
-    spectra.subtract_from(tile.y, tile.missing, work.residual);
+    domain_.ops().admm->subtract_from(work.state, tile, work.residual);
     spectra.multiply(u_adjoint_, work.residual, work.state.y, true, work.state.finished.data);
   }
 
@@ -98,7 +106,7 @@ class AdmmCoder final : public Coder<T> {
   void correlate(const CodingTile<T>& tile, const Work& work) const {
     SpectrumOps<T>& spectra = *domain_.ops().spectra;
     spectra.combine(atoms_, work.state.z, work.residual, work.state.finished.data);
-    spectra.subtract_from(tile.y, tile.missing, work.residual);
+    domain_.ops().admm->subtract_from(work.state, tile, work.residual);
     spectra.multiply(analysis_, work.residual, work.wide, false, work.state.finished.data);
   }
 

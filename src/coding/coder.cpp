@@ -42,6 +42,7 @@ class GramCoder final : public Coder<T> {
   }
 
   [[nodiscard]] CodedTile<T> code(const CodingTile<T>& tile) const override {
+    const Stage stage(domain_.backend(), stages_.descent ? "ktsvd: block descent" : "ktsvd: OMP");
     CoderOps<T>& coders = *domain_.ops().coders;
     const Spectrum<T> correlations = domain_.product(analysis_, tile.y);
     CodedTile<T> result;
@@ -90,6 +91,15 @@ void check_atoms(const Shape& atoms) {
   if (atoms[1] > most_atoms) {
     throw InvalidData(text("the dictionary has ", atoms[1], " atoms, and the limit is ", most_atoms));
   }
+}
+
+void check_columns(const Shape& atoms, const Shape& y, const MaskView& missing) {
+  if (atoms[0] != y[0] || atoms[2] != y[2]) {
+    throw InvalidData(text("the dictionary is ", describe(atoms), ", but the data is ", describe(y),
+                           ": their rows and depths must agree"));
+  }
+  if (missing.depth() > 1)
+    throw InvalidData("the mask marks whole tubes, so its depth must be 1, not " + text(missing.depth()));
 }
 
 CodingOptions rescaled(CodingOptions options, double data_gain, double atom_gain) {

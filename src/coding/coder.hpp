@@ -14,6 +14,9 @@ void check(const CodingOptions& options);
 /// Throws unless the atoms are within the limits.
 void check_atoms(const Shape& atoms);
 
+/// Throws unless the columns and their mask fit the atoms.
+void check_columns(const Shape& atoms, const Shape& y, const MaskView& missing);
+
 /// The same problem for data and atoms that are scaled by these gains.
 CodingOptions rescaled(CodingOptions options, double data_gain, double atom_gain);
 

@@ -66,12 +66,7 @@ CodingResult<T> encode(Context& context, TensorView<const T> y, const Dictionary
                        const CodingOptions& options, MaskView missing, const Codes<T>* start) {
   check(options);
   check_atoms(dictionary.atoms.shape());
-  if (dictionary.atoms.rows() != y.rows() || dictionary.atoms.depth() != y.depth()) {
-    throw InvalidData(text("the dictionary is ", describe(dictionary.atoms.shape()), ", but the data is ",
-                           describe(y.shape()), ": their rows and depths must agree"));
-  }
-  if (missing.depth() > 1)
-    throw InvalidData("the mask marks whole tubes, so its depth must be 1, not " + text(missing.depth()));
+  check_columns(dictionary.atoms.shape(), y.shape(), missing);
   const Shape shape{dictionary.atoms.columns(), y.columns(), y.depth()};
   if (start != nullptr && start->shape != shape) {
     throw InvalidData(
@@ -79,6 +74,7 @@ CodingResult<T> encode(Context& context, TensorView<const T> y, const Dictionary
   }
 
   Backend& backend = context.backend();
+  const Stage stage(backend, "ktsvd: encode");
   const Operand<T> data(backend, y, "the data", missing);
   const Operand<T> atoms(backend, dictionary.atoms, "the dictionary");
   const Domain<T> domain(backend, dictionary.transform, y.depth());

@@ -2,9 +2,12 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cmath>
+#include <initializer_list>
 #include <limits>
 #include <string>
+#include <utility>
 
 #include "backend.hpp"
 #include "core/checks.hpp"
@@ -73,6 +76,12 @@ inline void check_mask(const Shape& mask, const Shape& tensor, const std::string
     throw InvalidData(text("the mask is ", describe(mask), ", but ", name, " is ", describe(tensor)));
 }
 
+inline Tensor<std::uint8_t> resident_mask(Backend& backend, const MaskView& mask, const Shape& tensor,
+                                          const std::string& name) {
+  check_mask(mask.shape(), tensor, name);
+  return mask.shape() != Shape{} ? resident(backend, mask, "the mask") : Tensor<std::uint8_t>();
+}
+
 enum class Nan { refused, missing };
 
 /// An input that has been checked and brought to the device.
@@ -81,13 +90,18 @@ class Operand {
  public:
   Operand(Backend& backend, const TensorView<const T>& view, const std::string& name,
           const MaskView& mask = {}, Nan nan = Nan::refused)
-      : values_(resident(backend, view, name)) {
-    check_mask(mask.shape(), view.shape(), name);
-    if (mask.shape() != Shape{}) mask_ = resident(backend, mask, "the mask");
+      : values_(resident(backend, view, name)), mask_(resident_mask(backend, mask, view.shape(), name)) {
     survey_ = backend.operations<T>().tensors->survey(values_, missing());
     if (survey_.infinities > 0) throw InvalidData(text(name, " has infinite samples: ", survey_.infinities));
     if (survey_.nans > 0 && nan == Nan::refused)
       throw InvalidData(text(name, " has NaN samples: ", survey_.nans));
+  }
+
+  /// Without waiting: the device checks the values, nothing is known of them here, and the gain is 1.
+  Operand(Backend& backend, const TensorView<const T>& view, const std::string& name, Watch rule,
+          const MaskView& mask = {})
+      : values_(resident(backend, view, name)), mask_(resident_mask(backend, mask, view.shape(), name)) {
+    backend.operations<T>().tensors->watch(values_, missing(), rule);
   }
 
   [[nodiscard]] const TensorView<const T>& values() const { return values_; }
@@ -110,6 +124,51 @@ class Operand {
   Tensor<std::uint8_t> mask_;
   Survey survey_;
 };
+
+/// The first address of a view that is not empty, and the one after its last.
+template <class T>
+std::pair<std::uintptr_t, std::uintptr_t> address_span(const TensorView<const T>& view) {
+  auto first = reinterpret_cast<std::uintptr_t>(view.data());
+  std::uintptr_t end = first + sizeof(T);
+  for (std::size_t axis = 0; axis < 3; ++axis) {
+    const Index reach = (view.shape()[axis] - 1) * view.strides()[axis] * static_cast<Index>(sizeof(T));
+    (reach < 0 ? first : end) += static_cast<std::uintptr_t>(reach);
+  }
+  return {first, end};
+}
+
+/// Whether each axis steps over all that the axes with shorter strides span, so that no element lies on
+/// another.
+inline bool strides_nest(const Shape& shape, const Shape& strides) {
+  std::array<std::size_t, 3> axes{0, 1, 2};
+  std::ranges::sort(axes, {}, [&](std::size_t axis) { return std::abs(strides[axis]); });
+  Index spanned = 1;
+  for (const std::size_t axis : axes) {
+    if (shape[axis] > 1 && std::abs(strides[axis]) < spanned) return false;
+    spanned += (shape[axis] - 1) * std::abs(strides[axis]);
+  }
+  return true;
+}
+
+/// Throws unless a result of this shape can be written into the caller's view while the others are in use.
+template <class T>
+void check_target(const Backend& backend, const TensorView<const T>& target, const Shape& shape,
+                  const std::string& name, std::initializer_list<TensorView<const T>> others) {
+  if (target.shape() != shape)
+    throw InvalidData(
+        text("the view for ", name, " is ", describe(target.shape()), ", not ", describe(shape)));
+  if (checked_size(shape) == 0) return;
+  check_reachable(backend, detail::RawView(target), "the view for " + name);
+  if (target.space() != backend.space())
+    throw InvalidData("the view for " + name + " is not on the context's device");
+  if (!strides_nest(shape, target.strides())) throw InvalidData("the view for " + name + " overlaps itself");
+  const auto [first, end] = address_span(target);
+  for (const TensorView<const T>& other : others) {
+    if (other.empty() || other.space() != target.space()) continue;
+    if (const auto span = address_span(other); span.first < end && first < span.second)
+      throw InvalidData("the view for " + name + " overlaps another view");
+  }
+}
 
 template <class T>
 void check_finite_result(Backend& backend, const TensorView<const T>& result) {

@@ -197,6 +197,7 @@ void bind(nb::module_& module) {
       .def(nb::init<nb::ndarray<nb::ro>>(), nb::arg("array").noconvert())
       .def_prop_ro("on_gpu", &Borrowed::on_gpu)
       .def_prop_ro("exact", &Borrowed::holds<double>)
+      .def_prop_ro("itemsize", [](const Borrowed& self) { return self.array.itemsize(); })
       .def_prop_ro("shape", [](const Borrowed& self) {
         return std::vector<Index>(self.array.shape_ptr(), self.array.shape_ptr() + self.array.ndim());
       });

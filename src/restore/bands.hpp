@@ -1,4 +1,4 @@
-// Statistics and linear maps across the bands of a cube. Matrices are on the host, with depth 1.
+// Statistics and linear maps across the bands of a cube. Matrices have depth 1.
 #pragma once
 
 #include <vector>
@@ -9,8 +9,9 @@ namespace ktsvd {
 
 using Matrix = Tensor<double>;
 
+/// On the device, and nothing here waits for them.
 struct BandStatistics {
-  std::vector<double> means;
+  Matrix means;  ///< one column
   Matrix covariance;
 };
 
@@ -18,13 +19,15 @@ struct BandStatistics {
 template <class T>
 BandStatistics band_statistics(Backend& backend, const TensorView<const T>& cube, T gain);
 
+/// Likewise on the device.
 struct PrincipalAxes {
-  std::vector<double> variances;  ///< descending
-  Matrix axes;                    ///< as rows
+  Array<double> variances;  ///< descending
+  Matrix axes;              ///< as rows
 };
 
 PrincipalAxes principal_axes(Backend& backend, const Matrix& covariance);
 
+/// On the host.
 Matrix diagonal_matrix(const std::vector<double>& values);
 
 /// The edges of the eigenvalues of a covariance that is estimated from white noise of variance 1 (Marchenko
@@ -36,16 +39,17 @@ struct NoiseEdges {
   double upper;
 };
 
-/// BandMix on the host. An empty origin or shift is zero.
+/// BandMix, from matrices on the host or on the device. The origin and the shift are columns, or empty for
+/// zero.
 struct BandMap {
   TensorView<const double> matrix;
-  std::vector<double> origin{};
-  std::vector<double> shift{};
+  TensorView<const double> origin{};
+  TensorView<const double> shift{};
   double in_gain = 1;
   double out_gain = 1;
 
   [[nodiscard]] static TensorView<const double> transposed(const TensorView<const double>& a) {
-    return {a.data(), {a.columns(), a.rows(), 1}, {a.strides()[1], a.strides()[0], 1}};
+    return {a.data(), {a.columns(), a.rows(), 1}, {a.strides()[1], a.strides()[0], 1}, a.space()};
   }
 };
 

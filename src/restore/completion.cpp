@@ -117,7 +117,8 @@ std::optional<Kriging> empirical_kriging(Backend& backend, const TensorView<cons
 
 template <class T>
 Dictionary<T> fill_missing(Backend& backend, HostMask mask, T gain, const TensorView<T>& cube,
-                           const RestoreOptions& options, const Dictionary<T>* given) {
+                           const RestoreOptions& options, PreparedDictionary<T>* prepared) {
+  const Dictionary<T>* given = dictionary_of(prepared);
   const PatchGrid grid = restoration_grid(cube.shape(), options,
                                           given != nullptr ? &given->atoms.shape() : nullptr, usual_overlap);
   Dictionary<T> learned;
@@ -131,8 +132,11 @@ Dictionary<T> fill_missing(Backend& backend, HostMask mask, T gain, const Tensor
     }
     learned = learn_from_filled<T>(backend, cube, options, given);
   }
-  const Prior<T> prior(backend, given != nullptr ? *given : learned,
-                       given != nullptr && learned.variances.empty() ? given->variances : learned.variances);
+  std::optional<Prior<T>> fitted;
+  const Prior<T>& prior =
+      learned.variances.empty()
+          ? prepared->prior()
+          : fitted.emplace(backend, given != nullptr ? *given : learned, learned.variances);
   fill_linearly(backend, mask, prior.kriging(reach_for(mask)), gain, cube);
   if (options.method == Method::best) {
     keep_long_runs(mask, grid.frames.size);
@@ -147,7 +151,7 @@ Dictionary<T> fill_missing(Backend& backend, HostMask mask, T gain, const Tensor
   template std::optional<Kriging> empirical_kriging(Backend&, const TensorView<const T>&,                 \
                                                     const RestoreOptions&, Reach);                        \
   template Dictionary<T> fill_missing(Backend&, HostMask, T, const TensorView<T>&, const RestoreOptions&, \
-                                      const Dictionary<T>*);
+                                      PreparedDictionary<T>*);
 KTSVD_INSTANTIATE(float)
 KTSVD_INSTANTIATE(double)
 #undef KTSVD_INSTANTIATE

@@ -3,6 +3,7 @@
 
 #include "ktsvd/restore.hpp"
 #include "restore/fill_planner.hpp"
+#include "restore/prepared_dictionary.hpp"
 
 namespace ktsvd {
 
@@ -22,6 +23,6 @@ std::optional<Kriging> empirical_kriging(Backend& backend, const TensorView<cons
 /// given.
 template <class T>
 Dictionary<T> fill_missing(Backend& backend, HostMask mask, T gain, const TensorView<T>& cube,
-                           const RestoreOptions& options, const Dictionary<T>* given);
+                           const RestoreOptions& options, PreparedDictionary<T>* prepared);
 
 }  // namespace ktsvd

@@ -8,7 +8,6 @@
 #include <numeric>
 
 #include "common/ratings.hpp"
-#include "restore/defect_rules.hpp"
 #include "restore/linear_fill.hpp"
 #include "restore/regions.hpp"
 
@@ -29,7 +28,7 @@ constexpr Index rating_reach = 3;
 template <class T>
 Tensor<std::uint8_t> rate(Backend& backend, const Operand<T>& cube, const TensorView<const T>& filled,
                           const MaskView& flagged) {
-  Tensor<std::uint8_t> all({filled.rows(), filled.columns(), ratings::fields});
+  Tensor<std::uint8_t> all = backend.tensor<std::uint8_t>({filled.rows(), filled.columns(), ratings::fields});
   constexpr Index pixel_bytes = sizeof(ratings::Measures<T>) + ratings::fields + 1;
   for (const Region& region : split_frame(backend, filled.shape(), {pixel_bytes, rating_reach})) {
     const Tensor<std::uint8_t> flags =
@@ -42,18 +41,31 @@ Tensor<std::uint8_t> rate(Backend& backend, const Operand<T>& cube, const Tensor
   return all;
 }
 
+/// The ratings stay on the device. One bit for each pixel comes to the host, which plans the fill.
+template <class T>
+HostMask judge(Backend& backend, const Operand<T>& cube, const TensorView<const T>& filled,
+               const MaskView& flagged) {
+  DefectOps& ops = *backend.operations<T>().defects;
+  const Tensor<std::uint8_t> all = rate(backend, cube, filled, flagged);
+  const std::vector<std::uint8_t> bits =
+      backend.download(flagged.empty() ? ops.suspect_pixels(all) : ops.defective_pixels(all, filled.depth()));
+  HostMask marks({filled.rows(), filled.columns(), 1});
+  for (Index n = 0; n < marks.size(); ++n) marks.data()[n] = bits[n / 8] >> n % 8 & 1U;
+  return marks;
+}
+
 }  // namespace
 
 template <class T>
 HostMask find_defects(Backend& backend, const Operand<T>& cube, const TensorView<T>& filled) {
+  const Stage stage(backend, "ktsvd: find defects");
   HostMask flagged({filled.rows(), filled.columns(), 1});
   backend.copy(cube.values(), filled);
   if (std::min(filled.rows(), filled.columns()) < rating_reach) return flagged;
   Kriging model = general_kriging(Reach::flat);
   model.width = rough_width;
   for (Index round = 0; round <= most_rounds; ++round) {
-    HostMask next = round == 0 ? suspect_pixels(rate<T>(backend, cube, filled, {}))
-                               : defective_pixels(rate<T>(backend, cube, filled, flagged), filled.depth());
+    HostMask next = judge<T>(backend, cube, filled, round == 0 ? MaskView() : flagged);
     std::uint8_t* const end = next.data() + next.size();
     const Index count = std::count(next.data(), end, 1);
     const auto changed = std::transform_reduce(next.data(), end, flagged.data(), Index{0}, std::plus<>(),

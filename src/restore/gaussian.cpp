@@ -19,6 +19,9 @@ namespace {
 /// A larger region has more to learn from, and a smaller one fewer materials and motions to span.
 constexpr Index largest_region = 512;
 constexpr Index region_halo = 12;
+/// Each region has its own axes and dictionary, and so an error of its own. It fades in over this much of its
+/// halo, or the step between two errors would show as a seam.
+constexpr Index region_fade = 8;
 
 /// Bands are taken together up to this many, and halved while more than `most_components` rise above the
 /// noise.
@@ -65,7 +68,7 @@ template <class T>
 class Denoiser {
  public:
   Denoiser(Backend& backend, const CubeSource<T>& cube, std::vector<double> levels,
-           const RestoreOptions& options, const Dictionary<T>* given)
+           const RestoreOptions& options, PreparedDictionary<T>* given)
       : backend_(backend),
         ops_(backend.operations<T>()),
         cube_(cube),
@@ -73,15 +76,12 @@ class Denoiser {
         options_(options),
         grouped_(options.method == Method::best),
         grid_(restoration_grid(cube.values.shape(), options,
-                               given != nullptr ? &given->atoms.shape() : nullptr, usual_overlap)),
+                               given != nullptr ? &given->dictionary().atoms.shape() : nullptr,
+                               usual_overlap)),
         meter_(options.progress, cube.values.size() * (grouped_ ? 1 + group_passes : 1)) {
     const double least = std::max(least_over_worst * std::ranges::max(levels_), least_over_peak);
     for (double& level : levels_) level = std::min(std::max(level, least), most_over_peak);
-    if (given == nullptr) return;
-    const Domain<T> domain(backend, given->transform, given->atoms.depth());
-    const Operand<T> atoms(backend, given->atoms, "the dictionary");
-    first_slice_ =
-        domain.planes().inverse(domain.forward(atoms.values(), atoms.gain(), Role::factor), 1, Role::data);
+    if (given != nullptr) first_slice_ = given->planes().range(2, 0, 1);
   }
 
   void run(const TensorView<T>& out) {
@@ -102,12 +102,16 @@ class Denoiser {
     const TensorView<const T> part = region.outer(cube_.values).range(2, first, bands);
     const std::vector<double> levels(levels_.begin() + first, levels_.begin() + first + bands);
     BandStatistics statistics = band_statistics(backend_, part, cube_.gain);
-    for (Index n = 0; n < bands * bands; ++n)
-      statistics.covariance.data()[n] /= levels[n / bands] * levels[n % bands];
+    std::vector<double> variances(bands);
+    std::ranges::transform(levels, variances.begin(), [](double level) { return level * level; });
+    const Array<double> divisors = backend_.upload(variances);
+    ops_.bands->whiten(divisors.data, bands, statistics.covariance.data());
     const PrincipalAxes principal = principal_axes(backend_, statistics.covariance);
     const double edge = edge_margin * NoiseEdges(bands, part.rows() * part.columns()).upper;
-    const Index rank = std::max<Index>(
-        std::ranges::count_if(principal.variances, [&](double variance) { return variance > edge; }), 1);
+    const Index rank =
+        std::max<Index>(std::ranges::count_if(backend_.download(principal.variances),
+                                              [&](double variance) { return variance > edge; }),
+                        1);
     if (rank > most_components) {
       denoise(region, first, bands / 2, out);
       return denoise(region, first + bands / 2, bands - bands / 2, out);
@@ -125,8 +129,25 @@ class Denoiser {
       const Index count = std::min(bands, std::max(rank + extra_components, least_grouped));
       estimate = filter(white, std::move(estimate), principal.axes.range(0, 0, count), core.size());
     }
-    map_bands(backend_, region.trimmed(estimate),
-              {diagonal_matrix(levels), {}, statistics.means, 1, cube_.gain}, core);
+    const Matrix unscaling = diagonal_matrix(levels);
+    const BandMap back{unscaling, {}, statistics.means, 1, cube_.gain};
+    map_bands(backend_, region.trimmed(estimate), back, core);
+    for (const std::size_t axis : {0, 1}) fade_in(region, axis, estimate, back, out.range(2, first, bands));
+  }
+
+  /// Blends the estimate into what the region before it along this axis has written.
+  void fade_in(Region region, std::size_t axis, const TensorView<const T>& estimate, const BandMap& back,
+               const TensorView<T>& out) const {
+    Region::Span& span = axis == 0 ? region.rows : region.columns;
+    const Index width = std::min(region_fade, span.core_first - span.first);
+    if (width == 0) return;
+    span.core_first -= width;
+    span.core_count = width;
+    const Tensor<T> strip = mapped_bands(backend_, region.trimmed(estimate), back);
+    for (Index n = 0; n < width; ++n) {
+      ops_.patches->blend(strip.range(axis, n, 1), static_cast<T>(n + 1) / static_cast<T>(width + 1),
+                          region.core(out).range(axis, n, 1));
+    }
   }
 
   /// The components turned back into bands, with what they leave of objects that few pixels have.
@@ -161,8 +182,7 @@ class Denoiser {
               .dictionary;
     }
     const Tensor<T> planes = resident(
-        backend_, first_slice_.empty() ? learned.atoms : in_all_frames(first_slice_.range(2, 0, 1), rank),
-        "the dictionary");
+        backend_, first_slice_.empty() ? learned.atoms : in_all_frames(first_slice_, rank), "the dictionary");
     const Spectrum<T> atoms = domain.forward(planes, 1, Role::factor);
     const std::unique_ptr<Coder<T>> coder = make_coder(domain, atoms, rescaled(coding, source.gain(), 1));
     PatchGrid grid = grid_on(grid_, components.shape());
@@ -177,6 +197,7 @@ class Denoiser {
   /// Each pass is the next one's pilot.
   [[nodiscard]] Tensor<T> filter(const Tensor<T>& white, Tensor<T> estimate,
                                  const TensorView<const double>& axes, Index pass_steps) {
+    const Stage stage(backend_, "ktsvd: Wiener filter");
     const Shape shape{axes.rows(), white.rows(), white.columns()};
     Tensor<T> noisy = backend_.tensor<T>(shape);
     Tensor<T> pilot = backend_.tensor<T>(shape);
@@ -209,20 +230,21 @@ class Denoiser {
   bool grouped_;
   PatchGrid grid_;
   Meter meter_;
-  Tensor<T> first_slice_;  ///< and the other planes of a given dictionary
+  TensorView<const T> first_slice_;  ///< of a given dictionary
 };
 
 }  // namespace
 
 template <class T>
 void remove_gaussian(Backend& backend, const CubeSource<T>& cube, const std::vector<double>& levels,
-                     const RestoreOptions& options, const Dictionary<T>* given, const TensorView<T>& out) {
+                     const RestoreOptions& options, PreparedDictionary<T>* given, const TensorView<T>& out) {
+  const Stage stage(backend, "ktsvd: Gaussian noise");
   Denoiser<T>(backend, cube, levels, options, given).run(out);
 }
 
 #define KTSVD_INSTANTIATE(T)                                                                \
   template void remove_gaussian(Backend&, const CubeSource<T>&, const std::vector<double>&, \
-                                const RestoreOptions&, const Dictionary<T>*, const TensorView<T>&);
+                                const RestoreOptions&, PreparedDictionary<T>*, const TensorView<T>&);
 KTSVD_INSTANTIATE(float)
 KTSVD_INSTANTIATE(double)
 #undef KTSVD_INSTANTIATE

@@ -5,6 +5,7 @@
 
 #include "backend.hpp"
 #include "ktsvd/restore.hpp"
+#include "restore/prepared_dictionary.hpp"
 
 namespace ktsvd {
 
@@ -12,6 +13,6 @@ namespace ktsvd {
 /// itself.
 template <class T>
 void remove_gaussian(Backend& backend, const CubeSource<T>& cube, const std::vector<double>& levels,
-                     const RestoreOptions& options, const Dictionary<T>* given, const TensorView<T>& out);
+                     const RestoreOptions& options, PreparedDictionary<T>* given, const TensorView<T>& out);
 
 }  // namespace ktsvd

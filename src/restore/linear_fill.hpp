@@ -23,6 +23,7 @@ void design_fill(Backend& backend, HostMask& mask, const Kriging& model,
 template <class T>
 void fill_linearly(Backend& backend, HostMask& mask, const Kriging& model, T gain,
                    const TensorView<T>& cube) {
+  const Stage stage(backend, "ktsvd: linear fill");
   design_fill<T>(backend, mask, model, [&](const FilterPass<T>& pass) {
     backend.operations<T>().fills->apply_filters(pass, gain, cube);
   });

@@ -65,54 +65,31 @@ Matrix fine_detail(Index height, Index width) {
 
 /// Row k takes from band k its prediction by the others.
 Matrix innovations(Backend& backend, const Matrix& covariance) {
-  const Index bands = covariance.rows();
-  const PrincipalAxes axes = principal_axes(backend, covariance);
-  const double ridge = axes.variances[0] > 0 ? 1e-12 * axes.variances[0] : 1;
-  Matrix result({bands, bands, 1});
-  for (Index a = 0; a < bands; ++a) {
-    for (Index n = 0; n < bands * bands; ++n) {
-      const Index axis = n / bands;
-      result(a, n % bands, 0) +=
-          axes.axes(axis, a, 0) * axes.axes(axis, n % bands, 0) / (axes.variances[axis] + ridge);
-    }
-    const double own = result(a, a, 0);
-    for (Index b = 0; b < bands; ++b) result(a, b, 0) /= own;
-  }
+  const PrincipalAxes principal = principal_axes(backend, covariance);
+  Matrix result = backend.tensor<double>(covariance.shape());
+  backend.operations<double>().bands->innovations(principal.axes.data(), principal.variances.data,
+                                                  covariance.rows(), result.data());
   return result;
 }
 
 /// Each band's variance, from the median energy of its blocks. `residual` is coefficients x blocks x bands.
 template <class T>
-std::vector<double> median_variances(Backend& backend, const TensorView<const T>& residual) {
+void find_median_variances(Backend& backend, const TensorView<const T>& residual, double* out) {
   const Domain<T> domain(backend, as_planes({residual.depth(), 0}));
   const Spectrum<T> blocks = domain.forward(residual, 1, Role::data);
-  const std::vector<T> energies = backend.download(domain.ops().spectra->column_products(blocks, blocks));
   // The median of chi-squared, after Wilson and Hilferty, and the freedom that the prediction took.
   const auto terms = static_cast<double>(residual.rows());
   const double freedom =
       1 - static_cast<double>(residual.depth() - 1) / terms / static_cast<double>(blocks.columns);
   const double expected = terms * std::pow(1 - 2 / (9 * terms), 3) * freedom;
-  std::vector<double> variances;
-  for (auto first = energies.begin(); first != energies.end(); first += blocks.columns) {
-    std::vector<double> band(first, first + blocks.columns);
-    const double blank =
-        blank_block * std::accumulate(band.begin(), band.end(), 0.0) / static_cast<double>(blocks.columns);
-    std::erase_if(band, [&](double energy) { return energy <= blank; });
-    variances.push_back(band.empty() ? 0 : median(band) / expected);
-  }
-  return variances;
+  domain.ops().bands->median_energies(domain.ops().spectra->column_products(blocks, blocks), residual.depth(),
+                                      blank_block, expected, out);
 }
 
-/// No direction across the bands can hold less than the noise.
-double correction(Backend& backend, const Matrix& covariance, const std::vector<double>& variances,
-                  Index samples) {
-  const Index bands = covariance.rows();
-  Matrix whitened({bands, bands, 1});
-  for (Index n = 0; n < bands * bands; ++n) {
-    const double scale = std::sqrt(variances[n / bands]) * std::sqrt(variances[n % bands]);
-    whitened.data()[n] = scale > 0 ? covariance.data()[n] / scale : (n / bands == n % bands ? 1 : 0);
-  }
-  const double share = principal_axes(backend, whitened).variances.back() / NoiseEdges(bands, samples).lower;
+/// No direction across the bands can hold less than the noise. `least` is the least eigenvalue of the
+/// covariance, once each band has been divided by its estimated level.
+double correction(double least, Index bands, Index samples) {
+  const double share = least / NoiseEdges(bands, samples).lower;
   // Far less means that bands repeat, or that parts of the frame are blank.
   return share >= least_correction && share < 1 ? share : 1;
 }
@@ -129,10 +106,18 @@ std::vector<double> window_variances(Backend& backend, const CubeSource<T>& cube
   };
   Tensor<T> coefficients = backend.tensor<T>({detail.rows(), blocks, bands});
   map_bands(backend, along_pixels(buffer.patches().centred), {detail}, along_pixels(coefficients.view()));
-  const Matrix covariance = band_statistics<T>(backend, coefficients, 1).covariance;
-  std::vector<double> variances = median_variances<T>(
-      backend, mapped_bands<T>(backend, coefficients, {innovations(backend, covariance)}));
-  const double share = correction(backend, covariance, variances, detail.rows() * blocks);
+  Matrix covariance = band_statistics<T>(backend, coefficients, 1).covariance;
+  // The variances and then the least eigenvalue, so that one wait brings both.
+  const Array<double> found = backend.array<double>(bands + 1);
+  find_median_variances<T>(
+      backend, mapped_bands<T>(backend, coefficients, {innovations(backend, covariance)}), found.data);
+  backend.operations<T>().bands->whiten(found.data, bands, covariance.data());
+  const Array<double> eigenvalues = principal_axes(backend, covariance).variances;
+  backend.copy(TensorView<const double>(eigenvalues.data + bands - 1, {1, 1, 1}, backend.space()),
+               TensorView<double>(found.data + bands, {1, 1, 1}, backend.space()));
+  std::vector<double> variances = backend.download(found);
+  const double share = correction(variances.back(), bands, detail.rows() * blocks);
+  variances.pop_back();
   for (double& variance : variances) variance *= share;
   return variances;
 }
@@ -142,6 +127,7 @@ std::vector<double> window_variances(Backend& backend, const CubeSource<T>& cube
 template <class T>
 std::vector<double> estimate_levels(Backend& backend, const TensorView<const T>& cube, T gain,
                                     std::uint64_t seed) {
+  const Stage stage(backend, "ktsvd: noise levels");
   const Index height = std::min(cube.rows(), block_side);
   const Index width = std::min(cube.columns(), block_side);
   const Matrix detail = fine_detail(height, width);
@@ -184,7 +170,10 @@ bool is_noisy(Backend& backend, const TensorView<const T>& cube, T gain, const s
         band_statistics(backend,
                         lattice.range(2, first, std::min(most_regressed_bands, cube.depth() - first)), gain)
             .covariance;
-    for (Index k = 0; k < covariance.rows(); ++k) scene += covariance(k, k, 0);
+    const Matrix diagonal = host_copy<double>(
+        backend,
+        {covariance.data(), {covariance.rows(), 1, 1}, {covariance.rows() + 1, 1, 1}, backend.space()});
+    scene = std::accumulate(diagonal.data(), diagonal.data() + diagonal.size(), scene);
   }
   const double noise = std::inner_product(levels.begin(), levels.end(), levels.begin(), 0.0);
   const double worst = std::ranges::max(levels);

@@ -73,17 +73,19 @@ Prior<T>::Prior(Backend& backend, const Dictionary<T>& dictionary, const TensorV
 }
 
 template <class T>
-Kriging Prior<T>::kriging(Reach reach) const {
+const Kriging& Prior<T>::kriging(Reach reach) const {
+  if (models_.contains(reach)) return models_.at(reach);
   const Slices slices = domain_.slices();
   Tensor<double> covariance = domain_.download(patch_.covariance);
   for (Index s = 0; s < slices.count(); ++s) {
     for (Index i = 0; i < covariance.rows(); ++i) covariance(i, i, slices.first_plane(s)) += white_[s];
   }
-  return learned_kriging(covariance, transform_, reach);
+  return models_.emplace(reach, learned_kriging(covariance, transform_, reach)).first->second;
 }
 
 template <class T>
 void Prior<T>::infer(const Spectrum<T>& y, const MaskView& missing) const {
+  const Stage stage(domain_.backend(), "ktsvd: posterior mean");
   const Spectrum<T> correlations = domain_.spectrum(analysis_.rows, y.columns);
   const Array<std::uint8_t> idle = domain_.backend().template array<std::uint8_t>(y.columns);
   const Array<T> weights = domain_.backend().template array<T>(analysis_.rows * y.columns);

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <map>
 #include <vector>
 
 #include "core/domain.hpp"
@@ -22,7 +23,7 @@ class Prior {
   [[nodiscard]] Index tile_columns() const {
     return domain_.tile_columns(2 * patch_.atoms.rows + patch_.atoms.columns);
   }
-  [[nodiscard]] Kriging kriging(Reach reach) const;
+  [[nodiscard]] const Kriging& kriging(Reach reach) const;
 
   /// Replaces each column that has both live and missing rows by its posterior mean.
   void infer(const Spectrum<T>& y, const MaskView& missing) const;
@@ -33,6 +34,7 @@ class Prior {
   std::vector<T> white_;
   PatchPrior<T> patch_;
   Factor<T> analysis_;
+  mutable std::map<Reach, Kriging> models_;  ///< those that have been asked for
 };
 
 extern template class Prior<float>;

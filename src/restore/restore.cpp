@@ -1,6 +1,6 @@
 // Checks a restoration's input, and chooses its stages.
 
-#include "ktsvd/restore.hpp"
+#include "restore/stages.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -37,7 +37,7 @@ std::vector<double> gaussian_levels(Backend& backend, const CubeSource<T>& cube,
 
 template <class T>
 Restoration<T> denoise_by_kind(Backend& backend, const Operand<T>& input, const DenoiseOptions& options,
-                               const Dictionary<T>* dictionary) {
+                               PreparedDictionary<T>* dictionary) {
   const Shape& shape = input.values().shape();
   Restoration<T> result;
   result.cube = backend.tensor<T>(shape);
@@ -73,9 +73,10 @@ Restoration<T> denoise_by_kind(Backend& backend, const Operand<T>& input, const 
 }  // namespace
 
 template <class T>
-Restoration<T> complete(Context& context, TensorView<const T> cube, MaskView missing,
-                        const RestoreOptions& options, const Dictionary<T>* dictionary) {
-  Backend& backend = context.backend();
+Restoration<T> complete_with(Backend& backend, const TensorView<const T>& cube, const MaskView& missing,
+                             const RestoreOptions& options, PreparedDictionary<T>* given) {
+  const Stage stage(backend, "ktsvd: complete");
+  const Dictionary<T>* dictionary = dictionary_of(given);
   const Operand<T> input(backend, cube, "the cube", missing, Nan::missing);
   check(cube.shape(), options, dictionary);
   check_live(input);
@@ -87,7 +88,7 @@ Restoration<T> complete(Context& context, TensorView<const T> cube, MaskView mis
   } else {
     result.cube = packed_copy(backend, input.values());
     result.learned = fill_missing(backend, planning_mask(backend, input, result.cube), input.gain(),
-                                  result.cube.view(), options, dictionary);
+                                  result.cube.view(), options, given);
   }
   result.filled = input.missing_samples();
   check_finite_result(backend, result.cube);
@@ -95,22 +96,43 @@ Restoration<T> complete(Context& context, TensorView<const T> cube, MaskView mis
 }
 
 template <class T>
-Restoration<T> denoise(Context& context, TensorView<const T> cube, const DenoiseOptions& options,
-                       const Dictionary<T>* dictionary) {
+Restoration<T> denoise_with(Backend& backend, const TensorView<const T>& cube, const DenoiseOptions& options,
+                            PreparedDictionary<T>* given) {
   check(options);
-  Backend& backend = context.backend();
+  const Stage stage(backend, "ktsvd: denoise");
+  const Dictionary<T>* dictionary = dictionary_of(given);
   const Operand<T> input(backend, cube, "the cube");
   check(cube.shape(), options.restore, dictionary);
   Restoration<T> result = options.restore.method == Method::paper
                               ? denoise_as_published(backend, input, options, dictionary)
-                              : denoise_by_kind(backend, input, options, dictionary);
+                              : denoise_by_kind(backend, input, options, given);
   check_finite_result(backend, result.cube);
   return result;
 }
 
-#define KTSVD_INSTANTIATE(T)                                                                       \
-  template Restoration<T> complete(Context&, TensorView<const T>, MaskView, const RestoreOptions&, \
-                                   const Dictionary<T>*);                                          \
+template <class T>
+Restoration<T> complete(Context& context, TensorView<const T> cube, MaskView missing,
+                        const RestoreOptions& options, const Dictionary<T>* dictionary) {
+  if (dictionary == nullptr) return complete_with<T>(context.backend(), cube, missing, options, nullptr);
+  PreparedDictionary<T> given(context.backend(), *dictionary);
+  return complete_with(context.backend(), cube, missing, options, &given);
+}
+
+template <class T>
+Restoration<T> denoise(Context& context, TensorView<const T> cube, const DenoiseOptions& options,
+                       const Dictionary<T>* dictionary) {
+  if (dictionary == nullptr) return denoise_with<T>(context.backend(), cube, options, nullptr);
+  PreparedDictionary<T> given(context.backend(), *dictionary);
+  return denoise_with(context.backend(), cube, options, &given);
+}
+
+#define KTSVD_INSTANTIATE(T)                                                                        \
+  template Restoration<T> complete_with(Backend&, const TensorView<const T>&, const MaskView&,      \
+                                        const RestoreOptions&, PreparedDictionary<T>*);             \
+  template Restoration<T> denoise_with(Backend&, const TensorView<const T>&, const DenoiseOptions&, \
+                                       PreparedDictionary<T>*);                                     \
+  template Restoration<T> complete(Context&, TensorView<const T>, MaskView, const RestoreOptions&,  \
+                                   const Dictionary<T>*);                                           \
   template Restoration<T> denoise(Context&, TensorView<const T>, const DenoiseOptions&, const Dictionary<T>*);
 KTSVD_INSTANTIATE(float)
 KTSVD_INSTANTIATE(double)

@@ -47,6 +47,7 @@ ProgressCallback training_progress(const RestoreOptions& options) {
 template <class T>
 Tensor<T> Sweep<T>::run(const CubeSource<T>& cube, Meter* meter, const Fit& fit) const {
   Backend& backend = domain.backend();
+  const Stage stage(backend, "ktsvd: patches");
   PatchOps<T>& ops = *domain.ops().patches;
   Tensor<T> sum = backend.as_tensor(backend.zeros<T>(cube.values.size()), cube.values.shape());
   Tensor<T> cover = backend.as_tensor(backend.zeros<T>(cube.values.size()), cube.values.shape());

@@ -41,6 +41,7 @@ class RankOneIteration final : public Iteration<T> {
     if (coding_.lambda) this->warm_start = codes_;
     // R = Y - D*X
     residual_ = residual_of(domain_, atoms, shard_.whole(), codes_);
+    const Stage stage(domain_.backend(), "ktsvd: update atoms");
     // For each k, D_k and X(k, w_k) = the best tubal rank-1 fit to (R + D_k*X_k)(:, w_k)
     domain_.ops().atoms->update_atoms(atoms, codes_, residual_, exact_);
     return {coded.objective, coded.unconverged};
@@ -102,6 +103,7 @@ class SumsIteration final : public Iteration<T> {
         });
     if (collective_.cancelled()) return {};
     collective_.attempt([&] {
+      const Stage stage(domain_.backend(), "ktsvd: update atoms");
       if (shared) unpack(&all[2 + blocks.size()]);
       errors_ = domain_.backend().upload(std::vector<T>(all.begin() + 2, all.begin() + 2 + blocks.size()));
       domain_.ops().atoms->fit_atoms(atoms, sums_, fit_sweeps, false);
@@ -127,6 +129,7 @@ class SumsIteration final : public Iteration<T> {
       const CodedTile<T> coded = code_set(domain_, *coder, batch);
       own[0] += coded.objective;
       own[1] += static_cast<double>(coded.unconverged);
+      const Stage stage(domain_.backend(), "ktsvd: add sums");
       const Spectrum<T> residual = residual_of(domain_, atoms, batch, coded.codes);
       domain_.ops().atoms->add_sums(coded.codes, residual, sums_);
       if (terms_.size > 0) domain_.ops().atoms->add_swap_terms(coded.codes, atoms.columns, terms_);

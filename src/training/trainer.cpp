@@ -84,6 +84,7 @@ class Trainer {
 
   TrainingResult<T> run() {
     while (done() < iterations_ && !converged() && !collective_.cancelled()) {
+      const Stage stage(domain_.backend(), "ktsvd: training iteration");
       const auto outcome = iteration_->run(atoms_, done() + 1);
       if (collective_.cancelled()) break;
       state_.objective.push_back(outcome.objective);
@@ -157,6 +158,7 @@ class Trainer {
 
   /// Returns how many were replaced.
   Index renew_atoms() {
+    const Stage stage(domain_.backend(), "ktsvd: replace atoms");
     const auto found = iteration_->findings();
     if (found.swap_terms.size > 0) realign_slices(found.swap_terms);
     return replace_by_worst(

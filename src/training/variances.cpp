@@ -55,12 +55,12 @@ Tensor<double> extended(const TensorView<const double>& atoms, Slices slices) {
 
 /// With C = E G E^H and A = C^-1 E, the likelihood is still where a^H S a = e^H a for each column. A step
 /// multiplies each variance by their ratio. The white columns share one.
-void improve(const Domain<double>& domain, const Spectrum<double>& columns, const Factor<double>& scatter,
-             std::vector<double>& variances) {
+void improve(const Domain<double>& domain, const Spectrum<double>& columns, const Spectrum<double>& adjoint,
+             const Factor<double>& scatter, std::vector<double>& variances) {
   Backend& backend = domain.backend();
   SpectrumOps<double>& spectra = *domain.ops().spectra;
   const std::optional<Spectrum<double>> inverse = domain.ops().factors->invert_positive(
-      domain.product(spectra.scale_columns(columns, backend.upload(variances)), domain.adjoint(columns)));
+      domain.product(spectra.scale_columns(columns, backend.upload(variances)), adjoint));
   if (!inverse) return;
   const Spectrum<double> duals = domain.product(*inverse, columns);
   const std::vector<double> seen =
@@ -132,6 +132,7 @@ Tensor<T> fit_variances(const Domain<T>& domain, const TensorView<const T>& atom
   // The covariances are too ill-conditioned for float.
   const Domain<double> exact(domain.backend(), as_planes(slices));
   const Spectrum<double> columns = exact.upload(extended(unit_planes(domain, atoms), slices));
+  const Spectrum<double> adjoint = exact.adjoint(columns);
   const Factor<double> prepared = exact.prepare(exact.upload(scatter));
   const Index count = atoms.columns();
   std::vector<double> variances;
@@ -140,7 +141,7 @@ Tensor<T> fit_variances(const Domain<T>& domain, const TensorView<const T>& atom
     variances.insert(variances.end(), atoms.rows(), first_white);
     variances.push_back(free_mean);
   }
-  for (Index step = 0; step < steps; ++step) improve(exact, columns, prepared, variances);
+  for (Index step = 0; step < steps; ++step) improve(exact, columns, adjoint, prepared, variances);
 
   Tensor<T> result({count + 1, slices.count(), 1});
   for (Index s = 0; s < slices.count(); ++s) {

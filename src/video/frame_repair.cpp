@@ -28,6 +28,7 @@ FrameRepair::FrameRepair(Backend& backend, const FrameLayout& layout, const Fram
 }
 
 void FrameRepair::apply(const Frame& frame) {
+  const Stage stage(backend_, "ktsvd: frame repair");
   if (learning_ && frames_ % learning_interval == 0) learn(frame);
   learning_ = learning_ && frames_ < last_learning_frame;
   for (const Channel& channel : layout_.channels()) filter(frame, channel);

@@ -25,11 +25,11 @@ FrameMasks checked_masks(Backend& backend, const FrameLayout& layout, const Mask
   return {std::move(pixels), std::move(chroma)};
 }
 
-/// One with no atoms if there is none.
+/// With its atoms on the device. It has none if there is no dictionary.
 Dictionary<float> own_copy(Backend& backend, const Dictionary<float>* given) {
   if (given == nullptr) return {};
   const Operand<float> atoms(backend, given->atoms, "the dictionary");
-  Dictionary<float> copy{host_copy(backend, atoms.values()), given->transform};
+  Dictionary<float> copy{packed_copy(backend, atoms.values()), given->transform};
   if (!given->variances.empty())
     copy.variances =
         host_copy<float>(backend, resident<float>(backend, given->variances, "the dictionary's variances"));
@@ -69,7 +69,7 @@ class VideoStream::State {
     // A short window is then mirrored, like the last of a scene, and one dictionary serves all.
     if (dictionary == nullptr)
       options_.restore.patches.depth = options.restore.patches.depth.value_or(length_);
-    windows_.emplace(context, layout_, masks_, options_.restore, denoises ? &options_ : nullptr,
+    windows_.emplace(backend_, layout_, masks_, options_.restore, denoises ? &options_ : nullptr,
                      dictionary != nullptr ? &dictionary_ : nullptr, length_);
   }
 
@@ -85,13 +85,21 @@ class VideoStream::State {
     const StoredFrame own = layout_.allocate(backend_);
     layout_.copy(backend_, frame, own.frame);
     repair_.apply(own.frame);
-    windows_ ? take(windows_->push(own)) : ready_.push_back(own);
+    if (!destination_) destination_ = frame.space;
+    take(windows_ ? windows_->push(own) : FrameQueue{own});
   }
 
   bool pull(const Frame& frame) {
     layout_.check(backend_, frame);
+    destination_ = frame.space;
     if (ready_.empty()) return false;
-    layout_.copy(backend_, ready_.front().frame, frame);
+    const Ready& next = ready_.front();
+    const bool downloaded = next.download && frame.space == MemorySpace::host;
+    layout_.copy(backend_,
+                 downloaded
+                     ? layout_.packed(const_cast<void*>(next.download->block(next.block)), MemorySpace::host)
+                     : next.stored.frame,
+                 frame);
     ready_.pop_front();
     return true;
   }
@@ -111,7 +119,27 @@ class VideoStream::State {
   }
 
  private:
-  void take(const FrameQueue& frames) { ready_.insert(ready_.end(), frames.begin(), frames.end()); }
+  struct Ready {
+    StoredFrame stored;
+    std::shared_ptr<Download> download;  ///< null unless it is on its way to the host
+    std::size_t block;
+  };
+
+  /// Frames that will probably be pulled to the host set out for it now, all together.
+  void take(const FrameQueue& frames) {
+    std::shared_ptr<Download> download;
+    if (!frames.empty() && destination_ != backend_.space()) {
+      std::vector<std::shared_ptr<void>> blocks;
+      for (const StoredFrame& frame : frames) blocks.push_back(frame.memory);
+      try {
+        download = backend_.start_download(std::move(blocks), static_cast<std::size_t>(layout_.bytes()));
+      } catch (const OutOfMemory&) {
+        // Without pinned memory, each is copied when it is pulled.
+        download = nullptr;
+      }
+    }
+    for (std::size_t n = 0; n < frames.size(); ++n) ready_.push_back({frames[n], download, n});
+  }
 
   Backend& backend_;
   FrameLayout layout_;
@@ -121,7 +149,9 @@ class VideoStream::State {
   Dictionary<float> dictionary_;
   FrameRepair repair_;
   std::optional<Windows> windows_;
-  FrameQueue ready_;
+  std::deque<Ready> ready_;
+  /// That of the frame which was pulled last, or until then that of the first which was pushed.
+  std::optional<MemorySpace> destination_;
 };
 
 VideoStream::VideoStream(Context& context, const FrameFormat& format, const VideoOptions& options,

@@ -4,8 +4,8 @@
 #include <cmath>
 
 #include "core/operand.hpp"
-#include "restore/bands.hpp"
 #include "restore/completion.hpp"
+#include "restore/stages.hpp"
 
 namespace ktsvd {
 namespace {
@@ -19,42 +19,44 @@ constexpr double cut_share = 0.2;
 
 }  // namespace
 
-Windows::Windows(Context& context, const FrameLayout& layout, const FrameMasks& masks,
+Windows::Learned::Learned(Backend& backend, Dictionary<float> found)
+    : dictionary(std::move(found)), prepared(backend, dictionary) {
+  dictionary.atoms = packed_copy<float>(backend, dictionary.atoms);
+}
+
+Windows::Windows(Backend& backend, const FrameLayout& layout, const FrameMasks& masks,
                  const RestoreOptions& options, const DenoiseOptions* denoising,
                  const Dictionary<float>* given, Index length)
-    : context_(context),
-      backend_(context.backend()),
+    : backend_(backend),
       layout_(layout),
       masks_(masks),
       options_(options),
       denoising_(denoising),
-      given_(given),
       length_(length),
-      learned_(layout.channels().size()) {}
+      learned_(layout.channels().size()) {
+  if (given != nullptr) given_.emplace(backend, *given);
+}
 
 FrameQueue Windows::push(const StoredFrame& frame) {
   if (layout_.is_float()) {
     for (const Channel& channel : layout_.channels())
       const Operand<float> finite(backend_, gather({frame}, channel), "the frame");
   }
-  Scene scene = scene_;
-  std::optional<double> change = change_;
+  Progress next = progress_;
   FrameQueue ready;
-  if (length_ > 1 && !scene.inputs.empty() && cuts(scene.inputs.back(), frame, change)) end(scene, ready);
-  scene.inputs.push_back(frame);
-  if (std::ssize(scene.inputs) > length_) scene.inputs.pop_front();
-  if (++scene.fresh + std::ssize(scene.pending) == length_) advance(scene, length_ / overlap_share, ready);
-  scene_ = std::move(scene);
-  change_ = change;
+  next.unsorted.push_back(frame);
+  if (next.scene.fresh + std::ssize(next.scene.pending) + std::ssize(next.unsorted) == length_)
+    sort_into_scenes(next, ready);
+  progress_ = std::move(next);
   return ready;
 }
 
 FrameQueue Windows::flush() {
-  Scene scene = scene_;
+  Progress next = progress_;
   FrameQueue ready;
-  end(scene, ready);
-  scene_ = std::move(scene);
-  change_.reset();
+  sort_into_scenes(next, ready);
+  end(next.scene, ready);
+  progress_ = {};
   return ready;
 }
 
@@ -65,16 +67,42 @@ Tensor<float> Windows::gather(const FrameQueue& frames, const Channel& channel) 
   return cube;
 }
 
-bool Windows::cuts(const StoredFrame& before, const StoredFrame& after, std::optional<double>& change) const {
-  const Tensor<float> both = gather({before, after}, layout_.channels().front());
-  const float gain = Operand<float>(backend_, both, "the frame").gain();
-  const BandStatistics pair = band_statistics<float>(backend_, both, gain);
-  const double unit = static_cast<double>(gain) * gain;
-  const double unrelated = (pair.covariance(0, 0, 0) + pair.covariance(1, 1, 0)) / unit;
-  const double now =
-      unrelated + (std::pow(pair.means[0] - pair.means[1], 2) - 2 * pair.covariance(0, 1, 0)) / unit;
-  const std::optional<double> usual = std::exchange(change, now);
-  return usual && now > cut_factor * *usual && now - *usual > cut_share * unrelated;
+std::vector<Windows::Change> Windows::changes(const FrameQueue& frames) const {
+  // For each pair, two means and then the covariance. The sums are in double, so they need no gain.
+  constexpr Index numbers = 6;
+  const Array<double> all = backend_.array<double>(numbers * std::max<Index>(std::ssize(frames) - 1, 0));
+  Operations<float>& ops = backend_.operations<float>();
+  for (Index n = 0; n + 1 < std::ssize(frames); ++n) {
+    const Tensor<float> both = gather({frames[n], frames[n + 1]}, layout_.channels().front());
+    ops.bands->moments(ops.noise->band_products(both, 1), both, 1, all.data + numbers * n,
+                       all.data + numbers * n + 2);
+  }
+  const std::vector<double> values = backend_.download(all);
+  std::vector<Change> result;
+  for (const double* means = values.data(); means < values.data() + values.size(); means += numbers) {
+    const double* covariance = means + 2;
+    const double unrelated = covariance[0] + covariance[3];
+    result.push_back({unrelated + (std::pow(means[0] - means[1], 2) - 2 * covariance[1]), unrelated});
+  }
+  return result;
+}
+
+void Windows::sort_into_scenes(Progress& progress, FrameQueue& ready) {
+  Scene& scene = progress.scene;
+  FrameQueue compared = length_ > 1 ? progress.unsorted : FrameQueue();
+  if (length_ > 1 && !scene.inputs.empty()) compared.push_front(scene.inputs.back());
+  const std::vector<Change> found = changes(compared);
+  auto change = found.begin();
+  for (const StoredFrame& frame : std::exchange(progress.unsorted, {})) {
+    if (length_ > 1 && !scene.inputs.empty()) {
+      const auto [now, unrelated] = *change++;
+      const std::optional<double> usual = std::exchange(progress.change, now);
+      if (usual && now > cut_factor * *usual && now - *usual > cut_share * unrelated) end(scene, ready);
+    }
+    scene.inputs.push_back(frame);
+    if (std::ssize(scene.inputs) > length_) scene.inputs.pop_front();
+    if (++scene.fresh + std::ssize(scene.pending) == length_) advance(scene, length_ / overlap_share, ready);
+  }
 }
 
 void Windows::end(Scene& scene, FrameQueue& ready) {
@@ -84,6 +112,7 @@ void Windows::end(Scene& scene, FrameQueue& ready) {
 }
 
 void Windows::advance(Scene& scene, Index kept, FrameQueue& ready) {
+  const Stage stage(backend_, "ktsvd: video window");
   const Index fading = std::ssize(scene.pending);
   const Index first = std::ssize(scene.inputs) - scene.fresh - fading;
   FrameQueue results;
@@ -108,18 +137,18 @@ void Windows::advance(Scene& scene, Index kept, FrameQueue& ready) {
 
 Tensor<float> Windows::restore(Scene& scene, std::size_t number) {
   const Channel& channel = layout_.channels()[number];
-  Dictionary<float>& learned = learned_[number];
-  const Dictionary<float>* dictionary = learned.atoms.empty() ? given_ : &learned;
+  std::unique_ptr<Learned>& learned = learned_[number];
+  PreparedDictionary<float>* dictionary = given_ ? &*given_ : (learned ? &learned->prepared : nullptr);
   Restoration<float> result;
   result.cube = gather(scene.inputs, channel);
   if (!masks_.pixels.empty() && options_.method != Method::fast)
-    result = complete<float>(context_, result.cube, masks_.of(channel), options_, dictionary);
+    result = complete_with<float>(backend_, result.cube, masks_.of(channel), options_, dictionary);
   if (denoising_ != nullptr) {
-    result = denoise<float>(context_, result.cube, *denoising_, dictionary);
+    result = denoise_with<float>(backend_, result.cube, *denoising_, dictionary);
     // Noise near the threshold would otherwise come and go within a scene.
     if (scene.noisy[number] && result.sigma == 0) {
-      Restoration<float> again =
-          denoise<float>(context_, result.cube, {.restore = options_, .noise = Noise::gaussian}, dictionary);
+      Restoration<float> again = denoise_with<float>(
+          backend_, result.cube, {.restore = options_, .noise = Noise::gaussian}, dictionary);
       result.cube = std::move(again.cube);
       result.sigma = again.sigma;
     }
@@ -129,9 +158,10 @@ Tensor<float> Windows::restore(Scene& scene, std::size_t number) {
 
   if (dictionary == nullptr && result.cube.depth() == length_ && shows_something(backend_, result.cube)) {
     if (!result.learned.atoms.empty()) {
-      learned = std::move(result.learned);
+      learned = std::make_unique<Learned>(backend_, std::move(result.learned));
     } else if (options_.method != Method::paper) {
-      learned = learn_from_filled<float>(backend_, result.cube, options_, nullptr);
+      learned = std::make_unique<Learned>(backend_,
+                                          learn_from_filled<float>(backend_, result.cube, options_, nullptr));
     }
   }
   return std::move(result.cube);

@@ -1,9 +1,11 @@
 #pragma once
 
 #include <deque>
+#include <memory>
 #include <optional>
 #include <vector>
 
+#include "restore/prepared_dictionary.hpp"
 #include "video/frame_repair.hpp"
 
 namespace ktsvd {
@@ -15,7 +17,7 @@ using FrameQueue = std::deque<StoredFrame>;
 class Windows {
  public:
   /// `denoising` is null for a repair alone.
-  Windows(Context& context, const FrameLayout& layout, const FrameMasks& masks, const RestoreOptions& options,
+  Windows(Backend& backend, const FrameLayout& layout, const FrameMasks& masks, const RestoreOptions& options,
           const DenoiseOptions* denoising, const Dictionary<float>* given, Index length);
 
   /// Both return the frames that have become ready. The frame has had a first fill.
@@ -32,27 +34,49 @@ class Windows {
     std::vector<bool> noisy = std::vector<bool>(3);  ///< whether each channel has had Gaussian noise
   };
 
+  struct Progress {
+    Scene scene;
+    /// The latest frames, which wait to be searched for cuts until they could fill a window. One wait for the
+    /// device then serves them all.
+    FrameQueue unsorted;
+    std::optional<double> change;  ///< the mean square difference of the last two frames that were sorted
+  };
+
+  /// The mean square difference of two frames, and what it would be if they were unrelated.
+  struct Change {
+    double actual;
+    double unrelated;
+  };
+
+  /// A dictionary with its atoms on the device.
+  struct Learned {
+    Learned(Backend& backend, Dictionary<float> found);
+
+    Dictionary<float> dictionary;
+    PreparedDictionary<float> prepared;
+  };
+
   [[nodiscard]] Tensor<float> gather(const FrameQueue& frames, const Channel& channel) const;
-  /// Whether the scene changes. It updates the mean square difference of successive frames.
-  bool cuts(const StoredFrame& before, const StoredFrame& after, std::optional<double>& change) const;
+  /// From each of the frames to the next.
+  [[nodiscard]] std::vector<Change> changes(const FrameQueue& frames) const;
+  /// Adds the unsorted frames to the scene, or to a new one after a cut.
+  void sort_into_scenes(Progress& progress, FrameQueue& ready);
   void end(Scene& scene, FrameQueue& ready);
   /// Restores the inputs, and leaves the last `kept` results pending.
   void advance(Scene& scene, Index kept, FrameQueue& ready);
   Tensor<float> restore(Scene& scene, std::size_t number);
   void record(const Restoration<float>& found);
 
-  Context& context_;
   Backend& backend_;
   const FrameLayout& layout_;
   const FrameMasks& masks_;
   const RestoreOptions& options_;
   const DenoiseOptions* denoising_;
-  const Dictionary<float>* given_;
+  std::optional<PreparedDictionary<float>> given_;
   Index length_;
 
-  std::vector<Dictionary<float>> learned_;  ///< for each channel
-  Scene scene_;
-  std::optional<double> change_;
+  std::vector<std::unique_ptr<Learned>> learned_;  ///< for each channel
+  Progress progress_;
   Index windows_ = 0;
   double noise_energy_ = 0;
   std::vector<std::uint32_t> defect_counts_;

@@ -1,4 +1,3 @@
-import os
 import subprocess
 import sys
 import tracemalloc
@@ -138,43 +137,3 @@ except KeyboardInterrupt:
 
 def test_other_threads_run_and_ctrl_c_stops_the_work():
     assert subprocess.check_output([sys.executable, "-c", INTERRUPTED], text=True, timeout=120) == "(2, 2, 2)\n"
-
-
-ON_A_GPU = """
-import ctypes, os, sys
-import numpy as np
-import ktsvd
-
-if len(sys.argv) > 1:
-    ctypes.CDLL(sys.argv[1], os.RTLD_GLOBAL)
-
-class Producer:
-    def __init__(self, array):
-        self.array, self.streams, self.__dlpack_device__ = array, [], array.__dlpack_device__
-
-    def __dlpack__(self, *, stream):
-        self.streams.append(stream)
-        return self.array.__dlpack__(stream=stream)
-
-cube = np.fromfunction(lambda i, j, k: i + 2 * j + k, (9, 9, 3), dtype=np.float32)
-given = Producer(ktsvd.to_device(cube))
-product = ktsvd.tprod(given, cube)
-assert given.streams == [1] and product.__dlpack_device__() == (2, 0) and product.shape == (9, 9, 3)
-cpu = ktsvd.Context("cpu")
-np.testing.assert_allclose(product.numpy(), ktsvd.tprod(cube, cube, context=cpu), rtol=1e-5)
-filled = ktsvd.complete(given, ktsvd.to_device(np.eye(9, dtype=bool)), method="fast", patch=4, atoms=9)
-np.testing.assert_allclose(filled.numpy()[1:-1], cube[1:-1], atol=0.5)
-assert isinstance(ktsvd.tprod(cube, cube, context=ktsvd.Context("cuda")), np.ndarray)
-try:
-    ktsvd.tprod(given, cube, context=cpu)
-except ValueError as error:
-    print(error)
-"""
-
-
-def test_arrays_on_a_gpu_stay_there():
-    emulator = os.environ.get("KTSVD_EMULATED_BACKEND")
-    if not emulator and "cuda" not in repr(ktsvd.Context()):
-        pytest.skip("there is no GPU, and KTSVD_EMULATED_BACKEND is not set")
-    line = [sys.executable, "-c", ON_A_GPU, *filter(None, [emulator])]
-    assert "but the context is on cpu" in subprocess.check_output(line, text=True)

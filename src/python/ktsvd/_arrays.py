@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import sys
 import threading
 from typing import Any, Protocol, TypeAlias, cast
 
@@ -10,9 +12,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _core
 
-# DLPack's numbers: the kinds of memory on a GPU, and CUDA's legacy default stream.
+# DLPack's numbers: the host, the kinds of memory on a GPU, CUDA's legacy default stream, and the version read here.
+_HOST = (1, 0)
 _CUDA, _CUDA_MANAGED = 2, 13
 _DEFAULT_STREAM = 1
+_DLPACK_VERSION = (1, 0)
 
 
 class SupportsDLPack(Protocol):
@@ -54,8 +58,22 @@ class DeviceArray:
         self._array = cast(Any, array)
         self._context = context
 
-    def __dlpack__(self, *, stream: object = None, **options: object) -> object:
-        return self._array.__dlpack__(**options)
+    def __dlpack__(
+        self,
+        *,
+        stream: object = None,
+        max_version: tuple[int, int] | None = None,
+        dl_device: tuple[int, int] | None = None,
+        copy: bool | None = None,
+    ) -> object:
+        source = self._array
+        if dl_device is not None and tuple(dl_device) != self.__dlpack_device__():
+            if tuple(dl_device) != _HOST or copy is False:
+                raise BufferError("a DeviceArray can be shared on its own GPU, or copied to the host")
+            source = self.numpy()
+        elif copy:
+            source = self._context._session.move(_core.Borrowed(source), True)
+        return source.__dlpack__() if max_version is None else source.__dlpack__(max_version=max_version)
 
     def __dlpack_device__(self) -> tuple[int, int]:
         kind, index = self._array.__dlpack_device__()
@@ -64,6 +82,12 @@ class DeviceArray:
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(_core.Borrowed(self._array).shape)
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        """float32 or float64, or uint8 for a mask."""
+        size = _core.Borrowed(self._array).itemsize
+        return np.dtype("u1" if size == 1 else f"f{size}")
 
     def numpy(self) -> NDArray[Any]:
         """A copy on the host."""
@@ -85,6 +109,19 @@ def on_host(array: object) -> NDArray[Any]:
     if result.dtype.kind not in "biuf":
         raise ValueError(f"an array must hold real numbers, not {result.dtype}")
     return result
+
+
+def exported(array: object, stream: int) -> object:
+    """The DLPack capsule of an array on a GPU. The producer makes `stream` wait for its values."""
+    # PyTorch exports a tensor only while that tensor's device is the current one.
+    torch = sys.modules.get("torch")
+    from_torch = torch is not None and isinstance(array, torch.Tensor)
+    with torch.cuda.device(gpu_of(array)) if torch and from_torch else contextlib.nullcontext():
+        try:
+            return cast(Any, array).__dlpack__(stream=stream, max_version=_DLPACK_VERSION)
+        except TypeError:
+            # A producer from before DLPack 1 does not know the keyword.
+            return cast(SupportsDLPack, array).__dlpack__(stream=stream)
 
 
 def needs_double(array: NDArray[Any]) -> bool:
@@ -116,8 +153,7 @@ class Call:
     def _from_gpu(self, array: object) -> _core.Borrowed:
         if gpu_of(array) != self.session.gpu:
             raise ValueError(f"an array is on cuda:{gpu_of(array)}, but the context is on {self.session.description}")
-        # The producer makes this stream wait for the array's values.
-        return _core.Borrowed(cast(SupportsDLPack, array).__dlpack__(stream=self.context._stream))
+        return _core.Borrowed(exported(array, self.context._stream))
 
     def take(self, array: object) -> _core.Borrowed:
         """It is copied only if its type differs, or its samples are not aligned."""

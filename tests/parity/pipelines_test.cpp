@@ -1,0 +1,83 @@
+// Whole pipelines on the tested back end against the CPU, element by element, in the smallest workspace.
+
+#include <cmath>
+
+#include "support.hpp"
+
+namespace ktsvd::test {
+namespace {
+
+template <class T>
+class Parity : public Precise<T> {
+ protected:
+  /// No element of result(context) is off by more than this fraction of the largest.
+  template <class Result>
+  void expect_alike(double tolerance, const Result& result) {
+    Context tested = make_context(2, 1 << 20);
+    Context cpu({.device = {Device::Kind::cpu}, .threads = 1, .workspace = 1 << 20});
+    EXPECT_LT(worst_error(this->cube(to_host(tested, result(tested))), this->cube(result(cpu))), tolerance);
+  }
+
+  RestoreOptions options{
+      .stride = 3, .patches = {.size = 5, .count = 100}, .training = {.atoms = 36, .iterations = 2}};
+};
+TYPED_TEST_SUITE(Parity, Precisions);
+
+TYPED_TEST(Parity, CodesAreTheSameInSeveralTiles) {
+  // The paper's size, of which a tile takes 16 columns in float; and tubes too long for shared memory.
+  for (const auto [rows, atoms, depth, columns] : {std::array<Index, 4>{64, 256, 10, 19}, {6, 70, 130, 3}}) {
+    const Cube unit = this->draws.unit_atoms(rows, atoms, depth);
+    const auto dictionary = this->dictionary(unit);
+    const auto y =
+        this->tensor(reference::Algebra().product(unit, this->draws.sparse_codes(atoms, columns, depth, 2)));
+    const double lambda = 0.5 * std::sqrt(depth);
+    for (const Cube& missing : {Cube(), this->draws.marks(rows, columns, 0.2)}) {
+      for (const CodingOptions& coding : {CodingOptions{.lambda = lambda, .tolerance = 1e-4},
+                                          {.lambda = lambda, .solver = Solver::admm, .tolerance = 1e-4},
+                                          {.sparsity = 2}}) {
+        this->expect_alike(coding.lambda ? 2e-3 : 1e-4, [&](Context& on) {
+          const auto result = encode(on, y, dictionary, coding, make_mask(missing));
+          EXPECT_EQ(result.unconverged, 0);
+          return to_dense(on, result.codes);
+        });
+      }
+    }
+  }
+}
+
+TYPED_TEST(Parity, TrainingFindsTheSameAtoms) {
+  const auto y = this->tensor(this->draws.gaussian(70, 40, 3));
+  for (const AtomUpdate update : {AtomUpdate::approximate, AtomUpdate::exact, AtomUpdate::sums}) {
+    for (const CodingOptions& coding : {CodingOptions{.lambda = 2, .tolerance = 1e-5}, {.sparsity = 2}}) {
+      this->expect_alike(2e-3, [&](Context& on) {
+        return train(on, y, {.atoms = 5, .iterations = 3, .coding = coding, .update = update})
+            .dictionary.atoms;
+      });
+    }
+  }
+}
+
+TYPED_TEST(Parity, CompletionGivesTheSameSamples) {
+  const auto clean = this->tensor(scene(20, 23, 5));
+  const auto dead = make_mask(this->draws.marks(20, 23, 0.3));
+  this->options.training.coding.sparsity = 2;
+  this->options.training.coding.tolerance = 1e-4;
+  for (const Method method : {Method::best, Method::fast, Method::paper}) {
+    this->options.method = method;
+    this->expect_alike(2e-3, [&](Context& on) { return complete(on, clean, dead, this->options).cube; });
+  }
+}
+
+TYPED_TEST(Parity, DenoisingGivesTheSameSamples) {
+  const auto noisy =
+      this->tensor(scene(20, 23, 4) + 15 * this->draws.gaussian(20, 23, 4) +
+                   200 * live_part(this->draws.gaussian(20, 23, 4), this->draws.marks(20, 23, 0.97)));
+  this->options.training.iterations = 0;
+  for (const Method method : {Method::best, Method::fast, Method::paper}) {
+    this->options.method = method;
+    this->expect_alike(2e-3, [&](Context& on) { return denoise(on, noisy, {this->options}).cube; });
+  }
+}
+
+}  // namespace
+}  // namespace ktsvd::test
