@@ -24,10 +24,10 @@ def included(unit: Path) -> list[Path]:
 
 
 def for_clang(entry: dict[str, str]) -> dict[str, str]:
-    """nvcc's command as Clang takes it. The pass for the host checks the kernels as well."""
+    """A command of GCC's or nvcc's as Clang takes it. Its pass for the host checks the kernels as well."""
     compiler, *words = shlex.split(entry["command"])
     if Path(compiler).name != "nvcc":
-        return entry
+        return entry | {"command": re.sub(r" -fvect-cost-model=\S+", "", entry["command"])}
     kept = [word.replace("-isystem=", "-isystem") for word in words if re.match("-[DI]|-isystem=", word)]
     kept += [f"-isystem{path}" for flag, path in pairwise(words) if flag == "-isystem"]
     toolkit = Path(compiler).resolve().parents[1]

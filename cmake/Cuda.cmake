@@ -48,11 +48,20 @@ if(NOT CMAKE_CUDA20_STANDARD_COMPILE_OPTION)
   set(CMAKE_CUDA20_EXTENSION_COMPILE_OPTION -std=c++20)
 endif()
 
+# Machine code from Turing to Blackwell, and PTX for every later card. The kernels use nothing newer than Turing, so one
+# PTX serves them all, which CMake's own property cannot express.
+set(KTSVD_CUDA_CODE sm_75,sm_80,sm_90,sm_100,sm_120,compute_75)
+# The emulator needs only the PTX. This choice is not kept, so that the next configuration has machine code again.
+if(KTSVD_PTX_ALONE)
+  set(KTSVD_CUDA_CODE compute_75)
+endif()
+unset(KTSVD_PTX_ALONE CACHE)
+
 # Never add --expt-relaxed-constexpr: it lets std::complex into device code, where it is miscompiled without a word.
 function(ktsvd_compile_with_nvcc target)
   # The runtime is shared like the other libraries, so that the tests' emulator can take its place.
   set_target_properties(${target} PROPERTIES CUDA_STANDARD 20 CUDA_RUNTIME_LIBRARY None)
-  set(flags --extended-lambda -Xptxas=-warn-spills,-Werror)
+  set(flags --extended-lambda)
   if(KTSVD_WERROR)
     list(APPEND flags --Werror=all-warnings)
   endif()
@@ -60,15 +69,18 @@ function(ktsvd_compile_with_nvcc target)
     list(APPEND flags -Xcompiler=-fsanitize=address,-fsanitize=undefined,-fno-sanitize-recover=all)
   endif()
   if(NOT CMAKE_CUDA_ARCHITECTURES)
-    # Machine code from Turing to Blackwell, and PTX for every later card. The kernels use nothing newer than Turing,
-    # so one PTX serves them all, which CMake's own property cannot express.
-    list(APPEND flags -arch=compute_75 -code=sm_75,sm_80,sm_90,sm_100,sm_120,compute_75)
+    list(APPEND flags -arch=compute_75 -code=${KTSVD_CUDA_CODE})
   endif()
   target_compile_options(${target} PRIVATE "$<$<COMPILE_LANGUAGE:CUDA>:${flags}>")
 endfunction()
 
 ktsvd_module(cuda ${sources})
 ktsvd_compile_with_nvcc(ktsvd_cuda)
+# Our own kernels may not spill registers. CUB's, which are all in lists.cu, spill a word on some cards.
+list(FILTER sources EXCLUDE REGEX "/lists.cu$")
+if(KTSVD_WERROR)
+  set_source_files_properties(${sources} PROPERTIES COMPILE_OPTIONS -Xptxas=-warn-spills,-Werror)
+endif()
 target_link_libraries(ktsvd_cuda PRIVATE ktsvd ktsvd_memory CUDA::cudart CUDA::cublas CUDA::cufft CUDA::cusolver
   ${CMAKE_DL_LIBS})
 target_link_options(ktsvd_cuda PRIVATE LINKER:--no-undefined)

@@ -142,8 +142,7 @@ TEST_F(Command, TheDemoRestoresAndDraws) {
     EXPECT_GT(result["psnr_restored"].get<double>(), result["psnr_damaged"].get<double>() + 4);
     EXPECT_TRUE(contents("picture.png").starts_with("\x89PNG"));
   }
-  EXPECT_NE(run("demo --patch 4 --atoms 16 --iterations 0 --stride 4").out.find("dB PSNR"),
-            std::string::npos);
+  EXPECT_NE(run("demo --method fast").out.find("dB PSNR"), std::string::npos);
   EXPECT_TRUE(contents("ktsvd-demo.png").starts_with("\x89PNG"));
 }
 

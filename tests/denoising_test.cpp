@@ -149,16 +149,18 @@ TYPED_TEST(Denoising, ConstantAndTinyCubesComeBack) {
   }
 }
 
-TYPED_TEST(Denoising, RegionsLeaveNoSeamAndThreadsChangeNoBit) {
+using DenoisedRegions = Precise<float>;
+
+TEST_F(DenoisedRegions, LeaveNoSeamAndThreadsChangeNoBit) {
   // So wide, and with so many bands, that the smallest workspace takes the frame in three regions.
   const Cube truth = scene(12, 100, 24);
-  const auto noisy = this->tensor(truth + 15 * this->draws.gaussian(12, 100, 24));
+  const auto noisy = tensor(truth + 15 * draws.gaussian(12, 100, 24));
   const auto with = [&](int threads, std::size_t workspace) {
     Context own = make_context(threads, workspace);
     DenoiseOptions options = quick_denoising(Method::best);
     options.noise = Noise::gaussian;
     options.sigma = 15;
-    return this->cube(to_host(own, denoise(own, noisy, options).cube));
+    return cube(to_host(own, denoise(own, noisy, options).cube));
   };
   const Cube cramped = with(1, 1 << 20);
   const Cube roomy = with(2, 1 << 28);

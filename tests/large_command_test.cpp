@@ -46,7 +46,10 @@ TEST_F(LargeCommand, PatchesComeFromSeveralFilesAndFromPiecesOfThem) {
 
 TEST_F(LargeCommand, AKilledRunResumesToTheSameBits) {
   save("in.npy", scene(40, 40, 4) + draws.gaussian(40, 40, 4));
-  const std::string train = "train in.npy --patch 6 --atoms 49 --patches 600 --iterations 60 --stop 0";
+  // The run must last until it is killed. On the emulator, a few iterations do.
+  const std::string train =
+      std::string("train in.npy --patch 6 --atoms 49 --patches 600 --stop 0 --iterations ") +
+      (tested_device() == "cpu" ? "60" : "6");
   report(train + " -o straight.npz");
   shell("\"$k\" " + train +
         " --checkpoint state.ckpt -o killed.npz & while [ ! -e state.ckpt ] && kill -0 $!; do :; done; kill "

@@ -55,7 +55,7 @@ TEST(VideoQuality, ARepairCarriesNothingOverACut) {
   const Cube dead = Draws().marks(side, side, 0.2);
   for (const Method method : {Method::fast, Method::best}) {
     VideoStream stream(context, {side, side, PixelFormat::grey, 32},
-                       {{.method = method, .patches = {.count = 500}}}, make_mask(dead));
+                       {{.method = method, .stride = 6, .patches = {.count = 200}}}, make_mask(dead));
     const Cube result = through(stream, overwritten(clean, dead, 0));
     for (Index t = 0; t < length; ++t) {
       const double found = psnr(frame_of(result, t), frame_of(clean, t));

@@ -189,10 +189,8 @@ KTSVD_PORTABLE int least_object(Index singles, Index pixels) {
   const double growth = lesser(cluster_growth * static_cast<double>(singles) / static_cast<double>(pixels),
                                double{fastest_growth});
   int size = 2;
-  for (double expected = static_cast<double>(singles) * growth;
-       expected > cluster_chance && size < largest_cluster; expected *= growth) {
-    ++size;
-  }
+  double expected = static_cast<double>(singles) * growth;
+  for (; expected > cluster_chance && size < largest_cluster; ++size) expected *= growth;
   return size;
 }
 

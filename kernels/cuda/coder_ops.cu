@@ -86,7 +86,7 @@ class TileCoding {
       return {gather_marked(gpu_, codes, counts_, static_cast<Index>(all[3])), all[1],
               static_cast<Index>(all[2])};
     }
-    const Totals* from = reinterpret_cast<const Totals*>(sums.data);
+    const auto* from = reinterpret_cast<const Totals*>(sums.data);
     double* to = tile_.dense->totals;
     for_tubes(gpu_, codes.tubes, [codes, from, to] __device__(Index k, Index j) {
       if ((codes.marks_of(j)[k / warp_size] >> k % warp_size & 1U) == 0) clear_tube(codes.tubes, k, j);

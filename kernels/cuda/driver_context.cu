@@ -27,6 +27,8 @@ void require_success(CUresult status, const char* what) {
     throw DeviceError(std::string("cannot ") + what + ": CUDA driver error " + std::to_string(status));
 }
 
+}  // namespace
+
 /// The runtime hands out the driver's functions, so that the module need not be linked to the driver.
 struct Driver {
   template <class Function>
@@ -49,13 +51,15 @@ struct Driver {
   CUresult (*stream_context)(CUstream, CUcontext*) = find("cuStreamGetCtx", decltype(stream_context){});
 };
 
+namespace {
+
 const Driver& driver() {
   static const Driver instance;
   return instance;
 }
 
 DriverContext with_device(CUcontext handle) {
-  DriverContext context{handle, 0};
+  DriverContext context{&driver(), handle, 0};
   const ContextScope scope(context);
   require_success(driver().current_device(&context.device), "find the device of a CUDA context");
   return context;
@@ -101,19 +105,19 @@ DriverContext choose_context(const ContextOptions& options) {
   CUdevice device = 0;
   require_success(driver().device_get(&device, options.device.index), "find the CUDA device");
   require_success(driver().retain_primary(&handle, device), "make a context on the CUDA device");
-  return {handle, options.device.index};
+  return {&driver(), handle, options.device.index};
 }
 
 // A failure here shows in the call that the scope is for.
-ContextScope::ContextScope(const DriverContext& context) noexcept {
+ContextScope::ContextScope(const DriverContext& context) noexcept : driver_(*context.driver) {
   CUcontext current = nullptr;
-  pushed_ = driver().current(&current) == CUDA_SUCCESS && current != context.handle &&
-            driver().push(context.handle) == CUDA_SUCCESS;
+  pushed_ = driver_.current(&current) == CUDA_SUCCESS && current != context.handle &&
+            driver_.push(context.handle) == CUDA_SUCCESS;
 }
 
 ContextScope::~ContextScope() {
   CUcontext popped = nullptr;
-  if (pushed_) static_cast<void>(driver().pop(&popped));
+  if (pushed_) static_cast<void>(driver_.pop(&popped));
 }
 
 void watch_for_exit() {

@@ -8,7 +8,10 @@
 
 namespace ktsvd::cuda {
 
+struct Driver;
+
 struct DriverContext {
+  const Driver* driver;
   CUcontext handle;
   int device;
 };
@@ -26,6 +29,7 @@ class ContextScope {
   ~ContextScope();
 
  private:
+  const Driver& driver_;
   bool pushed_ = false;
 };
 

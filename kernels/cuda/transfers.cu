@@ -177,7 +177,7 @@ Transfers::Buffer& Transfers::acquire(std::size_t bytes) {
   const std::size_t enough = std::clamp(static_cast<std::size_t>(gpu_.workspace / pinned_share) / size,
                                         fewest_buffers, most_buffers);
   if (oldest != buffers_.end() &&
-      (has_passed(*oldest) || static_cast<std::size_t>(std::ranges::count_if(buffers_, fits)) >= enough)) {
+      (has_passed(*oldest) || std::cmp_greater_equal(std::ranges::count_if(buffers_, fits), enough))) {
     await(*oldest);
     buffers_.splice(buffers_.end(), buffers_, oldest);
     return buffers_.back();

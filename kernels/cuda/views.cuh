@@ -105,6 +105,7 @@ struct Slice {
 };
 
 template <class T, class SliceKind>
+// NOLINTNEXTLINE(readability-redundant-typename): nvcc 13.0 crashes without it
 using EntryOf = typename SliceKind::template Entry<T>;
 
 /// Like Slices, for a kernel that is compiled for one transform.

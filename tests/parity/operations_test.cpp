@@ -38,11 +38,11 @@ const std::vector<Case> table{
 constexpr std::size_t roomy = std::size_t{64} << 20U;
 constexpr std::size_t least = std::size_t{1} << 20U;
 
-const std::vector<Size> sizes{{"paper", 8, 256, 6, Slices::fourier(10), true, false, roomy},
-                              {"awkward", 7, 75, 37, Slices::fourier(7), true, false, roomy},
-                              {"padded", 6, 43, 11, Slices::fourier(4), true, true, roomy},
-                              {"images", 7, 97, 9, Slices::fourier(1), true, true, roomy},
-                              {"cramped", 9, 141, 70, {3, 0}, false, false, least}};
+const std::vector<Size> tried_sizes{{"paper", 8, 256, 6, Slices::fourier(10), true, false, roomy},
+                                    {"awkward", 7, 75, 37, Slices::fourier(7), true, false, roomy},
+                                    {"padded", 6, 43, 11, Slices::fourier(4), true, true, roomy},
+                                    {"images", 7, 97, 9, Slices::fourier(1), true, true, roomy},
+                                    {"cramped", 9, 141, 70, {3, 0}, false, false, least}};
 
 /// NaN equals NaN, and the message names the first element that is off.
 testing::AssertionResult agree(const Record& found, const Record& wanted) {
@@ -88,7 +88,7 @@ TEST_P(EveryOperation, InDouble) {
 }
 
 INSTANTIATE_TEST_SUITE_P(Parity, EveryOperation,
-                         testing::Combine(testing::ValuesIn(table), testing::ValuesIn(sizes)),
+                         testing::Combine(testing::ValuesIn(table), testing::ValuesIn(tried_sizes)),
                          testing::PrintToStringParamName());
 
 }  // namespace

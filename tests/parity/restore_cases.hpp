@@ -74,7 +74,8 @@ FilterPass<T> filter_pass(Trial<T>& t, const Shape& mask, Slices slices) {
   for (Index n = 0; n < std::ssize(covariances.values); ++n) {
     const Index* a = &stencil[3 * (n % filters::covariance_side)];
     const Index* b = &stencil[3 * (n / filters::covariance_side % filters::covariance_side)];
-    const auto slice = static_cast<double>(n / filters::covariance_size);
+    const Index number = n / filters::covariance_size;
+    const auto slice = static_cast<double>(number);
     covariances.values[n] = std::exp(-std::hypot(a[0] - b[0], a[1] - b[1]) / (2 + slice));
   }
   std::vector<Index> sites;

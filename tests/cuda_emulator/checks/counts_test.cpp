@@ -51,8 +51,10 @@ class WorkCounts : public testing::Test {
   [[nodiscard]] Dictionary<float> cosines() const {
     Context cpu({.device = {Device::Kind::cpu}});
     Dictionary<float> result = train_on_patches(cpu, clip, {.count = 1}, {.iterations = 0}).dictionary;
-    for (Index n = 0; n < result.variances.size(); ++n)
-      result.variances.data()[n] = 1 / static_cast<float>(1 + n / result.variances.columns());
+    for (Index n = 0; n < result.variances.size(); ++n) {
+      const Index atom = n / result.variances.columns();
+      result.variances.data()[n] = 1 / static_cast<float>(1 + atom);
+    }
     return result;
   }
 
@@ -82,7 +84,10 @@ TEST_F(WorkCounts, OfAdmm) {
 }
 
 TEST_F(WorkCounts, OfTheUpdateBySums) {
-  expect_within({{"", 15279850, 9208882, 624, 33856}, {"add_code_sums", 444556, 150432, 0, 0}, {"fit_panel", 10442576, 6423128, 0, 0}}, 116, 8,
+  expect_within({{"", 15279850, 9208882, 624, 33856},
+                 {"add_code_sums", 444556, 150432, 0, 0},
+                 {"fit_panel", 10442576, 6423128, 0, 0}},
+                116, 8,
                 [&] { train(context, y, {.iterations = 1, .coding = {.sparsity = 8}}, {}, &dictionary); });
 }
 
@@ -93,7 +98,8 @@ TEST_F(WorkCounts, OfTheBestFill) {
                  {"posterior_kernel", 3157989, 537665, 100, 5744},
                  {"DesignJob", 592333, 1006079, 0, 0},
                  {"Extraction", 53059, 19027, 0, 0},
-                 {"::accumulate", 40480, 6088, 0, 0}}, 29, 7, [&] { complete(context, clip, dead, {}, &prior); });
+                 {"::accumulate", 40480, 6088, 0, 0}},
+                29, 7, [&] { complete(context, clip, dead, {}, &prior); });
 }
 
 TEST_F(WorkCounts, OfTheBestDenoising) {
@@ -101,7 +107,8 @@ TEST_F(WorkCounts, OfTheBestDenoising) {
   expect_within({{"", 9217005, 1428700, 97500, 8016},
                  {"wiener_kernel", 7021850, 562320, 97500, 8016},
                  {"match_kernel", 993840, 109164, 0, 0},
-                 {"::filter_groups", 174120, 40392, 0, 0}}, 70, 7, [&] { denoise(context, clip, {.noise = Noise::gaussian, .sigma = 20}, &prior); });
+                 {"::filter_groups", 174120, 40392, 0, 0}},
+                70, 7, [&] { denoise(context, clip, {.noise = Noise::gaussian, .sigma = 20}, &prior); });
 }
 
 }  // namespace

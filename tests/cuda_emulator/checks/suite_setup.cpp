@@ -20,7 +20,7 @@ class EveryKernel final : public testing::Environment {
   }
 };
 
-[[maybe_unused]] const bool prepared = []() noexcept {
+[[maybe_unused]] const bool prepared = [] {
   cudaStream_t stream = nullptr;
   cudaStreamCreateWithFlags(&stream, cudaStreamNonBlocking);
   tested_options().device = {Device::Kind::cuda, 0};

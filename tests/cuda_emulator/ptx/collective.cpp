@@ -32,7 +32,8 @@ void shuffle(Warp& warp, const Instruction& instruction, Lanes lanes) {
   const Row<Word>& bounds = warp.row<Word>(instruction.operands[4]);
   Row<Word> values;
   Row<bool> within;
-  for (int lane = 0; lane < static_cast<int>(warp_size); ++lane) {
+  constexpr int width = warp_size;
+  for (int lane = 0; lane < width; ++lane) {
     const auto choice = static_cast<int>(choices[lane] % warp_size);
     const auto segment = static_cast<int>(bounds[lane] >> 8U & (warp_size - 1));
     const int last = (lane & segment) | (static_cast<int>(bounds[lane] % warp_size) & ~segment);

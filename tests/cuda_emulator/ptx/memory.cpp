@@ -152,9 +152,10 @@ void transfer(Warp& warp, const Instruction& instruction, Lanes all) {
         for (std::size_t n = 0; n < Count; ++n, memory += sizeof(Value)) {
           if constexpr (Kind == Access::read || Kind == Access::atomic_read) {
             Row<Held> values;
-            // NOLINTNEXTLINE(bugprone-signed-char-misuse): it is to be sign-extended
-            for (unsigned lane = 0; lane < warp_size; ++lane)
+            for (unsigned lane = 0; lane < warp_size; ++lane) {
+              // NOLINTNEXTLINE(bugprone-signed-char-misuse): it is to be sign-extended
               values[lane] = static_cast<Held>(value_at<Value>(memory + offsets[lane]));
+            }
             warp.set<Held>(instruction.operands[n], values, lanes);
           } else {
             const Row<Held>& values = warp.row<Held>(instruction.operands[n]);
