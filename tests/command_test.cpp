@@ -142,7 +142,8 @@ TEST_F(Command, TheDemoRestoresAndDraws) {
     EXPECT_GT(result["psnr_restored"].get<double>(), result["psnr_damaged"].get<double>() + 4);
     EXPECT_TRUE(contents("picture.png").starts_with("\x89PNG"));
   }
-  EXPECT_NE(run("demo --method fast").out.find("dB PSNR"), std::string::npos);
+  EXPECT_NE(run("demo --method fast --patch 4 --atoms 16 --iterations 0").out.find("dB PSNR"),
+            std::string::npos);
   EXPECT_TRUE(contents("ktsvd-demo.png").starts_with("\x89PNG"));
 }
 

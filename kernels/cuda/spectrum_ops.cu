@@ -29,6 +29,28 @@ template void multiply(Gpu&, const Stack<double>&, const Stack<double>&, const S
 
 namespace {
 
+/// A quarter of a warp reads whole sectors, and shares a column's set-up among more rows than a whole one
+/// would.
+constexpr int team = warp_size / 4;
+
+template <class Body>
+struct InTeams {
+  Index columns;
+  int rows;
+  Body body;
+
+  __device__ void operator()(Index warp) const {
+    const Index j = warp * (warp_size / team) + lane() / team;
+    body(lesser(j, columns - 1), j < columns ? rows : 0);
+  }
+};
+
+/// Has a team run body(column, rows) for each column. The teams that fill the last warp get no rows.
+template <class T, class Body>
+void for_teams(const Gpu& gpu, const Stack<T>& a, const Body& body) {
+  for_warps(gpu, divide_up(a.columns, warp_size / team), InTeams<Body>{a.columns, checked_int(a.rows), body});
+}
+
 template <class T>
 class CudaSpectrumOps final : public SpectrumOps<T> {
  public:
@@ -96,12 +118,7 @@ class CudaSpectrumOps final : public SpectrumOps<T> {
     const Stack<T> left = on_device(a);
     const Stack<T> right = on_device(b);
     T* out = result.data;
-    checked_int(a.rows);
-    // A quarter of a warp reads whole sectors, and has a shorter sum to make than a whole one.
-    constexpr int team = warp_size / 4;
-    for_warps(gpu_, divide_up(a.columns, warp_size / team), [left, right, out] __device__(Index n) {
-      const Index j = n * (warp_size / team) + lane() / team;
-      const auto rows = static_cast<int>(j < left.columns ? left.rows : 0);
+    for_teams(gpu_, left, [left, right, out] __device__(Index j, int rows) {
       for_slices(left.slices, [&](auto s) {
         const auto* first = left.entries(s, j);
         const auto* second = right.entries(s, j);
@@ -120,9 +137,13 @@ class CudaSpectrumOps final : public SpectrumOps<T> {
     const Stack<T> from = on_device(a);
     const Stack<T> out = on_device(result);
     const T* factors = weights.data;
-    for_tubes(gpu_, out, [from, out, factors] __device__(Index i, Index j) {
+    for_teams(gpu_, out, [from, out, factors] __device__(Index j, int rows) {
       for_slices(out.slices, [&](auto s) {
-        out.entries(s, j)[i] = from.entries(s, j)[i] * factors[s.index * out.columns + j];
+        const T factor = factors[s.index * out.columns + j];
+        const auto* source = from.entries(s, j);
+        auto* target = out.entries(s, j);
+#pragma unroll 4
+        for (int i = lane() % team; i < rows; i += team) target[i] = source[i] * factor;
       });
     });
     return result;

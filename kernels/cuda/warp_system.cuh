@@ -129,8 +129,7 @@ class WarpSystem {
   /// Adds v v^T for `count` vectors that lie `pitch` apart, a multiple of four, in scratch.
   __device__ __forceinline__ void add_products(const T* vectors, int count, int pitch) {
 #pragma unroll 1
-    for (int n = 0; n < count; ++n) {
-      const T* const vector = vectors + n * pitch;
+    for (const T *vector = vectors, *const end = vectors + count * pitch; vector != end; vector += pitch) {
       for_range(Constant<0>{}, tiles_.columns(),
                 [&](int c) { spare(c) = element(vector, column_in_tile(), c); });
       for_rows([&](auto r) {
@@ -193,14 +192,18 @@ class WarpSystem {
     const T minus_inverse = -1 / max(pivot, least_pivot);
     for_range(r / Constant<2>{}, end,
               [&](int c) { spare(c) = from_lane(entry(r, c), q * tile_columns + column_in_tile()); });
+    // In the pivot's tiles, the rows above it stay and its own is scaled. Choices would make the lanes
+    // diverge.
+    const auto below = static_cast<T>(row_in_tile() > q);
+    const auto own = static_cast<T>(row_in_tile() == q);
+    const T others = 1 - own;
     for_range(r, tiles_.rows(), [&](auto i) {
       // By symmetry, the pivot's row holds what its column would.
       const T ratio = from_lane(spare(i / 2) * minus_inverse, i % 2 * tile_rows + row_in_tile());
-      const bool replaced = i == r && row_in_tile() == q;
-      const T kept = i == r && row_in_tile() < q ? 0 : ratio;
-      const T factor = replaced ? -minus_inverse : kept;
-      for_range(i / Constant<2>{}, end,
-                [&](int c) { entry(i, c) = plus_product(replaced ? 0 : entry(i, c), factor, spare(c)); });
+      const T factor = i == r ? ratio * below - minus_inverse * own : ratio;
+      for_range(i / Constant<2>{}, end, [&](int c) {
+        entry(i, c) = plus_product(i == r ? entry(i, c) * others : entry(i, c), factor, spare(c));
+      });
     });
   }
 

@@ -94,6 +94,8 @@ ktsvd_emulated_test(float 500 ktsvd_emulated_tests --gtest_filter=*/0.*)
 ktsvd_emulated_test(double 600 ktsvd_emulated_tests --gtest_filter=*/1.*)
 ktsvd_emulated_test(promises 300 ktsvd_emulated_tests --gtest_filter=-*/*.*)
 ktsvd_emulated_test(devices 100 ktsvd_device_tests)
+# A static Context abandons its handles at exit on purpose.
+set_property(TEST emulated_devices APPEND PROPERTY ENVIRONMENT ASAN_OPTIONS=detect_leaks=0)
 if(TARGET ktsvd_front_tests)
   # These find the emulator as they would find a driver.
   ktsvd_emulated_test(fronts 700 ktsvd_front_tests --device=cuda)

@@ -78,6 +78,8 @@ FilterPass<T> filter_pass(Trial<T>& t, const Shape& mask, Slices slices) {
     const auto slice = static_cast<double>(number);
     covariances.values[n] = std::exp(-std::hypot(a[0] - b[0], a[1] - b[1]) / (2 + slice));
   }
+  // The last row is the target's, which is no offset.
+  stencil.resize(3 * filters::most_offsets);
   std::vector<Index> sites;
   std::vector<Index> numbers;
   std::vector<std::uint8_t> neighbourhoods;
