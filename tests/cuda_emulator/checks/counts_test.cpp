@@ -94,8 +94,8 @@ TEST_F(WorkCounts, OfTheUpdateBySums) {
 TEST_F(WorkCounts, OfTheBestFill) {
   const Dictionary<float> prior = cosines();
   const Tensor<std::uint8_t> dead = make_mask(draws.marks(16, 16, 0.5));
-  expect_within({{"", 4969143, 2701958, 100, 5744},
-                 {"posterior_kernel", 3157989, 537665, 100, 5744},
+  expect_within({{"", 4833503, 2699270, 100, 5744},
+                 {"posterior_kernel", 3091725, 537665, 100, 5744},
                  {"DesignJob", 592333, 1006079, 0, 0},
                  {"Extraction", 53059, 19027, 0, 0},
                  {"::accumulate", 40480, 6088, 0, 0}},
@@ -104,8 +104,8 @@ TEST_F(WorkCounts, OfTheBestFill) {
 
 TEST_F(WorkCounts, OfTheBestDenoising) {
   const Dictionary<float> prior = cosines();
-  expect_within({{"", 9217005, 1428700, 97500, 8016},
-                 {"wiener_kernel", 7021850, 562320, 97500, 8016},
+  expect_within({{"", 8954805, 1428700, 97500, 8016},
+                 {"wiener_kernel", 6759650, 562320, 97500, 8016},
                  {"match_kernel", 993840, 109164, 0, 0},
                  {"::filter_groups", 174120, 40392, 0, 0}},
                 70, 7, [&] { denoise(context, clip, {.noise = Noise::gaussian, .sigma = 20}, &prior); });
