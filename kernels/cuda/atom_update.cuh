@@ -29,11 +29,7 @@ struct AtomError {
 };
 
 template <class T>
-__device__ T sum_over_warp(T value) {
-  return warp_sum(value);
-}
-template <class T>
-__device__ Pair<T> sum_over_warp(Pair<T> value) {
+__device__ Pair<T> warp_sum(Pair<T> value) {
   return {warp_sum(value.real), warp_sum(value.imaginary)};
 }
 
@@ -100,7 +96,7 @@ void reassign(const Gpu& gpu, AtomError<T> error, Stack<T> next) {
         residual[i] = plus_product(residual[i], error.atom.entries(s)[i], code);
         x = plus_product(x, conjugate(next.entries(s)[i]), residual[i]);
       }
-      x = sum_over_warp(x);
+      x = warp_sum(x);
 #pragma unroll 1
       for (Index i = lane(); i < next.rows; i += warp_size)
         residual[i] = plus_product(residual[i], next.entries(s)[i], -x);

@@ -7,6 +7,12 @@ namespace ktsvd::cuda {
 
 inline constexpr Index scratch_alignment = 16;
 
+/// Four neighbouring numbers, which are loaded or stored together.
+template <class T>
+struct alignas(scratch_alignment) Four {
+  T values[4];
+};
+
 /// Lays arrays out one after another. The host runs it without memory, to learn the size.
 class Carver {
  public:

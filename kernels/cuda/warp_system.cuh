@@ -164,16 +164,12 @@ class WarpSystem {
   }
 
  private:
-  struct alignas(scratch_alignment) Four {
-    T values[4];
-  };
-
   __device__ __forceinline__ T& spare(int c) { return tiles_(tiles_.rows(), c); }
 
   /// Element 8 c + `within` of a vector.
   [[nodiscard]] __device__ __forceinline__ T element(const T* vector, int within, int c) const {
     if (c >= tiles_.grouped()) return vector[c * tile_columns + within];
-    const Four four = reinterpret_cast<const Four*>(vector)[c / 4 * tile_columns + within];
+    const Four<T> four = reinterpret_cast<const Four<T>*>(vector)[c / 4 * tile_columns + within];
     return four.values[c % 4];
   }
 

@@ -164,10 +164,7 @@ class GroupFilter {
   /// Members overlap, so they are added in turn, with a lane for each pixel.
   template <class System>
   __device__ __forceinline__ void add_up(System& system, T* out) const {
-    struct alignas(scratch_alignment) Four {
-      T values[4];
-    };
-    auto* const fours = reinterpret_cast<Four*>(vectors_);
+    auto* const fours = reinterpret_cast<Four<T>*>(vectors_);
     __syncwarp();
 #pragma unroll
     for (int n = 0; n < window_size / 4; n += warp_size) fours[n + lane()] = {};
@@ -190,7 +187,7 @@ class GroupFilter {
     });
 #pragma unroll
     for (int n = 0; n < window_size / 4; n += warp_size)
-      reinterpret_cast<Four*>(out)[n + lane()] = fours[n + lane()];
+      reinterpret_cast<Four<T>*>(out)[n + lane()] = fours[n + lane()];
   }
 
   const GroupJob<T>& job_;
