@@ -11,7 +11,7 @@
 #include <random>
 #include <string>
 
-#include "cli/scene.hpp"
+#include "cli/commands/scene.hpp"
 #include "kernels.hpp"
 #include "ktsvd/io.hpp"
 #include "ktsvd/ktsvd.hpp"

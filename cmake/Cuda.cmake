@@ -19,9 +19,14 @@ if(NOT CUDAToolkit_FOUND OR NOT CUDAToolkit_NVCC_EXECUTABLE)
   return()
 endif()
 
-set(sources admm_ops atom_ops coder_ops cuda_backend driver_context factor_ops fill_ops gpu lists noise_ops
-  patch_ops shared_ops solver sparse_ops spectrum_ops tensor_ops transfers tube_plan)
-list(TRANSFORM sources REPLACE ".+" "${PROJECT_SOURCE_DIR}/kernels/cuda/\\0.cu")
+set(sources
+  core/cuda_backend.cu core/driver_context.cu core/gpu.cu core/lists.cu core/shared_ops.cu core/transfers.cu
+  algebra/dense_solver.cu algebra/factor_ops.cu algebra/spectrum_ops.cu algebra/tensor_ops.cu algebra/tube_plan.cu
+  coding/admm_ops.cu coding/coder_ops.cu coding/sparse_ops.cu
+  training/atom_ops.cu training/patch_ops.cu
+  restore/fill/fill_ops.cu
+  restore/noise/noise_ops.cu)
+list(TRANSFORM sources PREPEND ${PROJECT_SOURCE_DIR}/kernels/cuda/)
 
 # nvcc takes longer over the headers than over most of these files, and CMake before 3.31 cannot join CUDA sources.
 if(CMAKE_UNITY_BUILD)
@@ -30,7 +35,7 @@ if(CMAKE_UNITY_BUILD)
   list(TRANSFORM joined REPLACE ".+" "#include \"\\0\"\n")
   string(JOIN "" joined ${joined})
   file(CONFIGURE OUTPUT joined.cu CONTENT "${joined}")
-  set(sources ${PROJECT_BINARY_DIR}/joined.cu ${PROJECT_SOURCE_DIR}/kernels/cuda/lists.cu)
+  set(sources ${PROJECT_BINARY_DIR}/joined.cu ${PROJECT_SOURCE_DIR}/kernels/cuda/core/lists.cu)
   set_source_files_properties(${sources} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 endif()
 

@@ -1,4 +1,6 @@
-// The seam between the schedulers in src/ and a device.
+// The interface between the schedulers in src/ and a device. Each folder of common/ declares its own
+// operations. Their views and handles are on the back end's device. An argument named `out` is overwritten,
+// and overlaps no input.
 #pragma once
 
 #include <cstddef>
@@ -8,11 +10,31 @@
 #include <type_traits>
 #include <vector>
 
+#include "common/algebra/operations.hpp"
+#include "common/coding/operations.hpp"
+#include "common/restore/operations.hpp"
+#include "common/training/operations.hpp"
+#include "common/video/operations.hpp"
 #include "ktsvd/context.hpp"
-#include "operations.hpp"
 #include "storage.hpp"
 
 namespace ktsvd {
+
+template <class T>
+struct Operations {
+  std::unique_ptr<TensorOps<T>> tensors;
+  std::unique_ptr<SpectrumOps<T>> spectra;
+  std::unique_ptr<FactorOps<T>> factors;
+  std::unique_ptr<SparseOps<T>> sparse;
+  std::unique_ptr<CoderOps<T>> coders;
+  std::unique_ptr<AdmmOps<T>> admm;
+  std::unique_ptr<AtomOps<T>> atoms;
+  std::unique_ptr<PatchOps<T>> patches;
+  std::unique_ptr<FillOps<T>> fills;
+  std::unique_ptr<NoiseOps<T>> noise;
+  std::unique_ptr<BandOps<T>> bands;
+  std::unique_ptr<DefectOps> defects;
+};
 
 /// For ContextOptions::interrupted.
 inline void stop_if(const std::function<bool()>& interrupted) {

@@ -5,8 +5,7 @@
 #include <cstdint>
 #include <memory>
 
-#include "common/patch_grid.hpp"
-#include "common/slices.hpp"
+#include "common/core/slices.hpp"
 #include "ktsvd/tensor.hpp"
 
 namespace ktsvd {

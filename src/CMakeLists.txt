@@ -24,45 +24,19 @@ function(ktsvd_module name)
 endfunction()
 
 ktsvd_library(ktsvd ktsvd
-  algebra/factorisations.cpp
-  algebra/products.cpp
-  c/interface.cpp
-  coding/admm.cpp
-  coding/coder.cpp
-  coding/encode.cpp
-  coding/encoder.cpp
-  core/context.cpp
-  core/cuda_module.cpp
-  core/tensor.cpp
-  core/transform.cpp
-  restore/bands.cpp
-  restore/completion.cpp
-  restore/defects.cpp
-  restore/fill_planner.cpp
-  restore/gaussian.cpp
-  restore/kriging.cpp
-  restore/linear_fill.cpp
-  restore/noise_levels.cpp
-  restore/paper.cpp
-  restore/patch_model.cpp
-  restore/prior.cpp
-  restore/repair_plan.cpp
-  restore/restore.cpp
-  restore/sweep.cpp
-  training/checkpoint.cpp
-  training/collective.cpp
-  training/columns.cpp
-  training/iteration.cpp
-  training/online.cpp
-  training/patches.cpp
-  training/shard.cpp
-  training/starting_atoms.cpp
-  training/trainer.cpp
-  training/variances.cpp
-  video/frame_repair.cpp
-  video/frames.cpp
-  video/stream.cpp
-  video/windows.cpp)
+  core/context.cpp core/cuda_module.cpp core/tensor.cpp core/transform.cpp
+  algebra/factorisations.cpp algebra/products.cpp
+  coding/admm.cpp coding/coder.cpp coding/encode.cpp coding/encoder.cpp
+  training/checkpoint.cpp training/collective.cpp training/columns.cpp training/iteration.cpp training/online.cpp
+  training/patches.cpp training/shard.cpp training/starting_atoms.cpp training/trainer.cpp training/variances.cpp
+  restore/overlap_add.cpp restore/restore.cpp
+  restore/damage/defects.cpp
+  restore/fill/completion.cpp restore/fill/fill_planner.cpp restore/fill/kriging.cpp restore/fill/linear_fill.cpp
+  restore/fill/prior.cpp restore/fill/repair_plan.cpp
+  restore/noise/bands.cpp restore/noise/gaussian.cpp restore/noise/noise_levels.cpp
+  restore/paper/paper.cpp restore/paper/patch_model.cpp
+  video/frame_repair.cpp video/frames.cpp video/stream.cpp video/windows.cpp
+  c/interface.cpp)
 target_link_libraries(ktsvd PRIVATE ktsvd_cpu ktsvd_memory ${CMAKE_DL_LIBS})
 set_source_files_properties(core/context.cpp PROPERTIES COMPILE_DEFINITIONS KTSVD_VERSION="${PROJECT_VERSION}")
 
@@ -71,30 +45,15 @@ if(NOT KTSVD_IO)
 endif()
 
 ktsvd_library(ktsvd_io io
-  io/array.cpp
-  io/checkpoint_file.cpp
-  io/choices.cpp
-  io/codes_file.cpp
-  io/dictionary_file.cpp
-  io/envi.cpp
-  io/ffmpeg.cpp
-  io/folder.cpp
-  io/formats.cpp
-  io/input.cpp
-  io/npy.cpp
-  io/npz.cpp
-  io/output.cpp
-  io/pixel_list.cpp
-  io/png.cpp
-  io/streams.cpp
-  io/text.cpp
-  io/tiff.cpp
-  io/video_writer.cpp
-  io/y4m.cpp)
+  io/array.cpp io/formats.cpp io/input.cpp io/output.cpp io/streams.cpp io/text.cpp
+  io/arrays/envi.cpp io/arrays/folder.cpp io/arrays/npy.cpp io/arrays/npz.cpp io/arrays/pixel_list.cpp
+  io/arrays/png.cpp io/arrays/tiff.cpp io/arrays/variables.cpp
+  io/clips/ffmpeg.cpp io/clips/video_writer.cpp io/clips/y4m.cpp
+  io/models/checkpoint_file.cpp io/models/codes_file.cpp io/models/dictionary_file.cpp)
 target_link_libraries(ktsvd_io PUBLIC ktsvd PRIVATE PkgConfig::ZIP PNG::PNG TIFF::TIFF Eigen3::Eigen ${CMAKE_DL_LIBS})
 
 if(KTSVD_HDF5 AND CONTAINERS_FOUND)
-  ktsvd_module(containers io/containers/hdf5.cpp io/containers/mat.cpp)
+  ktsvd_module(containers io/arrays/hdf5.cpp io/arrays/mat.cpp)
   target_link_libraries(ktsvd_containers PRIVATE ktsvd_io PkgConfig::CONTAINERS)
   ktsvd_compile_quickly(ktsvd_containers)
 endif()
@@ -104,21 +63,10 @@ if(NOT KTSVD_COMMAND)
 endif()
 
 add_library(ktsvd_command OBJECT
-  cli/arguments.cpp
-  cli/clips.cpp
-  cli/cube.cpp
-  cli/demo.cpp
-  cli/file_commands.cpp
-  cli/job.cpp
-  cli/main.cpp
-  cli/picture.cpp
-  cli/progress_bar.cpp
-  cli/report.cpp
-  cli/restore_commands.cpp
-  cli/scene.cpp
+  cli/arguments.cpp cli/clips.cpp cli/cube.cpp cli/job.cpp cli/main.cpp cli/progress_bar.cpp cli/report.cpp
   cli/sources.cpp
-  cli/tensor_commands.cpp
-  cli/train_command.cpp)
+  cli/commands/demo.cpp cli/commands/files.cpp cli/commands/picture.cpp cli/commands/restore.cpp
+  cli/commands/scene.cpp cli/commands/tensors.cpp cli/commands/train.cpp)
 target_include_directories(ktsvd_command PRIVATE .)
 target_link_libraries(ktsvd_command
   PUBLIC ktsvd_io Threads::Threads ${CMAKE_DL_LIBS} PRIVATE CLI11::CLI11 nlohmann_json::nlohmann_json)

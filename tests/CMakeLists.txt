@@ -13,22 +13,16 @@ endfunction()
 
 # One suite holds every back end to the reference.
 add_library(ktsvd_suite OBJECT
-  completion_test.cpp
-  context_test.cpp
-  denoising_test.cpp
-  factorisation_test.cpp
-  large_training_test.cpp
-  lasso_test.cpp
-  noise_ops_test.cpp
-  paper_test.cpp
-  parity/operations_test.cpp
-  parity/pipelines_test.cpp
-  product_test.cpp
-  pursuit_test.cpp
-  sample_planes_test.cpp
-  training_test.cpp
-  video_test.cpp
-  views_test.cpp)
+  core/context_test.cpp
+  algebra/factorisation_test.cpp algebra/product_test.cpp algebra/views_test.cpp
+  coding/lasso_test.cpp coding/pursuit_test.cpp
+  training/ktsvd_test.cpp training/sums_test.cpp
+  restore/denoising_test.cpp
+  restore/fill/completion_test.cpp
+  restore/noise/noise_ops_test.cpp
+  restore/paper/paper_test.cpp
+  video/sample_planes_test.cpp video/stream_test.cpp
+  parity/operations_test.cpp parity/pipelines_test.cpp)
 target_include_directories(ktsvd_suite PRIVATE ${PROJECT_SOURCE_DIR}/kernels ${PROJECT_SOURCE_DIR}/src)
 target_link_libraries(ktsvd_suite PUBLIC ktsvd_test_support)
 ktsvd_compile_quickly(ktsvd_suite)
@@ -53,13 +47,10 @@ endif()
 if(TARGET ktsvd_cli)
   # The command and the C interface, which choose their device themselves.
   add_executable(ktsvd_front_tests
-    c_interface_test.cpp
-    command_test.cpp
-    filter_test.cpp
-    formats_test.cpp
-    io_test.cpp
-    large_command_test.cpp
-    video_quality_test.cpp)
+    video/quality_test.cpp
+    c/interface_test.cpp
+    cli/command_test.cpp cli/filter_test.cpp cli/large_sets_test.cpp
+    io/files_test.cpp io/formats_test.cpp)
   target_link_libraries(ktsvd_front_tests PRIVATE ktsvd_test_support ktsvd_io nlohmann_json::nlohmann_json)
   target_compile_definitions(ktsvd_front_tests PRIVATE
     KTSVD_TEST_DATA="${CMAKE_CURRENT_SOURCE_DIR}/data" KTSVD_COMMAND="$<TARGET_FILE:ktsvd_cli>"

@@ -1,4 +1,4 @@
-// The paper's ADMM, in the notation of common/admm.hpp.
+// The paper's ADMM, in the notation of common/coding/admm.hpp.
 
 #include "coding/coder.hpp"
 

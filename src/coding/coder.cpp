@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <optional>
 
-#include "common/atoms.hpp"
+#include "common/coding/atoms.hpp"
 
 namespace ktsvd {
 namespace {

@@ -6,7 +6,7 @@
 #include "backend.hpp"
 #include "core/checks.hpp"
 #include "core/cuda_module.hpp"
-#include "cpu/cpu_backend.hpp"
+#include "cpu/core/cpu_backend.hpp"
 
 namespace ktsvd {
 namespace {

@@ -1,7 +1,7 @@
 #include "core/cuda_module.hpp"
 
 #include "core/module.hpp"
-#include "cuda/module.hpp"
+#include "cuda/core/module.hpp"
 
 namespace ktsvd {
 namespace {

@@ -3,7 +3,7 @@
 #include "backend.hpp"
 #include "core/checks.hpp"
 #include "core/operand.hpp"
-#include "cpu/host_memory.hpp"
+#include "cpu/core/host_memory.hpp"
 
 namespace ktsvd::detail {
 

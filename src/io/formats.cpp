@@ -3,10 +3,10 @@
 #include <array>
 
 #include "core/module.hpp"
-#include "io/envi.hpp"
-#include "io/ffmpeg.hpp"
+#include "io/arrays/envi.hpp"
+#include "io/clips/ffmpeg.hpp"
+#include "io/clips/y4m.hpp"
 #include "io/text.hpp"
-#include "io/y4m.hpp"
 
 namespace ktsvd::io {
 namespace {

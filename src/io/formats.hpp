@@ -3,7 +3,7 @@
 
 #include <mutex>
 
-#include "io/containers/containers.hpp"
+#include "io/arrays/containers.hpp"
 #include "io/streams.hpp"
 
 namespace ktsvd::io {

@@ -1,17 +1,17 @@
 #include <algorithm>
 #include <limits>
 
-#include "io/blame.hpp"
-#include "io/envi.hpp"
-#include "io/ffmpeg.hpp"
+#include "io/arrays/envi.hpp"
+#include "io/arrays/npy.hpp"
+#include "io/arrays/npz.hpp"
+#include "io/arrays/pictures.hpp"
+#include "io/arrays/pixel_list.hpp"
+#include "io/clips/ffmpeg.hpp"
+#include "io/clips/y4m.hpp"
+#include "io/file_errors.hpp"
 #include "io/formats.hpp"
-#include "io/npy.hpp"
-#include "io/npz.hpp"
-#include "io/pictures.hpp"
-#include "io/pixel_list.hpp"
 #include "io/shape.hpp"
 #include "io/text.hpp"
-#include "io/y4m.hpp"
 
 namespace ktsvd::io {
 namespace {

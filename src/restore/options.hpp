@@ -1,8 +1,8 @@
 // The refusals that do not depend on what a cube holds, so that a wrong call does not pass on some inputs.
 #pragma once
 
-#include "restore/prior.hpp"
-#include "restore/sweep.hpp"
+#include "restore/fill/prior.hpp"
+#include "restore/overlap_add.hpp"
 
 namespace ktsvd {
 

@@ -3,7 +3,7 @@
 #include <optional>
 
 #include "core/operand.hpp"
-#include "restore/prior.hpp"
+#include "restore/fill/prior.hpp"
 
 namespace ktsvd {
 

@@ -6,13 +6,13 @@
 #include <cmath>
 #include <numeric>
 
-#include "restore/completion.hpp"
-#include "restore/defects.hpp"
-#include "restore/gaussian.hpp"
-#include "restore/linear_fill.hpp"
-#include "restore/noise_levels.hpp"
+#include "restore/damage/defects.hpp"
+#include "restore/fill/completion.hpp"
+#include "restore/fill/linear_fill.hpp"
+#include "restore/noise/gaussian.hpp"
+#include "restore/noise/noise_levels.hpp"
 #include "restore/options.hpp"
-#include "restore/paper.hpp"
+#include "restore/paper/paper.hpp"
 #include "training/patches.hpp"
 
 namespace ktsvd {

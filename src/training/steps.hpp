@@ -74,8 +74,8 @@ inline std::vector<double> usage_of(const Domain<double>& exact, const CodeSums&
   return exact.backend().download(exact.ops().spectra->column_energies(sums.gram));
 }
 
-/// Gives the atoms the norm and phase of common/atoms.hpp. Where `source` has a negligible slice, they keep
-/// theirs.
+/// Gives the atoms the norm and phase of common/coding/atoms.hpp. Where `source` has a negligible slice, they
+/// keep theirs.
 template <class T>
 void adopt(const Domain<T>& domain, const Spectrum<T>& source, const Spectrum<T>& atoms) {
   const std::vector<Index> all = first_numbers(source.columns);

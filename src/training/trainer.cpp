@@ -5,7 +5,7 @@
 #include <functional>
 #include <numeric>
 
-#include "common/atoms.hpp"
+#include "common/coding/atoms.hpp"
 #include "core/random.hpp"
 #include "training/checkpoint.hpp"
 #include "training/iteration.hpp"
@@ -167,7 +167,7 @@ class Trainer {
         found.candidates, found.errors, found.missing);
   }
 
-  /// Makes the best exchanges of common/slice_swap.hpp, at most one for each atom.
+  /// Makes the best exchanges of common/training/slice_swap.hpp, at most one for each atom.
   void realign_slices(const Array<double>& terms) {
     const Index count = atoms_.columns;
     const std::vector<SliceSwap> swaps = domain_.ops().atoms->best_swaps(terms, count);

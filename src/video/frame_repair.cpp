@@ -1,8 +1,8 @@
 #include "video/frame_repair.hpp"
 
-#include "restore/completion.hpp"
-#include "restore/linear_fill.hpp"
-#include "restore/prior.hpp"
+#include "restore/fill/completion.hpp"
+#include "restore/fill/linear_fill.hpp"
+#include "restore/fill/prior.hpp"
 
 namespace ktsvd {
 namespace {

@@ -2,7 +2,7 @@
 
 #include <vector>
 
-#include "restore/fill_planner.hpp"
+#include "restore/fill/fill_planner.hpp"
 #include "video/frames.hpp"
 
 namespace ktsvd {

@@ -4,7 +4,7 @@
 #include <cmath>
 
 #include "core/operand.hpp"
-#include "restore/completion.hpp"
+#include "restore/fill/completion.hpp"
 #include "restore/stages.hpp"
 
 namespace ktsvd {

@@ -4,9 +4,10 @@
 
 #include <tuple>
 
-#include "parity/algebra_cases.hpp"
-#include "parity/coding_cases.hpp"
-#include "parity/restore_cases.hpp"
+#include "algebra/parity_cases.hpp"
+#include "coding/parity_cases.hpp"
+#include "restore/parity_cases.hpp"
+#include "training/parity_cases.hpp"
 
 namespace ktsvd::test {
 namespace {

@@ -1,0 +1,59 @@
+// The rules that atoms are kept to.
+#pragma once
+
+#include <cmath>
+
+#include "common/core/portable.hpp"
+
+namespace ktsvd {
+
+/// The largest dictionary. It is a power of two, so that an atom's number fits the low bits of a float.
+inline constexpr Index most_atoms = 16384;
+
+}  // namespace ktsvd
+
+namespace ktsvd::atoms {
+
+/// A slice with less than this share of its column's energy is rounding, and has no direction to offer.
+template <class T>
+inline constexpr T negligible_slice = 1024 * machine_epsilon<T>* machine_epsilon<T>;
+
+/// In each slice, the first entry whose squared size is at least this share of the largest is made real and
+/// positive. The slack keeps rounding from choosing among equal entries.
+inline constexpr double anchor_share = 0.999;
+
+/// Two atoms are duplicates when |<a, b>|, averaged over the slices, is above this. Less frees more atoms,
+/// but also merges some that differ.
+inline constexpr double duplicate_likeness = 0.99;
+
+struct Entry {
+  double real;
+  double imaginary;
+
+  [[nodiscard]] KTSVD_PORTABLE double energy() const { return real * real + imaginary * imaginary; }
+  [[nodiscard]] KTSVD_PORTABLE Entry times(Entry other) const {
+    return {real * other.real - imaginary * other.imaginary, real * other.imaginary + imaginary * other.real};
+  }
+};
+
+/// The factor that gives a slice of this energy unit norm, and makes its anchor real and positive.
+KTSVD_PORTABLE Entry turn_for(Entry anchor, double energy) {
+  const double scale = 1 / std::sqrt(energy) / std::sqrt(anchor.energy());
+  return {anchor.real * scale, -anchor.imaginary * scale};
+}
+
+/// The factor that gives a slice, which is not zero, unit norm and a real, positive anchor.
+template <class Read>
+KTSVD_PORTABLE Entry canonical_turn(Index rows, const Read& entry) {
+  double total = 0;
+  double peak = 0;
+  for (Index i = 0; i < rows; ++i) {
+    total += entry(i).energy();
+    peak = greater(peak, entry(i).energy());
+  }
+  Index anchor = 0;
+  while (entry(anchor).energy() < anchor_share * peak) ++anchor;
+  return turn_for(entry(anchor), total);
+}
+
+}  // namespace ktsvd::atoms

@@ -1,0 +1,81 @@
+#include "common/core/pool.hpp"
+
+#include <algorithm>
+#include <bit>
+#include <iterator>
+#include <string>
+#include <utility>
+
+#include "ktsvd/error.hpp"
+
+namespace ktsvd {
+namespace {
+
+constexpr std::size_t block_alignment = 256;
+
+/// Sizes between two powers of two: more waste less of a block, and fewer are reused more often.
+constexpr std::size_t classes_per_doubling = 8;
+
+std::size_t size_class(std::size_t bytes) {
+  const std::size_t step = std::max(block_alignment, std::bit_floor(bytes) / classes_per_doubling);
+  return std::max(step, (bytes + step - 1) / step * step);
+}
+
+}  // namespace
+
+void throw_out_of_memory(std::size_t bytes) {
+  throw OutOfMemory("out of memory: no room for " + std::to_string(((bytes - 1) >> 20U) + 1) + " MiB more");
+}
+
+Pool::Pool(std::shared_ptr<Allocator> source, void* stream, std::size_t limit, MarkUse mark_use)
+    : source_(std::move(source)), stream_(stream), limit_(limit), mark_use_(mark_use) {}
+
+Pool::~Pool() { release_idle(0); }
+
+std::shared_ptr<void> Pool::allocate(std::size_t bytes) {
+  const std::size_t size = size_class(bytes);
+  void* block = take(size);
+  mark_use_(block, bytes, size, stream_);
+  return {block, [pool = shared_from_this(), size](void* memory) { pool->give_back(memory, size); }};
+}
+
+void* Pool::take(std::size_t size) {
+  const std::scoped_lock lock(mutex_);
+  if (const auto end = idle_.upper_bound(size); end != idle_.begin() && std::prev(end)->first == size) {
+    // The latest block of this size is the likeliest to be in a cache.
+    idle_bytes_ -= size;
+    return idle_.extract(std::prev(end)).mapped();
+  }
+  void* block = source_->allocate(size, stream_);
+  if (block == nullptr) {
+    release_idle(0);
+    block = source_->allocate(size, stream_);
+  }
+  if (block == nullptr) throw_out_of_memory(size);
+  return block;
+}
+
+void Pool::give_back(void* block, std::size_t size) noexcept {
+  const std::scoped_lock lock(mutex_);
+  try {
+    idle_.emplace(size, block);
+  } catch (const std::bad_alloc&) {
+    mark_use_(block, size, size, stream_);
+    source_->deallocate(block, size, stream_);
+    return;
+  }
+  mark_use_(block, 0, size, stream_);
+  idle_bytes_ += size;
+  release_idle(limit_);
+}
+
+void Pool::release_idle(std::size_t keep) noexcept {
+  while (idle_bytes_ > keep) {
+    const auto largest = idle_.extract(std::prev(idle_.end()));
+    mark_use_(largest.mapped(), largest.key(), largest.key(), stream_);
+    source_->deallocate(largest.mapped(), largest.key(), stream_);
+    idle_bytes_ -= largest.key();
+  }
+}
+
+}  // namespace ktsvd

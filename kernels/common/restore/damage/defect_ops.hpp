@@ -1,0 +1,183 @@
+// DefectOps, written once for every device. common/core/launcher.hpp describes the launcher.
+#pragma once
+
+#include "backend.hpp"
+#include "common/core/launcher.hpp"
+#include "common/restore/damage/defect_rules.hpp"
+
+namespace ktsvd {
+
+/// The pixels of one frame while they are judged. Its functions are public because nvcc wants that of any
+/// that hold a kernel.
+template <class Launcher>
+class DefectJudge {
+ public:
+  using Test = defects::Test;
+  using Histogram = defects::Histogram;
+
+  /// What a histogram counts of each pixel.
+  enum class Quantity { scale, score, size_of_failing };
+
+  DefectJudge(Launcher& launcher, const MaskView& ratings)
+      : launcher_(launcher),
+        ratings_(ratings.data()),
+        rows_(ratings.rows()),
+        columns_(ratings.columns()),
+        tests_(launcher.backend.template array<Test>(Test::kinds)) {}
+
+  /// One histogram for each test, side by side.
+  [[nodiscard]] Array<Index> histograms(Quantity quantity) const {
+    const std::uint8_t* all = ratings_;
+    const Test* tests = tests_.data;
+    return launcher_.count_bins(Test::kinds * pixels(), Test::kinds * Histogram::bins,
+                                [all, tests, quantity] KTSVD_KERNEL(Index n) {
+                                  const auto kind = static_cast<int>(n % Test::kinds);
+                                  const std::uint8_t* rating = all + n / Test::kinds * ratings::fields;
+                                  if (quantity == Quantity::size_of_failing && !tests[kind].fails(rating))
+                                    return -1;
+                                  const int value = quantity == Quantity::scale   ? Test::scale(kind, rating)
+                                                    : quantity == Quantity::score ? tests[kind].score(rating)
+                                                                                  : tests[kind].size(rating);
+                                  return kind * Histogram::bins + Histogram::bin(value);
+                                });
+  }
+
+  enum class Step { begin, suspect, fit_tail, find_typical, calibrate };
+
+  /// Takes one step in setting up both tests.
+  void take(Step step, Index frames = 0) const {
+    const Array<Index> counted = histograms(step == Step::begin          ? Quantity::scale
+                                            : step == Step::find_typical ? Quantity::size_of_failing
+                                                                         : Quantity::score);
+    const Index* counts = counted.data;
+    Test* tests = tests_.data;
+    const Index count = pixels();
+    launcher_.for_each(Test::kinds, 1, [counts, tests, step, frames, count] KTSVD_KERNEL(Index kind) {
+      const Histogram histogram(counts + kind * Histogram::bins);
+      if (step == Step::begin) tests[kind] = Test(static_cast<int>(kind), histogram);
+      if (step == Step::suspect) tests[kind].suspect(histogram);
+      if (step == Step::fit_tail) tests[kind].fit_tail(histogram, frames);
+      if (step == Step::find_typical) tests[kind].find_typical(histogram, count);
+      if (step == Step::calibrate) tests[kind].calibrate(histogram);
+    });
+  }
+
+  /// The pixels that fail the level's test. With `alone`, a noisy pixel's level counts only if it is stuck.
+  [[nodiscard]] Array<std::uint8_t> off_level(bool alone) const {
+    Array<std::uint8_t> result = launcher_.backend.template array<std::uint8_t>(pixels());
+    std::uint8_t* marks = result.data;
+    const std::uint8_t* all = ratings_;
+    const Test* tests = tests_.data;
+    launcher_.for_each(pixels(), 1, [marks, all, tests, alone] KTSVD_KERNEL(Index n) {
+      const std::uint8_t* rating = all + n * ratings::fields;
+      const Test& level = tests[Test::of_level];
+      const bool excused = alone && !level.stuck(rating) && tests[Test::of_noise].fails(rating);
+      marks[n] = level.fails(rating) && !excused ? 1 : 0;
+    });
+    return result;
+  }
+
+  /// Keeps the clusters that chance explains.
+  [[nodiscard]] Array<std::uint8_t> without_objects(const Array<std::uint8_t>& given) const {
+    const defects::Marks marks{given.data, rows_, columns_};
+    const Array<Index> counted = launcher_.count_bins(pixels(), 1, [marks] KTSVD_KERNEL(Index n) {
+      return marks.data[n] != 0 && !marks.in_cluster<2>(n, 2) ? 0 : -1;
+    });
+    const Index* singles = counted.data;
+    Array<std::uint8_t> result = launcher_.backend.template array<std::uint8_t>(pixels());
+    std::uint8_t* kept = result.data;
+    launcher_.for_each(pixels(), 1, [marks, singles, kept] KTSVD_KERNEL(Index n) {
+      const bool defect =
+          marks.data[n] != 0 && !marks.in_cluster<defects::largest_cluster>(
+                                    n, defects::least_object(*singles, marks.rows * marks.columns));
+      kept[n] = defect ? 1 : 0;
+    });
+    return result;
+  }
+
+  /// For each row and then each column, whether it is constant for most of its length in a scene that is not.
+  /// It is then dead, however dark the scene is.
+  [[nodiscard]] Array<std::uint8_t> dead_lines() const {
+    Array<std::uint8_t> result = launcher_.backend.template array<std::uint8_t>(rows_ + columns_);
+    std::uint8_t* dead = result.data;
+    const std::uint8_t* all = ratings_;
+    const Index rows = rows_;
+    const Index columns = columns_;
+    launcher_.for_each(rows + columns, columns, [dead, all, rows, columns] KTSVD_KERNEL(Index line) {
+      const Index length = line < rows ? columns : rows;
+      const Index step = (line < rows ? 1 : columns) * ratings::fields;
+      const std::uint8_t* first = all + (line < rows ? line * columns : line - rows) * ratings::fields;
+      Index still = 0;
+      for (Index n = 0; n < length; ++n)
+        still += first[n * step + ratings::stillness] != ratings::ordinary ? 1 : 0;
+      dead[line] = 2 * still > length ? 1 : 0;
+    });
+    return result;
+  }
+
+  /// These marks, the noisy pixels and the dead lines, eight to a byte.
+  [[nodiscard]] Array<std::uint8_t> verdict(const Array<std::uint8_t>& given) const {
+    const Array<std::uint8_t> lines = dead_lines();
+    Array<std::uint8_t> result = launcher_.backend.template array<std::uint8_t>(divide_up(pixels(), 8));
+    std::uint8_t* bytes = result.data;
+    const defects::Marks marks{given.data, rows_, columns_};
+    const std::uint8_t* dead = lines.data;
+    const std::uint8_t* all = ratings_;
+    const Test* tests = tests_.data;
+    launcher_.for_each(result.size, 8, [bytes, marks, dead, all, tests] KTSVD_KERNEL(Index byte) {
+      unsigned bits = 0;
+      Index row = 8 * byte / marks.columns;
+      Index column = 8 * byte % marks.columns;
+      for (int bit = 0; bit < 8 && row < marks.rows; ++bit) {
+        const Index n = 8 * byte + bit;
+        if (marks.data[n] != 0 || dead[row] != 0 || dead[marks.rows + column] != 0 ||
+            tests[Test::of_noise].fails(all + n * ratings::fields)) {
+          bits |= 1U << bit;
+        }
+        if (++column < marks.columns) continue;
+        column = 0;
+        ++row;
+      }
+      bytes[byte] = static_cast<std::uint8_t>(bits);
+    });
+    return result;
+  }
+
+ private:
+  [[nodiscard]] Index pixels() const { return rows_ * columns_; }
+
+  Launcher& launcher_;
+  const std::uint8_t* ratings_;
+  Index rows_;
+  Index columns_;
+  Array<Test> tests_;
+};
+
+template <class Launcher>
+class SharedDefectOps final : public DefectOps {
+ public:
+  explicit SharedDefectOps(const Launcher& launcher) : launcher_(launcher) {}
+
+  Array<std::uint8_t> suspect_pixels(const MaskView& ratings) override {
+    const Judge judge(launcher_, ratings);
+    judge.take(Judge::Step::begin);
+    judge.take(Judge::Step::suspect);
+    return judge.verdict(judge.off_level(false));
+  }
+
+  Array<std::uint8_t> defective_pixels(const MaskView& ratings, Index frames) override {
+    const Judge judge(launcher_, ratings);
+    judge.take(Judge::Step::begin);
+    judge.take(Judge::Step::fit_tail, frames);
+    judge.take(Judge::Step::find_typical);
+    judge.take(Judge::Step::calibrate);
+    return judge.verdict(judge.without_objects(judge.off_level(true)));
+  }
+
+ private:
+  using Judge = DefectJudge<Launcher>;
+
+  Launcher launcher_;
+};
+
+}  // namespace ktsvd

@@ -1,0 +1,109 @@
+// BandOps, written once for every device. common/core/launcher.hpp describes the launcher.
+#pragma once
+
+#include <cmath>
+
+#include "backend.hpp"
+#include "common/core/launcher.hpp"
+
+namespace ktsvd {
+
+/// The value that would be at this rank if they were sorted, by Hoare's selection. It reorders them.
+template <class T>
+KTSVD_PORTABLE T select_rank(T* values, Index count, Index rank) {
+  for (Index low = 0, high = count - 1; low < high;) {
+    const T pivot = values[rank];
+    Index left = low;
+    Index right = high;
+    while (left <= right) {
+      while (values[left] < pivot) ++left;
+      while (pivot < values[right]) --right;
+      if (left > right) break;
+      const T moved = values[left];
+      values[left++] = values[right];
+      values[right--] = moved;
+    }
+    if (right < rank) low = left;
+    if (rank < left) high = right;
+  }
+  return values[rank];
+}
+
+template <class T, class Launcher>
+class SharedBandOps final : public BandOps<T> {
+ public:
+  explicit SharedBandOps(const Launcher& launcher) : launcher_(launcher) {}
+
+  void moments(const Array<double>& products, const TensorView<const T>& cube, T gain, double* means,
+               double* covariance) override {
+    const double* sums = products.data;
+    const T* first = cube.data();
+    const Index stride = cube.strides()[2];
+    const Index bands = cube.depth();
+    launcher_.for_each(bands * bands, 1,
+                       [sums, first, stride, bands, gain, means, covariance] KTSVD_KERNEL(Index n) {
+                         const auto mean = [&](Index a, Index b) {
+                           return sums[a * (bands + 1) + b] / sums[bands * (bands + 2)];
+                         };
+                         const Index a = n / bands;
+                         const Index b = n % bands;
+                         covariance[n] = mean(a, b) - mean(a, bands) * mean(b, bands);
+                         if (b == 0) means[a] = gain * first[a * stride] + mean(a, bands);
+                       });
+  }
+
+  void whiten(const double* variances, Index bands, double* covariance) override {
+    launcher_.for_each(bands * bands, 1, [variances, bands, covariance] KTSVD_KERNEL(Index n) {
+      const double scale = std::sqrt(variances[n / bands]) * std::sqrt(variances[n % bands]);
+      covariance[n] = scale > 0 ? covariance[n] / scale : (n / bands == n % bands ? 1 : 0);
+    });
+  }
+
+  void innovations(const double* axes, const double* variances, Index bands, double* out) override {
+    launcher_.for_each(bands * bands, bands, [axes, variances, bands, out] KTSVD_KERNEL(Index n) {
+      const double ridge = variances[0] > 0 ? 1e-12 * variances[0] : 1;
+      const Index a = n / bands;
+      double entry = 0;
+      double own = 0;
+      for (Index axis = 0; axis < bands; ++axis) {
+        const double* row = axes + axis * bands;
+        entry += row[a] * row[n % bands] / (variances[axis] + ridge);
+        own += row[a] * row[a] / (variances[axis] + ridge);
+      }
+      out[n] = entry / own;
+    });
+  }
+
+  void median_energies(const Array<T>& energies, Index bands, double blank, double divisor,
+                       double* out) override {
+    T* all = energies.data;
+    const Index count = energies.size / bands;
+    launcher_.for_each(bands, count, [all, count, blank, divisor, out] KTSVD_KERNEL(Index band) {
+      T* values = all + band * count;
+      double sum = 0;
+      for (Index n = 0; n < count; ++n) sum += values[n];
+      Index blanks = 0;
+      for (Index n = 0; n < count; ++n)
+        blanks += values[n] <= blank * sum / static_cast<double>(count) ? 1 : 0;
+      out[band] = blanks == count ? 0 : select_rank(values, count, blanks + (count - blanks) / 2) / divisor;
+    });
+  }
+
+  Array<T> rounded(const TensorView<const double>& matrix) override {
+    Array<T> result = launcher_.backend.template array<T>(matrix.size());
+    T* out = result.data;
+    const double* values = matrix.data();
+    const Index columns = matrix.columns();
+    const Index down = matrix.strides()[0];
+    const Index across = matrix.strides()[1];
+    launcher_.for_each(result.size, 1, [out, values, columns, down, across] KTSVD_KERNEL(Index n) {
+      out[n] = static_cast<T>(values[n / columns * down + n % columns * across]);
+    });
+    return result;
+  }
+
+ private:
+  Launcher launcher_;
+};
+
+}  // namespace ktsvd

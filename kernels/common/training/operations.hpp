@@ -1,0 +1,109 @@
+// The operations on atoms and patches that every back end implements.
+#pragma once
+
+#include <vector>
+
+#include "common/algebra/operations.hpp"
+#include "common/training/patch_grid.hpp"
+#include "common/training/slice_swap.hpp"
+
+namespace ktsvd {
+
+/// A cube whose samples are read times `gain`. A sample is missing if it is NaN or marked in `missing`, which
+/// is empty or has the cube's shape.
+template <class T>
+struct CubeSource {
+  TensorView<const T> values;
+  MaskView missing;
+  T gain = 1;
+};
+
+/// Patches of a grid: `first`, `first + 1`, ..., or, if there is a list, `chosen[first]`, ...
+struct PatchRange {
+  PatchGrid grid;
+  Index first = 0;
+  const Index* chosen = nullptr;
+};
+
+template <class T>
+struct Patches {
+  TensorView<T> centred;  ///< pixels x n x n3; zero at missing pixels
+  TensorView<T> means;    ///< 1 x n x n3, over the live pixels
+  TensorView<T> weights;  ///< 1 x n x 1: the share of live pixels, or 0 for a patch that is skipped
+  TensorView<std::uint8_t> missing;  ///< pixels x n x 1: those that miss a sample in any frame; may be empty
+
+  [[nodiscard]] Patches range(Index first, Index count) const {
+    return {centred.range(1, first, count), means.range(1, first, count), weights.range(1, first, count),
+            missing.empty() ? missing : missing.range(1, first, count)};
+  }
+};
+
+/// What an update of the atoms needs to know of any number of columns, with R = Y - D X. They are in double
+/// precision, so that the order in which columns are added hardly shows in the atoms.
+struct CodeSums {
+  Spectrum<double> gram;   ///< X X^H
+  Spectrum<double> cross;  ///< R X^H
+};
+
+/// Training. Lists are on the host, and their length follows the dictionary, not the data.
+template <class T>
+class AtomOps {
+ public:
+  virtual ~AtomOps() = default;
+
+  /// For each atom in turn, replaces it and its row of the codes by a rank-1 fit to the error without it, on
+  /// the columns that use it, and keeps `residual` = y - atoms codes.
+  virtual void update_atoms(const Spectrum<T>& atoms, const SparseSpectrum<T>& codes,
+                            const Spectrum<T>& residual, bool exact) = 0;
+  /// Adds these columns to the sums, one after another.
+  virtual void add_sums(const SparseSpectrum<T>& codes, const Spectrum<T>& residual,
+                        const CodeSums& sums) = 0;
+  /// For each atom in turn, so many times over, gives each slice the unit vector that fits best with the
+  /// codes held fixed. With `follow`, the sums become those of the new atoms' residual.
+  virtual void fit_atoms(const Spectrum<T>& atoms, const CodeSums& sums, Index sweeps, bool follow) = 0;
+  /// The atoms, ascending, that are not listed in `used` or that duplicate an earlier one which is.
+  virtual std::vector<Index> redundant_atoms(const Spectrum<T>& gram, const Array<Index>& used) = 0;
+  /// Adds these columns to the terms of common/training/slice_swap.hpp.
+  virtual void add_swap_terms(const SparseSpectrum<T>& codes, Index atoms, const Array<double>& terms) = 0;
+  /// For each slice, and within it each atom, the best exchange with an earlier atom.
+  virtual std::vector<SliceSwap> best_swaps(const Array<double>& terms, Index atoms) = 0;
+  virtual void swap_slices(const Spectrum<T>& atoms, Index slice, Index first, Index second) = 0;
+  /// The positions of the `count` largest positive values, or of all there are; descending, and ties by
+  /// position.
+  /// Those flagged in `skip`, which may be null, are passed over.
+  virtual std::vector<Index> largest(const Array<T>& values, const std::uint8_t* skip, Index count) = 0;
+  /// Atom targets[i] becomes column columns[i] of `source`, with the norm and phase of
+  /// common/coding/atoms.hpp. Where that column has a negligible slice, the atom keeps its own. `source` may
+  /// be `atoms` if the lists are the same.
+  virtual void set_atoms(const Spectrum<T>& source, const std::vector<Index>& columns,
+                         const Spectrum<T>& atoms, const std::vector<Index>& targets) = 0;
+};
+
+/// The samples that an average of patches takes from the cube instead.
+enum class Keep { nothing, live, live_or_uncovered };
+
+/// Patches and cubes.
+template <class T>
+class PatchOps {
+ public:
+  virtual ~PatchOps() = default;
+
+  /// With `damaged_only`, a patch that misses nothing is skipped: it is all zero, with weight 0.
+  virtual void extract(const CubeSource<T>& cube, const PatchRange& range, bool damaged_only,
+                       const Patches<T>& out) = 0;
+  /// Adds weight (centred + means) of consecutive patches to `sum`, and weight to `cover`, in the patches'
+  /// order.
+  virtual void accumulate(const Patches<T>& patches, const PatchRange& range, const TensorView<T>& sum,
+                          const TensorView<T>& cover) = 0;
+  /// Turns `sum` into sum / cover / gain, or NaN where nothing covers.
+  virtual void average(const CubeSource<T>& cube, Keep keep, const TensorView<const T>& cover,
+                       const TensorView<T>& sum) = 0;
+  /// estimate += share (cube - estimate).
+  virtual void blend(const TensorView<const T>& cube, T share, const TensorView<T>& estimate) = 0;
+  /// Of gain (a - b).
+  virtual Moments difference(const TensorView<const T>& a, const TensorView<const T>& b, T gain) = 0;
+  /// Of gain times the cube under the filter of common/restore/paper/roughness.hpp.
+  virtual Moments roughness(const TensorView<const T>& cube, T gain) = 0;
+};
+
+}  // namespace ktsvd

@@ -1,0 +1,11 @@
+// Eigen stays behind this header, because it is slow to compile.
+#pragma once
+
+#include "cpu/algebra/householder.hpp"
+
+namespace ktsvd::cpu {
+
+/// In place. False unless the Hermitian matrix is positive definite.
+bool invert_by_cholesky(const SliceMatrix& a);
+
+}  // namespace ktsvd::cpu

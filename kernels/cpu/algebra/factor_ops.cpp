@@ -1,0 +1,154 @@
+// Factorisations of slices, in double precision whatever T is.
+
+#include <algorithm>
+#include <atomic>
+#include <cmath>
+
+#include "cpu/algebra/cholesky.hpp"
+#include "cpu/algebra/householder.hpp"
+
+namespace ktsvd::cpu {
+namespace {
+
+/// For float, well below the rounding of the result.
+template <class T>
+constexpr double svd_precision = std::max(machine_epsilon<T> / 16.0, machine_epsilon<double>);
+
+/// One slice, or its adjoint.
+template <class T>
+SliceMatrix read_slice(Backend& backend, const Spectrum<T>& a, Index s, bool adjoint = false) {
+  const Planes<T> planes(a);
+  SliceMatrix matrix(backend, adjoint ? a.columns : a.rows, adjoint ? a.rows : a.columns,
+                     a.slices.is_complex(s));
+  for (Index part = 0; part < a.slices.planes(s); ++part) {
+    for (Index j = 0; j < a.columns; ++j) {
+      const T* from = planes.slice(j, s) + part * planes.pitch;
+      if (!adjoint) std::copy_n(from, a.rows, matrix.column(j) + part * matrix.imaginary());
+      for (Index i = 0; adjoint && i < a.rows; ++i)
+        matrix.column(i)[part * matrix.imaginary() + j] = part == 0 ? from[i] : -from[i];
+    }
+  }
+  return matrix;
+}
+
+template <class T>
+void write_column(const SliceMatrix& matrix, Index j, double scale, T* out, Index pitch) {
+  for (Index part = 0; part < (matrix.complex ? 2 : 1); ++part) {
+    const double* from = matrix.column(j) + part * matrix.imaginary();
+    for (Index i = 0; i < matrix.rows; ++i) out[part * pitch + i] = static_cast<T>(scale * from[i]);
+  }
+}
+
+template <class T>
+void write_slice(const SliceMatrix& matrix, const Spectrum<T>& a, Index s, double scale = 1) {
+  const Planes<T> planes(a);
+  for (Index j = 0; j < a.columns; ++j) write_column(matrix, j, scale, planes.slice(j, s), planes.pitch);
+}
+
+/// One slice may be far smaller than the others. Brings its peak near 1, and returns what undoes that.
+double normalise(const SliceMatrix& matrix) {
+  constexpr int widest = 1000;
+  double* const end = matrix.column(matrix.columns);
+  const double peak = vector_kernels<double>().peak(matrix.column(0), end - matrix.column(0));
+  const int exponent = peak > 0 ? std::clamp(std::ilogb(peak), -widest, widest) : 0;
+  std::for_each(matrix.column(0), end, [gain = std::ldexp(1.0, -exponent)](double& value) { value *= gain; });
+  return std::ldexp(1.0, exponent);
+}
+
+template <class T>
+class CpuFactorOps final : public FactorOps<T> {
+ public:
+  explicit CpuFactorOps(const Machine<T>& machine) : backend_(machine.backend), team_(machine.team) {}
+
+  SliceSvd<T> svd(const Spectrum<T>& a, bool full) override {
+    const Index rank = std::min(a.rows, a.columns);
+    const bool wide = a.rows < a.columns;
+    SliceSvd<T> out{zero_spectrum<T>(backend_, a.rows, full ? a.rows : rank, a.slices),
+                    backend_.array<T>(rank * a.slices.count()),
+                    zero_spectrum<T>(backend_, a.columns, full ? a.columns : rank, a.slices)};
+    for_slices(a, [&](Index s) {
+      const SliceMatrix tall = read_slice(backend_, a, s, wide);
+      const double scale = normalise(tall);
+      const MatrixSvd factors = householder_svd(backend_, tall, full ? tall.rows : rank, svd_precision<T>);
+      write_slice(factors.u, wide ? out.v : out.u, s);
+      write_slice(factors.v, wide ? out.u : out.v, s);
+      for (Index i = 0; i < rank; ++i)
+        out.values.data[s * rank + i] = static_cast<T>(scale * factors.values[i]);
+    });
+    return out;
+  }
+
+  SliceQr<T> qr(const Spectrum<T>& a) override {
+    const Index rank = std::min(a.rows, a.columns);
+    SliceQr<T> out{zero_spectrum<T>(backend_, a.rows, rank, a.slices),
+                   zero_spectrum<T>(backend_, rank, a.columns, a.slices)};
+    for_slices(a, [&](Index s) {
+      const SliceMatrix matrix = read_slice(backend_, a, s);
+      const double scale = normalise(matrix);
+      const MatrixQr factors = householder_qr(backend_, matrix);
+      write_slice(factors.q, out.q, s);
+      write_slice(factors.r, out.r, s, scale);
+    });
+    return out;
+  }
+
+  std::optional<Spectrum<T>> invert_positive(const Spectrum<T>& a) override {
+    Spectrum<T> out = zero_spectrum<T>(backend_, a.rows, a.rows, a.slices);
+    std::atomic<bool> positive = true;
+    for_slices(a, [&](Index s) {
+      const SliceMatrix matrix = read_slice(backend_, a, s);
+      if (!invert_by_cholesky(matrix)) positive = false;
+      write_slice(matrix, out, s);
+    });
+    if (!positive) return std::nullopt;
+    return out;
+  }
+
+ private:
+  /// The complex ones take longer, and go first.
+  template <class Body>
+  void for_slices(const Spectrum<T>& a, const Body& body) {
+    team_.for_each(a.slices.count(), [&](Index task) { body(a.slices.count() - 1 - task); });
+  }
+
+  Backend& backend_;
+  Team& team_;
+};
+
+}  // namespace
+
+template <class T>
+std::unique_ptr<FactorOps<T>> make_factor_ops(const Machine<T>& machine) {
+  return std::make_unique<CpuFactorOps<T>>(machine);
+}
+
+template <class T>
+void leading_direction(Backend& backend, const SliceState<T>& state, Index rows, const Users& users,
+                       const T* atom, T* out) {
+  const auto entry = [&](const T* real, Index pitch) {
+    return std::complex<double>(real[0], state.complex ? real[pitch] : 0);
+  };
+  const bool wide = rows < users.count;
+  const SliceMatrix tall(backend, std::max(rows, users.count), std::min(rows, users.count), state.complex);
+  for (Index u = 0; u < users.count; ++u) {
+    const std::complex<double> x = entry(state.codes + users.entries[u], state.codes_pitch);
+    const T* residual = state.residual + users.columns[u] * state.residual_stride;
+    for (Index i = 0; i < rows; ++i) {
+      const std::complex<double> error = entry(residual + i, state.pitch) + entry(atom + i, state.pitch) * x;
+      wide ? tall.set(u, i, std::conj(error)) : tall.set(i, u, error);
+    }
+  }
+  normalise(tall);
+  const MatrixSvd factors = householder_svd(backend, tall, wide ? 0 : tall.columns, svd_precision<T>);
+  std::fill_n(out, state.complex ? 2 * state.pitch : state.pitch, T{0});
+  if (factors.values.front() > 0) write_column(wide ? factors.v : factors.u, 0, 1, out, state.pitch);
+}
+
+#define KTSVD_INSTANTIATE(T)                                                 \
+  template std::unique_ptr<FactorOps<T>> make_factor_ops(const Machine<T>&); \
+  template void leading_direction(Backend&, const SliceState<T>&, Index, const Users&, const T*, T*);
+KTSVD_INSTANTIATE(float)
+KTSVD_INSTANTIATE(double)
+#undef KTSVD_INSTANTIATE
+
+}  // namespace ktsvd::cpu

@@ -1,0 +1,40 @@
+#pragma once
+
+#include <vector>
+
+#include "cpu/core/planes.hpp"
+
+namespace ktsvd::cpu {
+
+/// Collects a sparse spectrum column by column.
+template <class T>
+class SparseBuilder {
+ public:
+  explicit SparseBuilder(Slices slices) : slices_(slices) {}
+
+  /// Atoms must ascend within a column. The tube's planes lie `stride` apart.
+  void add(Index atom, const T* tube, Index stride = 1) {
+    atoms_.push_back(atom);
+    for (Index p = 0; p < slices_.depth(); ++p) tubes_.push_back(tube[p * stride]);
+  }
+
+  void end_column() { offsets_.push_back(std::ssize(atoms_)); }
+
+  [[nodiscard]] SparseSpectrum<T> finish(Backend& backend) const {
+    const Spectrum<T> tubes = zero_spectrum<T>(backend, std::ssize(atoms_), 1, slices_);
+    const Planes<T> out(tubes);
+    const Index depth = slices_.depth();
+    for (Index p = 0; p < depth; ++p) {
+      for (Index entry = 0; entry < out.rows; ++entry) out.plane(0, p)[entry] = tubes_[entry * depth + p];
+    }
+    return {std::ssize(offsets_) - 1, backend.upload(offsets_), backend.upload(atoms_), tubes};
+  }
+
+ private:
+  Slices slices_;
+  std::vector<Index> offsets_{0};
+  std::vector<Index> atoms_;
+  std::vector<T> tubes_;
+};
+
+}  // namespace ktsvd::cpu

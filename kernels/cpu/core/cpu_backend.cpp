@@ -1,0 +1,148 @@
+#include "cpu/core/cpu_backend.hpp"
+
+#include <algorithm>
+#include <cstring>
+#include <string>
+#include <utility>
+
+#include "common/core/pool.hpp"
+#include "common/restore/damage/defect_ops.hpp"
+#include "common/restore/noise/band_ops.hpp"
+#include "cpu/core/cpu.hpp"
+#include "cpu/core/host_memory.hpp"
+
+namespace ktsvd::cpu {
+namespace {
+
+/// A tile should leave room in the L2 cache for the dictionary's panels. Larger ones spread the cost of
+/// fetching those over more columns.
+constexpr Index tile_bytes = 600 << 10;
+constexpr Index widest_tile = 32 * product_columns;
+
+/// The launcher of common/core/launcher.hpp.
+struct Launcher {
+  template <class Body>
+  void for_each(Index count, Index work, const Body& body) const {
+    team.for_runs(count, work, [&](Index first, Index last) {
+      for (Index n = first; n < last; ++n) body(n);
+    });
+  }
+
+  template <class Body>
+  [[nodiscard]] Array<Index> count_bins(Index count, int bins, const Body& body) const {
+    const auto parts = team.map_runs(count, 1, [&](Index first, Index last) {
+      std::vector<int> counts(bins + 1);
+      for (Index n = first; n < last; ++n) ++counts[body(n) + 1];
+      return counts;
+    });
+    Array<Index> sums = backend.zeros<Index>(bins);
+    for (const std::vector<int>& counts : parts)
+      std::transform(counts.begin() + 1, counts.end(), sums.data, sums.data, std::plus<>());
+    return sums;
+  }
+
+  Backend& backend;
+  Team& team;
+};
+
+/// The blocks are on the host already.
+class HeldBlocks final : public Download {
+ public:
+  explicit HeldBlocks(std::vector<std::shared_ptr<void>> blocks) : blocks_(std::move(blocks)) {}
+
+  const void* block(std::size_t number) override { return blocks_[number].get(); }
+
+ private:
+  std::vector<std::shared_ptr<void>> blocks_;
+};
+
+class CpuBackend final : public Backend {
+ public:
+  explicit CpuBackend(const ContextOptions& options)
+      : workspace_(options.workspace),
+        own_memory_(options.allocator == nullptr),
+        team_(options.threads, options.interrupted),
+        pool_(
+            std::make_shared<Pool>(options.allocator ? options.allocator : std::make_shared<HostAllocator>(),
+                                   options.stream, options.workspace, mark_host_use)),
+        floats_(make_operations<float>()),
+        doubles_(make_operations<double>()) {}
+
+  [[nodiscard]] Device device() const override { return {Device::Kind::cpu, 0}; }
+  [[nodiscard]] std::string description() const override {
+    return "cpu (" + target_ + ", " + std::to_string(team_.threads()) +
+           (team_.threads() == 1 ? " thread)" : " threads)");
+  }
+  [[nodiscard]] MemorySpace space() const override { return MemorySpace::host; }
+  [[nodiscard]] std::size_t workspace() const override { return workspace_; }
+  void synchronize() override {}
+
+  std::shared_ptr<void> allocate(std::size_t bytes) override { return pool_->allocate(bytes); }
+
+  std::shared_ptr<void> allocate_zeros(std::size_t bytes) override {
+    if (own_memory_ && bytes >= HostAllocator::mapped_size) return host_zeros(bytes);
+    std::shared_ptr<void> memory = allocate(bytes);
+    std::memset(memory.get(), 0, bytes);
+    return memory;
+  }
+
+  void copy(const detail::RawView& from, const detail::RawView& to) override {
+    const Index row_size = from.shape[1] * from.shape[2];
+    if (row_size == 0) return;
+    team_.for_runs(from.shape[0], row_size,
+                   [&](Index first, Index last) { copy_host_rows(from, to, first, last); });
+  }
+
+  std::unique_ptr<Download> start_download(std::vector<std::shared_ptr<void>> blocks,
+                                           std::size_t /*bytes*/) override {
+    return std::make_unique<HeldBlocks>(std::move(blocks));
+  }
+
+  // A profiler of the CPU sees the call stack.
+  void begin_stage(const char* /*name*/) noexcept override {}
+  void end_stage() noexcept override {}
+
+  [[nodiscard]] Index tile_columns(Index bytes_per_column) const override {
+    const Index groups = tile_bytes / bytes_per_column / product_columns;
+    return std::clamp(groups * product_columns, 2 * product_columns, widest_tile);
+  }
+
+  void for_each(Index count, const std::function<void(Index)>& task) override { team_.for_each(count, task); }
+
+ private:
+  Operations<float>& float_operations() override { return floats_; }
+  Operations<double>& double_operations() override { return doubles_; }
+
+  template <class T>
+  Operations<T> make_operations() {
+    const Machine<T> machine{*this, team_, vector_kernels<T>()};
+    return {make_tensor_ops(machine),
+            make_spectrum_ops(machine),
+            make_factor_ops(machine),
+            make_sparse_ops(machine),
+            make_coder_ops(machine),
+            make_admm_ops(machine),
+            make_atom_ops(machine),
+            make_patch_ops(machine),
+            make_fill_ops(machine),
+            make_noise_ops(machine),
+            std::make_unique<SharedBandOps<T, Launcher>>(Launcher{*this, team_}),
+            std::make_unique<SharedDefectOps<Launcher>>(Launcher{*this, team_})};
+  }
+
+  std::size_t workspace_;
+  bool own_memory_;
+  std::string target_ = vector_kernels<float>().target;
+  Team team_;
+  std::shared_ptr<Pool> pool_;
+  Operations<float> floats_;
+  Operations<double> doubles_;
+};
+
+}  // namespace
+
+std::unique_ptr<Backend> make_backend(const ContextOptions& options) {
+  return std::make_unique<CpuBackend>(options);
+}
+
+}  // namespace ktsvd::cpu

@@ -1,0 +1,46 @@
+#include "cpu/core/threads.hpp"
+
+#include <omp.h>
+
+#include <atomic>
+#include <exception>
+#include <mutex>
+
+#include "backend.hpp"
+
+namespace ktsvd::cpu {
+
+Team::Team(int threads, std::function<bool()> interrupted)
+    : threads_(threads > 0 ? threads : omp_get_max_threads()), interrupted_(std::move(interrupted)) {}
+
+void Team::for_each(Index count, const std::function<void(Index)>& task) {
+  if (busy_ || threads_ == 1 || count <= 1) {
+    for (Index i = 0; i < count; ++i) {
+      if (!busy_) stop_if(interrupted_);
+      task(i);
+    }
+    return;
+  }
+  std::mutex mutex;
+  std::exception_ptr failure;
+  std::atomic<Index> failed_at = count;
+  busy_ = true;
+#pragma omp parallel for schedule(dynamic) num_threads(threads_)
+  for (Index i = 0; i < count; ++i) {
+    if (i > failed_at) continue;
+    try {
+      if (omp_get_thread_num() == 0) stop_if(interrupted_);
+      task(i);
+    } catch (...) {
+      const std::scoped_lock lock(mutex);
+      if (i < failed_at) {
+        failed_at = i;
+        failure = std::current_exception();
+      }
+    }
+  }
+  busy_ = false;
+  if (failure) std::rethrow_exception(failure);
+}
+
+}  // namespace ktsvd::cpu

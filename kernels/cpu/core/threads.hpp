@@ -1,0 +1,51 @@
+#pragma once
+
+#include <algorithm>
+#include <functional>
+#include <vector>
+
+#include "common/core/portable.hpp"
+
+namespace ktsvd::cpu {
+
+/// The threads of one context. A loop inside a task runs on that task's thread.
+class Team {
+ public:
+  /// 0 takes every core that the process may use.
+  Team(int threads, std::function<bool()> interrupted);
+
+  [[nodiscard]] int threads() const { return threads_; }
+
+  /// If tasks throw, the exception of the earliest is passed on.
+  void for_each(Index count, const std::function<void(Index)>& task);
+
+  /// Calls body(first, last) on runs of items that cost `item_work` elements each. The runs do not depend on
+  /// the number of threads.
+  template <class Body>
+  void for_runs(Index count, Index item_work, const Body& body) {
+    const Index run = run_length(item_work);
+    if (count <= run) return body(Index{0}, count);
+    for_each(divide_up(count, run), [&](Index task) { body(task * run, std::min(count, (task + 1) * run)); });
+  }
+
+  /// The results of body(first, last) in order, for a reduction that does not depend on the threads.
+  template <class Body>
+  auto map_runs(Index count, Index item_work, const Body& body) {
+    const Index run = run_length(item_work);
+    std::vector<decltype(body(Index{}, Index{}))> results(std::max<Index>(divide_up(count, run), 1));
+    for_runs(count, item_work, [&](Index first, Index last) { results[first / run] = body(first, last); });
+    return results;
+  }
+
+ private:
+  /// Elements in a run: more make handing it out cheaper, and fewer balance the threads better.
+  static constexpr Index run_work = 32768;
+
+  static Index run_length(Index item_work) { return divide_up(run_work, std::max<Index>(item_work, 1)); }
+
+  int threads_;
+  std::function<bool()> interrupted_;
+  bool busy_ = false;
+};
+
+}  // namespace ktsvd::cpu

@@ -1,0 +1,132 @@
+// The inner loops, compiled for each instruction set in simd/ and chosen at run time. Each runs on one
+// thread. Unless a comment says otherwise, pointers are aligned to a cache line and lengths are whole lines.
+#pragma once
+
+#include <cstdint>
+
+#include "cpu/algebra/small_system.hpp"
+#include "cpu/core/planes.hpp"
+
+namespace ktsvd::cpu {
+
+/// The columns of the right factor that the product kernel takes at once.
+inline constexpr Index product_columns = 6;
+
+/// The columns that use one atom, and their entries in the codes.
+struct Users {
+  const Index* columns;
+  const Index* entries;
+  Index count;
+};
+
+/// One slice of the state that an atom update works on. Imaginary parts lie a pitch after the real ones.
+template <class T>
+struct SliceState {
+  bool complex;
+  Index pitch;
+  T* residual;
+  Index residual_stride;
+  T* codes;
+  Index codes_pitch;
+};
+
+/// The part of some frames that one patch is compared with, as frames x wiener::extent rows of any alignment.
+template <class T>
+struct SearchWindow {
+  const T* data;
+  Index pitch;
+  Index frames;
+  Index rows;  ///< of positions
+  Index patch_rows;
+  Index patch_columns;
+  Index own_row;
+  Index own_column;
+};
+
+/// Some rows of some columns of one slice.
+template <class T>
+struct ColumnRun {
+  T* data;
+  Index count;
+  Index stride;
+  Index length;
+  Index imaginary;  ///< where those parts lie after the real ones; 0 in a real slice
+};
+
+/// Two columns become cosine first + sine second, and cosine second - sine first.
+struct Rotation {
+  std::int32_t first;
+  std::int32_t second;
+  double cosine;
+  double sine;
+};
+
+/// The rows of a strip, whose columns follow each other.
+inline constexpr Index strip_rows = 32;
+
+template <class T>
+struct VectorKernels {
+  const char* target;
+  Index lanes;
+
+  /// The largest magnitude, or a value that is not finite if there is one. Any alignment and length.
+  T (*peak)(const T* values, Index count);
+  /// The sum of a[i] b[i].
+  T (*dot)(const T* a, const T* b, Index count);
+  /// The squared length of each tube of a column.
+  void (*tube_energies)(const T* column, Index pitch, Index depth, T* out);
+
+  Index (*packed_size)(Index rows, Index columns, Slices slices);
+  void (*pack)(const Planes<T>& a, Index slice, T* packed);
+  /// One slice of out = a b or out += a b, on the listed columns.
+  void (*multiply)(const T* packed, Index slice, const Planes<T>& b, const Planes<T>& out,
+                   const Index* columns, Index count, bool add);
+  /// out[p][i] = the sum over t of matrix[p][t] in[t][i], for i < length. The matrix has any alignment.
+  void (*mix_planes)(const T* matrix, Index depth, const T* in, Index in_pitch, T* out, Index out_pitch,
+                     Index length);
+  /// out = the sum of columns[e] times tube e. Plane p of tube e is tubes[e * tube_stride + p *
+  /// plane_stride].
+  void (*combine)(Slices slices, Index pitch, const T* const* columns, const T* tubes, Index tube_stride,
+                  Index plane_stride, Index count, T* out);
+
+  CodedTile<T> (*descend)(Backend& backend, const GramDictionary<T>& dictionary, const CodingTile<T>& tile,
+                          const Spectrum<T>& correlations, const LassoProblem& problem);
+  CodedTile<T> (*pursue)(Backend& backend, const GramDictionary<T>& dictionary, const CodingTile<T>& tile,
+                         const Spectrum<T>& correlations, const PursuitProblem& problem);
+
+  /// `squares` holds S^2 for each slice, padded like a plane.
+  void (*admm_solve)(const AdmmState<T>& state, const T* squares, bool impute);
+  void (*admm_shrink)(const AdmmState<T>& state, const Spectrum<T>& step, double lambda);
+
+  /// out = (residual + atom x) x^H over the users.
+  void (*power_step)(const SliceState<T>& state, const Users& users, const T* atom, T* out);
+  /// Moves the users from `atom` to the unit vector `next`, with the codes that fit best.
+  void (*reassign)(const SliceState<T>& state, const Users& users, const T* atom, const T* next);
+  /// Adds one atom's users to its column of each of the CodeSums. `tubes` are the codes', entry by entry.
+  void (*add_users)(const SparseSpectrum<T>& codes, const double* tubes, const Planes<T>& residual,
+                    const Users& users, const Planes<double>& gram, const Planes<double>& cross);
+  /// For one slice. `energies` are the tubes'.
+  void (*add_swap_terms)(const SparseSpectrum<T>& codes, const T* energies, Index slice, double* terms);
+
+  /// A -= v (v^H A), for a v that lies like a column of A.
+  void (*reflect)(const T* v, const ColumnRun<T>& run);
+  /// A -= (A u) u^H, for a u of any alignment. The room lies like a column of A.
+  void (*reflect_rows)(const T* u, Index u_imaginary, const ColumnRun<T>& run, T* room);
+  void (*rotate)(const Rotation* rotations, Index count, T* strip);
+
+  /// Writes scale times the entries at which `kept` is positive, and then zeros: a vector of them, and at
+  /// least `system_rows`. `out` has any alignment.
+  void (*keep_rows)(const T* from, const T* kept, Index length, T scale, T* out);
+  /// Adds v v^T to the matrix for `count` vectors, which are zero from its size up to its first side.
+  void (*add_gram)(const T* vectors, Index count, Index pitch, const SmallSystem<T>& system);
+  /// By Cholesky. The sides become the solutions.
+  void (*solve_system)(const SmallSystem<T>& system, T least_pivot);
+  /// The squared distances, in rows of wiener::window positions.
+  void (*window_distances)(const SearchWindow<T>& search, T* out);
+};
+
+/// For the best instruction set that this processor has.
+template <class T>
+const VectorKernels<T>& vector_kernels();
+
+}  // namespace ktsvd::cpu

@@ -1,0 +1,223 @@
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+#include <vector>
+
+#include "common/coding/atoms.hpp"
+#include "cpu/core/cpu.hpp"
+#include "cpu/training/atom_fit.hpp"
+
+namespace ktsvd::cpu {
+namespace {
+
+/// The codes' entries, listed by atom.
+class UserLists {
+ public:
+  template <class T>
+  UserLists(const SparseSpectrum<T>& codes, Index atoms)
+      : firsts_(atoms + 1), columns_(codes.atoms.size), entries_(codes.atoms.size) {
+    for (Index entry = 0; entry < codes.atoms.size; ++entry) ++firsts_[codes.atoms.data[entry] + 1];
+    std::partial_sum(firsts_.begin(), firsts_.end(), firsts_.begin());
+    std::vector<Index> next = firsts_;
+    for (Index j = 0; j < codes.columns; ++j) {
+      for (Index entry = codes.offsets.data[j]; entry < codes.offsets.data[j + 1]; ++entry) {
+        const Index place = next[codes.atoms.data[entry]]++;
+        columns_[place] = j;
+        entries_[place] = entry;
+      }
+    }
+  }
+
+  [[nodiscard]] Users of(Index atom) const {
+    return {columns_.data() + firsts_[atom], entries_.data() + firsts_[atom],
+            firsts_[atom + 1] - firsts_[atom]};
+  }
+
+ private:
+  std::vector<Index> firsts_;
+  std::vector<Index> columns_;
+  std::vector<Index> entries_;
+};
+
+template <class T>
+double energy(const T* values, Index count) {
+  double sum = 0;
+  for (Index i = 0; i < count; ++i) sum += static_cast<double>(values[i]) * values[i];
+  return sum;
+}
+
+/// Writes `from` with unit norm and a real, positive anchor. `to` may be `from`.
+template <class T>
+void write_canonical(const T* from, bool complex, Index pitch, T* to) {
+  const auto entry = [&](Index i) { return atoms::Entry{from[i], complex ? from[pitch + i] : 0}; };
+  const atoms::Entry turn = atoms::canonical_turn(pitch, entry);
+  for (Index i = 0; i < pitch; ++i) {
+    const atoms::Entry value = entry(i).times(turn);
+    to[i] = static_cast<T>(value.real);
+    if (complex) to[pitch + i] = static_cast<T>(value.imaginary);
+  }
+}
+
+template <class T>
+class CpuAtomOps final : public AtomOps<T> {
+ public:
+  explicit CpuAtomOps(const Machine<T>& machine) : machine_(machine) {}
+
+  void update_atoms(const Spectrum<T>& atoms, const SparseSpectrum<T>& codes, const Spectrum<T>& residual,
+                    bool exact) override {
+    const UserLists lists(codes, atoms.columns);
+    const Planes<T> dictionary(atoms);
+    const Planes<T> error(residual);
+    const Planes<T> tubes(codes.tubes);
+    // With the supports fixed, slices are independent. The complex ones take longer, and go first.
+    machine_.team.for_each(atoms.slices.count(), [&](Index task) {
+      const Index s = atoms.slices.count() - 1 - task;
+      const SliceState<T> state{atoms.slices.is_complex(s), error.pitch,       error.slice(0, s),
+                                error.column_size(),        tubes.slice(0, s), tubes.pitch};
+      const Array<T> next = machine_.backend.template array<T>(atoms.slices.planes(s) * error.pitch);
+      for (Index k = 0; k < atoms.columns; ++k) {
+        if (lists.of(k).count > 0)
+          update_slice(state, atoms.rows, lists.of(k), dictionary.slice(k, s), next, exact);
+      }
+    });
+  }
+
+  void add_sums(const SparseSpectrum<T>& codes, const Spectrum<T>& residual, const CodeSums& sums) override {
+    const UserLists lists(codes, sums.gram.columns);
+    const Planes<T> tubes(codes.tubes);
+    const Index depth = tubes.slices.depth();
+    const Array<double> together = machine_.backend.template array<double>(tubes.rows * depth);
+    machine_.team.for_runs(tubes.rows, depth, [&](Index first, Index last) {
+      for (Index p = 0; p < depth; ++p) {
+        for (Index entry = first; entry < last; ++entry)
+          together.data[entry * depth + p] = tubes.plane(0, p)[entry];
+      }
+    });
+    const Index work = (tubes.rows / sums.gram.columns + 1) * residual.rows * depth / 8;
+    machine_.team.for_runs(sums.gram.columns, work, [&](Index first, Index last) {
+      for (Index k = first; k < last; ++k) {
+        machine_.vectors.add_users(codes, together.data, Planes<T>(residual), lists.of(k),
+                                   Planes<double>(sums.gram.range(k, 1)),
+                                   Planes<double>(sums.cross.range(k, 1)));
+      }
+    });
+  }
+
+  void fit_atoms(const Spectrum<T>& atoms, const CodeSums& sums, Index sweeps, bool follow) override {
+    const Spectrum<double> changes =
+        zero_spectrum<double>(machine_.backend, atoms.rows, atoms.columns, atoms.slices);
+    machine_.team.for_each(atoms.slices.count(), [&](Index task) {
+      const SliceFit<T> fit(machine_.backend, atoms, sums, changes, atoms.slices.count() - 1 - task);
+      for (Index step = 0; step < sweeps * atoms.columns; ++step) fit.improve(step % atoms.columns);
+      for (Index k = 0; k < atoms.columns; ++k) fit.finish(k, follow);
+    });
+  }
+
+  std::vector<Index> redundant_atoms(const Spectrum<T>& gram, const Array<Index>& listed) override {
+    const Planes<T> products(gram);
+    std::vector<std::uint8_t> used(gram.rows);
+    for (Index entry = 0; entry < listed.size; ++entry) used[listed.data[entry]] = 1;
+    const auto alike = static_cast<T>(atoms::duplicate_likeness * static_cast<double>(gram.slices.count()));
+    std::vector<Index> redundant;
+    std::vector<T> likeness(gram.rows);
+    for (Index k = 0; k < gram.columns; ++k) {
+      std::fill_n(likeness.begin(), k, T{0});
+      for (Index s = 0; s < gram.slices.count(); ++s) {
+        const T* real = products.slice(k, s);
+        if (gram.slices.is_complex(s)) {
+          const T* imaginary = real + products.pitch;
+          for (Index i = 0; i < k; ++i)
+            likeness[i] += std::sqrt(real[i] * real[i] + imaginary[i] * imaginary[i]);
+        } else {
+          for (Index i = 0; i < k; ++i) likeness[i] += std::abs(real[i]);
+        }
+      }
+      bool needed = used[k] != 0;
+      for (Index i = 0; i < k && needed; ++i) needed = used[i] == 0 || likeness[i] <= alike;
+      if (!needed) redundant.push_back(k);
+    }
+    return redundant;
+  }
+
+  void add_swap_terms(const SparseSpectrum<T>& codes, Index atoms, const Array<double>& terms) override {
+    const Planes<T> tubes(codes.tubes);
+    const Array<T> energies = machine_.backend.template array<T>(tubes.pitch);
+    machine_.vectors.tube_energies(tubes.data, tubes.pitch, tubes.slices.depth(), energies.data);
+    machine_.team.for_each(tubes.slices.count(), [&](Index s) {
+      machine_.vectors.add_swap_terms(codes, energies.data, s, terms.data + s * swap_terms_before(atoms));
+    });
+  }
+
+  std::vector<SliceSwap> best_swaps(const Array<double>& terms, Index atoms) override {
+    std::vector<SliceSwap> swaps(terms.size / swap_terms_before(atoms) * atoms);
+    for (Index n = 0; n < std::ssize(swaps); ++n)
+      swaps[n] = SliceSwap::best(terms.data + n / atoms * swap_terms_before(atoms), n % atoms);
+    return swaps;
+  }
+
+  void swap_slices(const Spectrum<T>& atoms, Index slice, Index first, Index second) override {
+    const Planes<T> planes(atoms);
+    T* one = planes.slice(first, slice);
+    std::swap_ranges(one, one + atoms.slices.planes(slice) * planes.pitch, planes.slice(second, slice));
+  }
+
+  std::vector<Index> largest(const Array<T>& values, const std::uint8_t* skip, Index count) override {
+    std::vector<Index> order;
+    for (Index i = 0; i < values.size; ++i) {
+      if (values.data[i] > 0 && (skip == nullptr || skip[i] == 0)) order.push_back(i);
+    }
+    const auto end = order.begin() + std::min<Index>(count, std::ssize(order));
+    std::partial_sort(order.begin(), end, order.end(), [&](Index a, Index b) {
+      return values.data[a] != values.data[b] ? values.data[a] > values.data[b] : a < b;
+    });
+    return {order.begin(), end};
+  }
+
+  void set_atoms(const Spectrum<T>& source, const std::vector<Index>& columns, const Spectrum<T>& atoms,
+                 const std::vector<Index>& targets) override {
+    const Planes<T> from(source);
+    const Planes<T> to(atoms);
+    for (Index i = 0; i < std::ssize(columns); ++i) {
+      const double floor = atoms::negligible_slice<T> * energy(from.column(columns[i]), from.column_size());
+      for (Index s = 0; s < from.slices.count(); ++s) {
+        const T* slice = from.slice(columns[i], s);
+        if (energy(slice, from.slices.planes(s) * from.pitch) > floor) {
+          write_canonical(slice, from.slices.is_complex(s), from.pitch, to.slice(targets[i], s));
+        }
+      }
+    }
+  }
+
+ private:
+  void update_slice(const SliceState<T>& state, Index rows, const Users& users, T* atom, const Array<T>& next,
+                    bool exact) const {
+    if (exact) {
+      leading_direction(machine_.backend, state, rows, users, atom, next.data);
+    } else {
+      machine_.vectors.power_step(state, users, atom, next.data);
+    }
+    const double length = std::sqrt(energy(next.data, next.size));
+    if (length > 0) {
+      for (Index i = 0; i < next.size; ++i) next.data[i] = static_cast<T>(next.data[i] / length);
+    } else {
+      std::copy_n(atom, next.size, next.data);
+    }
+    machine_.vectors.reassign(state, users, atom, next.data);
+    std::copy_n(next.data, next.size, atom);
+  }
+
+  Machine<T> machine_;
+};
+
+}  // namespace
+
+template <class T>
+std::unique_ptr<AtomOps<T>> make_atom_ops(const Machine<T>& machine) {
+  return std::make_unique<CpuAtomOps<T>>(machine);
+}
+
+template std::unique_ptr<AtomOps<float>> make_atom_ops(const Machine<float>&);
+template std::unique_ptr<AtomOps<double>> make_atom_ops(const Machine<double>&);
+
+}  // namespace ktsvd::cpu

@@ -1,0 +1,223 @@
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <vector>
+
+#include "common/restore/paper/roughness.hpp"
+#include "cpu/core/cpu.hpp"
+
+namespace ktsvd::cpu {
+namespace {
+
+template <class T>
+bool is_missing(const CubeSource<T>& cube, Index i, Index j, Index k) {
+  return std::isnan(cube.values(i, j, k)) || (!cube.missing.empty() && cube.missing(i, j, k) != 0);
+}
+
+/// Reads one patch after another into a buffer of whole tubes.
+template <class T>
+class PatchReader {
+ public:
+  PatchReader(const CubeSource<T>& cube, const PatchGrid& grid, bool may_miss)
+      : cube_(cube),
+        grid_(grid),
+        may_miss_(may_miss),
+        depth_(grid.frames.size),
+        frames_(depth_),
+        values_(grid.pixels() * depth_),
+        missing_(grid.pixels()),
+        origin_(depth_),
+        sums_(depth_) {}
+
+  /// Returns the number of live pixels.
+  Index read(Index patch) {
+    const PatchCorner corner = grid_.corner(patch);
+    for (Index t = 0; t < depth_; ++t) frames_[t] = grid_.frames.mirrored(corner.frame + t);
+    Index live = 0;
+    for (Index r = 0, pixel = 0; r < grid_.rows.size; ++r) {
+      const Index i = grid_.rows.mirrored(corner.row + r);
+      for (Index c = 0; c < grid_.columns.size; ++c, ++pixel) {
+        const Index j = grid_.columns.mirrored(corner.column + c);
+        const T* tube = &cube_.values(i, j, 0);
+        const Index stride = cube_.values.strides()[2];
+        for (Index t = 0; t < depth_; ++t)
+          values_[pixel * depth_ + t] = cube_.gain * tube[frames_[t] * stride];
+        bool lost = false;
+        for (Index t = 0; t < depth_ && may_miss_ && !lost; ++t) lost = is_missing(cube_, i, j, frames_[t]);
+        missing_[pixel] = lost ? 1 : 0;
+        live += lost ? 0 : 1;
+      }
+    }
+    return live;
+  }
+
+  /// `live` is 0 for a patch that is to be all zero.
+  void write(Index live, const Patches<T>& out, Index n) {
+    std::fill(sums_.begin(), sums_.end(), T{0});
+    std::fill(origin_.begin(), origin_.end(), T{0});
+    // Summing differences from one live pixel makes the mean of a constant frame exact.
+    const Index first = std::ranges::find(missing_, 0) - missing_.begin();
+    if (live > 0) std::copy_n(&values_[first * depth_], depth_, origin_.begin());
+    for (Index pixel = 0; pixel < grid_.pixels() && live > 0; ++pixel) {
+      if (missing_[pixel] != 0) continue;
+      for (Index t = 0; t < depth_; ++t) sums_[t] += values_[pixel * depth_ + t] - origin_[t];
+    }
+    for (Index t = 0; t < depth_; ++t) {
+      out.means(0, n, t) = origin_[t] += sums_[t] / static_cast<T>(std::max<Index>(live, 1));
+    }
+    for (Index pixel = 0; pixel < grid_.pixels(); ++pixel) {
+      const bool kept = live > 0 && missing_[pixel] == 0;
+      for (Index t = 0; t < depth_; ++t)
+        out.centred(pixel, n, t) = kept ? values_[pixel * depth_ + t] - origin_[t] : 0;
+      if (may_miss_) out.missing(pixel, n, 0) = missing_[pixel];
+    }
+    out.weights(0, n, 0) = static_cast<T>(live) / static_cast<T>(grid_.pixels());
+  }
+
+ private:
+  const CubeSource<T>& cube_;
+  PatchGrid grid_;
+  bool may_miss_;
+  Index depth_;
+  std::vector<Index> frames_;
+  std::vector<T> values_;
+  std::vector<std::uint8_t> missing_;
+  std::vector<T> origin_;
+  std::vector<T> sums_;
+};
+
+template <class T>
+class CpuPatchOps final : public PatchOps<T> {
+ public:
+  explicit CpuPatchOps(const Machine<T>& machine) : team_(machine.team) {}
+
+  void extract(const CubeSource<T>& cube, const PatchRange& range, bool damaged_only,
+               const Patches<T>& out) override {
+    team_.for_runs(
+        out.centred.columns(), out.centred.rows() * out.centred.depth(), [&](Index first, Index last) {
+          PatchReader<T> reader(cube, range.grid, !out.missing.empty());
+          for (Index n = first; n < last; ++n) {
+            const Index live =
+                reader.read(range.chosen != nullptr ? range.chosen[range.first + n] : range.first + n);
+            reader.write(damaged_only && live == range.grid.pixels() ? 0 : live, out, n);
+          }
+        });
+  }
+
+  void accumulate(const Patches<T>& patches, const PatchRange& range, const TensorView<T>& sum,
+                  const TensorView<T>& cover) override {
+    const PatchGrid& grid = range.grid;
+    const Index across = grid.columns.count();
+    const Index sheet = across * grid.rows.count();
+    const Index end = range.first + patches.centred.columns();
+    // Each row of the cube gathers its own sums, so their order is fixed.
+    team_.for_each(sum.rows(), [&](Index i) {
+      for (Index layer = range.first / sheet; layer * sheet < end; ++layer) {
+        const Index first = std::max(range.first, layer * sheet + grid.rows.first_over(i) * across);
+        const Index last = std::min(end, layer * sheet + grid.rows.end_over(i) * across);
+        for (Index patch = first; patch < last; ++patch) {
+          add_row(patches, patch - range.first, grid, grid.corner(patch), i, sum, cover);
+        }
+      }
+    });
+  }
+
+  void average(const CubeSource<T>& cube, Keep keep, const TensorView<const T>& cover,
+               const TensorView<T>& sum) override {
+    for_samples(sum, [&](Index i, Index j, Index k) {
+      T& value = sum(i, j, k);
+      if ((keep != Keep::nothing && !is_missing(cube, i, j, k)) ||
+          (keep == Keep::live_or_uncovered && cover(i, j, k) == 0)) {
+        value = cube.values(i, j, k);
+      } else {
+        value = cover(i, j, k) > 0 ? value / cover(i, j, k) / cube.gain : std::numeric_limits<T>::quiet_NaN();
+      }
+    });
+  }
+
+  void blend(const TensorView<const T>& cube, T share, const TensorView<T>& estimate) override {
+    for_samples(cube, [&](Index i, Index j, Index k) {
+      estimate(i, j, k) = share * cube(i, j, k) + (1 - share) * estimate(i, j, k);
+    });
+  }
+
+  Moments difference(const TensorView<const T>& a, const TensorView<const T>& b, T gain) override {
+    return moments(a.shape(),
+                   [&](Index i, Index j, Index k) { return gain * a(i, j, k) - gain * b(i, j, k); });
+  }
+
+  Moments roughness(const TensorView<const T>& cube, T gain) override {
+    const Difference down{cube.rows()};
+    const Difference across{cube.columns()};
+    const Difference along{cube.depth()};
+    const Shape positions{down.positions(), across.positions(), along.positions()};
+    return moments(positions, [&](Index i, Index j, Index k) {
+      return filtered_sample(down, across, along,
+                             [&](Index r, Index c, Index t) { return gain * cube(i + r, j + c, k + t); });
+    });
+  }
+
+ private:
+  static void add_row(const Patches<T>& patches, Index n, const PatchGrid& grid, const PatchCorner& corner,
+                      Index i, const TensorView<T>& sum, const TensorView<T>& cover) {
+    const T weight = patches.weights(0, n, 0);
+    if (weight == 0) return;
+    const Index width = std::min(grid.columns.size, sum.columns());
+    const Index depth = std::min(grid.frames.size, sum.depth());
+    for (Index c = 0, pixel = (i - corner.row) * grid.columns.size; c < width; ++c, ++pixel) {
+      for (Index t = 0; t < depth; ++t) {
+        sum(i, corner.column + c, corner.frame + t) +=
+            weight * (patches.centred(pixel, n, t) + patches.means(0, n, t));
+        cover(i, corner.column + c, corner.frame + t) += weight;
+      }
+    }
+  }
+
+  template <class Body>
+  static void visit_rows(const Shape& shape, Index first, Index last, const Body& body) {
+    for (Index i = first; i < last; ++i) {
+      for (Index j = 0; j < shape[1]; ++j) {
+        for (Index k = 0; k < shape[2]; ++k) body(i, j, k);
+      }
+    }
+  }
+
+  template <class Body>
+  void for_samples(const TensorView<const T>& cube, const Body& body) {
+    team_.for_runs(cube.rows(), cube.columns() * cube.depth(),
+                   [&](Index first, Index last) { visit_rows(cube.shape(), first, last, body); });
+  }
+
+  template <class Value>
+  Moments moments(const Shape& shape, const Value& value) {
+    const std::vector<Moments> parts =
+        team_.map_runs(shape[0], shape[1] * shape[2], [&](Index first, Index last) {
+          Moments sums;
+          visit_rows(shape, first, last, [&](Index i, Index j, Index k) {
+            const double sample = value(i, j, k);
+            sums.second += sample * sample;
+            sums.fourth += sample * sample * sample * sample;
+          });
+          return sums;
+        });
+    const auto count = static_cast<double>(shape[0] * shape[1] * shape[2]);
+    Moments means;
+    for (const Moments& part : parts)
+      means = {means.second + part.second / count, means.fourth + part.fourth / count};
+    return means;
+  }
+
+  Team& team_;
+};
+
+}  // namespace
+
+template <class T>
+std::unique_ptr<PatchOps<T>> make_patch_ops(const Machine<T>& machine) {
+  return std::make_unique<CpuPatchOps<T>>(machine);
+}
+
+template std::unique_ptr<PatchOps<float>> make_patch_ops(const Machine<float>&);
+template std::unique_ptr<PatchOps<double>> make_patch_ops(const Machine<double>&);
+
+}  // namespace ktsvd::cpu

@@ -1,0 +1,225 @@
+#include "cuda/algebra/dense_solver.cuh"
+
+#include <algorithm>
+#include <string>
+#include <type_traits>
+
+namespace ktsvd::cuda {
+namespace {
+
+/// The routines that have no form for any type.
+template <class Scalar>
+struct Typed;
+
+template <>
+struct Typed<float> {
+  static constexpr auto q_size = cusolverDnSorgqr_bufferSize;
+  static constexpr auto form_q = cusolverDnSorgqr;
+  static constexpr auto cholesky = cusolverDnSpotrfBatched;
+  static constexpr auto substitute = cublasStrsmBatched;
+};
+
+template <>
+struct Typed<double> {
+  static constexpr auto q_size = cusolverDnDorgqr_bufferSize;
+  static constexpr auto form_q = cusolverDnDorgqr;
+  static constexpr auto cholesky = cusolverDnDpotrfBatched;
+  static constexpr auto substitute = cublasDtrsmBatched;
+};
+
+template <>
+struct Typed<cuComplex> {
+  static constexpr auto q_size = cusolverDnCungqr_bufferSize;
+  static constexpr auto form_q = cusolverDnCungqr;
+  static constexpr auto cholesky = cusolverDnCpotrfBatched;
+  static constexpr auto substitute = cublasCtrsmBatched;
+};
+
+template <>
+struct Typed<cuDoubleComplex> {
+  static constexpr auto q_size = cusolverDnZungqr_bufferSize;
+  static constexpr auto form_q = cusolverDnZungqr;
+  static constexpr auto cholesky = cusolverDnZpotrfBatched;
+  static constexpr auto substitute = cublasZtrsmBatched;
+};
+
+/// Calls body(one), with one of the vendor's type for a real or complex T.
+template <class T, class Body>
+void with_scalar(bool complex, const Body& body) {
+  using Complex = std::conditional_t<std::is_same_v<T, float>, cuComplex, cuDoubleComplex>;
+  complex ? body(Complex{1, 0}) : body(T{1});
+}
+
+template <class T>
+void list_slices(const Gpu& gpu, Stack<T> a, SliceRun run, T** list) {
+  for_each(gpu, run.count, [a, run, list] __device__(Index n) { list[n] = a.address(0, 0, run.first + n); });
+}
+
+void flag_failures(Gpu& gpu, const int* infos, Index count) {
+  unsigned* flags = gpu.fault_flags();
+  for_each(gpu, count, [infos, flags] __device__(Index n) {
+    if (infos[n] != 0) atomicOr(flags, infos[n] < 0 ? Fault::solver_refused : Fault::solver_unconverged);
+  });
+}
+
+}  // namespace
+
+template <class T>
+Solver<T>::Solver(Gpu& gpu, const char* what, Index infos)
+    : gpu_(gpu), what_(what), infos_(gpu.backend.array<int>(infos)) {}
+
+template <class T>
+void Solver<T>::svd(const Stack<T>& a, const Stack<T>& u, T* values, const Stack<T>& v_adjoint) {
+  checked_int(u.rows * u.columns);
+  const signed char left = u.columns == a.columns ? 'S' : 'A';
+  const cudaDataType real = data_type<T>(false);
+  for (Index s = 0; s < a.slices.count(); ++s) {
+    const cudaDataType type = data_type<T>(a.slices.is_complex(s));
+    const auto call = [&](auto routine, auto... rest) {
+      gpu_.call(what_, [&] {
+        return routine(gpu_.solver(), gpu_.solver_parameters(), left, 'S', a.rows, a.columns, type,
+                       a.address(0, 0, s), a.rows, real, values + s * a.columns, type, u.address(0, 0, s),
+                       u.rows, type, v_adjoint.address(0, 0, s), v_adjoint.rows, type, rest...);
+      });
+    };
+    Work room{};
+    call(cusolverDnXgesvd_bufferSize, &room.device_bytes, &room.host_bytes);
+    room = work(room.device_bytes, room.host_bytes);
+    call(cusolverDnXgesvd, room.device.get(), room.device_bytes, room.host, room.host_bytes, next_infos(1));
+  }
+}
+
+template <class T>
+void Solver<T>::reflect(const Stack<T>& a, const Stack<T>& tau) {
+  checked_int(a.rows * a.columns);
+  for (Index s = 0; s < a.slices.count(); ++s) {
+    const cudaDataType type = data_type<T>(a.slices.is_complex(s));
+    const auto call = [&](auto routine, auto... rest) {
+      gpu_.call(what_, [&] {
+        return routine(gpu_.solver(), gpu_.solver_parameters(), a.rows, a.columns, type, a.address(0, 0, s),
+                       a.rows, type, tau.address(0, 0, s), type, rest...);
+      });
+    };
+    Work room{};
+    call(cusolverDnXgeqrf_bufferSize, &room.device_bytes, &room.host_bytes);
+    room = work(room.device_bytes, room.host_bytes);
+    call(cusolverDnXgeqrf, room.device.get(), room.device_bytes, room.host, room.host_bytes, next_infos(1));
+  }
+}
+
+template <class T>
+void Solver<T>::form_q(const Stack<T>& q, const Stack<T>& tau) {
+  const int rows = checked_int(q.rows);
+  const int columns = checked_int(q.columns);
+  for (Index s = 0; s < q.slices.count(); ++s) {
+    with_scalar<T>(q.slices.is_complex(s), [&](auto one) {
+      using Scalar = decltype(one);
+      auto* matrix = reinterpret_cast<Scalar*>(q.address(0, 0, s));
+      const auto* factors = reinterpret_cast<const Scalar*>(tau.address(0, 0, s));
+      const ContextScope scope(gpu_.context);
+      int length = 0;
+      check(Typed<Scalar>::q_size(gpu_.solver(), rows, columns, columns, matrix, rows, factors, &length),
+            what_);
+      const Array<Scalar> room = gpu_.backend.template array<Scalar>(length);
+      check(Typed<Scalar>::form_q(gpu_.solver(), rows, columns, columns, matrix, rows, factors, room.data,
+                                  length, next_infos(1)),
+            what_);
+    });
+  }
+}
+
+template <class T>
+void Solver<T>::eigenvectors(T* slices, Index size, const SliceRun& run, T* values) {
+  checked_int(size * size * run.count);
+  const cudaDataType type = data_type<T>(run.complex);
+  const auto call = [&](auto routine, auto... rest) {
+    // The upper triangle, since the lower has been reported to fail at random for complex floats.
+    gpu_.call(what_, [&] {
+      return routine(gpu_.solver(), gpu_.solver_parameters(), CUSOLVER_EIG_MODE_VECTOR,
+                     CUBLAS_FILL_MODE_UPPER, size, type, slices, size, data_type<T>(false), values, type,
+                     rest..., run.count);
+    });
+  };
+  Work room{};
+  call(cusolverDnXsyevBatched_bufferSize, &room.device_bytes, &room.host_bytes);
+  room = work(room.device_bytes, room.host_bytes);
+  // Before version 11.7.3, which came after CUDA 12.8, this routine takes its workspace to be zero.
+  gpu_.fill_with_zeros(room.device.get(), room.device_bytes);
+  call(cusolverDnXsyevBatched, room.device.get(), room.device_bytes, room.host, room.host_bytes,
+       next_infos(run.count));
+}
+
+template <class T>
+void Solver<T>::cholesky(const Stack<T>& a) {
+  const int size = checked_int(a.rows);
+  for (const SliceRun& run : slice_runs(a.slices)) {
+    const Array<T*> list = pointers(a, run);
+    with_scalar<T>(run.complex, [&](auto one) {
+      using Scalar = decltype(one);
+      const ContextScope scope(gpu_.context);
+      check(Typed<Scalar>::cholesky(gpu_.solver(), CUBLAS_FILL_MODE_UPPER, size,
+                                    reinterpret_cast<Scalar**>(list.data), size, next_infos(run.count),
+                                    checked_int(run.count)),
+            what_);
+    });
+  }
+}
+
+template <class T>
+void Solver<T>::solve(const Stack<T>& r, const Stack<T>& b) {
+  const int size = checked_int(r.rows);
+  for (const SliceRun& run : slice_runs(r.slices)) {
+    const Array<T*> left = pointers(r, run);
+    const Array<T*> right = pointers(b, run);
+    // potrsBatched takes one column alone, so the two triangles are solved here.
+    for (const cublasOperation_t side : {run.complex ? CUBLAS_OP_C : CUBLAS_OP_T, CUBLAS_OP_N}) {
+      with_scalar<T>(run.complex, [&](auto one) {
+        using Scalar = decltype(one);
+        const ContextScope scope(gpu_.context);
+        check(Typed<Scalar>::substitute(gpu_.blas(), CUBLAS_SIDE_LEFT, CUBLAS_FILL_MODE_UPPER, side,
+                                        CUBLAS_DIAG_NON_UNIT, size, checked_int(b.columns), &one,
+                                        reinterpret_cast<Scalar**>(left.data), size,
+                                        reinterpret_cast<Scalar**>(right.data), size, checked_int(run.count)),
+              what_);
+      });
+    }
+  }
+}
+
+template <class T>
+bool Solver<T>::finish() {
+  const std::vector<int> infos = gpu_.backend.download(Array<int>{infos_.owner, infos_.data, used_});
+  for (const int info : infos) {
+    if (info < 0)
+      throw DeviceError(std::string("cuSOLVER refused argument ") + std::to_string(-info) + " in " + what_);
+  }
+  return std::all_of(infos.begin(), infos.end(), [](int info) { return info == 0; });
+}
+
+template <class T>
+void Solver<T>::require() {
+  flag_failures(gpu_, infos_.data, used_);
+}
+
+template <class T>
+Solver<T>::Work Solver<T>::work(std::size_t device_bytes, std::size_t host_bytes) {
+  return {gpu_.allocate(device_bytes), device_bytes, gpu_.solver_host_workspace(host_bytes), host_bytes};
+}
+
+template <class T>
+int* Solver<T>::next_infos(Index count) {
+  used_ += count;
+  return infos_.data + used_ - count;
+}
+
+template <class T>
+Array<T*> Solver<T>::pointers(const Stack<T>& a, const SliceRun& run) {
+  Array<T*> list = gpu_.backend.array<T*>(run.count);
+  list_slices(gpu_, a, run, list.data);
+  return list;
+}
+
+template class Solver<float>;
+template class Solver<double>;
+
+}  // namespace ktsvd::cuda

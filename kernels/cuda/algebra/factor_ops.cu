@@ -1,0 +1,83 @@
+#include <algorithm>
+#include <utility>
+
+#include "cuda/algebra/dense_solver.cuh"
+
+namespace ktsvd::cuda {
+namespace {
+
+template <class T>
+class CudaFactorOps final : public FactorOps<T> {
+ public:
+  explicit CudaFactorOps(Gpu& gpu) : gpu_(gpu) {}
+
+  /// By gesvd, whose factors are orthonormal at any rank. It takes no wide matrix, so one goes in as its
+  /// adjoint.
+  SliceSvd<T> svd(const Spectrum<T>& a, bool full) override {
+    SpectrumOps<T>& spectra = *gpu_.backend.operations<T>().spectra;
+    const bool wide = a.rows < a.columns;
+    const Spectrum<T> tall = wide ? spectra.adjoint(a) : duplicate(a);
+    const Spectrum<T> v_adjoint = spectra.spectrum(tall.columns, tall.columns, a.slices);
+    SliceSvd<T> out{spectra.spectrum(tall.rows, full ? tall.rows : tall.columns, a.slices),
+                    gpu_.backend.array<T>(tall.columns * a.slices.count()),
+                    {}};
+    Solver<T> solver(gpu_, "the SVD", a.slices.count());
+    solver.svd(on_device(tall), on_device(out.u), out.values.data, on_device(v_adjoint));
+    out.v = spectra.adjoint(v_adjoint);
+    solver.require();
+    if (wide) std::swap(out.u, out.v);
+    return out;
+  }
+
+  SliceQr<T> qr(const Spectrum<T>& a) override {
+    const Index rank = std::min(a.rows, a.columns);
+    const Spectrum<T> work = duplicate(a);
+    const Spectrum<T> tau = new_spectrum<T>(gpu_.backend, rank, 1, a.slices);
+    SliceQr<T> out{work.range(0, rank), new_spectrum<T>(gpu_.backend, rank, a.columns, a.slices)};
+    Solver<T> solver(gpu_, "the QR factorisation", 2 * a.slices.count());
+    const Stack<T> from = on_device(work);
+    const Stack<T> r = on_device(out.r);
+    solver.reflect(from, on_device(tau));
+    for_tubes(gpu_, r, [from, r] __device__(Index i, Index j) {
+      i <= j ? r.copy_tube(j * r.rows + i, from, j * from.rows + i) : clear_tube(r, i, j);
+    });
+    solver.form_q(on_device(out.q), on_device(tau));
+    solver.require();
+    return out;
+  }
+
+  std::optional<Spectrum<T>> invert_positive(const Spectrum<T>& a) override {
+    const Spectrum<T> factor = duplicate(a);
+    Solver<T> solver(gpu_, "the Cholesky factorisation", a.slices.count());
+    solver.cholesky(on_device(factor));
+    if (!solver.finish()) return std::nullopt;
+    Spectrum<T> inverse = new_spectrum<T>(gpu_.backend, a.rows, a.rows, a.slices);
+    const Stack<T> out = on_device(inverse);
+    for_tubes(gpu_, out, [out] __device__(Index i, Index j) {
+      for_slices(out.slices, [&](auto s) { out.entries(s, j)[i] = {i == j ? T{1} : T{0}}; });
+    });
+    solver.solve(on_device(factor), out);
+    return inverse;
+  }
+
+ private:
+  Spectrum<T> duplicate(const Spectrum<T>& a) {
+    Spectrum<T> result = new_spectrum<T>(gpu_.backend, a.rows, a.columns, a.slices);
+    copy_entries(gpu_, on_device(a), on_device(result));
+    return result;
+  }
+
+  Gpu& gpu_;
+};
+
+}  // namespace
+
+template <class T>
+std::unique_ptr<FactorOps<T>> make_factor_ops(Gpu& gpu) {
+  return std::make_unique<CudaFactorOps<T>>(gpu);
+}
+
+template std::unique_ptr<FactorOps<float>> make_factor_ops(Gpu&);
+template std::unique_ptr<FactorOps<double>> make_factor_ops(Gpu&);
+
+}  // namespace ktsvd::cuda

@@ -1,0 +1,61 @@
+// The operations that kernels/common writes once for every device.
+
+#include "common/restore/damage/defect_ops.hpp"
+#include "common/restore/noise/band_ops.hpp"
+#include "cuda/core/operations.cuh"
+
+namespace ktsvd::cuda {
+
+/// A block counts in shared memory, and then adds its counts to the whole. Sums of whole numbers have no
+/// order.
+template <class Body>
+__global__ void __launch_bounds__(flat_threads, 1)
+    bins_kernel(Index count, int bins, const __grid_constant__ Body body, unsigned long long* sums) {
+  extern __shared__ unsigned block_counts[];
+  for (int bin = static_cast<int>(threadIdx.x); bin < bins; bin += flat_threads) block_counts[bin] = 0;
+  __syncthreads();
+  const Index step = Index{gridDim.x} * flat_threads;
+#pragma unroll 1
+  for (Index n = Index{blockIdx.x} * flat_threads + threadIdx.x; n < count; n += step) {
+    if (const int bin = body(n); bin >= 0) atomicAdd(&block_counts[bin], 1U);
+  }
+  __syncthreads();
+  for (int bin = static_cast<int>(threadIdx.x); bin < bins; bin += flat_threads) {
+    if (block_counts[bin] > 0) atomicAdd(&sums[bin], static_cast<unsigned long long>(block_counts[bin]));
+  }
+}
+
+/// The launcher of common/core/launcher.hpp.
+struct Launcher {
+  template <class Body>
+  void for_each(Index count, Index /*work*/, const Body& body) const {
+    cuda::for_each(gpu, count, body);
+  }
+
+  template <class Body>
+  [[nodiscard]] Array<Index> count_bins(Index count, int bins, const Body& body) const {
+    // More work for a thread spreads the cost of its block's counts.
+    constexpr Index thread_work = 32;
+    Array<Index> sums = backend.zeros<Index>(bins);
+    launch(gpu, {divide_up(count, flat_threads * thread_work), flat_threads, bins * Index{sizeof(unsigned)}},
+           bins_kernel<Body>, count, bins, body, reinterpret_cast<unsigned long long*>(sums.data));
+    return sums;
+  }
+
+  Backend& backend;
+  const Gpu& gpu;
+};
+
+std::unique_ptr<DefectOps> make_defect_ops(Gpu& gpu) {
+  return std::make_unique<SharedDefectOps<Launcher>>(Launcher{gpu.backend, gpu});
+}
+
+template <class T>
+std::unique_ptr<BandOps<T>> make_band_ops(Gpu& gpu) {
+  return std::make_unique<SharedBandOps<T, Launcher>>(Launcher{gpu.backend, gpu});
+}
+
+template std::unique_ptr<BandOps<float>> make_band_ops(Gpu&);
+template std::unique_ptr<BandOps<double>> make_band_ops(Gpu&);
+
+}  // namespace ktsvd::cuda

@@ -1,0 +1,194 @@
+#include <algorithm>
+
+#include "common/restore/damage/features.hpp"
+#include "cuda/core/operations.cuh"
+#include "cuda/restore/noise/wiener.cuh"
+
+namespace ktsvd::cuda {
+namespace {
+
+/// Threads that the band products are spread over: more fill a large device, and each leaves a partial sum.
+constexpr Index product_threads = 1 << 16;
+
+/// The workspace over the most that the windows of a batch of groups may take.
+constexpr Index windows_share = 4;
+
+template <class T>
+struct ScaledCube : Strided<const T> {
+  T gain;
+
+  KTSVD_PORTABLE T operator()(Index i, Index j, Index k) const {
+    return gain * Strided<const T>::operator()(i, j, k);
+  }
+};
+
+struct Flags {
+  Mask mask;
+
+  KTSVD_PORTABLE bool operator()(Index i, Index j) const { return mask.marks(i, j, 0); }
+};
+
+template <class T>
+class CudaNoiseOps final : public NoiseOps<T> {
+ public:
+  explicit CudaNoiseOps(Gpu& gpu) : gpu_(gpu) {}
+
+  void rate_pixels(const TensorView<const T>& cube, const TensorView<const T>& filled,
+                   const MaskView& flagged, T gain, std::uint8_t* out) override {
+    const ratings::Judge<T, ScaledCube<T>, Flags> judge{
+        {on_device(cube), gain}, {on_device(filled), gain}, {on_device(flagged)}, flagged.empty()};
+    const Index columns = cube.columns();
+    const auto measures = gpu_.backend.array<ratings::Measures<T>>(cube.rows() * columns);
+    ratings::Measures<T>* all = measures.data;
+    const Place pixels{cube.rows(), columns, 1};
+    for_places(gpu_, pixels, [judge, columns, all] __device__(Place at) {
+      all[at.i * columns + at.j] = judge.measure(at.i, at.j);
+    });
+    for_places(gpu_, pixels, [judge, columns, all, out] __device__(Place at) {
+      judge.rate(all, at.i, at.j, out + (at.i * columns + at.j) * ratings::fields);
+    });
+  }
+
+  /// A thread sums one product over one part: some rows, or a piece of one row.
+  Array<double> band_products(const TensorView<const T>& values, T gain) override {
+    const Strided<const T> cube = on_device(values);
+    const Index size = cube.depth + 1;
+    const Index wanted =
+        std::min(divide_up(product_threads, size * size), divide_up(cube.rows * cube.columns, warp_size));
+    const Index down = std::min(wanted, cube.rows);
+    const Index across = wanted / down;
+    const Index parts = down * across;
+    const Array<double> partial = gpu_.backend.array<double>(size * size * parts);
+    double* sums = partial.data;
+    const double scale = gain;
+    for_places(gpu_, {parts, size, size}, [cube, down, across, scale, sums] __device__(Place at) {
+      // The last entry of a tube is its first sample times 0, plus 1.
+      const auto band = [&](Index k) { return &cube(0, 0, k < cube.depth ? k : 0); };
+      const auto factor = [&](Index k) { return k < cube.depth ? scale : 0; };
+      const auto shift = [&](Index k) { return k < cube.depth ? -scale * *band(k) : 1; };
+      const Pair<double> factors{factor(at.j), factor(at.k)};
+      const Pair<double> shifts{shift(at.j), shift(at.k)};
+      const Index apart = band(at.k) - band(at.j);
+      double sum = 0;
+#pragma unroll 1
+      for (Index i = at.i / across; i < cube.rows; i += down) {
+        const T* row = band(at.j) + i * cube.row_stride;
+#pragma unroll 2
+        for (Index j = at.i % across; j < cube.columns; j += across) {
+          const T* sample = row + j * cube.column_stride;
+          sum += (factors.real * sample[0] + shifts.real) *
+                 (factors.imaginary * sample[apart] + shifts.imaginary);
+        }
+      }
+      sums[(at.j * (cube.depth + 1) + at.k) * down * across + at.i] = sum;
+    });
+    Array<double> result = gpu_.backend.array<double>(size * size);
+    double* out = result.data;
+    for_warps(gpu_, result.size, [parts, sums, out] __device__(Index n) {
+      double sum = 0;
+      for (Index part = lane(); part < parts; part += warp_size) sum += sums[n * parts + part];
+      sum = warp_sum(sum);
+      if (lane() == 0) out[n] = sum;
+    });
+    return result;
+  }
+
+  void mix_bands(const TensorView<const T>& values, const BandMix<T>& mix,
+                 const TensorView<T>& mixed) override {
+    const ScaledCube<T> cube{on_device(values), mix.in_gain};
+    const Strided<T> out = on_device(mixed);
+    const T* matrix = mix.matrix.data;
+    const T* origin = mix.origin.data;
+    const T* shift = mix.shift.data;
+    const T factor = 1 / mix.out_gain;
+    for_places(gpu_, out.extents(), [cube, out, matrix, origin, shift, factor] __device__(Place at) {
+      T sum = 0;
+      for (Index k = 0; k < cube.depth; ++k)
+        sum += matrix[at.k * cube.depth + k] * (cube(at.i, at.j, k) - origin[k]);
+      out[at] = (sum + shift[at.k]) * factor;
+    });
+  }
+
+  void restore_bursts(const TensorView<const T>& noisy, const TensorView<const T>& estimate,
+                      const TensorView<T>& result) override {
+    const Strided<const T> seen = on_device(noisy);
+    const Strided<const T> fit = on_device(estimate);
+    const Strided<T> out = on_device(result);
+    for_places(gpu_, out.extents(), [seen, fit, out] __device__(Place at) {
+      constexpr Index reach = wiener::burst_reach;
+      T energy = 0;
+      for (auto i = greater<Index>(at.i - reach, 0); i < lesser(at.i + reach + 1, out.rows); ++i) {
+        for (auto j = greater<Index>(at.j - reach, 0); j < lesser(at.j + reach + 1, out.columns); ++j) {
+          const T residual = seen(i, j, at.k) - fit(i, j, at.k);
+          energy += residual * residual;
+        }
+      }
+      out[at] = fit[at] + wiener::burst_gain(energy) * (seen[at] - fit[at]);
+    });
+  }
+
+  Array<Index> match(const TensorView<const T>& frames, const PatchGrid& grid) override {
+    Array<Index> groups = gpu_.backend.array<Index>(grid.count() * wiener::members(grid));
+    checked_int(frames.columns() * frames.depth());
+    launch(gpu_, {divide_up(grid.count(), flat_warps), flat_threads}, match_kernel<T>,
+           MatchJob<T>{frames.data(), static_cast<int>(std::min(frames.rows(), wiener::matched_frames)),
+                       Axes(grid), static_cast<int>(wiener::members(grid)), groups.data});
+    return groups;
+  }
+
+  void filter_groups(const Grouping<T>& given, const TensorView<T>& sums, T* cover) override {
+    const PatchGrid& grid = given.grid;
+    const Index frames = sums.rows();
+    checked_int(sums.columns() * sums.depth());
+    const Index group_size = (frames + 1) * window_size;
+    const Index batch = std::clamp<Index>(
+        gpu_.workspace / windows_share / (group_size * static_cast<Index>(sizeof(T))), 1, grid.count());
+    const Array<T> windows = gpu_.backend.array<T>(batch * group_size);
+    const Strided<T> sum = on_device(sums);
+    for (Index first = 0; first < grid.count(); first += batch) {
+      const Index count = std::min(batch, grid.count() - first);
+      GroupJob<T> job{given.noisy.data(),
+                      given.pilot.data(),
+                      static_cast<int>(frames),
+                      Axes(grid),
+                      static_cast<int>(wiener::members(grid)),
+                      given.groups.data,
+                      given.centre,
+                      first,
+                      Box({1, count, frames + 1}),
+                      windows.data,
+                      {}};
+      Carver carver;
+      static_cast<void>(GroupFilter<T, is_tuned<T>>(job, carver));
+      const ScratchGrid blocks(gpu_, job.windows.size(), carver.bytes());
+      job.scratch = blocks.scratch();
+      launch(gpu_, blocks.geometry(), wiener_kernel<T, is_tuned<T>>, job);
+
+      const Index top = std::max<Index>(grid.corner(first).row - window_lead, 0);
+      const Index bottom =
+          std::min(grid.corner(first + count - 1).row - window_lead + wiener::extent, sum.columns);
+      for_places(gpu_, {frames + 1, bottom - top, sum.depth},
+                 [job, count, top, sum, cover] __device__(Place at) {
+                   const Index row = top + at.j;
+                   T& value = at.i < job.frames ? sum(at.i, row, at.k) : cover[row * sum.depth + at.k];
+                   value = gather_windows(job, count, static_cast<int>(at.i), static_cast<int>(row),
+                                          static_cast<int>(at.k), value);
+                 });
+    }
+  }
+
+ private:
+  Gpu& gpu_;
+};
+
+}  // namespace
+
+template <class T>
+std::unique_ptr<NoiseOps<T>> make_noise_ops(Gpu& gpu) {
+  return std::make_unique<CudaNoiseOps<T>>(gpu);
+}
+
+template std::unique_ptr<NoiseOps<float>> make_noise_ops(Gpu&);
+template std::unique_ptr<NoiseOps<double>> make_noise_ops(Gpu&);
+
+}  // namespace ktsvd::cuda

@@ -1,0 +1,232 @@
+// The filter of common/restore/noise/wiener.hpp. A warp takes one frame of one group, and adds its filtered
+// patches up in a window around the reference. Each pixel then gathers from the windows over it, in the
+// references' order.
+#pragma once
+
+#include "common/restore/fill/posterior.hpp"
+#include "cuda/algebra/warp_system.cuh"
+#include "cuda/restore/noise/matching.cuh"
+
+namespace ktsvd::cuda {
+
+/// With this pitch, the pixels of one patch lie in different banks.
+inline constexpr int window_pitch = wiener::extent + 1;
+inline constexpr int window_size = round_up(wiener::extent * window_pitch, 4 * warp_size);
+
+/// The references from `first` on. Each has a window for each frame, and one more that counts its patches.
+template <class T>
+struct GroupJob {
+  const T* noisy;
+  const T* pilot;
+  int frames;
+  Axes grid;
+  int members;
+  const Index* groups;
+  wiener::Centre centre;
+  Index first;
+  Box windows;  ///< 1 x references x (frames + 1)
+  T* out;
+  Scratch scratch;
+};
+
+/// The sides of the system are the patches: a row for each pixel, and a column for each member.
+template <class T, bool InRegisters>
+class GroupFilter {
+ public:
+  KTSVD_PORTABLE GroupFilter(const GroupJob<T>& job, Carver& carver)
+      : job_(job),
+        pixels_(job.grid.rows.size * job.grid.columns.size),
+        vectors_(carver.take<T>(greater(int{most_members} * vector_pitch, int{window_size}))),
+        staged_(carver.take<T>(tile_columns * most_pixels)),
+        offsets_(carver.take<int>(most_pixels)),
+        corners_(carver.take<int>(most_members)),
+        places_(carver.take<int>(most_members)),
+        tiles_(carver.take<T>(InRegisters ? 0 : Memory::room_for(most_pixels))) {}
+
+  __device__ __forceinline__ void run(Index window) {
+    if constexpr (InRegisters) {
+      WarpSystem<T, RegisterTiles<T, most_pixels / tile_rows, member_tiles>> system(pixels_);
+      run(system, window);
+    } else {
+      WarpSystem<T, Memory> system(pixels_, {tiles_, most_pixels});
+      run(system, window);
+    }
+  }
+
+ private:
+  static constexpr int most_pixels = wiener::most_pixels;
+  static constexpr int most_members = wiener::most_members;
+  static constexpr int member_tiles = most_members / tile_columns;
+  static constexpr int vector_pitch = round_up(most_pixels, tile_columns);
+  static_assert(most_pixels % tile_rows == 0 && most_members % tile_columns == 0);
+  using Memory = MemoryTiles<T, member_tiles>;
+
+  template <class System>
+  __device__ __forceinline__ void run(System& system, Index window) {
+    const Place at = job_.windows.place(window);
+    locate(job_.first + at.j);
+    if (at.k < job_.frames) {
+      filter(system, at.k * job_.grid.rows.length * job_.grid.columns.length);
+    } else {
+      for_patches(system, [&](T& value, int /*r*/, int /*c*/) { value = 1; });
+    }
+    add_up(system, job_.out + window * window_size);
+  }
+
+  template <class System, class Body>
+  __device__ __forceinline__ static void for_patches(System& system, const Body& body) {
+    system.for_rows([&](int r) { system.for_sides([&](int c) { body(system.side(r, c), r, c); }); });
+  }
+
+  /// The offset of a patch's pixel in an image with this pitch.
+  [[nodiscard]] __device__ int offset_of(int pixel, int pitch) const {
+    const int down = job_.grid.width.quotient(pixel);
+    return pixel + down * (pitch - job_.grid.columns.size);
+  }
+
+  /// Lists where pixels and members lie. Those that a small frame lacks repeat the last.
+  __device__ void locate(Index reference) const {
+    __syncwarp();
+    const Axes::Corner own = job_.grid.corner(reference);
+    const int width = job_.grid.columns.length;
+#pragma unroll 1
+    for (int n = lane(); n < most_members; n += warp_size) {
+      const auto corner = static_cast<int>(job_.groups[reference * job_.members + min(n, job_.members - 1)]);
+      corners_[n] = corner;
+      places_[n] =
+          (corner / width - own.row + window_lead) * window_pitch + corner % width - own.column + window_lead;
+      if (n < most_pixels) offsets_[n] = offset_of(min(n, pixels_ - 1), width);
+    }
+    __syncwarp();
+  }
+
+  template <class System>
+  [[nodiscard]] __device__ __forceinline__ T sample(const T* frame, int r, int c) const {
+    return (frame + corners_[System::column(c)])[offsets_[System::row(r)]];
+  }
+
+  /// The sides become the frame's patches less their centre, and zero where there is no pixel or member.
+  template <class System>
+  __device__ __forceinline__ void load_centred(System& system, const T* frame) const {
+    const auto present = [&](int c) { return System::column(c) < job_.members ? T{1} : T{0}; };
+    const auto row_sum = [&](int r) {
+      T sum = 0;
+      system.for_sides([&](int c) { sum = plus_product(sum, system.side(r, c), present(c)); });
+      return sum;
+    };
+    const T fraction = 1 / static_cast<T>(job_.members);
+    for_patches(system, [&](T& value, int r, int c) { value = sample<System>(frame, r, c); });
+    T level = 0;
+    if (job_.centre == wiener::Centre::level) {
+      system.for_rows([&](int r) { level += System::row(r) < pixels_ ? row_sum(r) : 0; });
+      level = warp_sum(level) / static_cast<T>(pixels_);
+    }
+    system.for_rows([&](int r) {
+      const T sum = job_.centre == wiener::Centre::level ? level : warp_sum<1, tile_columns / 2>(row_sum(r));
+      const T centre = sum * fraction;
+      system.for_sides([&](int c) { system.side(r, c) -= centre; });
+    });
+    if (pixels_ == most_pixels && job_.members == most_members) return;
+    for_patches(system, [&](T& value, int r, int c) { value *= System::row(r) < pixels_ ? present(c) : 0; });
+  }
+
+  /// The sides become the filtered patches of the frame at this offset.
+  template <class System>
+  __device__ __forceinline__ void filter(System& system, Index frame) const {
+    load_centred(system, job_.pilot + frame);
+    T trace = 0;
+    for_patches(system, [&](T value, int r, int c) {
+      vectors_[System::column(c) * vector_pitch + system.position(System::row(r))] = value;
+      trace = plus_energy(trace, value);
+    });
+    system.for_sides([&](int c) {
+      vectors_[System::column(c) * vector_pitch + system.position(most_pixels + System::row_in_tile())] = 0;
+    });
+    trace = warp_sum(trace);
+    __syncwarp();
+    load_centred(system, job_.noisy + frame);
+
+    // The system is the members' number times C + I. Without C, the filter takes away all but the centre.
+    const auto count = static_cast<T>(job_.members);
+    const bool plain = trace < count * static_cast<T>(wiener::negligible_trace);
+    if (!plain) {
+      system.for_entries([&](int r, int c) { system.entry(r, c) = 0; });
+      system.add_products(vectors_, job_.members, vector_pitch);
+      const T ridge = posterior::ridge(count, trace);
+      system.add_to_diagonal(ridge);
+      system.solve(ridge);
+    }
+    const T factor = plain ? -1 : -count;
+    for_patches(system, [&](T& value, int r, int c) {
+      value = plus_product(sample<System>(job_.noisy + frame, r, c), value, factor);
+    });
+  }
+
+  /// Members overlap, so they are added in turn, with a lane for each pixel.
+  template <class System>
+  __device__ __forceinline__ void add_up(System& system, T* out) const {
+    auto* const fours = reinterpret_cast<Four<T>*>(vectors_);
+    __syncwarp();
+#pragma unroll
+    for (int n = 0; n < window_size / 4; n += warp_size) fours[n + lane()] = {};
+    T* const first = vectors_ + offset_of(lane(), window_pitch);
+    T* const second = vectors_ + offset_of(lane() + warp_size, window_pitch);
+    system.for_sides([&](int c) {
+      system.for_rows([&](int r) {
+        staged_[System::column_in_tile() * most_pixels + System::row(r)] = system.side(r, c);
+      });
+      __syncwarp();
+#pragma unroll
+      for (int n = 0; n < tile_columns; ++n) {
+        if (c * tile_columns + n >= job_.members) break;
+        const int place = places_[c * tile_columns + n];
+        const T* const patch = staged_ + n * most_pixels + lane();
+        if (lane() < pixels_) first[place] += patch[0];
+        if (lane() + warp_size < pixels_) second[place] += patch[warp_size];
+        __syncwarp();
+      }
+    });
+#pragma unroll
+    for (int n = 0; n < window_size / 4; n += warp_size)
+      reinterpret_cast<Four<T>*>(out)[n + lane()] = fours[n + lane()];
+  }
+
+  const GroupJob<T>& job_;
+  int pixels_;
+  T* vectors_;    ///< the pilot's patches, and later the window
+  T* staged_;     ///< the filtered patches of eight members
+  int* offsets_;  ///< of each pixel from its patch's corner, in a frame
+  int* corners_;  ///< of each member, in a frame
+  int* places_;   ///< the same in the window
+  T* tiles_;
+};
+
+template <class T, bool InRegisters>
+__global__ void __launch_bounds__(warp_size, 1) wiener_kernel(const __grid_constant__ GroupJob<T> job) {
+  Carver carver = job.scratch.template near<InRegisters>();
+  GroupFilter<T, InRegisters> filter(job, carver);
+#pragma unroll 1
+  for (Index window = blockIdx.x; window < job.windows.size(); window += gridDim.x) filter.run(window);
+}
+
+/// Adds to `sum` what the job's windows of one frame hold for the pixel in this row and column.
+template <class T>
+__device__ T gather_windows(const GroupJob<T>& job, Index references, int frame, int row, int column, T sum) {
+  constexpr int trail = wiener::extent - 1 - window_lead;
+  const Axis& rows = job.grid.rows;
+  const Axis& columns = job.grid.columns;
+  const Index step = Index{job.frames + 1} * window_size;
+#pragma unroll 1
+  for (int line = rows.first_from(row - trail); line < rows.end_to(row + window_lead); ++line) {
+    const Index base = Index{line} * columns.count - job.first;
+    const auto first = static_cast<int>(max(Index{columns.first_from(column - trail)}, -base));
+    const auto end = static_cast<int>(min(Index{columns.end_to(column + window_lead)}, references - base));
+    const T* values = job.out + (base + first) * step + frame * window_size +
+                      (row - rows.start(line) + window_lead) * window_pitch + column + window_lead;
+#pragma unroll 4
+    for (int across = first; across < end; ++across, values += step) sum += values[-columns.start(across)];
+  }
+  return sum;
+}
+
+}  // namespace ktsvd::cuda

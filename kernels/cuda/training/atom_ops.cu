@@ -1,0 +1,165 @@
+#include <cmath>
+
+#include "common/coding/atoms.hpp"
+#include "cuda/training/atom_fit.cuh"
+#include "cuda/training/atom_update.cuh"
+#include "cuda/training/code_sums.cuh"
+
+namespace ktsvd::cuda {
+namespace {
+
+/// With a whole warp, by the rule of `atoms::canonical_turn`. `to` may be `from`.
+template <class T>
+__device__ void write_canonical(const Stack<T>& from, const Stack<T>& to) {
+  const auto entry = [&](Index i, Index s) {
+    const Pair<T> value = from.get(i, 0, s);
+    return atoms::Entry{value.real, value.imaginary};
+  };
+  double floor = 0;
+  for (Index i = lane(); i < from.rows; i += warp_size) {
+    for (Index s = 0; s < from.slices.count(); ++s)
+      floor += atoms::negligible_slice<T> * entry(i, s).energy();
+  }
+  floor = warp_sum(floor);
+  for (Index s = 0; s < from.slices.count(); ++s) {
+    double total = 0;
+    double peak = 0;
+    for (Index i = lane(); i < from.rows; i += warp_size) {
+      total += entry(i, s).energy();
+      peak = max(peak, entry(i, s).energy());
+    }
+    total = warp_sum(total);
+    peak = warp_max(peak);
+    if (!(total > floor)) continue;
+    Index anchor = lane();
+    while (anchor < from.rows && entry(anchor, s).energy() < atoms::anchor_share * peak) anchor += warp_size;
+    const atoms::Entry turn = atoms::turn_for(entry(warp_min(anchor), s), total);
+    __syncwarp();
+    for (Index i = lane(); i < from.rows; i += warp_size) {
+      const atoms::Entry value = entry(i, s).times(turn);
+      to.set(i, 0, s, {static_cast<T>(value.real), static_cast<T>(value.imaginary)});
+    }
+  }
+}
+
+template <class T>
+class CudaAtomOps final : public AtomOps<T> {
+ public:
+  explicit CudaAtomOps(Gpu& gpu) : gpu_(gpu) {}
+
+  void update_atoms(const Spectrum<T>& atoms, const SparseSpectrum<T>& codes, const Spectrum<T>& residual,
+                    bool exact) override {
+    if (codes.atoms.size > 0) AtomSweep<T>(gpu_, atoms, exact).run(codes, residual);
+  }
+
+  void add_sums(const SparseSpectrum<T>& codes, const Spectrum<T>& residual, const CodeSums& sums) override {
+    if (codes.atoms.size > 0) add_code_sums(gpu_, codes, on_device(residual), sums);
+  }
+
+  void fit_atoms(const Spectrum<T>& atoms, const CodeSums& sums, Index sweeps, bool follow) override {
+    fit_by_panels(gpu_, atoms, sums, sweeps, follow);
+  }
+
+  std::vector<Index> redundant_atoms(const Spectrum<T>& gram, const Array<Index>& list) override {
+    const Stack<T> products = on_device(gram);
+    const Array<unsigned> usage = gpu_.backend.zeros<unsigned>(gram.rows);
+    const Array<std::uint8_t> flags = gpu_.backend.array<std::uint8_t>(gram.rows);
+    unsigned* used = usage.data;
+    std::uint8_t* redundant = flags.data;
+    const Index* listed = list.data;
+    for_each(gpu_, list.size, [used, listed] __device__(Index entry) { atomicOr(&used[listed[entry]], 1U); });
+    for_warps(gpu_, gram.rows, [products, used, redundant] __device__(Index k) {
+      const T limit = static_cast<T>(atoms::duplicate_likeness) * static_cast<T>(products.slices.count());
+      bool needed = used[k] != 0;
+      for (Index other = lane(); other < k && needed; other += warp_size) {
+        T likeness = 0;
+        for_slices(products.slices,
+                   [&](auto s) { likeness += std::sqrt(energy(products.entries(s, k)[other])); });
+        needed = used[other] == 0 || likeness <= limit;
+      }
+      needed = __all_sync(all_lanes, needed) != 0;
+      if (lane() == 0) redundant[k] = needed ? 0 : 1;
+    });
+    const std::vector<std::uint8_t> found = gpu_.backend.download(flags);
+    std::vector<Index> numbers;
+    for (Index k = 0; k < gram.rows; ++k) {
+      if (found[k] != 0) numbers.push_back(k);
+    }
+    return numbers;
+  }
+
+  void add_swap_terms(const SparseSpectrum<T>& codes, Index atoms, const Array<double>& all) override {
+    if (codes.atoms.size > 0) add_slice_swap_terms(gpu_, codes, atoms, all.data);
+  }
+
+  std::vector<SliceSwap> best_swaps(const Array<double>& all, Index atoms) override {
+    const Index count = all.size / swap_terms_before(atoms) * atoms;
+    // As doubles, a partner and a gain each, since copies take plain numbers.
+    const Array<double> found = gpu_.backend.array<double>(2 * count);
+    const double* terms = all.data;
+    double* best = found.data;
+    for_each(gpu_, count, [terms, best, atoms] __device__(Index n) {
+      const SliceSwap swap = SliceSwap::best(terms + n / atoms * swap_terms_before(atoms), n % atoms);
+      best[2 * n] = static_cast<double>(swap.partner);
+      best[2 * n + 1] = swap.gain;
+    });
+    const std::vector<double> values = gpu_.backend.download(found);
+    std::vector<SliceSwap> swaps(count);
+    for (Index n = 0; n < count; ++n) swaps[n] = {static_cast<Index>(values[2 * n]), values[2 * n + 1]};
+    return swaps;
+  }
+
+  void swap_slices(const Spectrum<T>& atoms, Index slice, Index first, Index second) override {
+    const Stack<T> all = on_device(atoms);
+    for_each(gpu_, all.rows, [all, slice, first, second] __device__(Index i) {
+      const Pair<T> kept = all.get(i, first, slice);
+      all.set(i, first, slice, all.get(i, second, slice));
+      all.set(i, second, slice, kept);
+    });
+  }
+
+  std::vector<Index> largest(const Array<T>& values, const std::uint8_t* skip, Index count) override {
+    // The bits of a positive number rise with it, so their complement sorts the largest first and the rest
+    // last.
+    const Array<std::uint64_t> all_keys = gpu_.backend.array<std::uint64_t>(values.size);
+    const T* from = values.data;
+    std::uint64_t* keys = all_keys.data;
+    const Totals positive = total(gpu_, values.size, [from, keys, skip] __device__(Index n, Totals & own) {
+      const bool counts = from[n] > 0 && (skip == nullptr || skip[n] == 0);
+      keys[n] = ~static_cast<std::uint64_t>(counts ? __double_as_longlong(from[n]) : 0);
+      own.first += counts ? 1 : 0;
+    });
+    Array<Index> order = sort_keys(gpu_, all_keys, 64).order;
+    order.size = std::min(count, static_cast<Index>(positive.first));
+    return gpu_.backend.download(order);
+  }
+
+  void set_atoms(const Spectrum<T>& source, const std::vector<Index>& columns, const Spectrum<T>& atoms,
+                 const std::vector<Index>& targets) override {
+    std::vector<Index> both = columns;
+    both.insert(both.end(), targets.begin(), targets.end());
+    const Array<Index> uploaded = gpu_.backend.upload(both);
+    const Index* list = uploaded.data;
+    const Index count = uploaded.size / 2;
+    const Stack<T> from = on_device(source);
+    const Stack<T> to = on_device(atoms);
+    for_warps(gpu_, count, [from, to, list, count] __device__(Index n) {
+      write_canonical(from.column(list[n]), to.column(list[count + n]));
+    });
+  }
+
+ private:
+  Gpu& gpu_;
+};
+
+}  // namespace
+
+template <class T>
+std::unique_ptr<AtomOps<T>> make_atom_ops(Gpu& gpu) {
+  return std::make_unique<CudaAtomOps<T>>(gpu);
+}
+
+template std::unique_ptr<AtomOps<float>> make_atom_ops(Gpu&);
+template std::unique_ptr<AtomOps<double>> make_atom_ops(Gpu&);
+
+}  // namespace ktsvd::cuda

@@ -1,0 +1,254 @@
+#include <algorithm>
+#include <cmath>
+
+#include "common/restore/paper/roughness.hpp"
+#include "cuda/core/operations.cuh"
+#include "cuda/training/patch_grid.cuh"
+
+namespace ktsvd::cuda {
+namespace {
+
+template <class T>
+struct Source {
+  Strided<const T> values;
+  Mask mask;
+  T gain;
+
+  [[nodiscard]] __device__ bool misses(Place at) const {
+    return std::isnan(values[at]) || mask.marks(at.i, at.j, at.k);
+  }
+};
+
+template <class T>
+Source<T> source_on_device(const CubeSource<T>& cube) {
+  return {on_device(cube.values), on_device(cube.missing), cube.gain};
+}
+
+template <class T>
+struct Batch {
+  Strided<T> centred;
+  Strided<T> means;
+  Strided<T> weights;
+  Strided<std::uint8_t> missing;
+};
+
+template <class T>
+Batch<T> batch_on_device(const Patches<T>& patches) {
+  return {on_device(patches.centred), on_device(patches.means), on_device(patches.weights),
+          on_device(patches.missing)};
+}
+
+/// Takes one patch out of the cube with a whole warp. Lanes take neighbouring samples of a few pixels' tubes.
+template <class T>
+struct Extraction {
+  Source<T> cube;
+  Axes grid;
+  Index first;
+  const Index* chosen;
+  bool damaged_only;
+  Batch<T> out;
+
+  __device__ void operator()(Index n) const {
+    const Axes::Corner corner = grid.corner(chosen != nullptr ? chosen[first + n] : first + n);
+    const auto pixels = static_cast<int>(out.centred.rows);
+    int first_live = 0;
+    int live = out.missing.data != nullptr ? mark_missing(corner, n, first_live) : pixels;
+    if (damaged_only && live == pixels) live = 0;
+    if (lane() == 0) out.weights(0, n, 0) = static_cast<T>(live) / static_cast<T>(pixels);
+
+    const LaneTable table(grid.frames.size);
+    const std::uint8_t* const flags = live < pixels && live > 0 ? &out.missing(0, n, 0) : nullptr;
+    const auto kept = [&](int pixel) {
+      return flags == nullptr ? live > 0 : flags[pixel * out.missing.row_stride] == 0;
+    };
+#pragma unroll 1
+    for (int t = table.column; t - table.column < grid.frames.size; t += warp_size) {
+      const bool active = table.active() && t < grid.frames.size;
+      const T* const frame = &cube.values(0, 0, grid.frames.mirrored(corner.frame + t));
+      const auto sample = [&](int pixel) {
+        const Place at = locate(corner, pixel);
+        return cube.gain * frame[at.i * cube.values.row_stride + at.j * cube.values.column_stride];
+      };
+      // Summing differences from one live pixel makes the mean of a constant frame exact.
+      const T origin = active && live > 0 ? sample(first_live) : 0;
+      T* const centred = &out.centred(0, n, t);
+      T sum = 0;
+#pragma unroll 1
+      for (int pixel = active ? table.row : pixels; pixel < pixels; pixel += table.height) {
+        const T value = kept(pixel) ? sample(pixel) : origin;
+        centred[pixel * out.centred.row_stride] = value;
+        sum += value - origin;
+      }
+      const T mean = origin + table.column_sum(sum) / static_cast<T>(max(live, 1));
+      if (active && table.row == 0) out.means(0, n, t) = mean;
+#pragma unroll 1
+      for (int pixel = active ? table.row : pixels; pixel < pixels; pixel += table.height) {
+        T& value = centred[pixel * out.centred.row_stride];
+        value = kept(pixel) ? value - mean : 0;
+      }
+    }
+  }
+
+  [[nodiscard]] __device__ Place locate(Axes::Corner corner, int pixel) const {
+    const int down = grid.width.quotient(pixel);
+    return {grid.rows.mirrored(corner.row + down),
+            grid.columns.mirrored(corner.column + pixel - down * grid.columns.size), 0};
+  }
+
+  /// Returns the number of live pixels.
+  __device__ int mark_missing(Axes::Corner corner, Index n, int& first_live) const {
+    int live = 0;
+    first_live = INT32_MAX;
+#pragma unroll 1
+    for (int pixel = lane(); pixel < out.missing.rows; pixel += warp_size) {
+      Place at = locate(corner, pixel);
+      // Frames beyond the cube's last mirror those within it.
+      const int end = min(corner.frame + grid.frames.size, grid.frames.length);
+      bool lost = false;
+#pragma unroll 1
+      for (at.k = corner.frame; at.k < end && !lost; ++at.k) lost = cube.misses(at);
+      out.missing(pixel, n, 0) = lost ? 1 : 0;
+      live += lost ? 0 : 1;
+      if (!lost) first_live = min(first_live, pixel);
+    }
+    __syncwarp();
+    first_live = warp_min(first_live);
+    return warp_sum(live);
+  }
+};
+
+/// One sample gathers from the patches that cover it, in their order. Patch 0 is number `first` of the grid.
+template <class T>
+__device__ void gather_sample(const Batch<T>& patches, const Axes& grid, Index first, int i, int j, int k,
+                              T& sum, T& cover) {
+  const auto first_over = [](const Axis& axis, int sample) {
+    return axis.first_from(sample - axis.size + 1);
+  };
+#pragma unroll 1
+  for (int layer = first_over(grid.frames, k); layer < grid.frames.end_to(k); ++layer) {
+    const int t = k - grid.frames.start(layer);
+#pragma unroll 1
+    for (int line = first_over(grid.rows, i); line < grid.rows.end_to(i); ++line) {
+      const int line_pixel = (i - grid.rows.start(line)) * grid.columns.size + j;
+      const Index base = (Index{layer} * grid.rows.count + line) * grid.columns.count - first;
+      const Index end = min(Index{grid.columns.end_to(j)}, patches.centred.columns - base);
+#pragma unroll 1
+      for (Index across = max(Index{first_over(grid.columns, j)}, -base); across < end; ++across) {
+        const Index n = base + across;
+        const int pixel = line_pixel - grid.columns.start(static_cast<int>(across));
+        sum += patches.weights(0, n, 0) * (patches.centred(pixel, n, t) + patches.means(0, n, t));
+        cover += patches.weights(0, n, 0);
+      }
+    }
+  }
+}
+
+__device__ inline void add_powers(double sample, Totals& own) {
+  own.first += sample * sample;
+  own.second += sample * sample * sample * sample;
+}
+
+Moments mean_powers(const Totals& all, Index count) {
+  return {all.first / static_cast<double>(count), all.second / static_cast<double>(count)};
+}
+
+template <class T>
+class CudaPatchOps final : public PatchOps<T> {
+ public:
+  explicit CudaPatchOps(Gpu& gpu) : gpu_(gpu) {}
+
+  void extract(const CubeSource<T>& source, const PatchRange& range, bool damaged_only,
+               const Patches<T>& patches) override {
+    for_warps(gpu_, patches.centred.columns(),
+              Extraction<T>{source_on_device(source), Axes(range.grid), range.first, range.chosen,
+                            damaged_only, batch_on_device(patches)});
+  }
+
+  void accumulate(const Patches<T>& given, const PatchRange& range, const TensorView<T>& sums,
+                  const TensorView<T>& covers) override {
+    const Batch<T> patches = batch_on_device(given);
+    const PatchGrid& grid = range.grid;
+    // The box that these patches lie in: a band of rows if they share their frames.
+    const PatchCorner first = grid.corner(range.first);
+    const PatchCorner last = grid.corner(range.first + patches.centred.columns - 1);
+    const bool band = first.frame == last.frame;
+    const Place corner{band ? first.row : 0, 0, first.frame};
+    const Index rows = (band ? std::min(last.row + grid.rows.size, sums.rows()) : sums.rows()) - corner.i;
+    const Index frames = std::min(last.frame + grid.frames.size, sums.depth()) - corner.k;
+    const Strided<T> sum = on_device(sums.range(0, corner.i, rows).range(2, corner.k, frames));
+    const Strided<T> cover = on_device(covers.range(0, corner.i, rows).range(2, corner.k, frames));
+    const Axes axes(grid);
+    const Index number = range.first;
+    for_places(gpu_, sum.extents(), [patches, axes, number, corner, sum, cover] __device__(Place at) {
+      T value = sum[at];
+      T weight = cover[at];
+      gather_sample(patches, axes, number, static_cast<int>(corner.i + at.i), static_cast<int>(at.j),
+                    static_cast<int>(corner.k + at.k), value, weight);
+      sum[at] = value;
+      cover[at] = weight;
+    });
+  }
+
+  void average(const CubeSource<T>& source, Keep keep, const TensorView<const T>& covers,
+               const TensorView<T>& sums) override {
+    const Source<T> cube = source_on_device(source);
+    const Strided<const T> cover = on_device(covers);
+    const Strided<T> sum = on_device(sums);
+    for_places(gpu_, sum.extents(), [cube, keep, cover, sum] __device__(Place at) {
+      const T mean = cover[at] > 0 ? sum[at] / cover[at] / cube.gain : static_cast<T>(NAN);
+      const bool kept =
+          (keep != Keep::nothing && !cube.misses(at)) || (keep == Keep::live_or_uncovered && cover[at] == 0);
+      sum[at] = kept ? cube.values[at] : mean;
+    });
+  }
+
+  void blend(const TensorView<const T>& noisy, T share, const TensorView<T>& estimate) override {
+    const Strided<const T> cube = on_device(noisy);
+    const Strided<T> out = on_device(estimate);
+    for_places(gpu_, out.extents(), [cube, share, out] __device__(Place at) {
+      out[at] = share * cube[at] + (1 - share) * out[at];
+    });
+  }
+
+  Moments difference(const TensorView<const T>& first, const TensorView<const T>& second, T gain) override {
+    const Strided<const T> a = on_device(first);
+    const Strided<const T> b = on_device(second);
+    const Totals all = total_over_places(gpu_, a.extents(), [a, b, gain] __device__(Place at, Totals & own) {
+      add_powers(gain * a[at] - gain * b[at], own);
+    });
+    return mean_powers(all, a.size());
+  }
+
+  Moments roughness(const TensorView<const T>& values, T gain) override {
+    const Difference down{values.rows()};
+    const Difference across{values.columns()};
+    const Difference along{values.depth()};
+    // The filter's corners; it reads on from each into the rest of the cube.
+    const Strided<const T> cube = on_device(
+        values.range(0, 0, down.positions()).range(1, 0, across.positions()).range(2, 0, along.positions()));
+    const Totals all = total_over_places(
+        gpu_, cube.extents(), [cube, down, across, along, gain] __device__(Place at, Totals & own) {
+          add_powers(filtered_sample(down, across, along,
+                                     [&](Index r, Index c, Index t) {
+                                       return gain * cube(at.i + r, at.j + c, at.k + t);
+                                     }),
+                     own);
+        });
+    return mean_powers(all, cube.size());
+  }
+
+ private:
+  Gpu& gpu_;
+};
+
+}  // namespace
+
+template <class T>
+std::unique_ptr<PatchOps<T>> make_patch_ops(Gpu& gpu) {
+  return std::make_unique<CudaPatchOps<T>>(gpu);
+}
+
+template std::unique_ptr<PatchOps<float>> make_patch_ops(Gpu&);
+template std::unique_ptr<PatchOps<double>> make_patch_ops(Gpu&);
+
+}  // namespace ktsvd::cuda

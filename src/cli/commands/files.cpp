@@ -1,0 +1,137 @@
+// convert and info.
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <limits>
+
+#include "cli/clips.hpp"
+#include "cli/commands.hpp"
+#include "cli/commands/picture.hpp"
+
+namespace ktsvd::cli {
+namespace {
+
+void describe_samples(const io::Array& array, Report& report) {
+  const Tensor<double> samples = array.reshaped({array.size()}).tensor<double>();
+  double least = std::numeric_limits<double>::infinity();
+  double most = -least;
+  Index nans = 0;
+  Index infinities = 0;
+  std::for_each(samples.data(), samples.data() + samples.size(), [&](double value) {
+    if (std::isfinite(value)) {
+      least = std::min(least, value);
+      most = std::max(most, value);
+    } else {
+      ++(std::isnan(value) ? nans : infinities);
+    }
+  });
+  report.add("type", std::string(io::name(array.type())));
+  report.add("shape", array.shape());
+  if (least <= most) {
+    report.add("minimum", least);
+    report.add("maximum", most);
+  }
+  report.add("nans", nans);
+  report.add("infinities", infinities);
+}
+
+const char* transform_name(Transform::Kind kind) {
+  if (kind == Transform::Kind::dft) return "dft";
+  return kind == Transform::Kind::dct ? "dct" : "orthogonal";
+}
+
+void draw_atoms(const Job& job, const Dictionary<double>& dictionary) {
+  const Index side = std::llround(std::sqrt(static_cast<double>(dictionary.atoms.rows())));
+  if (side * side != dictionary.atoms.rows())
+    throw InvalidData("the atoms are not square patches, so they cannot be drawn");
+  io::write(job.args.output, compose({{"ATOMS", atom_sheet(dictionary.atoms), -1, 1}}), io::Format::png);
+}
+
+void describe_clip(Job& job, io::Input& input) {
+  const io::VideoHeader& header = *input.video();
+  const std::array<const char*, 5> pixels{"grey", "yuv420", "yuv422", "yuv444", "yuv411"};
+  Index frames = 0;
+  for (io::VideoFrame frame; input.read(frame);) ++frames;
+  job.report.add("kind", std::string("clip"));
+  job.report.add("shape", std::vector{header.format.height, header.format.width, frames});
+  job.report.add("pixels", std::string(pixels.at(static_cast<std::size_t>(header.format.pixels))));
+  job.report.add("bits", static_cast<Index>(header.format.bits));
+  job.report.add("frame_rate", header.frame_rate);
+}
+
+void describe_file(Job& job) {
+  const std::string& path = job.args.inputs.front();
+  io::Input input = job.open();
+  job.report.add("format", std::string(io::name(input.format())));
+  if (input.video() != nullptr) return describe_clip(job, input);
+  const std::vector<std::string> names = input.variables();
+  const bool whole = job.args.variable.empty() && input.format() == io::Format::npz;
+  const auto has = [&](const char* name) { return whole && std::ranges::find(names, name) != names.end(); };
+  const auto version = [&](const char* name) {
+    return static_cast<Index>(io::read(path, {name}).tensor<double>()(0, 0, 0));
+  };
+  if (!names.empty()) job.report.add("variables", names);
+  if (has("format_version") && has("atoms")) {
+    const Transform::Kind transform = io::load_dictionary<double>(path).transform.kind();
+    job.report.add("kind", std::string("dictionary"));
+    job.report.add("format_version", version("format_version"));
+    job.report.add("transform", std::string(transform_name(transform)));
+    describe_samples(io::read(path, {"atoms"}), job.report);
+  } else if (has("checkpoint_version")) {
+    const Index iterations = std::ssize(io::load_checkpoint(path).objective);
+    job.report.add("kind", std::string("checkpoint"));
+    job.report.add("format_version", version("checkpoint_version"));
+    job.report.add("iterations", iterations);
+  } else if (job.args.variable.empty() && names.size() > 1) {
+    job.report.add("kind", std::string("archive"));
+  } else {
+    const io::Array array = job.from_layout(input.read());
+    job.report.add("kind", std::string("array"));
+    describe_samples(array, job.report);
+    if (array.metadata.missing_value) job.report.add("missing_value", *array.metadata.missing_value);
+  }
+}
+
+}  // namespace
+
+void run_convert(Job& job) {
+  job.expect_output();
+  io::Input input = job.open();
+  if (streams(job, input)) {
+    job.start_clock();
+    const Index frames = pass_clip(job, input, nullptr);
+    job.stop_clock();
+    const FrameFormat& format = input.video()->format;
+    job.report.add("type", std::string(io::name(format.bits > 8 ? io::Type::uint16 : io::Type::uint8)));
+    job.report.add("shape", std::vector{format.height, format.width, frames});
+    return job.finish("converted " + std::to_string(frames) + " frames");
+  }
+  const io::Array given = input.read();
+  job.start_clock();
+  const io::Array array = job.from_layout(given);
+  job.stop_clock();
+  io::write(job.args.output,
+            io::has_image_axes(io::format_for(job.args.output)) ? job.to_layout(array) : array);
+  job.report.add("type", std::string(io::name(array.type())));
+  job.report.add("shape", array.shape());
+  job.finish("converted " + std::to_string(array.size()) + " samples");
+}
+
+void run_info(Job& job) {
+  const bool draws = !job.args.output.empty();
+  if (draws && (job.args.inputs.empty() || job.args.inputs.front() == "-" || job.args.output == "-"))
+    throw InvalidOption("atoms are drawn from a dictionary's file to a picture's file");
+  if (draws) job.expect_output(io::Format::png);
+  job.start_clock();
+  if (job.args.inputs.empty()) {
+    job.report.add("version", std::string(version()));
+  } else {
+    describe_file(job);
+  }
+  if (draws) draw_atoms(job, io::load_dictionary<double>(job.args.inputs.front()));
+  if (job.args.json) job.stop_clock();
+  Job::print(job.args.json ? job.report.json() + '\n' : job.report.table());
+}
+
+}  // namespace ktsvd::cli

@@ -1,0 +1,92 @@
+#include "cli/commands/picture.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <map>
+#include <string_view>
+
+namespace ktsvd::cli {
+namespace {
+
+constexpr Index margin = 8;
+constexpr Index letter_rows = 5;
+constexpr Index letter_columns = 5;
+constexpr Index dot = 2;
+constexpr Index caption_height = letter_rows * dot + 2 * margin;
+constexpr Index least_height = 256;
+constexpr double paper_white = 255;
+
+std::string_view letter_shape(char letter) {
+  // Row after row.
+  static const std::map<char, std::string_view> shapes{
+      {'A', ".###.#...#######...##...#"}, {'C', ".#####....#....#.....####"},
+      {'D', "####.#...##...##...#####."}, {'E', "######....####.#....#####"},
+      {'G', ".#####....#..###...#.###."}, {'L', "#....#....#....#....#####"},
+      {'M', "#...###.###.#.##...##...#"}, {'N', "#...###..##.#.##..###...#"},
+      {'O', ".###.#...##...##...#.###."}, {'R', "####.#...#####.#..#.#...#"},
+      {'S', ".#####.....###.....#####."}, {'T', "#####..#....#....#....#.."}};
+  return shapes.at(letter);
+}
+
+void draw_caption(const std::string& caption, Index left, Tensor<double>& canvas) {
+  for (const char letter : caption) {
+    const std::string_view shape = letter_shape(letter);
+    for (Index i = 0; i < letter_rows * dot; ++i) {
+      for (Index j = 0; j < letter_columns * dot; ++j) {
+        if (shape[i / dot * letter_columns + j / dot] == '#') canvas(margin + i, left + j, 0) = 0;
+      }
+    }
+    left += (letter_columns + 1) * dot;
+  }
+}
+
+}  // namespace
+
+Tensor<double> atom_sheet(const TensorView<const double>& atoms) {
+  const Index side = std::llround(std::sqrt(static_cast<double>(atoms.rows())));
+  const auto across = static_cast<Index>(std::ceil(std::sqrt(static_cast<double>(atoms.columns()))));
+  Tensor<double> sheet({across * (side + 1) + 1, across * (side + 1) + 1, 1});
+  std::fill_n(sheet.data(), sheet.size(), -1.0);
+  for (Index k = 0; k < atoms.columns(); ++k) {
+    double peak = 0;
+    for (Index row = 0; row < atoms.rows(); ++row) peak = std::max(peak, std::abs(atoms(row, k, 0)));
+    for (Index row = 0; row < atoms.rows(); ++row) {
+      sheet(k / across * (side + 1) + 1 + row / side, k % across * (side + 1) + 1 + row % side, 0) =
+          peak > 0 ? atoms(row, k, 0) / peak : 0;
+    }
+  }
+  return sheet;
+}
+
+io::Array compose(const std::vector<Panel>& panels) {
+  Index tallest = least_height;
+  for (const Panel& panel : panels) tallest = std::max(tallest, panel.image.rows());
+  std::vector<Index> zooms;
+  std::vector<Index> lefts{margin};
+  Index height = 0;
+  for (const Panel& panel : panels) {
+    const Index extent = std::max(panel.image.rows(), panel.image.columns() / 2);
+    zooms.push_back(std::max<Index>((tallest + extent / 2) / extent, 1));
+    const Index caption_width = std::ssize(panel.caption) * (letter_columns + 1) * dot;
+    lefts.push_back(lefts.back() + std::max(zooms.back() * panel.image.columns(), caption_width) + margin);
+    height = std::max(height, zooms.back() * panel.image.rows());
+  }
+
+  Tensor<double> canvas({caption_height + height + margin, lefts.back(), 1});
+  std::fill_n(canvas.data(), canvas.size(), paper_white);
+  for (std::size_t n = 0; n < panels.size(); ++n) {
+    const Panel& panel = panels[n];
+    draw_caption(panel.caption, lefts[n], canvas);
+    for (Index i = 0; i < zooms[n] * panel.image.rows(); ++i) {
+      for (Index j = 0; j < zooms[n] * panel.image.columns(); ++j) {
+        const double level =
+            (panel.image(i / zooms[n], j / zooms[n], 0) - panel.black) / (panel.white - panel.black);
+        canvas(caption_height + i, lefts[n] + j, 0) = paper_white * level;
+      }
+    }
+  }
+  const std::vector<Index> shape{canvas.rows(), canvas.columns()};
+  return io::Array(std::move(canvas)).converted(io::Type::uint8).reshaped(shape);
+}
+
+}  // namespace ktsvd::cli

@@ -1,0 +1,245 @@
+#include "io/arrays/envi.hpp"
+
+#include <algorithm>
+#include <array>
+#include <bit>
+
+#include "io/shape.hpp"
+#include "io/streams.hpp"
+#include "io/text.hpp"
+
+namespace ktsvd::io {
+namespace {
+
+namespace fs = std::filesystem;
+using Fields = std::map<std::string, std::string>;
+
+constexpr std::size_t longest_envi_header = std::size_t{64} << 20U;
+constexpr bool big_endian_host = std::endian::native == std::endian::big;
+
+constexpr std::array<std::pair<Index, Type>, 9> envi_types{{{1, Type::uint8},
+                                                            {2, Type::int16},
+                                                            {3, Type::int32},
+                                                            {4, Type::float32},
+                                                            {5, Type::float64},
+                                                            {12, Type::uint16},
+                                                            {13, Type::uint32},
+                                                            {14, Type::int64},
+                                                            {15, Type::uint64}}};
+
+/// Keys are in lower case, with single spaces. A value in braces may span lines.
+Fields parse_fields(std::string_view text) {
+  Fields fields;
+  while (!(text = trimmed(text)).empty()) {
+    std::size_t end = text.find('\n');
+    const std::size_t equals = text.substr(0, end).find('=');
+    if (equals != std::string_view::npos && text.front() != ';' && text.front() != '#') {
+      std::string key;
+      for (const std::string_view word : split(text.substr(0, equals), " \t"))
+        key += (key.empty() ? "" : " ") + lower(word);
+      if (const std::size_t start = text.find_first_not_of(" \t\n", equals + 1);
+          start != std::string_view::npos && text[start] == '{') {
+        end = text.find('}', start);
+        if (end == std::string_view::npos)
+          throw InvalidData("the value of " + in_quotes(key) + " has no closing brace");
+        end = text.find('\n', end);
+      }
+      fields[key] = trimmed(text.substr(0, end).substr(equals + 1));
+    }
+    text.remove_prefix(std::min(end, text.size()));
+  }
+  return fields;
+}
+
+/// Without a comment, braces or quotes.
+std::optional<std::string> bare_value(const Fields& fields, const std::string& key) {
+  const auto found = fields.find(key);
+  if (found == fields.end()) return std::nullopt;
+  const std::string_view value = found->second;
+  const std::string_view bare = trimmed(value.substr(0, value.find_first_of(";#")), " \t\n{}\"'");
+  return bare.empty() ? std::nullopt : std::optional(lower(bare));
+}
+
+Index whole_value(const Fields& fields, const std::string& key, Index least,
+                  std::optional<Index> absent = {}) {
+  const std::optional<std::string> word = bare_value(fields, key);
+  const std::optional<Index> value = word ? to_number<Index>(*word) : absent;
+  if (!value || *value < least) {
+    throw InvalidData(word ? "'" + key + "' must be a whole number from " + std::to_string(least) + ", not " +
+                                 in_quotes(*word)
+                           : "the ENVI header has no '" + key + "'");
+  }
+  return *value;
+}
+
+/// Which of lines, samples and bands each axis in the file is.
+std::vector<std::size_t> stored_axes(const std::string& interleave) {
+  if (interleave == "bsq") return {2, 0, 1};
+  if (interleave == "bil") return {0, 2, 1};
+  if (interleave == "bip") return {0, 1, 2};
+  throw InvalidData("the interleave must be bsq, bil or bip, not " + in_quotes(interleave));
+}
+
+/// The files beside `path` whose names are `stem` and one of the extensions, in any case, or `stem` alone.
+std::vector<fs::path> siblings(const fs::path& path, const std::string& stem, std::string_view extensions,
+                               bool bare) {
+  std::vector<fs::path> found;
+  std::error_code ignored;
+  for (const auto& entry :
+       fs::directory_iterator(path.has_parent_path() ? path.parent_path() : ".", ignored)) {
+    const fs::path name = entry.path().filename();
+    const bool named = (bare && name == stem) || (lower(name.stem().string()) == lower(stem) &&
+                                                  is_among(extension_of(name), extensions));
+    if (named && entry.is_regular_file(ignored)) found.push_back(path.parent_path() / name);
+  }
+  std::ranges::sort(found);
+  // A name that differs by more than its extension's case counts only if there is no other.
+  const auto differs = [&](const fs::path& each) { return each.stem() != stem && each.filename() != stem; };
+  if (!std::ranges::all_of(found, differs)) std::erase_if(found, differs);
+  return found;
+}
+
+/// The data files that have no closer header.
+std::vector<fs::path> data_files_of(const fs::path& header) {
+  std::vector<fs::path> found = siblings(header, header.stem().string(), envi_data_extensions, true);
+  std::erase_if(found,
+                [&](const fs::path& data) { return envi_header_of(data).filename() != header.filename(); });
+  return found;
+}
+
+fs::path only_data_file(const fs::path& header, const std::vector<fs::path>& found) {
+  if (found.size() == 1) return found.front();
+  std::string names;
+  for (const fs::path& each : found) names += (names.empty() ? "" : ", ") + each.filename().string();
+  throw InvalidData(found.empty() ? "there is no data file beside this ENVI header, such as " +
+                                        header.stem().string() + ".img"
+                                  : "name the data file instead of this header, one of " + names);
+}
+
+/// The header and the data file that a name stands for. Another data file's header is never taken.
+std::pair<fs::path, fs::path> files_to_write(const fs::path& path) {
+  if (extension_of(path) == ".hdr") {
+    if (const std::vector<fs::path> found = data_files_of(path); !found.empty())
+      return {path, only_data_file(path, found)};
+    const bool named = is_among(extension_of(path.stem()), envi_data_extensions);
+    return {path, fs::path(path).replace_extension(named ? "" : ".img")};
+  }
+  const fs::path header = envi_header_of(path);
+  if (header.empty()) return {fs::path(path).replace_extension(".hdr"), path};
+  const bool shared = std::ranges::any_of(
+      data_files_of(header), [&](const fs::path& data) { return data.filename() != path.filename(); });
+  return {shared ? fs::path(path.string() + ".hdr") : header, path};
+}
+
+Type widened_for_envi(Type type) {
+  if (type == Type::boolean) return Type::uint8;
+  if (type == Type::int8) return Type::int16;
+  return type == Type::float16 ? Type::float32 : type;
+}
+
+}  // namespace
+
+bool starts_envi_header(std::string_view bytes) {
+  const std::string text = plain_text(bytes);
+  for (const std::string_view raw : split(text, "\n")) {
+    const std::string_view line = trimmed(raw);
+    if (!line.empty() && line.front() != ';' && line.front() != '#') return lower(line).starts_with("envi");
+  }
+  return false;
+}
+
+EnviHeader parse_envi_header(std::string_view bytes) {
+  if (!starts_envi_header(bytes))
+    throw InvalidData("an ENVI header begins with the word ENVI, and this does not");
+  EnviHeader header{.stored = {},
+                    .axes = {0, 0, 0},
+                    .metadata = {.format = Format::envi, .fields = parse_fields(plain_text(bytes))}};
+  const Fields& fields = header.metadata.fields;
+  const std::array extents{whole_value(fields, "lines", 1), whole_value(fields, "samples", 1),
+                           whole_value(fields, "bands", 1, 1)};
+  for (const std::size_t axis : stored_axes(bare_value(fields, "interleave").value_or("bsq"))) {
+    header.axes[axis] = header.stored.size();
+    header.stored.push_back(extents[axis]);
+  }
+  const Index code = whole_value(fields, "data type", 1);
+  const auto* type = std::ranges::find(envi_types, code, &std::pair<Index, Type>::first);
+  if (type == envi_types.end())
+    throw InvalidData("data type " + std::to_string(code) + " is not one of real numbers");
+  header.type = type->second;
+  header.offset = whole_value(fields, "header offset", 0, 0);
+  const Index order = whole_value(fields, "byte order", 0, 0);
+  if (order > 1) throw InvalidData("the byte order must be 0 or 1");
+  header.big_endian = order == 1;
+  if (whole_value(fields, "file compression", 0, 0) != 0)
+    throw InvalidData("the data file is compressed; unpack it first");
+  for (const char* key : {"major frame offsets", "minor frame offsets"}) {
+    if (bare_value(fields, key).value_or("").find_first_of("123456789") != std::string::npos)
+      throw InvalidData(std::string(key) + " are not supported");
+  }
+  if (const std::optional<std::string> word = bare_value(fields, "data ignore value")) {
+    header.metadata.missing_value = to_number<double>(*word);
+    if (!header.metadata.missing_value)
+      throw InvalidData("'data ignore value' must be a number, not " + in_quotes(*word));
+  }
+  return header;
+}
+
+fs::path envi_header_of(const fs::path& data) {
+  for (const fs::path& stem : {data.filename(), data.stem()}) {
+    if (const std::vector<fs::path> found = siblings(data, stem.string(), ".hdr", false); !found.empty())
+      return found.front();
+  }
+  return {};
+}
+
+Array read_envi(const fs::path& path, bool names_header) {
+  const EnviHeader header =
+      parse_envi_header(InputFile(names_header ? path : envi_header_of(path)).rest(longest_envi_header));
+  const InputFile data(names_header ? only_data_file(path, data_files_of(path)) : path);
+  const std::uint64_t size = data.size().value_or(0);
+  promised_bytes(header.type, header.stored, size - std::min<std::uint64_t>(size, header.offset));
+  Array array(header.type, header.stored);
+  data.read_at(header.offset, array.data(), array.bytes());
+  if (header.big_endian != big_endian_host) swap_bytes(array);
+  array.metadata = header.metadata;
+  return array.permuted(header.axes);
+}
+
+void write_envi(const fs::path& path, const Array& array) {
+  const auto [header_path, data_path] = files_to_write(path);
+  Fields fields = array.metadata.format == Format::envi ? array.metadata.fields : Fields();
+  const std::string extension = extension_of(data_path);
+  const std::string interleave = is_among(extension, ".bsq .bil .bip")
+                                     ? extension.substr(1)
+                                     : bare_value(fields, "interleave").value_or("bsq");
+  std::vector<Index> shape = array.shape();
+  shape.resize(3, 1);
+  const Array stored =
+      array.converted(widened_for_envi(array.type())).reshaped(shape).permuted(stored_axes(interleave));
+
+  const Index code = std::ranges::find(envi_types, stored.type(), &std::pair<Index, Type>::second)->first;
+  const std::vector<std::pair<std::string, std::string>> layout{
+      {"samples", std::to_string(shape[1])},      {"lines", std::to_string(shape[0])},
+      {"bands", std::to_string(shape[2])},        {"header offset", "0"},
+      {"data type", std::to_string(code)},        {"interleave", interleave},
+      {"byte order", big_endian_host ? "1" : "0"}};
+  fields.try_emplace("file type", "ENVI Standard");
+  std::string text = "ENVI\n";
+  const auto add = [&](const std::string& key, const std::string& value) {
+    text += key + " = " + value + '\n';
+  };
+  for (const auto& [key, value] : layout) {
+    add(key, value);
+    fields.erase(key);
+  }
+  for (const auto& [key, value] : fields) add(key, value);
+
+  OutputFile header(header_path);
+  OutputFile data(data_path);
+  header.write(text);
+  data.write(stored.data(), stored.bytes());
+  data.commit();
+  header.commit();
+}
+
+}  // namespace ktsvd::io

@@ -1,0 +1,32 @@
+#pragma once
+
+#include <functional>
+
+#include "core/operand.hpp"
+#include "restore/fill/fill_planner.hpp"
+
+namespace ktsvd {
+
+/// A mask on the host as planning takes it: of depth 1 if all its frames are alike.
+HostMask planning_mask(Backend& backend, const MaskView& mask);
+
+/// The same for the samples that an input misses. `packed` is a copy of its values.
+template <class T>
+HostMask planning_mask(Backend& backend, const Operand<T>& input, const TensorView<const T>& packed);
+
+/// Plans the fill, and hands out its passes in order.
+template <class T>
+void design_fill(Backend& backend, HostMask& mask, const Kriging& model,
+                 const std::function<void(FilterPass<T>)>& take);
+
+/// Applies each pass as soon as it is planned, so that only one is in memory.
+template <class T>
+void fill_linearly(Backend& backend, HostMask& mask, const Kriging& model, T gain,
+                   const TensorView<T>& cube) {
+  const Stage stage(backend, "ktsvd: linear fill");
+  design_fill<T>(backend, mask, model, [&](const FilterPass<T>& pass) {
+    backend.operations<T>().fills->apply_filters(pass, gain, cube);
+  });
+}
+
+}  // namespace ktsvd

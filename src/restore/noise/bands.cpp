@@ -1,0 +1,59 @@
+#include "restore/noise/bands.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "core/domain.hpp"
+#include "core/operand.hpp"
+
+namespace ktsvd {
+
+template <class T>
+BandStatistics band_statistics(Backend& backend, const TensorView<const T>& cube, T gain) {
+  const Index bands = cube.depth();
+  Operations<T>& ops = backend.operations<T>();
+  BandStatistics result{backend.tensor<double>({bands, 1, 1}), backend.tensor<double>({bands, bands, 1})};
+  ops.bands->moments(ops.noise->band_products(cube, gain), cube, gain, result.means.data(),
+                     result.covariance.data());
+  return result;
+}
+
+PrincipalAxes principal_axes(Backend& backend, const Matrix& covariance) {
+  const Domain<double> domain(backend, as_planes({1, 0}));
+  const SliceSvd<double> svd = domain.ops().factors->svd(domain.forward(covariance, 1, Role::data), false);
+  return {svd.values, domain.inverse(domain.adjoint(svd.u), 1, Role::data)};
+}
+
+Matrix diagonal_matrix(const std::vector<double>& values) {
+  Matrix matrix({std::ssize(values), std::ssize(values), 1});
+  for (Index i = 0; i < matrix.rows(); ++i) matrix(i, i, 0) = values[i];
+  return matrix;
+}
+
+NoiseEdges::NoiseEdges(Index bands, Index samples)
+    : lower(std::pow(std::max(1 - std::sqrt(static_cast<double>(bands) / static_cast<double>(samples)), 0.0),
+                     2)),
+      upper(std::pow(1 + std::sqrt(static_cast<double>(bands) / static_cast<double>(samples)), 2)) {}
+
+template <class T>
+void map_bands(Backend& backend, const TensorView<const T>& cube, const BandMap& map,
+               const TensorView<T>& out) {
+  const auto rounded = [&](const TensorView<const double>& matrix, Index size) {
+    return matrix.empty()
+               ? backend.zeros<T>(size)
+               : backend.operations<T>().bands->rounded(resident(backend, matrix, "a map of bands"));
+  };
+  const BandMix<T> mix{rounded(map.matrix, 0), rounded(map.origin, cube.depth()),
+                       rounded(map.shift, out.depth()), static_cast<T>(map.in_gain),
+                       static_cast<T>(map.out_gain)};
+  backend.operations<T>().noise->mix_bands(cube, mix, out);
+}
+
+#define KTSVD_INSTANTIATE(T)                                                        \
+  template BandStatistics band_statistics(Backend&, const TensorView<const T>&, T); \
+  template void map_bands(Backend&, const TensorView<const T>&, const BandMap&, const TensorView<T>&);
+KTSVD_INSTANTIATE(float)
+KTSVD_INSTANTIATE(double)
+#undef KTSVD_INSTANTIATE
+
+}  // namespace ktsvd

@@ -1,0 +1,252 @@
+// Each region is scaled to noise of variance 1, and turned to the principal axes of its bands: a learned tube
+// transform. The components above the noise are coded to an error bound. That is the pilot for the grouped
+// Wiener filter.
+
+#include "restore/noise/gaussian.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "coding/coder.hpp"
+#include "restore/noise/bands.hpp"
+#include "restore/overlap_add.hpp"
+#include "restore/regions.hpp"
+#include "training/patches.hpp"
+
+namespace ktsvd {
+namespace {
+
+/// A larger region has more to learn from, and a smaller one fewer materials and motions to span.
+constexpr Index largest_region = 512;
+constexpr Index region_halo = 12;
+/// Each region has its own axes and dictionary, and so an error of its own. It fades in over this much of its
+/// halo, or the step between two errors would show as a seam.
+constexpr Index region_fade = 8;
+
+/// Bands are taken together up to this many, and halved while more than `most_components` rise above the
+/// noise.
+constexpr Index most_bands = 256;
+constexpr Index most_components = 16;
+
+/// A component counts if its variance is this far above what noise alone reaches.
+constexpr double edge_margin = 1.03;
+
+/// A patch's squared error that is enough, over the noise's. Less keeps more detail, and more noise.
+constexpr double error_over_noise = 1.1;
+/// In a pilot, lost detail does more harm than noise.
+constexpr double pilot_error_over_noise = 1.0;
+
+/// What `best` spends on the dictionary. `fast` keeps the starting one, which loses about 0.2 dB.
+constexpr Index training_patches = 5000;
+constexpr Index training_iterations = 4;
+
+/// Weaker components still hold detail in places, which groups can find: so many more, and at least so many
+/// in all.
+constexpr Index extra_components = 6;
+constexpr Index least_grouped = 10;
+
+constexpr Index group_stride = 3;
+constexpr Index group_passes = 3;
+
+/// The least level of a band: over the noisiest band's, and over the peak, which is about the rounding of a
+/// float.
+constexpr double least_over_worst = 1e-3;
+constexpr double least_over_peak = 0x1p-20;
+/// Beyond this, nothing but the mean is left.
+constexpr double most_over_peak = 0x1p20;
+
+/// A packed tensor of frames x rows x columns, seen as a cube.
+template <class T>
+TensorView<T> as_cube(Tensor<T>& frames) {
+  return {frames.data(),
+          {frames.columns(), frames.depth(), frames.rows()},
+          {frames.depth(), 1, frames.columns() * frames.depth()},
+          frames.space()};
+}
+
+template <class T>
+class Denoiser {
+ public:
+  Denoiser(Backend& backend, const CubeSource<T>& cube, std::vector<double> levels,
+           const RestoreOptions& options, PreparedDictionary<T>* given)
+      : backend_(backend),
+        ops_(backend.operations<T>()),
+        cube_(cube),
+        levels_(std::move(levels)),
+        options_(options),
+        grouped_(options.method == Method::best),
+        grid_(restoration_grid(cube.values.shape(), options,
+                               given != nullptr ? &given->dictionary().atoms.shape() : nullptr,
+                               usual_overlap)),
+        meter_(options.progress, cube.values.size() * (grouped_ ? 1 + group_passes : 1)) {
+    const double least = std::max(least_over_worst * std::ranges::max(levels_), least_over_peak);
+    for (double& level : levels_) level = std::min(std::max(level, least), most_over_peak);
+    if (given != nullptr) first_slice_ = given->planes().range(2, 0, 1);
+  }
+
+  void run(const TensorView<T>& out) {
+    const Index depth = out.depth();
+    const Index windows = divide_up(depth, most_bands);
+    const Index bands = divide_up(depth, windows);
+    const Index numbers = 3 * bands + 4 * std::min(bands, most_components + extra_components);
+    for (const Region& region :
+         split_frame(backend_, out.shape(),
+                     {numbers * static_cast<Index>(sizeof(T)), region_halo, 1, largest_region})) {
+      for (Index first = 0; first < depth; first += bands)
+        denoise(region, first, std::min(bands, depth - first), out);
+    }
+  }
+
+ private:
+  void denoise(const Region& region, Index first, Index bands, const TensorView<T>& out) {
+    const TensorView<const T> part = region.outer(cube_.values).range(2, first, bands);
+    const std::vector<double> levels(levels_.begin() + first, levels_.begin() + first + bands);
+    BandStatistics statistics = band_statistics(backend_, part, cube_.gain);
+    std::vector<double> variances(bands);
+    std::ranges::transform(levels, variances.begin(), [](double level) { return level * level; });
+    const Array<double> divisors = backend_.upload(variances);
+    ops_.bands->whiten(divisors.data, bands, statistics.covariance.data());
+    const PrincipalAxes principal = principal_axes(backend_, statistics.covariance);
+    const double edge = edge_margin * NoiseEdges(bands, part.rows() * part.columns()).upper;
+    const Index rank =
+        std::max<Index>(std::ranges::count_if(backend_.download(principal.variances),
+                                              [&](double variance) { return variance > edge; }),
+                        1);
+    if (rank > most_components) {
+      denoise(region, first, bands / 2, out);
+      return denoise(region, first + bands / 2, bands - bands / 2, out);
+    }
+
+    std::vector<double> scales(bands);
+    std::ranges::transform(levels, scales.begin(), [](double level) { return 1 / level; });
+    const Tensor<T> white =
+        mapped_bands(backend_, part, {diagonal_matrix(scales), statistics.means, {}, cube_.gain});
+    const TensorView<T> core = region.core(out).range(2, first, bands);
+    const TensorView<const double> strong = principal.axes.range(0, 0, rank);
+    Tensor<T> estimate = with_bursts(white, code(mapped_bands<T>(backend_, white, {strong})), strong);
+    meter_.advance(core.size());
+    if (grouped_) {
+      const Index count = std::min(bands, std::max(rank + extra_components, least_grouped));
+      estimate = filter(white, std::move(estimate), principal.axes.range(0, 0, count), core.size());
+    }
+    const Matrix unscaling = diagonal_matrix(levels);
+    const BandMap back{unscaling, {}, statistics.means, 1, cube_.gain};
+    map_bands(backend_, region.trimmed(estimate), back, core);
+    for (const std::size_t axis : {0, 1}) fade_in(region, axis, estimate, back, out.range(2, first, bands));
+  }
+
+  /// Blends the estimate into what the region before it along this axis has written.
+  void fade_in(Region region, std::size_t axis, const TensorView<const T>& estimate, const BandMap& back,
+               const TensorView<T>& out) const {
+    Region::Span& span = axis == 0 ? region.rows : region.columns;
+    const Index width = std::min(region_fade, span.core_first - span.first);
+    if (width == 0) return;
+    span.core_first -= width;
+    span.core_count = width;
+    const Tensor<T> strip = mapped_bands(backend_, region.trimmed(estimate), back);
+    for (Index n = 0; n < width; ++n) {
+      ops_.patches->blend(strip.range(axis, n, 1), static_cast<T>(n + 1) / static_cast<T>(width + 1),
+                          region.core(out).range(axis, n, 1));
+    }
+  }
+
+  /// The components turned back into bands, with what they leave of objects that few pixels have.
+  [[nodiscard]] Tensor<T> with_bursts(const Tensor<T>& white, const TensorView<const T>& components,
+                                      const TensorView<const double>& axes) const {
+    Tensor<T> spanned = mapped_bands(backend_, components, {BandMap::transposed(axes)});
+    if (axes.rows() == axes.columns()) return spanned;
+    Tensor<T> result = backend_.tensor<T>(white.shape());
+    ops_.noise->restore_bursts(white, spanned, result.view());
+    return result;
+  }
+
+  /// Each component is a slice. A given dictionary lends its first slice to all of them.
+  [[nodiscard]] Tensor<T> code(const Tensor<T>& components) const {
+    const Index rank = components.depth();
+    const Domain<T> domain(backend_, as_planes({rank, 0}));
+    const Operand<T> source(backend_, components, "the cube");
+    const CodingOptions coding{.error_bound =
+                                   std::sqrt((grouped_ ? pilot_error_over_noise : error_over_noise) *
+                                             static_cast<double>((grid_.pixels() - 1) * rank))};
+    Dictionary<T> learned;
+    if (first_slice_.empty()) {
+      TrainingOptions training = options_.training;
+      training.iterations = training.iterations.value_or(grouped_ ? training_iterations : 0);
+      training.coding = coding;
+      training.progress = {};
+      const Index count = training.iterations == 0 && training.start != Start::data
+                              ? 1
+                              : options_.patches.count.value_or(training_patches);
+      learned =
+          learn<T>(domain, sample_patches(domain, source, grid_.rows.size, count, training.seed), training)
+              .dictionary;
+    }
+    const Tensor<T> planes = resident(
+        backend_, first_slice_.empty() ? learned.atoms : in_all_frames(first_slice_, rank), "the dictionary");
+    const Spectrum<T> atoms = domain.forward(planes, 1, Role::factor);
+    const std::unique_ptr<Coder<T>> coder = make_coder(domain, atoms, rescaled(coding, source.gain(), 1));
+    PatchGrid grid = grid_on(grid_, components.shape());
+    grid.frames = {rank, rank, rank};
+    const Sweep<T> sweep{domain, grid, coder->tile_columns(), Keep::nothing};
+    return sweep.run({components, {}, source.gain()}, nullptr,
+                     [&](const Spectrum<T>& y, const MaskView& /*missing*/) {
+                       ops_.sparse->synthesize(atoms, coder->code({y, {}, {}}).codes, y);
+                     });
+  }
+
+  /// Each pass is the next one's pilot.
+  [[nodiscard]] Tensor<T> filter(const Tensor<T>& white, Tensor<T> estimate,
+                                 const TensorView<const double>& axes, Index pass_steps) {
+    const Stage stage(backend_, "ktsvd: Wiener filter");
+    const Shape shape{axes.rows(), white.rows(), white.columns()};
+    Tensor<T> noisy = backend_.tensor<T>(shape);
+    Tensor<T> pilot = backend_.tensor<T>(shape);
+    map_bands(backend_, white, {axes}, as_cube(noisy));
+    map_bands(backend_, std::exchange(estimate, {}), {axes}, as_cube(pilot));
+    const auto axis = [](Index length) {
+      return PatchAxis{length, std::min(length, wiener::side), group_stride};
+    };
+    const PatchGrid grid{axis(white.rows()), axis(white.columns()), {1, 1, 1}};
+    for (Index pass = 0; pass < group_passes; ++pass) {
+      Tensor<T> sum = backend_.as_tensor(backend_.zeros<T>(noisy.size()), shape);
+      Tensor<T> cover = backend_.as_tensor(backend_.zeros<T>(shape[1] * shape[2]), {shape[1], shape[2], 1});
+      // A group's mean patch brings back what the pilot lost, with some noise that the last pass removes.
+      const wiener::Centre centre = pass + 1 < group_passes ? wiener::Centre::patch : wiener::Centre::level;
+      ops_.noise->filter_groups({noisy, pilot, grid, ops_.noise->match(pilot, grid), centre}, sum.view(),
+                                cover.data());
+      ops_.patches->average({as_cube(noisy), {}, 1}, Keep::nothing, in_all_frames(cover, shape[0]),
+                            as_cube(sum));
+      pilot = std::move(sum);
+      meter_.advance(pass_steps);
+    }
+    return with_bursts(white, as_cube(pilot), axes);
+  }
+
+  Backend& backend_;
+  Operations<T>& ops_;
+  CubeSource<T> cube_;
+  std::vector<double> levels_;
+  const RestoreOptions& options_;
+  bool grouped_;
+  PatchGrid grid_;
+  Meter meter_;
+  TensorView<const T> first_slice_;  ///< of a given dictionary
+};
+
+}  // namespace
+
+template <class T>
+void remove_gaussian(Backend& backend, const CubeSource<T>& cube, const std::vector<double>& levels,
+                     const RestoreOptions& options, PreparedDictionary<T>* given, const TensorView<T>& out) {
+  const Stage stage(backend, "ktsvd: Gaussian noise");
+  Denoiser<T>(backend, cube, levels, options, given).run(out);
+}
+
+#define KTSVD_INSTANTIATE(T)                                                                \
+  template void remove_gaussian(Backend&, const CubeSource<T>&, const std::vector<double>&, \
+                                const RestoreOptions&, PreparedDictionary<T>*, const TensorView<T>&);
+KTSVD_INSTANTIATE(float)
+KTSVD_INSTANTIATE(double)
+#undef KTSVD_INSTANTIATE
+
+}  // namespace ktsvd

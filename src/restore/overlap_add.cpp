@@ -1,0 +1,78 @@
+#include "restore/overlap_add.hpp"
+
+#include <algorithm>
+
+#include "coding/coder.hpp"
+#include "training/patches.hpp"
+
+namespace ktsvd {
+namespace {
+
+/// Tiles between two reports of progress: more keep many threads busy, and fewer keep the patches in the
+/// cache.
+constexpr Index batch_tiles = 128;
+
+/// The workspace over the most that a batch of patches may take.
+constexpr Index batch_share = 4;
+
+}  // namespace
+
+PatchGrid restoration_grid(const Shape& cube, const RestoreOptions& options, const Shape* atoms,
+                           Index overlap) {
+  check(options.training);
+  if (options.lambda) check_positive("lambda", *options.lambda);
+  if (atoms != nullptr) check_atoms(*atoms);
+  const PatchShape shape = patch_shape(options.patches, cube[2], atoms);
+  const Index stride = options.stride.value_or(std::max<Index>(shape.size / overlap, 1));
+  const Index depth_stride = options.depth_stride.value_or(shape.depth);
+  check_count("the stride", stride, 1, shape.size);
+  check_count("the depth stride", depth_stride, 1, shape.depth);
+  return {{cube[0], shape.size, stride}, {cube[1], shape.size, stride}, {cube[2], shape.depth, depth_stride}};
+}
+
+PatchGrid grid_on(PatchGrid grid, const Shape& cube) {
+  grid.rows.length = cube[0];
+  grid.columns.length = cube[1];
+  grid.frames.length = cube[2];
+  return grid;
+}
+
+ProgressCallback training_progress(const RestoreOptions& options) {
+  return [&options](const Progress& progress) {
+    if (options.progress && !options.progress(progress)) throw Cancelled("cancelled while training");
+    return !options.training.progress || options.training.progress(progress);
+  };
+}
+
+template <class T>
+Tensor<T> Sweep<T>::run(const CubeSource<T>& cube, Meter* meter, const Fit& fit) const {
+  Backend& backend = domain.backend();
+  const Stage stage(backend, "ktsvd: patches");
+  PatchOps<T>& ops = *domain.ops().patches;
+  Tensor<T> sum = backend.as_tensor(backend.zeros<T>(cube.values.size()), cube.values.shape());
+  Tensor<T> cover = backend.as_tensor(backend.zeros<T>(cube.values.size()), cube.values.shape());
+  const Index tile_bytes = tile_columns * grid.pixels() * grid.frames.size * static_cast<Index>(sizeof(T));
+  const Index room = static_cast<Index>(backend.workspace()) / batch_share / tile_bytes;
+  const Index batch = std::min(tile_columns * std::clamp<Index>(room, 1, batch_tiles), grid.count());
+  const bool masked = keep != Keep::nothing;
+  const PatchBuffer<T> buffer(backend, grid, batch, masked);
+  for (Index first = 0; first < grid.count(); first += batch) {
+    const Index count = std::min(batch, grid.count() - first);
+    for_tiles(backend, count, tile_columns, [&](const Tile& tile) {
+      const Patches<T> patches = buffer.patches().range(tile.first, tile.count);
+      ops.extract(cube, {grid, first + tile.first}, masked, patches);
+      const Spectrum<T> y = domain.forward(patches.centred, 1, Role::data);
+      fit(y, patches.missing);
+      domain.plan().inverse(y, 1, Role::data, patches.centred);
+    });
+    ops.accumulate(buffer.patches().range(0, count), {grid, first}, sum.view(), cover.view());
+    if (meter != nullptr) meter->advance(count);
+  }
+  ops.average(cube, keep, cover, sum.view());
+  return sum;
+}
+
+template struct Sweep<float>;
+template struct Sweep<double>;
+
+}  // namespace ktsvd

@@ -1,0 +1,120 @@
+#include "restore/paper/paper.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "common/restore/paper/roughness.hpp"
+#include "restore/overlap_add.hpp"
+#include "restore/paper/patch_model.hpp"
+
+namespace ktsvd {
+namespace {
+
+/// Lambda for completion, over the patches' typical norm. Less fits the live pixels closer, and takes longer.
+constexpr double completion_lambda = 0.05;
+
+/// The paper denoises the patch at every position.
+constexpr Index every_patch = most_elements;
+
+// An atom is used when its correlation is longer than lambda / 2. These are lambdas over the norm of a tube
+// of noise.
+
+/// Above what the best of the atoms finds in noise alone. Less keeps more detail, and more noise.
+constexpr double lambda_over_noise = 4.5;
+/// No atom answers to one noisy pixel of the usual size, even if it has all its weight there.
+constexpr double lambda_over_defect = 2;
+/// Nor, in training, to an unusually large one, or atoms would turn into spikes.
+constexpr double training_lambda_over_defect = 2.5;
+
+struct NoiseLevels {
+  double overall;  ///< the root mean square over all samples
+  double local;    ///< that over the noisy pixels alone
+};
+
+/// Noise of variance v on a share p of the pixels has the variance p v. The filter leaves it that, and a
+/// fourth cumulant of 3 v^2 p (1 - p) times the filter's concentration across pixels.
+template <class T>
+NoiseLevels estimate_noise(PatchOps<T>& ops, const Operand<T>& cube, const std::optional<double>& sigma) {
+  const Moments rough = ops.roughness(cube.values(), cube.gain());
+  if (rough.second == 0) return {sigma.value_or(0), sigma.value_or(0)};
+  const double concentration =
+      Difference{cube.values().rows()}.concentration() * Difference{cube.values().columns()}.concentration();
+  const double cumulant = std::max(rough.fourth - 3 * rough.second * rough.second, 0.0);
+  const double local = rough.second + cumulant / (3 * concentration * rough.second);
+  const double overall = sigma.value_or(std::sqrt(rough.second) / cube.gain());
+  return {overall, overall * std::sqrt(local / rough.second)};
+}
+
+}  // namespace
+
+template <class T>
+Restoration<T> complete_as_published(Backend& backend, const Operand<T>& input, const RestoreOptions& options,
+                                     const Dictionary<T>* dictionary) {
+  PatchModel<T> model(backend, input, options, dictionary, usual_overlap);
+  Restoration<T> result;
+  model.prepare(completion_lambda * model.patch_norm(), options.training, Finish::as_solved, result);
+
+  // A hole that is larger than a patch closes from its rim, with each pass taking the last one's fill as
+  // live.
+  CubeSource<T> source{input.values(), input.missing(), input.gain()};
+  for (Index left = input.missing_samples(); left > 0;) {
+    result.cube = model.rebuild(source, true, result);
+    source = {result.cube, {}, input.gain()};
+    const Index before = std::exchange(left, backend.operations<T>().tensors->survey(result.cube, {}).nans);
+    if (left == before) {
+      throw InvalidData(
+          text("cannot fill ", left, " samples: no patch around them has a pixel that is live in all ",
+               model.grid().frames.size, " of its frames; use a smaller stride or patch depth"));
+    }
+  }
+
+  return result;
+}
+
+template <class T>
+Restoration<T> denoise_as_published(Backend& backend, const Operand<T>& input, const DenoiseOptions& options,
+                                    const Dictionary<T>* dictionary) {
+  PatchOps<T>& ops = *backend.operations<T>().patches;
+  PatchModel<T> model(backend, input, options.restore, dictionary, every_patch);
+  const T gain = input.gain();
+  Restoration<T> result;
+  const NoiseLevels levels = estimate_noise(ops, input, options.sigma);
+  result.sigma = levels.overall;
+  if (result.sigma == 0 && !options.restore.lambda) {
+    result.cube = packed_copy(backend, input.values());
+    result.blend = 1;
+    return result;
+  }
+
+  const auto lambda = [&](double over_defect) {
+    const double level = std::max(lambda_over_noise * result.sigma, over_defect * levels.local);
+    return level * std::sqrt(static_cast<double>(model.grid().frames.size));
+  };
+  TrainingOptions training = options.restore.training;
+  CodingOptions& coding = training.coding;
+  if (!coding.lambda && !coding.sparsity && !coding.error_bound) {
+    coding.lambda = options.restore.lambda.value_or(lambda(training_lambda_over_defect));
+  }
+  // So large a lambda picks the atoms well but shrinks them far too much, which the refit undoes.
+  model.prepare(lambda(lambda_over_defect), training, Finish::least_squares, result);
+  result.cube = model.rebuild({input.values(), {}, gain}, false, result);
+
+  // What was taken away is the noise and the estimate's own error. The best blend is that error's share.
+  const double removed = ops.difference(input.values(), result.cube, gain).second;
+  const double noise = (result.sigma * gain) * (result.sigma * gain);
+  result.blend = options.blend.value_or(removed > noise ? 1 - noise / removed : 0);
+  ops.blend(input.values(), static_cast<T>(result.blend), result.cube.view());
+
+  return result;
+}
+
+#define KTSVD_INSTANTIATE(T)                                                                        \
+  template Restoration<T> complete_as_published(Backend&, const Operand<T>&, const RestoreOptions&, \
+                                                const Dictionary<T>*);                              \
+  template Restoration<T> denoise_as_published(Backend&, const Operand<T>&, const DenoiseOptions&,  \
+                                               const Dictionary<T>*);
+KTSVD_INSTANTIATE(float)
+KTSVD_INSTANTIATE(double)
+#undef KTSVD_INSTANTIATE
+
+}  // namespace ktsvd

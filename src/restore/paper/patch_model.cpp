@@ -1,0 +1,72 @@
+#include "restore/paper/patch_model.hpp"
+
+#include <atomic>
+#include <cmath>
+
+#include "restore/overlap_add.hpp"
+
+namespace ktsvd {
+namespace {
+
+/// Patches that their typical norm is measured on.
+constexpr Index norm_sample = 2048;
+
+}  // namespace
+
+template <class T>
+PatchModel<T>::PatchModel(Backend& backend, const Operand<T>& cube, const RestoreOptions& options,
+                          const Dictionary<T>* given, Index overlap)
+    : cube_(cube),
+      options_(options),
+      given_(given),
+      grid_(restoration_grid(cube.values().shape(), options,
+                             given != nullptr ? &given->atoms.shape() : nullptr, overlap)),
+      domain_(backend, given != nullptr ? given->transform : options.training.transform, grid_.frames.size) {}
+
+template <class T>
+double PatchModel<T>::patch_norm() const {
+  return typical_norm(domain_,
+                      sample_patches(domain_, cube_, grid_.rows.size, norm_sample, options_.training.seed));
+}
+
+template <class T>
+void PatchModel<T>::prepare(double lambda, TrainingOptions training, Finish finish, Restoration<T>& report) {
+  if (given_ == nullptr) {
+    training.progress = training_progress(options_);
+    const TrainingSet<T> set = sample_patches(
+        domain_, cube_, grid_.rows.size, options_.patches.count.value_or(default_patches), training.seed);
+    report.learned = learn(domain_, set, training).dictionary;
+  }
+  const Dictionary<T>& dictionary = given_ != nullptr ? *given_ : report.learned;
+  const Operand<T> atoms(domain_.backend(), dictionary.atoms, "the dictionary");
+  atoms_ = domain_.forward(atoms.values(), atoms.gain(), Role::factor);
+
+  const Index slices = dictionary.transform.kind() == Transform::Kind::dft ? 1 : domain_.depth();
+  const double energy = domain_.ops().tensors->sum_tubes(atoms.values(), atoms.gain()).squares;
+  const double slice_norm = std::sqrt(energy / static_cast<double>(atoms_.columns * slices)) / atoms.gain();
+  report.lambda = options_.lambda.value_or(lambda * slice_norm);
+
+  const CodingOptions& solver = training.coding;
+  const CodingOptions coding{report.lambda, {}, {}, solver.solver, solver.tolerance, solver.max_steps};
+  coder_ = make_coder(domain_, atoms_, rescaled(coding, cube_.gain(), atoms.gain()), finish);
+}
+
+template <class T>
+Tensor<T> PatchModel<T>::rebuild(const CubeSource<T>& cube, bool completing, Restoration<T>& report) const {
+  Meter meter(options_.progress, grid_.count());
+  std::atomic<Index> unconverged = 0;
+  const Sweep<T> sweep{domain_, grid_, coder_->tile_columns(), completing ? Keep::live : Keep::nothing};
+  Tensor<T> result = sweep.run(cube, &meter, [&](const Spectrum<T>& y, const MaskView& missing) {
+    const CodedTile<T> coded = coder_->code({y, missing, {}});
+    domain_.ops().sparse->synthesize(atoms_, coded.codes, y);
+    unconverged += coded.unconverged;
+  });
+  report.patches += grid_.count();
+  report.unconverged += unconverged;
+  return result;
+}
+
+template class PatchModel<float>;
+template class PatchModel<double>;
+
+}  // namespace ktsvd

@@ -1,0 +1,90 @@
+// The command on sets beyond its workspace, from checkpoints, and under mpirun.
+
+#include "cli/command.hpp"
+
+namespace ktsvd::test {
+namespace {
+
+class LargeCommand : public Command {};
+
+TEST_F(LargeCommand, ColumnsAreTrainedOnAndCodedInParts) {
+  const io::Array y = make_array(draws.gaussian(16, 3000, 4));
+  io::write(folder / "y.npy", y);
+  io::write(folder / "turned.npy", y.permuted({2, 0, 1}));
+  save("m.npy", draws.marks(16, 3000, 0.1));
+  const std::string train = " --columns --atoms 10 --sparsity 2 --iterations 2";
+  report("train y.npy -o whole.npz" + train);
+  report("train turned.npy --layout thw --memory 1M -o parts.npz" + train);
+  EXPECT_EQ(contents("parts.npz"), contents("whole.npz"));
+  report("train y.npy --method paper -o paper.npz" + train);
+  EXPECT_NE(contents("paper.npz"), contents("whole.npz"));
+  report("train y.npy --method paper --memory 1M -o paper.npz" + train);
+  EXPECT_EQ(contents("paper.npz"), contents("whole.npz"));
+
+  const std::string encode = "encode y.npy --dict whole.npz --mask m.npy --lambda 6";
+  const auto whole = report(encode + " -o x.npy");
+  EXPECT_NEAR(report(encode + " --memory 1M -o parts.npy")["objective"], whole["objective"], 1e-3);
+  EXPECT_EQ(contents("parts.npy"), contents("x.npy"));
+  report(encode + " --memory 1M --sparse -o x.npz");
+  Context context = make_context();
+  EXPECT_EQ(make_cube(io::Array(to_host(context, to_dense(context, io::load_codes<float>(folder / "x.npz")))))
+                .values,
+            load("x.npy").values);
+}
+
+TEST_F(LargeCommand, PatchesComeFromSeveralFilesAndFromPiecesOfThem) {
+  const io::Array cube = make_array(scene(130, 100, 24), io::Type::uint8);
+  io::write(folder / "a.npy", cube);
+  io::write(folder / "b.y4m", cube);
+  io::write(folder / "c.tif", cube.range(0, 0, 6).range(1, 0, 7));
+  const std::string every =
+      " --memory 1M --patch 6 --atoms 4 --sparsity 1 --iterations 0 --patches 1000000 -o d.npz";
+  EXPECT_EQ(report("train a.npy --depth 23" + every)["columns"], 125 * 95 * 2);
+  // The clip is in two pieces of 12 frames.
+  EXPECT_EQ(report("train b.y4m c.tif" + every)["columns"], 125 * 95 * 2 * 3 + 2 * 15);
+}
+
+TEST_F(LargeCommand, AKilledRunResumesToTheSameBits) {
+  save("in.npy", scene(40, 40, 4) + draws.gaussian(40, 40, 4));
+  // The run must last until it is killed. On the emulator, a few iterations do.
+  const std::string train =
+      std::string("train in.npy --patch 6 --atoms 49 --patches 600 --stop 0 --iterations ") +
+      (tested_device() == "cpu" ? "60" : "6");
+  report(train + " -o straight.npz");
+  shell("\"$k\" " + train +
+        " --checkpoint state.ckpt -o killed.npz & while [ ! -e state.ckpt ] && kill -0 $!; do :; done; kill "
+        "-9 $!; wait");
+  EXPECT_EQ(report("info state.ckpt")["kind"], "checkpoint");
+  EXPECT_GT(report(train + " --checkpoint state.ckpt -o resumed.npz")["resumed"], 0);
+  EXPECT_EQ(contents("resumed.npz"), contents("straight.npz"));
+
+  const std::string saved = contents("state.ckpt");
+  EXPECT_NE(run(train + " --seed 3 --checkpoint state.ckpt -o other.npz").err.find("other options"),
+            std::string::npos);
+  EXPECT_NE(run(train + " --checkpoint in.npy -o other.npz").err.find("not a checkpoint"), std::string::npos);
+  EXPECT_EQ(contents("state.ckpt"), saved);
+}
+
+#ifdef KTSVD_MPIEXEC
+TEST_F(LargeCommand, TwoRanksGiveTheSingleDictionaryAndFailTogether) {
+  // On the loopback interface alone. Open MPI never frees some of its own memory.
+  const std::string mpirun =
+      "ASAN_OPTIONS=detect_leaks=0 timeout 120 " KTSVD_MPIEXEC
+      " --allow-run-as-root --oversubscribe --mca pml ob1 --mca btl self,tcp --mca btl_tcp_if_include lo"
+      " --mca oob_tcp_if_include lo --mca plm isolated";
+  save("in.npy", scene(30, 30, 4));
+  report("train in.npy -o single.npz" + quick);
+  const Outcome both = shell(mpirun + " -n 2 \"$k\" train in.npy --json -o both.npz" + quick);
+  ASSERT_EQ(both.status, 0) << both.err;
+  EXPECT_EQ(nlohmann::json::parse(both.out)["ranks"], 2);
+  EXPECT_LT(relative_error(load("both.npz", "atoms"), load("single.npz", "atoms")), 1e-5);
+
+  const Outcome failed =
+      shell(mpirun + " -n 1 \"$k\" train in.npy -o x.npz : -n 1 \"$k\" train absent.npy -o x.npz");
+  EXPECT_EQ(failed.status, 1);
+  EXPECT_NE(failed.err.find("ktsvd: absent.npy"), std::string::npos) << failed.err;
+}
+#endif
+
+}  // namespace
+}  // namespace ktsvd::test

@@ -1,0 +1,124 @@
+#include "video/clips.hpp"
+
+namespace ktsvd::test {
+namespace {
+
+class Video : public Precise<float> {
+ protected:
+  static RestoreOptions small(Method method) {
+    return {.method = method,
+            .stride = 4,
+            .patches = {.size = 4, .count = 40},
+            .training = {.atoms = 9, .iterations = 1}};
+  }
+  static FrameFormat floats(const Cube& clip) { return {clip.columns, clip.rows, PixelFormat::grey, 32}; }
+};
+
+TEST_F(Video, EveryFormatIsRepairedInItsOwnPlanes) {
+  using enum PixelFormat;
+  const Cube dead = draws.marks(15, 21, 0.03);
+  const std::vector<std::pair<PixelFormat, int>> formats{
+      {grey, 8}, {grey, 16}, {grey, 32}, {yuv420, 8}, {yuv422, 10}, {yuv444, 12},   {yuv411, 8},
+      {nv12, 8}, {p010, 10}, {p010, 16}, {rgb, 8},    {rgb, 32},    {planar_rgb, 9}};
+  for (const auto& [pixels, bits] : formats) {
+    const FrameFormat format{21, 15, pixels, bits};
+    const double unit = bits == 32 ? 1e-3 : std::exp2(bits - 8);
+    Picture clean(format);
+    Picture damaged(format);
+    for (Index n = 0; n < 15 * 21 * clean.channels(); ++n) {
+      const Index channel = n / (15 * 21);
+      const Index i = n / 21 % 15;
+      const Index j = n % 21;
+      const Index level = 40 + 50 * channel + 3 * (i / clean.down(channel)) + 2 * (j / clean.across(channel));
+      for (Picture* picture : {&clean, &damaged})
+        picture->set(i, j, channel, unit * static_cast<double>(level));
+    }
+    for (Index n = 0; n < 15 * 21 * clean.channels(); ++n) {
+      if (dead.values[n % (15 * 21)] != 0)
+        damaged.set(n / 21 % 15, n % 21, n / (15 * 21), bits == 32 ? nan : 0);
+    }
+
+    VideoStream stream(context, format, {small(Method::fast)}, make_mask(dead));
+    EXPECT_EQ(stream.latency(), 0);
+    Picture pulled(format);
+    stream.push(damaged.frame());
+    EXPECT_EQ(stream.ready(), 1);
+    ASSERT_TRUE(stream.pull(pulled.frame()));
+    EXPECT_FALSE(stream.pull(pulled.frame()));
+    for (Index n = 0; n < 15 * 21 * clean.channels(); ++n) {
+      const auto at = [&](Picture& picture) { return picture.get(n / 21 % 15, n % 21, n / (15 * 21)); };
+      ASSERT_NEAR(at(pulled), at(clean), at(damaged) == at(clean) ? 0 : 3 * unit)
+          << static_cast<int>(pixels) << " " << bits << " " << n;
+    }
+    // In place on the device it is the same, and so are the gaps.
+    Tensor<std::uint8_t> resident = to_device(context, damaged.bytes);
+    ASSERT_TRUE(stream.exchange(Picture::frame(resident)));
+    const Tensor<std::uint8_t> back = to_host(context, resident);
+    EXPECT_TRUE(std::equal(back.data(), back.data() + back.size(), pulled.bytes.data()));
+  }
+}
+
+TEST_F(Video, EveryFrameComesOutOnceAndInOrder) {
+  const Cube dead = draws.marks(6, 7, 0.1);
+  VideoStream stream(context, {7, 6, PixelFormat::grey, 32}, {.restore = small(Method::best), .latency = 3},
+                     make_mask(dead));
+  EXPECT_EQ(stream.latency(), 3);
+  for (const Index length : {8, 1, 0, 2, 4, 5}) {
+    const Cube clip = cube(tensor(scene(6, 7, length) + draws.gaussian(6, 7, length)));
+    const Cube result = through(stream, overwritten(clip, dead, nan));
+    EXPECT_EQ(live_part(result, dead).values, live_part(clip, dead).values) << length;
+    EXPECT_TRUE(length == 0 || psnr(result, clip) > 30) << length;
+  }
+}
+
+TEST_F(Video, EachMethodGivesWhatTheCpuGives) {
+  const Cube clean = scene(14, 16, 5);
+  const Cube dead = draws.marks(14, 16, 0.1);
+  const Cube damaged = overwritten(clean + 10 * draws.gaussian(14, 16, 5), dead, 0);
+  Context cpu({.device = {Device::Kind::cpu}, .threads = 1});
+  for (const auto& [method, denoises] : {std::pair{Method::fast, false},
+                                         {Method::fast, true},
+                                         {Method::best, false},
+                                         {Method::best, true},
+                                         {Method::paper, false}}) {
+    const VideoOptions options{.restore = small(method),
+                               .denoise = denoises,
+                               .sigma = denoises ? std::optional(10.0) : std::nullopt,
+                               .latency = 2};
+    VideoStream tested(context, floats(clean), options, make_mask(dead));
+    VideoStream plain(cpu, floats(clean), options, make_mask(dead));
+    const Cube found = through(tested, damaged);
+    EXPECT_LT(worst_error(found, through(plain, damaged)), 5e-3) << static_cast<int>(method) << denoises;
+    EXPECT_GT(psnr(found, clean), denoises ? 28.5 : 26);
+  }
+}
+
+TEST_F(Video, BadFormatsFramesAndOptionsAreRefused) {
+  const auto open = [&](const FrameFormat& format, const VideoOptions& options = {},
+                        const MaskView& mask = {}) { return VideoStream(context, format, options, mask); };
+  EXPECT_TRUE(refuses<InvalidOption>("width", [&] { open({0, 4}); }));
+  EXPECT_TRUE(refuses<InvalidOption>("bits", [&] { open({4, 4, PixelFormat::grey, 17}); }));
+  EXPECT_TRUE(refuses<InvalidOption>("p010", [&] { open({4, 4, PixelFormat::p010, 8}); }));
+  EXPECT_TRUE(refuses<InvalidOption>("latency", [&] { open({4, 4}, {.latency = -1}); }));
+  EXPECT_TRUE(refuses<InvalidOption>("denoises", [&] { open({4, 4}, {.denoise = false, .sigma = 3}); }));
+  EXPECT_TRUE(refuses<InvalidData>("5 x 4", [&] { open({4, 4}, {}, make_mask(Cube(5, 4, 1))); }));
+  EXPECT_TRUE(refuses<InvalidData>("no live", [&] { open({4, 4}, {}, make_mask(draws.marks(4, 4, 1))); }));
+
+  const FrameFormat format{4, 4, PixelFormat::yuv420, 32};
+  VideoStream stream = open(format, {small(Method::fast)});
+  Picture picture(format);
+  const auto refused_with = [&](const std::string& words, const auto& spoil) {
+    Frame frame = picture.frame();
+    spoil(frame);
+    return refuses<InvalidData>(words, [&] { stream.push(frame); });
+  };
+  EXPECT_TRUE(refused_with("plane 2", [](Frame& frame) { frame.planes[2] = nullptr; }));
+  EXPECT_TRUE(refused_with("pitch of 12", [](Frame& frame) { frame.pitches[0] = 12; }));
+  EXPECT_TRUE(refused_with("aligned", [](Frame& frame) { frame.pitches[1] = 17; }));
+  EXPECT_TRUE(refused_with("NaN", [&](Frame& /*frame*/) { picture.set(3, 3, 2, nan); }));
+  stream.flush();
+  EXPECT_EQ(stream.ready(), 0);
+}
+
+}  // namespace
+}  // namespace ktsvd::test
