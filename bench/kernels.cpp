@@ -35,14 +35,15 @@ struct Inputs {
   }
 
   Tensor<float> patches = random({pixels, tile, frames});
-  Spectrum<float> y = domain.forward(patches, 1, Role::data);
-  Spectrum<float> atoms = domain.forward(random({pixels, atom_count, frames}), 0.04F, Role::factor);
+  Spectrum<float> y = domain.forward(patches, 1, Scaling::unitary);
+  Spectrum<float> atoms = domain.forward(random({pixels, atom_count, frames}), 0.04F, Scaling::none);
   GramDictionary<float> dictionary{atoms, domain.adjoint(atoms),
                                    domain.product(domain.adjoint(atoms), atoms)};
-  Factor<float> analysis = domain.prepare(dictionary.adjoint);
+  PackedSpectrum<float> analysis = domain.prepare(dictionary.adjoint);
   Spectrum<float> correlations = domain.product(analysis, y);
-  SparseSpectrum<float> codes = ops.coders->pursue(dictionary, {y, {}, {}}, correlations, {sparsity}).codes;
-  Spectrum<float> room = domain.zeros(pixels, tile);
+  SparseSpectrum<float> codes =
+      ops.coders->matching_pursuit(dictionary, {y, {}, {}}, correlations, {sparsity}).codes;
+  Spectrum<float> out = domain.zeros(pixels, tile);
   Tensor<float> image = random({frames, 64, 64});
 };
 
@@ -64,28 +65,28 @@ void add_cpu_kernels() {
     return tube_flops * pixels * atom_count * tile;
   });
   add("tube transform", [in] {
-    in->domain.plan().forward(in->patches, {}, 1, Role::data, in->room);
+    in->domain.plan().forward(in->patches, {}, 1, Scaling::unitary, in->out);
     return 2.0 * frames * frames * pixels * tile;
   });
   add("sparse product", [in] {
-    in->ops.sparse->synthesize(in->atoms, in->codes, in->room);
+    in->ops.sparse->synthesize(in->atoms, in->codes, in->out);
     return tube_flops * pixels * sparsity * tile;
   });
   add("OMP", [in] {
-    in->ops.coders->pursue(in->dictionary, {in->y, {}, {}}, in->correlations, {sparsity});
+    in->ops.coders->matching_pursuit(in->dictionary, {in->y, {}, {}}, in->correlations, {sparsity});
     // For each atom chosen: its Gram column less the earlier ones, the correlations, and their scores.
     return atom_count * tile * sparsity * (tube_flops * (sparsity + 1) / 2 + 3.0 * frames);
   });
   add("block descent", [in] {
     const Index tubes =
-        in->ops.coders->descend(in->dictionary, {in->y, {}, {}}, in->correlations, {7, 1e-3, 10000})
+        in->ops.coders->block_descent(in->dictionary, {in->y, {}, {}}, in->correlations, {7, 1e-3, 10000})
             .codes.atoms.size;
     // What proves the result: all correlations, once.
     return tube_flops * atom_count * static_cast<double>(tubes);
   });
-  const Domain<double> exact(in->context.backend(), as_planes(in->domain.slices()));
+  const Domain<double> doubles(in->context.backend(), as_planes(in->domain.slices()));
   add("sums, in double",
-      [in, sums = CodeSums{exact.zeros(atom_count, atom_count), exact.zeros(pixels, atom_count)}] {
+      [in, sums = CodeSums{doubles.zeros(atom_count, atom_count), doubles.zeros(pixels, atom_count)}] {
         in->ops.atoms->add_sums(in->codes, in->y, sums);
         return tube_flops * (pixels + sparsity) * sparsity * tile;
       });

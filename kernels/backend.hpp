@@ -70,9 +70,9 @@ class Backend {
   virtual std::unique_ptr<Download> start_download(std::vector<std::shared_ptr<void>> blocks,
                                                    std::size_t bytes) = 0;
 
-  /// For `Stage`.
-  virtual void begin_stage(const char* name) noexcept = 0;
-  virtual void end_stage() noexcept = 0;
+  /// For `ProfileRange`.
+  virtual void begin_range(const char* name) noexcept = 0;
+  virtual void end_range() noexcept = 0;
 
   /// The columns that one tile should hold: enough to fill a cache, or a whole device.
   [[nodiscard]] virtual Index tile_columns(Index bytes_per_column) const = 0;
@@ -138,12 +138,12 @@ class Backend {
 };
 
 /// Names the work that is submitted while it lives, for a profiler.
-class Stage {
+class ProfileRange {
  public:
-  Stage(Backend& backend, const char* name) : backend_(backend) { backend.begin_stage(name); }
-  Stage(const Stage&) = delete;
-  Stage& operator=(const Stage&) = delete;
-  ~Stage() { backend_.end_stage(); }
+  ProfileRange(Backend& backend, const char* name) : backend_(backend) { backend.begin_range(name); }
+  ProfileRange(const ProfileRange&) = delete;
+  ProfileRange& operator=(const ProfileRange&) = delete;
+  ~ProfileRange() { backend_.end_range(); }
 
  private:
   Backend& backend_;

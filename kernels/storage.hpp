@@ -34,7 +34,7 @@ struct Spectrum {
 
 /// A spectrum laid out to be the left factor of many products.
 template <class T>
-struct Factor {
+struct PackedSpectrum {
   Array<T> storage{};
   Index rows = 0;
   Index columns = 0;

@@ -18,9 +18,9 @@ Cube Draws::gaussian(Index rows, Index columns, Index depth) {
   return result;
 }
 
-Cube Draws::marks(Index rows, Index columns, double share, Index depth) {
+Cube Draws::marks(Index rows, Index columns, double fraction, Index depth) {
   Cube result(rows, columns, depth);
-  for (double& value : result.values) value = std::bernoulli_distribution(share)(engine_) ? 1 : 0;
+  for (double& value : result.values) value = std::bernoulli_distribution(fraction)(engine_) ? 1 : 0;
   return result;
 }
 

@@ -47,7 +47,7 @@ class Draws {
   }
   Cube gaussian(Index rows, Index columns, Index depth);
   /// 1 at a share of the positions.
-  Cube marks(Index rows, Index columns, double share, Index depth = 1);
+  Cube marks(Index rows, Index columns, double fraction, Index depth = 1);
   /// Unit norm in every slice of the DFT.
   Cube unit_atoms(Index rows, Index atoms, Index depth);
   Cube sparse_codes(Index atoms, Index columns, Index depth, Index used);

@@ -25,7 +25,7 @@ class Decomposition {
 
   [[nodiscard]] const Domain<T>& domain() const { return domain_; }
   [[nodiscard]] const SliceSvd<T>& factors() const { return factors_; }
-  [[nodiscard]] T gain() const { return input_.gain(); }
+  [[nodiscard]] T scale() const { return input_.scale(); }
   /// The singular values in each slice.
   [[nodiscard]] Index count() const { return factors_.values.size / domain_.slices().count(); }
   [[nodiscard]] std::vector<T> values() const { return domain_.backend().download(factors_.values); }
@@ -64,8 +64,8 @@ class Decomposition {
   static constexpr double loosest_default = 1e-4;
 
   [[nodiscard]] SliceSvd<T> factor(bool full) const {
-    const Stage stage(domain_.backend(), "ktsvd: t-SVD");
-    return domain_.ops().factors->svd(domain_.forward(input_.values(), gain(), Role::factor), full);
+    const ProfileRange range(domain_.backend(), "ktsvd: t-SVD");
+    return domain_.ops().factors->svd(domain_.forward(input_.values(), scale(), Scaling::none), full);
   }
 
   Operand<T> input_;
@@ -84,8 +84,8 @@ std::optional<Tensor<T>> by_normal_equations(Backend& backend, const TensorView<
                                              const Operand<T>& b, const Transform& transform) {
   const Operand<T> input(backend, a, "the tensor");
   const Domain<T> domain(backend, transform, a.depth());
-  const Spectrum<T> matrix = domain.forward(input.values(), input.gain(), Role::factor);
-  const Factor<T> adjoint = domain.prepare(domain.adjoint(matrix));
+  const Spectrum<T> matrix = domain.forward(input.values(), input.scale(), Scaling::none);
+  const PackedSpectrum<T> adjoint = domain.prepare(domain.adjoint(matrix));
   const Spectrum<T> gram = domain.product(adjoint, matrix);
   const std::optional<Spectrum<T>> inverse = domain.ops().factors->invert_positive(gram);
   if (!inverse) return std::nullopt;
@@ -93,41 +93,41 @@ std::optional<Tensor<T>> by_normal_equations(Backend& backend, const TensorView<
   const double condition = std::sqrt(domain.energy(gram) * domain.energy(*inverse));
   if (!(condition * machine_epsilon<T> < worst_contraction)) return std::nullopt;
 
-  const Factor<T> left = domain.prepare(matrix);
-  const Factor<T> solver = domain.prepare(*inverse);
-  const Spectrum<T> y = domain.forward(b.values(), b.gain(), Role::data);
+  const PackedSpectrum<T> left = domain.prepare(matrix);
+  const PackedSpectrum<T> solver = domain.prepare(*inverse);
+  const Spectrum<T> y = domain.forward(b.values(), b.scale(), Scaling::unitary);
   const Spectrum<T> x = domain.product(solver, domain.product(adjoint, y));
   for (int step = 0; step < refinements; ++step) {
     const Spectrum<T> residual = domain.product(left, x);
     domain.ops().spectra->subtract_from(y, {}, residual);
     domain.ops().spectra->multiply(solver, domain.product(adjoint, residual), x, true, nullptr);
   }
-  return checked_result(backend, domain.inverse(x, input.gain() / b.gain(), Role::data));
+  return checked_result(backend, domain.inverse(x, input.scale() / b.scale(), Scaling::unitary));
 }
 
 void check(const RankOptions& options) {
-  if (options.tolerance) check_share("the tolerance", *options.tolerance);
+  if (options.tolerance) check_fraction("the tolerance", *options.tolerance);
 }
 
 template <class T>
 double singular_norm(const Decomposition<T>& svd, Norm kind, const Transform& transform) {
   const std::vector<T> values = svd.values();
   if (kind == Norm::spectral)
-    return static_cast<double>(*std::max_element(values.begin(), values.end())) / svd.gain();
+    return static_cast<double>(*std::max_element(values.begin(), values.end())) / svd.scale();
   const Slices slices = svd.domain().slices();
   double sum = 0;
   for (Index i = 0; i < std::ssize(values); ++i)
     sum += static_cast<double>(slices.planes(i / svd.count())) * values[i];
   return sum / static_cast<double>(transform.kind() == Transform::Kind::dft ? slices.depth() : 1) /
-         svd.gain();
+         svd.scale();
 }
 
 template <class T>
 double tube_norm(Backend& backend, const TensorView<const T>& a, Norm kind) {
   const Operand<T> input(backend, a, "the tensor");
-  const TubeSums sums = backend.operations<T>().tensors->sum_tubes(input.values(), input.gain());
+  const TubeSums sums = backend.operations<T>().tensors->sum_tubes(input.values(), input.scale());
   if (kind == Norm::tubal_sparsity) return static_cast<double>(sums.nonzero);
-  return (kind == Norm::l112 ? sums.lengths : std::sqrt(sums.squares)) / input.gain();
+  return (kind == Norm::l112 ? sums.lengths : std::sqrt(sums.squares)) / input.scale();
 }
 
 /// The shapes of u, s and v, once the options have been checked.
@@ -149,14 +149,14 @@ void write_svd(const Decomposition<T>& svd, const TensorView<T>& u, const Tensor
   const SliceSvd<T>& factors = svd.factors();
   const Index rank = std::min(s.rows(), s.columns());
   const Spectrum<T> diagonal = domain.ops().spectra->diagonal(factors.values, svd.count(), domain.slices());
-  const Tensor<T> square = domain.inverse(diagonal.range(0, rank), 1 / svd.gain(), Role::factor);
+  const Tensor<T> square = domain.inverse(diagonal.range(0, rank), 1 / svd.scale(), Scaling::none);
   if (s.rows() != s.columns()) {
     const Array<T> zero = backend.zeros<T>(1);
     backend.copy(TensorView<const T>(zero.data, s.shape(), {0, 0, 0}, backend.space()), s);
   }
   backend.copy(square.range(0, 0, rank), s.range(0, 0, rank).range(1, 0, rank));
-  domain.plan().inverse(factors.u.range(0, u.columns()), 1, Role::factor, u);
-  domain.plan().inverse(factors.v.range(0, v.columns()), 1, Role::factor, v);
+  domain.plan().inverse(factors.u.range(0, u.columns()), 1, Scaling::none, u);
+  domain.plan().inverse(factors.v.range(0, v.columns()), 1, Scaling::none, v);
 }
 
 /// The shapes of q and r.
@@ -168,12 +168,12 @@ std::array<Shape, 2> qr_shapes(const Shape& a) {
 template <class T>
 void write_qr(Backend& backend, const Operand<T>& input, const Transform& transform, const TensorView<T>& q,
               const TensorView<T>& r) {
-  const Stage stage(backend, "ktsvd: t-QR");
+  const ProfileRange range(backend, "ktsvd: t-QR");
   const Domain<T> domain(backend, transform, q.depth());
   const SliceQr<T> factors =
-      domain.ops().factors->qr(domain.forward(input.values(), input.gain(), Role::factor));
-  domain.plan().inverse(factors.q, 1, Role::factor, q);
-  domain.plan().inverse(factors.r, 1 / input.gain(), Role::factor, r);
+      domain.ops().factors->qr(domain.forward(input.values(), input.scale(), Scaling::none));
+  domain.plan().inverse(factors.q, 1, Scaling::none, q);
+  domain.plan().inverse(factors.r, 1 / input.scale(), Scaling::none, r);
 }
 
 }  // namespace
@@ -219,8 +219,8 @@ void tsvd_into(Context& context, TensorView<const T> a, TensorView<T> u, TensorV
   check_target<T>(backend, u, shapes[0], "u", {a, s, v});
   check_target<T>(backend, s, shapes[1], "s", {a, v});
   check_target<T>(backend, v, shapes[2], "v", {a});
-  write_svd(Decomposition<T>(backend, Operand<T>(backend, a, "the tensor", Watch::squared), options.transform,
-                             options.full),
+  write_svd(Decomposition<T>(backend, Operand<T>(backend, a, "the tensor", SampleCheck::squared),
+                             options.transform, options.full),
             u, s, v);
 }
 
@@ -242,7 +242,7 @@ void tqr_into(Context& context, TensorView<const T> a, TensorView<T> q, TensorVi
   const std::array<Shape, 2> shapes = qr_shapes(a.shape());
   check_target<T>(backend, q, shapes[0], "q", {a, r});
   check_target<T>(backend, r, shapes[1], "r", {a});
-  write_qr(backend, Operand<T>(backend, a, "the tensor", Watch::squared), transform, q, r);
+  write_qr(backend, Operand<T>(backend, a, "the tensor", SampleCheck::squared), transform, q, r);
 }
 
 template <class T>
@@ -251,7 +251,7 @@ Tensor<T> tinverse(Context& context, TensorView<const T> a, const Transform& tra
     throw InvalidData("only a square tensor has an inverse, not " + describe(a.shape()));
   const Decomposition<T> svd(context, a, transform);
   return checked_result(context.backend(),
-                        svd.domain().inverse(svd.pseudo_inverse({}, true), svd.gain(), Role::factor));
+                        svd.domain().inverse(svd.pseudo_inverse({}, true), svd.scale(), Scaling::none));
 }
 
 template <class T>
@@ -270,8 +270,8 @@ Tensor<T> least_squares(Context& context, TensorView<const T> a, TensorView<cons
   const Decomposition<T> svd(context, a, options.transform);
   const Domain<T>& domain = svd.domain();
   const Spectrum<T> x = domain.product(svd.pseudo_inverse(options.tolerance, false),
-                                       domain.forward(target.values(), target.gain(), Role::data));
-  return checked_result(context.backend(), domain.inverse(x, svd.gain() / target.gain(), Role::data));
+                                       domain.forward(target.values(), target.scale(), Scaling::unitary));
+  return checked_result(context.backend(), domain.inverse(x, svd.scale() / target.scale(), Scaling::unitary));
 }
 
 template <class T>
@@ -280,9 +280,9 @@ Tensor<T> threshold_singular_tubes(Context& context, TensorView<const T> a, doub
   check_not_negative("the threshold", threshold);
   const Decomposition<T> svd(context, a, transform);
   std::vector<T> values = svd.values();
-  for (T& value : values) value = static_cast<T>(std::max(value - threshold * svd.gain(), 0.0));
+  for (T& value : values) value = static_cast<T>(std::max(value - threshold * svd.scale(), 0.0));
   const Spectrum<T> result = svd.compose(svd.factors().u, values, svd.factors().v);
-  return checked_result(context.backend(), svd.domain().inverse(result, 1 / svd.gain(), Role::factor));
+  return checked_result(context.backend(), svd.domain().inverse(result, 1 / svd.scale(), Scaling::none));
 }
 
 #define KTSVD_INSTANTIATE(T)                                                                                \

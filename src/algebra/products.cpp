@@ -13,11 +13,11 @@ namespace {
 template <class T>
 void change_domain(Backend& backend, const Operand<T>& a, const Transform& transform, bool inverse,
                    const TensorView<T>& out) {
-  const Stage stage(backend, "ktsvd: transform");
+  const ProfileRange range(backend, "ktsvd: transform");
   const Domain<T> domain(backend, transform, out.depth());
   const Domain<T> planes = domain.planes();
-  const Spectrum<T> spectrum = (inverse ? planes : domain).forward(a.values(), a.gain(), Role::data);
-  (inverse ? domain : planes).plan().inverse(spectrum, 1 / a.gain(), Role::data, out);
+  const Spectrum<T> spectrum = (inverse ? planes : domain).forward(a.values(), a.scale(), Scaling::unitary);
+  (inverse ? domain : planes).plan().inverse(spectrum, 1 / a.scale(), Scaling::unitary, out);
 }
 
 template <class T>
@@ -33,8 +33,8 @@ template <class T>
 void into_other_domain(Backend& backend, const TensorView<const T>& a, const Transform& transform,
                        bool inverse, const TensorView<T>& out) {
   check_target<T>(backend, out, a.shape(), "the result", {a});
-  change_domain(backend, Operand<T>(backend, a, "the tensor", Watch::input), transform, inverse, out);
-  backend.operations<T>().tensors->watch(out, {}, Watch::result);
+  change_domain(backend, Operand<T>(backend, a, "the tensor", SampleCheck::input), transform, inverse, out);
+  backend.operations<T>().tensors->check_samples(out, {}, SampleCheck::result);
 }
 
 Shape product_shape(const Shape& a, const Shape& b) {
@@ -50,14 +50,14 @@ Shape product_shape(const Shape& a, const Shape& b) {
 template <class T>
 void multiply(Backend& backend, const Operand<T>& left, const Operand<T>& right, const Transform& transform,
               const TensorView<T>& out) {
-  const Stage stage(backend, "ktsvd: t-product");
+  const ProfileRange range(backend, "ktsvd: t-product");
   const Domain<T> domain(backend, transform, out.depth());
-  const Factor<T> factor = domain.prepare(domain.forward(left.values(), left.gain(), Role::factor));
-  const T gain = 1 / left.gain() / right.gain();
-  for_tiles(backend, out.columns(), domain.tile_columns(factor.rows + factor.columns), [&](const Tile& tile) {
+  const PackedSpectrum<T> packed = domain.prepare(domain.forward(left.values(), left.scale(), Scaling::none));
+  const T scale = 1 / left.scale() / right.scale();
+  for_tiles(backend, out.columns(), domain.tile_columns(packed.rows + packed.columns), [&](const Tile& tile) {
     const Spectrum<T> part =
-        domain.forward(right.values().range(1, tile.first, tile.count), right.gain(), Role::data);
-    domain.plan().inverse(domain.product(factor, part), gain, Role::data,
+        domain.forward(right.values().range(1, tile.first, tile.count), right.scale(), Scaling::unitary);
+    domain.plan().inverse(domain.product(packed, part), scale, Scaling::unitary,
                           out.range(1, tile.first, tile.count));
   });
 }
@@ -120,10 +120,10 @@ void tprod_into(Context& context, TensorView<const T> a, TensorView<const T> b, 
                 const Transform& transform) {
   Backend& backend = context.backend();
   check_target<T>(backend, out, product_shape(a.shape(), b.shape()), "the result", {a, b});
-  const Operand<T> left(backend, a, "the first factor", Watch::input);
-  const Operand<T> right(backend, b, "the second factor", Watch::input);
+  const Operand<T> left(backend, a, "the first factor", SampleCheck::input);
+  const Operand<T> right(backend, b, "the second factor", SampleCheck::input);
   multiply(backend, left, right, transform, out);
-  backend.operations<T>().tensors->watch(out, {}, Watch::result);
+  backend.operations<T>().tensors->check_samples(out, {}, SampleCheck::result);
 }
 
 template <class T>
@@ -139,7 +139,7 @@ template <class T>
 void transpose_into(Context& context, TensorView<const T> a, TensorView<T> out, const Transform& transform) {
   Backend& backend = context.backend();
   check_target<T>(backend, out, {a.columns(), a.rows(), a.depth()}, "the result", {a});
-  write_transpose(backend, Operand<T>(backend, a, "the tensor", Watch::input).values(), transform, out);
+  write_transpose(backend, Operand<T>(backend, a, "the tensor", SampleCheck::input).values(), transform, out);
 }
 
 template <class T>
@@ -167,7 +167,7 @@ Tensor<T> threshold_tubes(Context& context, TensorView<const T> a, double thresh
   Backend& backend = context.backend();
   const Operand<T> input(backend, a, "the tensor");
   Tensor<T> result = backend.tensor<T>(a.shape());
-  backend.operations<T>().tensors->threshold_tubes(input.values(), input.gain(), threshold * input.gain(),
+  backend.operations<T>().tensors->threshold_tubes(input.values(), input.scale(), threshold * input.scale(),
                                                    result.view());
   return result;
 }
@@ -177,7 +177,7 @@ void threshold_tubes_into(Context& context, TensorView<const T> a, double thresh
   check_not_negative("the threshold", threshold);
   Backend& backend = context.backend();
   check_target<T>(backend, out, a.shape(), "the result", {a});
-  const Operand<T> input(backend, a, "the tensor", Watch::squared);
+  const Operand<T> input(backend, a, "the tensor", SampleCheck::squared);
   backend.operations<T>().tensors->threshold_tubes(input.values(), 1, threshold, out);
 }
 

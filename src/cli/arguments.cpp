@@ -154,7 +154,7 @@ class Parser {
     flags.text("-o,--output", "FILE", args_.output, "The picture, as .png (default: ktsvd-demo.png)");
     flags.choice<Damage>("--damage", args_.damage, {{"dead", Damage::dead}, {"defects", Damage::defects}},
                          "Dead pixels at known positions (default), or noisy ones at unknown positions");
-    flags.number<double>("--share", "P", args_.share,
+    flags.number<double>("--share", "P", args_.fraction,
                          "The share of pixels to damage (default: 0.5 dead, or 0.1 defects)");
     add_restoration(demo);
   }

@@ -40,7 +40,7 @@ struct Arguments {
   SvdOptions svd;
 
   Damage damage = Damage::dead;
-  std::optional<double> share;
+  std::optional<double> fraction;
 };
 
 /// None if the call only asked for help or the version, which has then been printed. Throws InvalidOption.

@@ -61,7 +61,7 @@ class CubeFiles::Open {
   }
 
   /// For a clip, it reads all frames to count them.
-  std::pair<Shape, io::Type> survey() {
+  std::pair<Shape, io::Type> shape_and_type() {
     if (tensor) return {tensor->shape(), tensor->type()};
     if (cube) return {cube->shape(), cube->array().type()};
     skip_to(std::numeric_limits<Index>::max());
@@ -85,7 +85,7 @@ CubeFiles::CubeFiles(const Job& job, Index patch_size, Index patch_depth) : job_
     if (paths.size() > 1 && !can_be_reread(paths[input]))
       throw InvalidOption("a pipe must be the only input");
     Open& file = open(input, false);
-    const auto [shape, type] = file.survey();
+    const auto [shape, type] = file.shape_and_type();
     if (shape[0] * shape[1] * shape[2] == 0)
       throw FileError(paths[input] + ": the cube is empty: " + describe(shape));
     if (io::size_of(type) >= 4 && type != io::Type::float32) type_ = type;
@@ -102,13 +102,14 @@ CubeFiles::CubeFiles(const Job& job, Index patch_size, Index patch_depth) : job_
     const std::size_t axis = file.clip ? 2 : 0;
     const Index overlap = file.clip ? 0 : patch_size - 1;
     const Index line_bytes = shape[1] * shape[2 - axis] * static_cast<Index>(sizeof(float));
-    const Index room = static_cast<Index>(job.args.context.workspace) / pieces_in_workspace / line_bytes;
+    const Index fitting = static_cast<Index>(job.args.context.workspace) / pieces_in_workspace / line_bytes;
     const Index length = shape[axis] - overlap;
     // Each piece holds whole patches, and several times its overlap.
     const Index most = length / (file.clip ? patch_depth : 4 * patch_size);
     const Index count =
-        file.cube ? 1
-                  : std::max<Index>(std::min((length - 1) / std::max<Index>(room - overlap, 1) + 1, most), 1);
+        file.cube
+            ? 1
+            : std::max<Index>(std::min((length - 1) / std::max<Index>(fitting - overlap, 1) + 1, most), 1);
     for (Index n = 0; n < count; ++n) {
       pieces_.push_back({input, length * n / count});
       shapes_.push_back(shape);

@@ -15,7 +15,7 @@ class AdmmCoder final : public Coder<T> {
     u_ = domain.prepare(svd.u);
     u_adjoint_ = domain.prepare(domain.adjoint(svd.u));
     p_ = domain.product(u_adjoint_, atoms);
-    p_factor_ = domain.prepare(p_);
+    p_packed_ = domain.prepare(p_);
     p_adjoint_ = domain.prepare(domain.adjoint(p_));
   }
 
@@ -27,7 +27,7 @@ class AdmmCoder final : public Coder<T> {
 
   [[nodiscard]] CodedTile<T> code(const CodingTile<T>& tile) const override {
     const Operations<T>& ops = domain_.ops();
-    const Stage stage(domain_.backend(), "ktsvd: ADMM");
+    const ProfileRange range(domain_.backend(), "ktsvd: ADMM");
     Work work = begin(tile);
     AdmmState<T> whole = work.state;
     AdmmStatus status = ops.admm->check(work.state, work.residual, work.wide, problem_, false);
@@ -71,7 +71,7 @@ class AdmmCoder final : public Coder<T> {
     correlate(tile, work);
     ops.admm->start(state, work.wide, problem_.lambda);
     ops.spectra->combine(p_, state.z, state.q, nullptr);
-    ops.spectra->multiply(p_factor_, state.c, state.w, false, nullptr);
+    ops.spectra->multiply(p_packed_, state.c, state.w, false, nullptr);
     if (!tile.missing.empty()) {
       ops.spectra->combine(p_, state.z, state.y, nullptr);
       impute(tile, work);
@@ -113,13 +113,13 @@ class AdmmCoder final : public Coder<T> {
   const Domain<T>& domain_;
   LassoProblem problem_;
   Spectrum<T> atoms_;
-  Factor<T> analysis_;
+  PackedSpectrum<T> analysis_;
   Array<T> singular_values_;
-  Factor<T> u_;
-  Factor<T> u_adjoint_;
+  PackedSpectrum<T> u_;
+  PackedSpectrum<T> u_adjoint_;
   Spectrum<T> p_;
-  Factor<T> p_factor_;
-  Factor<T> p_adjoint_;
+  PackedSpectrum<T> p_packed_;
+  PackedSpectrum<T> p_adjoint_;
 };
 
 }  // namespace

@@ -42,21 +42,22 @@ class GramCoder final : public Coder<T> {
   }
 
   [[nodiscard]] CodedTile<T> code(const CodingTile<T>& tile) const override {
-    const Stage stage(domain_.backend(), stages_.descent ? "ktsvd: block descent" : "ktsvd: OMP");
+    const ProfileRange range(domain_.backend(), stages_.descent ? "ktsvd: block descent" : "ktsvd: OMP");
     CoderOps<T>& coders = *domain_.ops().coders;
     const Spectrum<T> correlations = domain_.product(analysis_, tile.y);
     CodedTile<T> result;
     if (stages_.other) {
       result = stages_.other->code(tile);
     } else if (stages_.descent) {
-      result = coders.descend(dictionary_, tile, correlations, *stages_.descent);
+      result = coders.block_descent(dictionary_, tile, correlations, *stages_.descent);
     } else if (stages_.pursuit) {
-      return coders.pursue(dictionary_, tile, correlations, *stages_.pursuit);
+      return coders.matching_pursuit(dictionary_, tile, correlations, *stages_.pursuit);
     }
     if (stages_.pursuit) {
-      result.codes =
-          coders.pursue(dictionary_, {tile.y, tile.missing, result.codes}, correlations, *stages_.pursuit)
-              .codes;
+      result.codes = coders
+                         .matching_pursuit(dictionary_, {tile.y, tile.missing, result.codes}, correlations,
+                                           *stages_.pursuit)
+                         .codes;
     }
     return result;
   }
@@ -64,7 +65,7 @@ class GramCoder final : public Coder<T> {
  private:
   const Domain<T>& domain_;
   GramDictionary<T> dictionary_;
-  Factor<T> analysis_;
+  PackedSpectrum<T> analysis_;
   Stages stages_;
 };
 
@@ -102,10 +103,10 @@ void check_columns(const Shape& atoms, const Shape& y, const MaskView& missing) 
     throw InvalidData("the mask marks whole tubes, so its depth must be 1, not " + text(missing.depth()));
 }
 
-CodingOptions rescaled(CodingOptions options, double data_gain, double atom_gain) {
+CodingOptions rescaled(CodingOptions options, double y_scale, double atom_scale) {
   if (options.lambda)
-    options.lambda = std::clamp(*options.lambda * data_gain * atom_gain, least_lambda, most_lambda);
-  if (options.error_bound) options.error_bound = std::min(*options.error_bound * data_gain, most_lambda);
+    options.lambda = std::clamp(*options.lambda * y_scale * atom_scale, least_lambda, most_lambda);
+  if (options.error_bound) options.error_bound = std::min(*options.error_bound * y_scale, most_lambda);
   return options;
 }
 

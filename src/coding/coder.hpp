@@ -18,7 +18,7 @@ void check_atoms(const Shape& atoms);
 void check_columns(const Shape& atoms, const Shape& y, const MaskView& missing);
 
 /// The same problem for data and atoms that are scaled by these gains.
-CodingOptions rescaled(CodingOptions options, double data_gain, double atom_gain);
+CodingOptions rescaled(CodingOptions options, double y_scale, double atom_scale);
 
 /// One dictionary, made ready for one solver. It codes tiles side by side.
 template <class T>

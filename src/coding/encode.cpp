@@ -27,11 +27,11 @@ class GivenCodes {
     if (entries > 0) tubes_.emplace(backend, codes.tubes, "the codes");
   }
 
-  [[nodiscard]] T gain() const { return tubes_ ? tubes_->gain() : 1; }
+  [[nodiscard]] T scale() const { return tubes_ ? tubes_->scale() : 1; }
 
-  [[nodiscard]] SparseSpectrum<T> spectrum(const Domain<T>& domain, T gain) const {
+  [[nodiscard]] SparseSpectrum<T> spectrum(const Domain<T>& domain, T scale) const {
     return {columns_, offsets_, atoms_,
-            tubes_ ? domain.forward(tubes_->values(), gain, Role::data) : domain.spectrum(0, 1)};
+            tubes_ ? domain.forward(tubes_->values(), scale, Scaling::unitary) : domain.spectrum(0, 1)};
   }
 
   void scatter(Backend& backend, const TensorView<T>& dense) const {
@@ -74,31 +74,32 @@ CodingResult<T> encode(Context& context, TensorView<const T> y, const Dictionary
   }
 
   Backend& backend = context.backend();
-  const Stage stage(backend, "ktsvd: encode");
+  const ProfileRange range(backend, "ktsvd: encode");
   const Operand<T> data(backend, y, "the data", missing);
   const Operand<T> atoms(backend, dictionary.atoms, "the dictionary");
   const Domain<T> domain(backend, dictionary.transform, y.depth());
-  const auto coder = make_coder(domain, domain.forward(atoms.values(), atoms.gain(), Role::factor),
-                                rescaled(options, data.gain(), atoms.gain()));
+  const auto coder = make_coder(domain, domain.forward(atoms.values(), atoms.scale(), Scaling::none),
+                                rescaled(options, data.scale(), atoms.scale()));
   SparseSpectrum<T> warm;
   if (start != nullptr) {
     const GivenCodes<T> given(backend, *start);
-    const T gain = data.gain() / atoms.gain();
-    if (gain / given.gain() < wildest_start) warm = given.spectrum(domain, gain);
+    const T scale = data.scale() / atoms.scale();
+    if (scale / given.scale() < wildest_start) warm = given.spectrum(domain, scale);
   }
 
   const CodedTile<T> coded = code_columns(domain, *coder, y.columns(), [&](const Tile& tile) {
     const MaskView mask = mask_columns(data.mask(), tile.first, tile.count);
     return CodingTile<T>{
-        domain.forward(data.values().range(1, tile.first, tile.count), data.gain(), Role::data, mask), mask,
-        warm.range(tile.first, tile.count)};
+        domain.forward(data.values().range(1, tile.first, tile.count), data.scale(), Scaling::unitary, mask),
+        mask, warm.range(tile.first, tile.count)};
   });
   const SparseSpectrum<T>& codes = coded.codes;
-  return {{shape, backend.as_tensor(codes.offsets, {codes.offsets.size, 1, 1}),
-           backend.as_tensor(codes.atoms, {codes.atoms.size, 1, 1}),
-           checked_result(backend, domain.inverse(codes.tubes, atoms.gain() / data.gain(), Role::data))},
-          coded.objective / data.gain() / data.gain(),
-          coded.unconverged};
+  return {
+      {shape, backend.as_tensor(codes.offsets, {codes.offsets.size, 1, 1}),
+       backend.as_tensor(codes.atoms, {codes.atoms.size, 1, 1}),
+       checked_result(backend, domain.inverse(codes.tubes, atoms.scale() / data.scale(), Scaling::unitary))},
+      coded.objective / data.scale() / data.scale(),
+      coded.unconverged};
 }
 
 template <class T>
@@ -112,9 +113,9 @@ Tensor<T> decode(Context& context, const Codes<T>& codes, const Dictionary<T>& d
   const Operand<T> atoms(backend, dictionary.atoms, "the dictionary");
   const Domain<T> domain(backend, dictionary.transform, codes.shape[2]);
   const Spectrum<T> fit = domain.spectrum(dictionary.atoms.rows(), codes.shape[1]);
-  domain.ops().sparse->synthesize(domain.forward(atoms.values(), atoms.gain(), Role::factor),
-                                  given.spectrum(domain, given.gain()), fit);
-  return checked_result(backend, domain.inverse(fit, 1 / atoms.gain() / given.gain(), Role::data));
+  domain.ops().sparse->synthesize(domain.forward(atoms.values(), atoms.scale(), Scaling::none),
+                                  given.spectrum(domain, given.scale()), fit);
+  return checked_result(backend, domain.inverse(fit, 1 / atoms.scale() / given.scale(), Scaling::unitary));
 }
 
 template <class T>

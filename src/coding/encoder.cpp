@@ -22,13 +22,13 @@ template <class T>
 struct Encoder<T>::State {
   State(Backend& backend, const Operand<T>& atoms, const Transform& transform, const CodingOptions& options)
       : shape(atoms.values().shape()),
-        atom_gain(atoms.gain()),
+        atom_scale(atoms.scale()),
         domain(backend, transform, shape[2]),
-        coder(make_coder(domain, domain.forward(atoms.values(), atom_gain, Role::factor),
-                         rescaled(options, 1, atom_gain))) {}
+        coder(make_coder(domain, domain.forward(atoms.values(), atom_scale, Scaling::none),
+                         rescaled(options, 1, atom_scale))) {}
 
   Shape shape;  ///< of the atoms
-  T atom_gain;
+  T atom_scale;
   Domain<T> domain;
   std::unique_ptr<Coder<T>> coder;
   Array<double> totals{};  ///< two for each tile of the latest call
@@ -61,24 +61,25 @@ void Encoder<T>::encode_into(TensorView<const T> y, TensorView<T> codes, MaskVie
   State& own = state();
   const Domain<T>& domain = own.domain;
   Backend& backend = domain.backend();
-  const Stage stage(backend, "ktsvd: encode");
+  const ProfileRange range(backend, "ktsvd: encode");
   check_columns(own.shape, y.shape(), missing);
   check_target<T>(backend, codes, {own.shape[1], y.columns(), y.depth()}, "the codes", {y});
-  const Operand<T> data(backend, y, "the data", Watch::squared, missing);
+  const Operand<T> data(backend, y, "the data", SampleCheck::squared, missing);
   const Index width = own.coder->tile_columns();
   const Array<double> totals = backend.array<double>(2 * divide_up(y.columns(), width));
   for_tiles(backend, y.columns(), width, [&](const Tile& tile) {
     const MaskView mask = mask_columns(data.mask(), tile.first, tile.count);
     const DenseCodes<T> dense{domain.spectrum(own.shape[1], tile.count), totals.data + 2 * tile.index};
-    static_cast<void>(
-        own.coder->code({domain.forward(data.values().range(1, tile.first, tile.count), 1, Role::data, mask),
-                         mask,
-                         {},
-                         &dense}));
-    domain.plan().inverse(dense.codes, own.atom_gain, Role::data, codes.range(1, tile.first, tile.count));
+    static_cast<void>(own.coder->code(
+        {domain.forward(data.values().range(1, tile.first, tile.count), 1, Scaling::unitary, mask),
+         mask,
+         {},
+         &dense}));
+    domain.plan().inverse(dense.codes, own.atom_scale, Scaling::unitary,
+                          codes.range(1, tile.first, tile.count));
   });
   own.totals = totals;
-  domain.ops().tensors->watch(codes, {}, Watch::result);
+  domain.ops().tensors->check_samples(codes, {}, SampleCheck::result);
 }
 
 template <class T>

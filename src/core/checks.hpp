@@ -40,7 +40,7 @@ inline void check_not_negative(const char* name, double value) {
   }
 }
 
-inline void check_share(const char* name, double value) {
+inline void check_fraction(const char* name, double value) {
   if (!(value >= 0 && value <= 1)) throw InvalidOption(text(name, " must be from 0 to 1, not ", value));
 }
 

@@ -51,23 +51,23 @@ class Domain {
     return result;
   }
 
-  [[nodiscard]] Spectrum<T> forward(const TensorView<const T>& a, T gain, Role role,
+  [[nodiscard]] Spectrum<T> forward(const TensorView<const T>& a, T scale, Scaling scaling,
                                     const MaskView& missing = {}) const {
     Spectrum<T> result = spectrum(a.rows(), a.columns());
-    plan_->forward(a, missing, gain, role, result);
+    plan_->forward(a, missing, scale, scaling, result);
     return result;
   }
 
-  [[nodiscard]] Tensor<T> inverse(const Spectrum<T>& a, T gain, Role role) const {
+  [[nodiscard]] Tensor<T> inverse(const Spectrum<T>& a, T scale, Scaling scaling) const {
     Tensor<T> result = backend_.tensor<T>({a.rows, a.columns, depth()});
-    plan_->inverse(a, gain, role, result.view());
+    plan_->inverse(a, scale, scaling, result.view());
     return result;
   }
 
   [[nodiscard]] Spectrum<T> adjoint(const Spectrum<T>& a) const { return ops_.spectra->adjoint(a); }
-  [[nodiscard]] Factor<T> prepare(const Spectrum<T>& a) const { return ops_.spectra->prepare(a); }
+  [[nodiscard]] PackedSpectrum<T> prepare(const Spectrum<T>& a) const { return ops_.spectra->prepare(a); }
 
-  [[nodiscard]] Spectrum<T> product(const Factor<T>& a, const Spectrum<T>& b) const {
+  [[nodiscard]] Spectrum<T> product(const PackedSpectrum<T>& a, const Spectrum<T>& b) const {
     Spectrum<T> result = spectrum(a.rows, b.columns);
     ops_.spectra->multiply(a, b, result, false, nullptr);
     return result;
@@ -79,13 +79,13 @@ class Domain {
   /// Between a spectrum and its planes on the host, in double precision.
   [[nodiscard]] Tensor<double> download(const Spectrum<T>& a) const {
     Tensor<T> host({a.rows, a.columns, depth()});
-    backend_.copy(planes().inverse(a, 1, Role::data), host.view());
+    backend_.copy(planes().inverse(a, 1, Scaling::unitary), host.view());
     return converted<double, T>(host);
   }
   [[nodiscard]] Spectrum<T> upload(const TensorView<const double>& host) const {
     Tensor<T> device = backend_.tensor<T>(host.shape());
     backend_.copy(converted<T, double>(host), device.view());
-    return planes().forward(device, 1, Role::data);
+    return planes().forward(device, 1, Scaling::unitary);
   }
 
   /// The sum of the squares of all planes. It waits.

@@ -63,11 +63,11 @@ Tensor<T> resident(Backend& backend, const TensorView<const T>& view, const std:
 /// The power of two that brings a peak near 1. Work is done at that scale, where squares neither overflow nor
 /// vanish, and scaling by it is exact.
 template <class T>
-T gain_for(double peak) {
-  constexpr int reach = std::numeric_limits<T>::max_exponent - 4;
+T scale_for(double peak) {
+  constexpr int widest = std::numeric_limits<T>::max_exponent - 4;
   int exponent = 0;
   std::frexp(peak, &exponent);
-  return std::ldexp(T{1}, -std::clamp(exponent, -reach, reach));
+  return std::ldexp(T{1}, -std::clamp(exponent, -widest, widest));
 }
 
 /// A mask is absent, or has its tensor's shape, or that with depth 1.
@@ -91,23 +91,24 @@ class Operand {
   Operand(Backend& backend, const TensorView<const T>& view, const std::string& name,
           const MaskView& mask = {}, Nan nan = Nan::refused)
       : values_(resident(backend, view, name)), mask_(resident_mask(backend, mask, view.shape(), name)) {
-    survey_ = backend.operations<T>().tensors->survey(values_, missing());
-    if (survey_.infinities > 0) throw InvalidData(text(name, " has infinite samples: ", survey_.infinities));
-    if (survey_.nans > 0 && nan == Nan::refused)
-      throw InvalidData(text(name, " has NaN samples: ", survey_.nans));
+    statistics_ = backend.operations<T>().tensors->statistics(values_, missing());
+    if (statistics_.infinities > 0)
+      throw InvalidData(text(name, " has infinite samples: ", statistics_.infinities));
+    if (statistics_.nans > 0 && nan == Nan::refused)
+      throw InvalidData(text(name, " has NaN samples: ", statistics_.nans));
   }
 
   /// Without waiting: the device checks the values, nothing is known of them here, and the gain is 1.
-  Operand(Backend& backend, const TensorView<const T>& view, const std::string& name, Watch rule,
+  Operand(Backend& backend, const TensorView<const T>& view, const std::string& name, SampleCheck rule,
           const MaskView& mask = {})
       : values_(resident(backend, view, name)), mask_(resident_mask(backend, mask, view.shape(), name)) {
-    backend.operations<T>().tensors->watch(values_, missing(), rule);
+    backend.operations<T>().tensors->check_samples(values_, missing(), rule);
   }
 
   [[nodiscard]] const TensorView<const T>& values() const { return values_; }
-  [[nodiscard]] Index missing_samples() const { return survey_.masked + survey_.nans; }
+  [[nodiscard]] Index missing_samples() const { return statistics_.masked + statistics_.nans; }
   /// Those that the mask leaves out.
-  [[nodiscard]] Index nans() const { return survey_.nans; }
+  [[nodiscard]] Index nans() const { return statistics_.nans; }
 
   /// The mask as it was given.
   [[nodiscard]] const MaskView& mask() const { return mask_; }
@@ -116,13 +117,13 @@ class Operand {
     return mask_.empty() ? MaskView() : in_all_frames(mask(), values_.depth());
   }
 
-  [[nodiscard]] double peak() const { return survey_.peak; }
-  [[nodiscard]] T gain() const { return gain_for<T>(survey_.peak); }
+  [[nodiscard]] double peak() const { return statistics_.peak; }
+  [[nodiscard]] T scale() const { return scale_for<T>(statistics_.peak); }
 
  private:
   Tensor<T> values_;
   Tensor<std::uint8_t> mask_;
-  Survey survey_;
+  SampleStatistics statistics_;
 };
 
 /// The first address of a view that is not empty, and the one after its last.
@@ -131,8 +132,8 @@ std::pair<std::uintptr_t, std::uintptr_t> address_span(const TensorView<const T>
   auto first = reinterpret_cast<std::uintptr_t>(view.data());
   std::uintptr_t end = first + sizeof(T);
   for (std::size_t axis = 0; axis < 3; ++axis) {
-    const Index reach = (view.shape()[axis] - 1) * view.strides()[axis] * static_cast<Index>(sizeof(T));
-    (reach < 0 ? first : end) += static_cast<std::uintptr_t>(reach);
+    const Index span = (view.shape()[axis] - 1) * view.strides()[axis] * static_cast<Index>(sizeof(T));
+    (span < 0 ? first : end) += static_cast<std::uintptr_t>(span);
   }
   return {first, end};
 }
@@ -172,8 +173,8 @@ void check_target(const Backend& backend, const TensorView<const T>& target, con
 
 template <class T>
 void check_finite_result(Backend& backend, const TensorView<const T>& result) {
-  const Survey survey = backend.operations<T>().tensors->survey(result, {});
-  if (survey.nans + survey.infinities > 0) {
+  const SampleStatistics found = backend.operations<T>().tensors->statistics(result, {});
+  if (found.nans + found.infinities > 0) {
     throw InvalidData(text("the result overflows ", sizeof(T) == sizeof(float) ? "single" : "double",
                            " precision; scale the input down"));
   }

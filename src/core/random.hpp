@@ -23,9 +23,9 @@ class Random {
 
 /// min(count, population) ascending numbers below `population`: one at random from each of so many equal
 /// strata. Any of them is found without the others, so a sample of any size takes no memory.
-class Sample {
+class StratifiedSample {
  public:
-  Sample(Index count, Index population, std::uint64_t seed)
+  StratifiedSample(Index count, Index population, std::uint64_t seed)
       : count_(std::min(count, population)), population_(population), seed_(mixed(seed)) {}
 
   [[nodiscard]] Index size() const { return count_; }

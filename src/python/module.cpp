@@ -169,10 +169,11 @@ void save(const std::string& path, const Borrowed& atoms, const nb::dict& keywor
 }
 
 nb::tuple load(const std::string& path) {
-  const bool exact = io::read(path, {io::Input(path).format() == io::Format::npz ? "atoms" : ""}).type() ==
-                     io::Type::float64;
-  return exact ? give_dictionary(io::load_dictionary<double>(path))
-               : give_dictionary(io::load_dictionary<float>(path));
+  const bool is_double =
+      io::read(path, {io::Input(path).format() == io::Format::npz ? "atoms" : ""}).type() ==
+      io::Type::float64;
+  return is_double ? give_dictionary(io::load_dictionary<double>(path))
+                   : give_dictionary(io::load_dictionary<float>(path));
 }
 
 void translate(const std::exception_ptr& failure, void* /*payload*/) {

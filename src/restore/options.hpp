@@ -18,7 +18,7 @@ void check(const Shape& cube, const RestoreOptions& options, const Dictionary<T>
 
 inline void check(const DenoiseOptions& options) {
   if (options.sigma) check_not_negative("sigma", *options.sigma);
-  if (options.blend) check_share("the blend", *options.blend);
+  if (options.blend) check_fraction("the blend", *options.blend);
   if (options.restore.method == Method::paper) return;
   if (options.blend) throw InvalidOption("the blend is for the method paper alone");
   if (options.sigma && options.noise == Noise::defects)

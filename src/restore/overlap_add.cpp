@@ -13,7 +13,7 @@ namespace {
 constexpr Index batch_tiles = 128;
 
 /// The workspace over the most that a batch of patches may take.
-constexpr Index batch_share = 4;
+constexpr Index batch_divisor = 4;
 
 }  // namespace
 
@@ -45,15 +45,15 @@ ProgressCallback training_progress(const RestoreOptions& options) {
 }
 
 template <class T>
-Tensor<T> Sweep<T>::run(const CubeSource<T>& cube, Meter* meter, const Fit& fit) const {
+Tensor<T> OverlapAdd<T>::run(const CubeSource<T>& cube, ProgressReporter* reporter, const Fit& fit) const {
   Backend& backend = domain.backend();
-  const Stage stage(backend, "ktsvd: patches");
+  const ProfileRange range(backend, "ktsvd: patches");
   PatchOps<T>& ops = *domain.ops().patches;
   Tensor<T> sum = backend.as_tensor(backend.zeros<T>(cube.values.size()), cube.values.shape());
-  Tensor<T> cover = backend.as_tensor(backend.zeros<T>(cube.values.size()), cube.values.shape());
+  Tensor<T> weight_sum = backend.as_tensor(backend.zeros<T>(cube.values.size()), cube.values.shape());
   const Index tile_bytes = tile_columns * grid.pixels() * grid.frames.size * static_cast<Index>(sizeof(T));
-  const Index room = static_cast<Index>(backend.workspace()) / batch_share / tile_bytes;
-  const Index batch = std::min(tile_columns * std::clamp<Index>(room, 1, batch_tiles), grid.count());
+  const Index fitting = static_cast<Index>(backend.workspace()) / batch_divisor / tile_bytes;
+  const Index batch = std::min(tile_columns * std::clamp<Index>(fitting, 1, batch_tiles), grid.count());
   const bool masked = keep != Keep::nothing;
   const PatchBuffer<T> buffer(backend, grid, batch, masked);
   for (Index first = 0; first < grid.count(); first += batch) {
@@ -61,18 +61,18 @@ Tensor<T> Sweep<T>::run(const CubeSource<T>& cube, Meter* meter, const Fit& fit)
     for_tiles(backend, count, tile_columns, [&](const Tile& tile) {
       const Patches<T> patches = buffer.patches().range(tile.first, tile.count);
       ops.extract(cube, {grid, first + tile.first}, masked, patches);
-      const Spectrum<T> y = domain.forward(patches.centred, 1, Role::data);
+      const Spectrum<T> y = domain.forward(patches.centred, 1, Scaling::unitary);
       fit(y, patches.missing);
-      domain.plan().inverse(y, 1, Role::data, patches.centred);
+      domain.plan().inverse(y, 1, Scaling::unitary, patches.centred);
     });
-    ops.accumulate(buffer.patches().range(0, count), {grid, first}, sum.view(), cover.view());
-    if (meter != nullptr) meter->advance(count);
+    ops.accumulate(buffer.patches().range(0, count), {grid, first}, sum.view(), weight_sum.view());
+    if (reporter != nullptr) reporter->advance(count);
   }
-  ops.average(cube, keep, cover, sum.view());
+  ops.average(cube, keep, weight_sum, sum.view());
   return sum;
 }
 
-template struct Sweep<float>;
-template struct Sweep<double>;
+template struct OverlapAdd<float>;
+template struct OverlapAdd<double>;
 
 }  // namespace ktsvd

@@ -24,9 +24,9 @@ PatchGrid grid_on(PatchGrid grid, const Shape& cube);
 ProgressCallback training_progress(const RestoreOptions& options);
 
 /// Reports the progress of a restoration, and throws Cancelled if it is told to.
-class Meter {
+class ProgressReporter {
  public:
-  Meter(const ProgressCallback& callback, Index total) : callback_(callback), total_(total) {}
+  ProgressReporter(const ProgressCallback& callback, Index total) : callback_(callback), total_(total) {}
 
   void advance(Index steps) {
     done_ += steps;
@@ -41,12 +41,12 @@ class Meter {
 };
 
 template <class T>
-struct Sweep {
+struct OverlapAdd {
   /// Replaces a tile of centred patches by their fit. It is called for several tiles at once.
   using Fit = std::function<void(const Spectrum<T>& y, const MaskView& missing)>;
 
   /// The average of the fits. The meter, which may be null, counts patches.
-  Tensor<T> run(const CubeSource<T>& cube, Meter* meter, const Fit& fit) const;
+  Tensor<T> run(const CubeSource<T>& cube, ProgressReporter* reporter, const Fit& fit) const;
 
   const Domain<T>& domain;
   PatchGrid grid;
@@ -54,7 +54,7 @@ struct Sweep {
   Keep keep;  ///< if anything is kept, patches that miss nothing are skipped
 };
 
-extern template struct Sweep<float>;
-extern template struct Sweep<double>;
+extern template struct OverlapAdd<float>;
+extern template struct OverlapAdd<double>;
 
 }  // namespace ktsvd

@@ -22,8 +22,8 @@ class PreparedDictionary {
     if (planes_.empty()) {
       const Domain<T> domain(backend_, dictionary_.transform, dictionary_.atoms.depth());
       const Operand<T> atoms(backend_, dictionary_.atoms, "the dictionary");
-      planes_ =
-          domain.planes().inverse(domain.forward(atoms.values(), atoms.gain(), Role::factor), 1, Role::data);
+      planes_ = domain.planes().inverse(domain.forward(atoms.values(), atoms.scale(), Scaling::none), 1,
+                                        Scaling::unitary);
     }
     return planes_;
   }

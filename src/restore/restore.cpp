@@ -21,15 +21,15 @@ namespace {
 /// The levels of the Gaussian noise in gain times the cube; none if it is to be left alone. Defects have been
 /// filled.
 template <class T>
-std::vector<double> gaussian_levels(Backend& backend, const CubeSource<T>& cube, double defect_share,
+std::vector<double> gaussian_levels(Backend& backend, const CubeSource<T>& cube, double defect_fraction,
                                     const DenoiseOptions& options) {
   if (options.noise == Noise::defects) return {};
-  std::vector<double> levels(cube.values.depth(), options.sigma.value_or(0) * cube.gain);
+  std::vector<double> levels(cube.values.depth(), options.sigma.value_or(0) * cube.scale);
   if (!options.sigma) {
-    levels = estimate_levels(backend, cube.values, cube.gain, options.restore.training.seed);
+    levels = estimate_levels(backend, cube.values, cube.scale, options.restore.training.seed);
     // A filled pixel has little fine detail.
-    for (double& level : levels) level /= std::sqrt(1 - defect_share);
-    if (options.noise == Noise::automatic && !is_noisy(backend, cube.values, cube.gain, levels)) return {};
+    for (double& level : levels) level /= std::sqrt(1 - defect_fraction);
+    if (options.noise == Noise::automatic && !is_noisy(backend, cube.values, cube.scale, levels)) return {};
   }
   if (std::ranges::max(levels) == 0) levels.clear();
   return levels;
@@ -51,22 +51,22 @@ Restoration<T> denoise_by_kind(Backend& backend, const Operand<T>& input, const 
       std::count(result.defects.data(), result.defects.data() + result.defects.size(), 1) * shape[2];
   if (result.filled > 0) check_finite_result(backend, result.cube);
 
-  const CubeSource<T> source{result.filled > 0 ? result.cube : input.values(), {}, input.gain()};
+  const CubeSource<T> source{result.filled > 0 ? result.cube : input.values(), {}, input.scale()};
   const std::vector<double> levels = gaussian_levels(
       backend, source, static_cast<double>(result.filled) / static_cast<double>(result.cube.size()), options);
   if (result.filled > 0) {
     // What the posterior mean adds to the filters would be lost in the noise.
     RestoreOptions filling = options.restore;
     if (!levels.empty()) filling.method = Method::fast;
-    result.learned = fill_missing(backend, host_copy(backend, result.defects), input.gain(),
+    result.learned = fill_missing(backend, host_copy(backend, result.defects), input.scale(),
                                   result.cube.view(), filling, levels.empty() ? dictionary : nullptr);
   }
   if (levels.empty()) return result;
   remove_gaussian(backend, source, levels, options.restore, dictionary, result.cube.view());
   for (const double level : levels)
-    result.band_sigmas.push_back(options.sigma.value_or(level / input.gain()));
+    result.band_sigmas.push_back(options.sigma.value_or(level / input.scale()));
   const double energy = std::inner_product(levels.begin(), levels.end(), levels.begin(), 0.0);
-  result.sigma = options.sigma.value_or(std::sqrt(energy / static_cast<double>(shape[2])) / input.gain());
+  result.sigma = options.sigma.value_or(std::sqrt(energy / static_cast<double>(shape[2])) / input.scale());
   return result;
 }
 
@@ -75,7 +75,7 @@ Restoration<T> denoise_by_kind(Backend& backend, const Operand<T>& input, const 
 template <class T>
 Restoration<T> complete_with(Backend& backend, const TensorView<const T>& cube, const MaskView& missing,
                              const RestoreOptions& options, PreparedDictionary<T>* given) {
-  const Stage stage(backend, "ktsvd: complete");
+  const ProfileRange range(backend, "ktsvd: complete");
   const Dictionary<T>* dictionary = dictionary_of(given);
   const Operand<T> input(backend, cube, "the cube", missing, Nan::missing);
   check(cube.shape(), options, dictionary);
@@ -87,7 +87,7 @@ Restoration<T> complete_with(Backend& backend, const TensorView<const T>& cube, 
     result = complete_as_published(backend, input, options, dictionary);
   } else {
     result.cube = packed_copy(backend, input.values());
-    result.learned = fill_missing(backend, planning_mask(backend, input, result.cube), input.gain(),
+    result.learned = fill_missing(backend, planning_mask(backend, input, result.cube), input.scale(),
                                   result.cube.view(), options, given);
   }
   result.filled = input.missing_samples();
@@ -99,7 +99,7 @@ template <class T>
 Restoration<T> denoise_with(Backend& backend, const TensorView<const T>& cube, const DenoiseOptions& options,
                             PreparedDictionary<T>* given) {
   check(options);
-  const Stage stage(backend, "ktsvd: denoise");
+  const ProfileRange range(backend, "ktsvd: denoise");
   const Dictionary<T>* dictionary = dictionary_of(given);
   const Operand<T> input(backend, cube, "the cube");
   check(cube.shape(), options.restore, dictionary);

@@ -42,7 +42,7 @@ double digest(const std::vector<double>& values) {
 }
 
 std::vector<double> signature_of(const TrainingOptions& options, const Shape& columns, double energy,
-                                 double gain, std::size_t number_bytes,
+                                 double scale, std::size_t number_bytes,
                                  const Tensor<double>& starting_planes) {
   std::vector<double> signature = settings_of(options, columns, number_bytes);
   // Of the tubes' energies, which no phase changes.
@@ -50,7 +50,7 @@ std::vector<double> signature_of(const TrainingOptions& options, const Shape& co
   double start = 0;
   for (Index n = 0; n < planes.size(); ++n)
     start += planes.data()[n] * planes.data()[n] * static_cast<double>(n / planes.depth() % 97);
-  signature.insert(signature.end(), {gain, energy, start});
+  signature.insert(signature.end(), {scale, energy, start});
   return signature;
 }
 

@@ -17,7 +17,7 @@ double digest(const std::vector<double>& values);
 
 /// Saved checkpoints hold this list, so its meaning must never change.
 std::vector<double> signature_of(const TrainingOptions& options, const Shape& columns, double energy,
-                                 double gain, std::size_t number_bytes,
+                                 double scale, std::size_t number_bytes,
                                  const Tensor<double>& starting_planes);
 
 void check_resumable(const Checkpoint& checkpoint, const std::vector<double>& signature, const Shape& atoms,

@@ -19,16 +19,16 @@ TrainingResult<T> train(Context& context, const ColumnSource<T>& source, const T
       throw InvalidData(text("the source gave ", describe(part.values.shape()), " for ", describe(wanted)));
     return use(Operand<T>(backend, part.values, "the data", part.missing, Nan::missing));
   };
-  const auto survey = [&](Index first, Index count) {
-    Extent extent;
-    with_part(first, count, [&](const Operand<T>& data) { extent.add(data); });
-    return extent;
+  const auto summarise = [&](Index first, Index count) {
+    SampleSummary summary;
+    with_part(first, count, [&](const Operand<T>& data) { summary.add(data); });
+    return summary;
   };
-  const auto load = [&](Index first, Index count, T gain, bool /*masked*/) {
+  const auto load = [&](Index first, Index count, T scale, bool /*masked*/) {
     return with_part(first, count,
-                     [&](const Operand<T>& data) { return transform_columns(domain, data, gain); });
+                     [&](const Operand<T>& data) { return transform_columns(domain, data, scale); });
   };
-  return learn<T>(domain, {shape[0], shape[1], 0, survey, load}, options, run, start);
+  return learn<T>(domain, {shape[0], shape[1], 0, summarise, load}, options, run, start);
 }
 
 template <class T>

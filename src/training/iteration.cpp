@@ -15,7 +15,7 @@ constexpr Index fit_sweeps = 2;
 /// Every so many iterations, the least used atom counts as unused if its codes have less than this share of
 /// the median's energy. It has then settled on a few columns, while another atom stands in for two.
 constexpr Index culling_interval = 5;
-constexpr double rare_share = 0.3;
+constexpr double rare_fraction = 0.3;
 
 template <class T>
 Array<double> zero_swap_terms(const Domain<T>& domain, Index atoms) {
@@ -41,7 +41,7 @@ class RankOneIteration final : public Iteration<T> {
     if (coding_.lambda) this->warm_start = codes_;
     // R = Y - D*X
     residual_ = residual_of(domain_, atoms, shard_.whole(), codes_);
-    const Stage stage(domain_.backend(), "ktsvd: update atoms");
+    const ProfileRange range(domain_.backend(), "ktsvd: update atoms");
     // For each k, D_k and X(k, w_k) = the best tubal rank-1 fit to (R + D_k*X_k)(:, w_k)
     domain_.ops().atoms->update_atoms(atoms, codes_, residual_, exact_);
     return {coded.objective, coded.unconverged};
@@ -84,8 +84,8 @@ class SumsIteration final : public Iteration<T> {
     const Index depth = domain_.depth();
     block_ = static_cast<Index>(
         std::bit_floor<std::uint64_t>(std::clamp<Index>(shard_.total() / count, 1, shard_step)));
-    const Sample blocks(options_.replace_atoms ? count : 1, divide_up(shard_.total(), block_),
-                        options_.seed + number);
+    const StratifiedSample blocks(options_.replace_atoms ? count : 1, divide_up(shard_.total(), block_),
+                                  options_.seed + number);
     const Index slices = domain_.slices().count();
     const Index terms = options_.replace_atoms && slices > 1 ? slices * swap_terms_before(count) : 0;
     const bool shared = collective_.count() > 1;
@@ -103,7 +103,7 @@ class SumsIteration final : public Iteration<T> {
         });
     if (collective_.cancelled()) return {};
     collective_.attempt([&] {
-      const Stage stage(domain_.backend(), "ktsvd: update atoms");
+      const ProfileRange range(domain_.backend(), "ktsvd: update atoms");
       if (shared) unpack(&all[2 + blocks.size()]);
       errors_ = domain_.backend().upload(std::vector<T>(all.begin() + 2, all.begin() + 2 + blocks.size()));
       domain_.ops().atoms->fit_atoms(atoms, sums_, fit_sweeps, false);
@@ -117,28 +117,28 @@ class SumsIteration final : public Iteration<T> {
     std::erase_if(used, [&](Index k) { return !(usage[k] > 0); });
     if (number_ % culling_interval == 0 && !used.empty()) {
       std::ranges::stable_sort(used, [&](Index a, Index b) { return usage[a] > usage[b]; });
-      if (usage[used.back()] < rare_share * rare_share * usage[used[used.size() / 2]]) used.pop_back();
+      if (usage[used.back()] < rare_fraction * rare_fraction * usage[used[used.size() / 2]]) used.pop_back();
     }
     return {terms_, domain_.backend().upload(used), candidates_, errors_, {}};
   }
 
  private:
-  void add_shard(const Spectrum<T>& atoms, const Sample& blocks, std::span<double> own) {
+  void add_shard(const Spectrum<T>& atoms, const StratifiedSample& blocks, std::span<double> own) {
     const std::unique_ptr<Coder<T>> coder = make_coder(domain_, atoms, coding_);
     shard_.for_batches([&](Index first, const TrainingSet<T>& batch) {
       const CodedTile<T> coded = code_set(domain_, *coder, batch);
       own[0] += coded.objective;
       own[1] += static_cast<double>(coded.unconverged);
-      const Stage stage(domain_.backend(), "ktsvd: add sums");
+      const ProfileRange range(domain_.backend(), "ktsvd: add sums");
       const Spectrum<T> residual = residual_of(domain_, atoms, batch, coded.codes);
       domain_.ops().atoms->add_sums(coded.codes, residual, sums_);
       if (terms_.size > 0) domain_.ops().atoms->add_swap_terms(coded.codes, atoms.columns, terms_);
-      if (options_.replace_atoms) nominate(first, batch, residual, blocks, own.subspan(2));
+      if (options_.replace_atoms) choose_candidates(first, batch, residual, blocks, own.subspan(2));
     });
   }
 
-  void nominate(Index first, const TrainingSet<T>& batch, const Spectrum<T>& residual, const Sample& blocks,
-                std::span<double> worst) {
+  void choose_candidates(Index first, const TrainingSet<T>& batch, const Spectrum<T>& residual,
+                         const StratifiedSample& blocks, std::span<double> worst) {
     const Index from = blocks.count_below(first / block_);
     const Index end = blocks.count_below(divide_up(first + batch.y.columns, block_));
     if (from == end) return;

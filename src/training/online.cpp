@@ -41,28 +41,28 @@ class OnlineTrainer<T>::State {
       throw InvalidData(text("the batch is ", describe(y.shape()), ", but the dictionary has ", atoms_.rows,
                              " rows and depth ", domain.depth()));
     }
-    const TrainingSet<T> set = transform_columns(domain, data, data.gain());
+    const TrainingSet<T> set = transform_columns(domain, data, data.scale());
     if (first && starts_from_data(options_, 0, false)) {
-      const Sample drawn(atoms_.columns, y.columns(), options_.seed);
+      const StratifiedSample drawn(atoms_.columns, y.columns(), options_.seed);
       domain.ops().atoms->set_atoms(set.y, drawn.list(0, drawn.size()), atoms_, first_numbers(drawn.size()));
     }
     if (data.peak() == 0) return 0;
-    if (!names_problem(options_.coding)) options_.coding.lambda = lambda_share * typical_norm(domain, set);
+    if (!names_problem(options_.coding)) options_.coding.lambda = lambda_fraction * typical_norm(domain, set);
 
     const CodedTile<T> coded =
-        code_set(domain, *make_coder(domain, atoms_, rescaled(options_.coding, set.gain, 1)), set);
+        code_set(domain, *make_coder(domain, atoms_, rescaled(options_.coding, set.scale, 1)), set);
     const Spectrum<T> residual = residual_of(domain, atoms_, set, coded.codes);
-    fade(y.columns(), set.gain);
+    fade(y.columns(), set.scale);
     domain.ops().atoms->add_sums(coded.codes, residual, sums_);
     domain.ops().atoms->fit_atoms(atoms_, sums_, 1, true);
     if (options_.replace_atoms && seen_ >= patience * atoms_.columns) {
-      const std::vector<double> usage = usage_of(*exact_, sums_);
+      const std::vector<double> usage = usage_of(*doubles_, sums_);
       std::vector<Index> unused = first_numbers(atoms_.columns);
       std::erase_if(unused, [&](Index k) { return usage[k] > 0; });
       replace_by_worst(domain, atoms_, unused, set.y, domain.ops().spectra->column_energies(residual),
                        set.missing);
     }
-    return coded.objective / set.gain / set.gain;
+    return coded.objective / set.scale / set.scale;
   }
 
   [[nodiscard]] Dictionary<T> dictionary() const {
@@ -75,35 +75,36 @@ class OnlineTrainer<T>::State {
  private:
   void begin(const Shape& shape, const Dictionary<T>* start) {
     auto domain = std::make_unique<Domain<T>>(backend_, options_.transform, shape[2]);
-    exact_ = std::make_unique<Domain<double>>(backend_, as_planes(domain->slices()));
+    doubles_ = std::make_unique<Domain<double>>(backend_, as_planes(domain->slices()));
     atoms_ = starting_atoms(*domain, shape[0], 0, options_, start);
-    sums_ = zero_sums(*exact_, shape[0], atoms_.columns);
+    sums_ = zero_sums(*doubles_, shape[0], atoms_.columns);
     domain_ = std::move(domain);
   }
 
   /// Also brings the sums to the new batch's scale.
-  void fade(Index columns, T gain) {
+  void fade(Index columns, T scale) {
     if (seen_ > 0) {
       const int doublings =
-          std::clamp(std::ilogb(gain) - std::ilogb(gain_), -widest_rescaling, widest_rescaling);
-      const double share = static_cast<double>(seen_) / static_cast<double>(seen_ + columns);
-      const Array<double> weights = backend_.upload(std::vector<double>(
-          atoms_.columns * atoms_.slices.count(), std::ldexp(std::pow(share, fading_power), 2 * doublings)));
-      SpectrumOps<double>& spectra = *exact_->ops().spectra;
+          std::clamp(std::ilogb(scale) - std::ilogb(scale_), -widest_rescaling, widest_rescaling);
+      const double fraction = static_cast<double>(seen_) / static_cast<double>(seen_ + columns);
+      const Array<double> weights =
+          backend_.upload(std::vector<double>(atoms_.columns * atoms_.slices.count(),
+                                              std::ldexp(std::pow(fraction, fading_power), 2 * doublings)));
+      SpectrumOps<double>& spectra = *doubles_->ops().spectra;
       sums_ = {spectra.scale_columns(sums_.gram, weights), spectra.scale_columns(sums_.cross, weights)};
     }
     seen_ += columns;
-    gain_ = gain;
+    scale_ = scale;
   }
 
   Backend& backend_;
   TrainingOptions options_;
   std::unique_ptr<Domain<T>> domain_;
-  std::unique_ptr<Domain<double>> exact_;
+  std::unique_ptr<Domain<double>> doubles_;
   Spectrum<T> atoms_;
   CodeSums sums_;
   Index seen_ = 0;
-  T gain_ = 1;
+  T scale_ = 1;
 };
 
 template <class T>

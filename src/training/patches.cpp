@@ -19,10 +19,10 @@ PatchGrid every_position(const Shape& cube, const PatchShape& patch) {
 }
 
 template <class T>
-TrainingSet<T> empty_set(const Domain<T>& domain, Index size, Index count, T gain, bool masked) {
+TrainingSet<T> empty_set(const Domain<T>& domain, Index size, Index count, T scale, bool masked) {
   return {domain.spectrum(size * size, count),
           masked ? PatchBuffer<T>::mask_tensor(domain.backend(), size * size, count) : Tensor<std::uint8_t>(),
-          gain, size};
+          scale, size};
 }
 
 /// The patches at these positions become the set's columns from `first` on.
@@ -36,9 +36,10 @@ void extract_patches(const Domain<T>& domain, const Operand<T>& cube, const std:
     const PatchBuffer<T> buffer(backend, grid, tile.count, false);
     Patches<T> patches = buffer.patches();
     if (!set.missing.empty()) patches.missing = set.missing.view().range(1, first + tile.first, tile.count);
-    domain.ops().patches->extract({cube.values(), cube.missing(), set.gain}, {grid, tile.first, chosen.data},
+    domain.ops().patches->extract({cube.values(), cube.missing(), set.scale}, {grid, tile.first, chosen.data},
                                   false, patches);
-    domain.plan().forward(patches.centred, {}, 1, Role::data, set.y.range(first + tile.first, tile.count));
+    domain.plan().forward(patches.centred, {}, 1, Scaling::unitary,
+                          set.y.range(first + tile.first, tile.count));
   });
 }
 
@@ -56,16 +57,16 @@ class SeriesPatches {
 
   [[nodiscard]] Index count() const { return sample_.size(); }
 
-  Extent survey(Index first, Index count) {
-    Extent extent;
+  SampleSummary summarise(Index first, Index count) {
+    SampleSummary summary;
     for_cubes(first, count, [&](const Operand<T>& cube, Index /*from*/, Index /*end*/, Index /*origin*/) {
-      extent.add(cube);
+      summary.add(cube);
     });
-    return extent;
+    return summary;
   }
 
-  TrainingSet<T> load(Index first, Index count, T gain, bool masked) {
-    TrainingSet<T> set = empty_set(domain_, size_, count, gain, masked);
+  TrainingSet<T> load(Index first, Index count, T scale, bool masked) {
+    TrainingSet<T> set = empty_set(domain_, size_, count, scale, masked);
     for_cubes(first, count, [&](const Operand<T>& cube, Index from, Index end, Index origin) {
       extract_patches(domain_, cube, sample_.list(from, end, origin), set, from - first);
     });
@@ -112,7 +113,7 @@ class SeriesPatches {
   const CubeSeries<T>& series_;
   Index size_;
   std::vector<Index> starts_;
-  Sample sample_;
+  StratifiedSample sample_;
   Samples<T> samples_;
   std::unique_ptr<Operand<T>> cube_;
   Index held_ = 0;
@@ -142,8 +143,9 @@ PatchShape patch_shape(const PatchOptions& options, Index cube_depth, const Shap
 template <class T>
 TrainingSet<T> sample_patches(const Domain<T>& domain, const Operand<T>& cube, Index size, Index count,
                               std::uint64_t seed) {
-  const Sample sample(count, every_position(cube.values().shape(), {size, domain.depth()}).count(), seed);
-  TrainingSet<T> set = empty_set(domain, size, sample.size(), cube.gain(), cube.missing_samples() > 0);
+  const StratifiedSample sample(count, every_position(cube.values().shape(), {size, domain.depth()}).count(),
+                                seed);
+  TrainingSet<T> set = empty_set(domain, size, sample.size(), cube.scale(), cube.missing_samples() > 0);
   extract_patches(domain, cube, sample.list(0, sample.size()), set, 0);
   return set;
 }
@@ -163,7 +165,7 @@ TrainingResult<T> train_on_patches(Context& context, const CubeSeries<T>& cubes,
   SeriesPatches<T> source(domain, cubes, shape, patches.count.value_or(default_patches), options.seed);
   return learn<T>(domain,
                   {shape.size * shape.size, source.count(), shape.size,
-                   std::bind_front(&SeriesPatches<T>::survey, &source),
+                   std::bind_front(&SeriesPatches<T>::summarise, &source),
                    std::bind_front(&SeriesPatches<T>::load, &source)},
                   options, run, start);
 }

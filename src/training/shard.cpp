@@ -21,22 +21,22 @@ Index column_bytes(const Domain<T>& domain, Index rows) {
 
 template <class T>
 Index batch_columns(const Domain<T>& domain, Index rows) {
-  const Index room = static_cast<Index>(domain.backend().workspace()) / batches_in_workspace / batch_copies /
-                     column_bytes(domain, rows);
-  return round_up(std::clamp<Index>(room, 1, tiles_in_batch * domain.tile_columns(5 * rows)), shard_step);
+  const Index fitting = static_cast<Index>(domain.backend().workspace()) / batches_in_workspace /
+                        batch_copies / column_bytes(domain, rows);
+  return round_up(std::clamp<Index>(fitting, 1, tiles_in_batch * domain.tile_columns(5 * rows)), shard_step);
 }
 
 }  // namespace
 
 template <class T>
-TrainingSet<T> transform_columns(const Domain<T>& domain, const Operand<T>& data, T gain) {
-  TrainingSet<T> set{{}, {}, gain};
+TrainingSet<T> transform_columns(const Domain<T>& domain, const Operand<T>& data, T scale) {
+  TrainingSet<T> set{{}, {}, scale};
   if (data.missing_samples() > 0) {
     set.missing =
         domain.backend().template tensor<std::uint8_t>({data.values().rows(), data.values().columns(), 1});
     domain.ops().tensors->mark_tubes(data.values(), data.missing(), set.missing.view());
   }
-  set.y = domain.forward(data.values(), gain, Role::data, set.missing);
+  set.y = domain.forward(data.values(), scale, Scaling::unitary, set.missing);
   return set;
 }
 
@@ -45,7 +45,7 @@ Shard<T>::Shard(const Domain<T>& domain, const TrainingSet<T>& set)
     : columns_{set.y.rows, set.y.columns, set.patch_size, {}, {}},
       batch_(batch_columns(domain, set.y.rows)),
       end_(set.y.columns),
-      gain_(set.gain),
+      scale_(set.scale),
       damaged_(!set.missing.empty()),
       memory_(set.range(0, set.y.columns)) {}
 
@@ -66,22 +66,22 @@ Shard<T>::Shard(const Domain<T>& domain, ColumnSet<T> columns, Collective& colle
   const std::vector<double> all = collective.sum(2 * ranks + 2, [&](std::span<double> own) {
     own[ranks + collective.rank()] = settings;
     for (Index first = first_; first < end_; first += batch_) {
-      const Extent extent = columns_.survey(first, std::min(batch_, end_ - first));
-      own[collective.rank()] = std::max(own[collective.rank()], extent.peak);
-      own[2 * ranks] += extent.live ? 1 : 0;
-      own[2 * ranks + 1] += extent.damaged ? 1 : 0;
+      const SampleSummary summary = columns_.summarise(first, std::min(batch_, end_ - first));
+      own[collective.rank()] = std::max(own[collective.rank()], summary.peak);
+      own[2 * ranks] += summary.live ? 1 : 0;
+      own[2 * ranks + 1] += summary.damaged ? 1 : 0;
     }
   });
   if (std::count(&all[ranks], &all[2 * ranks], settings) != ranks)
     throw InvalidData("the ranks differ in their data, options or checkpoint");
   if (all[2 * ranks] == 0) throw InvalidData("the mask or NaN marks every sample as missing");
   damaged_ = all[2 * ranks + 1] > 0;
-  gain_ = gain_for<T>(*std::max_element(all.begin(), all.begin() + ranks));
+  scale_ = scale_for<T>(*std::max_element(all.begin(), all.begin() + ranks));
 }
 
 template <class T>
 const TrainingSet<T>& Shard<T>::whole() {
-  if (!memory_) memory_ = columns_.load(first_, end_ - first_, gain_, damaged_);
+  if (!memory_) memory_ = columns_.load(first_, end_ - first_, scale_, damaged_);
   return *memory_;
 }
 
@@ -89,7 +89,8 @@ template <class T>
 void Shard<T>::for_batches(const std::function<void(Index, const TrainingSet<T>&)>& visit) {
   for (Index first = first_; first < end_; first += batch_) {
     const Index count = std::min(batch_, end_ - first);
-    visit(first, kept_ ? whole().range(first - first_, count) : columns_.load(first, count, gain_, damaged_));
+    visit(first,
+          kept_ ? whole().range(first - first_, count) : columns_.load(first, count, scale_, damaged_));
   }
 }
 

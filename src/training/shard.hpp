@@ -15,20 +15,20 @@ template <class T>
 struct TrainingSet {
   Spectrum<T> y;                 ///< times `gain`, and zero in missing rows
   Tensor<std::uint8_t> missing;  ///< d x n x 1, or empty
-  T gain = 1;
+  T scale = 1;
   Index patch_size = 0;  ///< 0 unless the columns are patches
 
   /// It must not outlive this one.
   [[nodiscard]] TrainingSet range(Index first, Index count) const {
-    return {y.range(first, count), borrowed(mask_columns(missing, first, count)), gain, patch_size};
+    return {y.range(first, count), borrowed(mask_columns(missing, first, count)), scale, patch_size};
   }
 };
 
 template <class T>
-TrainingSet<T> transform_columns(const Domain<T>& domain, const Operand<T>& data, T gain);
+TrainingSet<T> transform_columns(const Domain<T>& domain, const Operand<T>& data, T scale);
 
 /// What is found in the samples that some columns come from.
-struct Extent {
+struct SampleSummary {
   double peak = 0;
   bool live = false;
   bool damaged = false;
@@ -48,8 +48,8 @@ struct ColumnSet {
   Index count;
   Index patch_size;
   /// Checks the samples too.
-  std::function<Extent(Index first, Index count)> survey;
-  std::function<TrainingSet<T>(Index first, Index count, T gain, bool masked)> load;
+  std::function<SampleSummary(Index first, Index count)> summarise;
+  std::function<TrainingSet<T>(Index first, Index count, T scale, bool masked)> load;
 };
 
 /// Shards and batches begin at multiples of this.
@@ -69,7 +69,7 @@ class Shard {
   [[nodiscard]] Index total() const { return columns_.count; }
   [[nodiscard]] bool damaged() const { return damaged_; }
   [[nodiscard]] Index patch_size() const { return columns_.patch_size; }
-  [[nodiscard]] T gain() const { return gain_; }
+  [[nodiscard]] T scale() const { return scale_; }
 
   /// Loads it on first use.
   const TrainingSet<T>& whole();
@@ -81,7 +81,7 @@ class Shard {
   Index batch_;
   Index first_ = 0;
   Index end_;
-  T gain_ = 1;
+  T scale_ = 1;
   bool damaged_ = false;
   bool kept_ = true;
   std::optional<TrainingSet<T>> memory_;

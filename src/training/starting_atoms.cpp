@@ -24,7 +24,7 @@ std::vector<double> cosine(Index length, Index frequency, Index count) {
 
 template <class T>
 Spectrum<T> from_planes(const Domain<T>& domain, const TensorView<const T>& planes) {
-  return domain.planes().forward(resident(domain.backend(), planes, "the dictionary"), 1, Role::data);
+  return domain.planes().forward(resident(domain.backend(), planes, "the dictionary"), 1, Scaling::unitary);
 }
 
 template <class T>
@@ -36,7 +36,7 @@ Spectrum<T> random_atoms(const Domain<T>& domain, Index rows, Index atoms, Rando
     return static_cast<T>(value + std::copysign(0.125, value));
   });
   Spectrum<T> result = from_planes<T>(domain, planes);
-  adopt(domain, result, result);
+  set_normalised(domain, result, result);
   return result;
 }
 
@@ -80,9 +80,9 @@ Spectrum<T> starting_atoms(const Domain<T>& domain, Index rows, Index patch_size
   Spectrum<T> atoms = random_atoms(domain, rows, count, Random(options.seed));
   if (given != nullptr) {
     const Operand<T> source(domain.backend(), given->atoms, "the dictionary");
-    adopt(domain, domain.forward(source.values(), source.gain(), Role::factor), atoms);
+    set_normalised(domain, domain.forward(source.values(), source.scale(), Scaling::none), atoms);
   } else if (!starts_from_data(options, patch_size, false)) {
-    adopt(
+    set_normalised(
         domain,
         patch_size > 0 ? dct_atoms(domain, patch_size, patch_size, count) : dct_atoms(domain, rows, 1, count),
         atoms);

@@ -12,7 +12,7 @@ namespace ktsvd {
 
 /// The default lambda, over the columns' typical norm. Less learns finer structure, but more slowly, and
 /// fills holes worse.
-inline constexpr double lambda_share = 0.5;
+inline constexpr double lambda_fraction = 0.5;
 
 inline bool names_problem(const CodingOptions& options) {
   return options.lambda || options.sparsity || options.error_bound;
@@ -65,19 +65,19 @@ Index replace_by_worst(const Domain<T>& domain, const Spectrum<T>& atoms, std::v
   return std::ssize(worst);
 }
 
-inline CodeSums zero_sums(const Domain<double>& exact, Index rows, Index atoms) {
-  return {exact.zeros(atoms, atoms), exact.zeros(rows, atoms)};
+inline CodeSums zero_sums(const Domain<double>& doubles, Index rows, Index atoms) {
+  return {doubles.zeros(atoms, atoms), doubles.zeros(rows, atoms)};
 }
 
 /// For each atom, about the square of its codes' energy; 0 if no column has used it.
-inline std::vector<double> usage_of(const Domain<double>& exact, const CodeSums& sums) {
-  return exact.backend().download(exact.ops().spectra->column_energies(sums.gram));
+inline std::vector<double> usage_of(const Domain<double>& doubles, const CodeSums& sums) {
+  return doubles.backend().download(doubles.ops().spectra->column_energies(sums.gram));
 }
 
 /// Gives the atoms the norm and phase of common/coding/atoms.hpp. Where `source` has a negligible slice, they
 /// keep theirs.
 template <class T>
-void adopt(const Domain<T>& domain, const Spectrum<T>& source, const Spectrum<T>& atoms) {
+void set_normalised(const Domain<T>& domain, const Spectrum<T>& source, const Spectrum<T>& atoms) {
   const std::vector<Index> all = first_numbers(source.columns);
   domain.ops().atoms->set_atoms(source, all, atoms, all);
 }
@@ -86,8 +86,8 @@ void adopt(const Domain<T>& domain, const Spectrum<T>& source, const Spectrum<T>
 template <class T>
 Tensor<T> finished_atoms(const Domain<T>& domain, const Spectrum<T>& atoms) {
   const Spectrum<T> turned = domain.zeros(atoms.rows, atoms.columns);
-  adopt(domain, atoms, turned);
-  return host_copy<T>(domain.backend(), domain.inverse(turned, 1, Role::factor));
+  set_normalised(domain, atoms, turned);
+  return host_copy<T>(domain.backend(), domain.inverse(turned, 1, Scaling::none));
 }
 
 }  // namespace ktsvd

@@ -41,7 +41,7 @@ class Trainer {
 
   /// One pass over the columns, for their energy, for those that become atoms, and for their scatter.
   void prepare(bool from_data, bool modelled) {
-    const Sample drawn(atoms_.columns, shard_.total(), options_.seed);
+    const StratifiedSample drawn(atoms_.columns, shard_.total(), options_.seed);
     const Shape columns{shard_.rows(), from_data ? drawn.size() : 0, domain_.depth()};
     const Shape scatter{shard_.rows(), modelled ? shard_.rows() : 0, domain_.depth()};
     const Index scatter_start = 1 + checked_size(columns);
@@ -67,15 +67,16 @@ class Trainer {
 
     CodingOptions coding = options_.coding;
     if (!names_problem(coding))
-      coding.lambda = lambda_share * std::sqrt(all[0] / static_cast<double>(shard_.total())) / shard_.gain();
-    coding_ = rescaled(coding, shard_.gain(), 1);
+      coding.lambda =
+          lambda_fraction * std::sqrt(all[0] / static_cast<double>(shard_.total())) / shard_.scale();
+    coding_ = rescaled(coding, shard_.scale(), 1);
     lambda_ = coding.lambda;
     iteration_ =
         options_.update == AtomUpdate::sums
             ? make_sums_iteration(domain_, shard_, coding_, options_, collective_)
             : make_rank_one_iteration(domain_, shard_, coding_, options_.update == AtomUpdate::exact);
     collective_.attempt([&] {
-      if (from_data) adopt(domain_, domain_.upload({&all[1], columns}), atoms_);
+      if (from_data) set_normalised(domain_, domain_.upload({&all[1], columns}), atoms_);
       if (modelled) scatter_ = converted<double, double>({&all[scatter_start], scatter});
       finished_ = atoms_;
     });
@@ -84,7 +85,7 @@ class Trainer {
 
   TrainingResult<T> run() {
     while (done() < iterations_ && !converged() && !collective_.cancelled()) {
-      const Stage stage(domain_.backend(), "ktsvd: training iteration");
+      const ProfileRange range(domain_.backend(), "ktsvd: training iteration");
       const auto outcome = iteration_->run(atoms_, done() + 1);
       if (collective_.cancelled()) break;
       state_.objective.push_back(outcome.objective);
@@ -111,7 +112,7 @@ class Trainer {
  private:
   [[nodiscard]] Index done() const { return std::ssize(state_.objective); }
   [[nodiscard]] double at_given_scale(double objective) const {
-    return objective / shard_.gain() / shard_.gain();
+    return objective / shard_.scale() / shard_.scale();
   }
 
   [[nodiscard]] bool converged() const {
@@ -125,7 +126,7 @@ class Trainer {
 
   void resume(double energy) {
     state_.signature = signature_of(options_, {shard_.rows(), shard_.total(), domain_.depth()}, energy,
-                                    shard_.gain(), sizeof(T), domain_.download(atoms_));
+                                    shard_.scale(), sizeof(T), domain_.download(atoms_));
     if (run_.resume == nullptr) return;
     const Checkpoint& earlier = *run_.resume;
     check_resumable(earlier, state_.signature, {atoms_.rows, atoms_.columns, domain_.depth()}, iterations_);
@@ -142,9 +143,10 @@ class Trainer {
   /// A replacement that is not trained afterwards would be a raw column, so the result is the atoms before
   /// it.
   void conclude_iteration() {
-    finished_ = domain_.planes().forward(domain_.planes().inverse(atoms_, 1, Role::data), 1, Role::data);
+    finished_ =
+        domain_.planes().forward(domain_.planes().inverse(atoms_, 1, Scaling::unitary), 1, Scaling::unitary);
     const bool goes_on = run_.save || (done() < iterations_ && !converged());
-    state_.replaced.push_back(options_.replace_atoms && goes_on ? renew_atoms() : 0);
+    state_.replaced.push_back(options_.replace_atoms && goes_on ? replace_atoms() : 0);
     if (run_.save && collective_.rank() == 0) {
       state_.atoms = domain_.download(finished_);
       state_.next = domain_.download(atoms_);
@@ -157,8 +159,8 @@ class Trainer {
   }
 
   /// Returns how many were replaced.
-  Index renew_atoms() {
-    const Stage stage(domain_.backend(), "ktsvd: replace atoms");
+  Index replace_atoms() {
+    const ProfileRange range(domain_.backend(), "ktsvd: replace atoms");
     const auto found = iteration_->findings();
     if (found.swap_terms.size > 0) realign_slices(found.swap_terms);
     return replace_by_worst(
@@ -172,7 +174,7 @@ class Trainer {
     const Index count = atoms_.columns;
     const std::vector<SliceSwap> swaps = domain_.ops().atoms->best_swaps(terms, count);
     std::vector<Index> order = first_numbers(std::ssize(swaps));
-    std::ranges::stable_sort(order, [&](Index a, Index b) { return swaps[a].gain > swaps[b].gain; });
+    std::ranges::stable_sort(order, [&](Index a, Index b) { return swaps[a].saving > swaps[b].saving; });
     std::vector<bool> changed(count);
     for (const Index n : order) {
       const Index partner = swaps[n].partner;
@@ -202,7 +204,7 @@ class Trainer {
 void check(const TrainingOptions& options) {
   check_count("the number of atoms", options.atoms, 1, most_atoms);
   if (options.iterations) check_count("the number of iterations", *options.iterations, 0, most_iterations);
-  check_share("the stopping tolerance", options.tolerance);
+  check_fraction("the stopping tolerance", options.tolerance);
   CodingOptions coding = options.coding;
   if (!names_problem(coding)) coding.lambda = 1;
   check(coding);
@@ -210,7 +212,7 @@ void check(const TrainingOptions& options) {
 
 template <class T>
 double typical_norm(const Domain<T>& domain, const TrainingSet<T>& set) {
-  return std::sqrt(domain.energy(set.y) / static_cast<double>(set.y.columns)) / set.gain;
+  return std::sqrt(domain.energy(set.y) / static_cast<double>(set.y.columns)) / set.scale;
 }
 
 template <class T>

@@ -56,7 +56,7 @@ Tensor<double> extended(const TensorView<const double>& atoms, Slices slices) {
 /// With C = E G E^H and A = C^-1 E, the likelihood is still where a^H S a = e^H a for each column. A step
 /// multiplies each variance by their ratio. The white columns share one.
 void improve(const Domain<double>& domain, const Spectrum<double>& columns, const Spectrum<double>& adjoint,
-             const Factor<double>& scatter, std::vector<double>& variances) {
+             const PackedSpectrum<double>& scatter, std::vector<double>& variances) {
   Backend& backend = domain.backend();
   SpectrumOps<double>& spectra = *domain.ops().spectra;
   const std::optional<Spectrum<double>> inverse = domain.ops().factors->invert_positive(
@@ -83,7 +83,7 @@ void improve(const Domain<double>& domain, const Spectrum<double>& columns, cons
 template <class T>
 Tensor<double> unit_planes(const Domain<T>& domain, const TensorView<const T>& atoms) {
   const Operand<T> source(domain.backend(), atoms, "the dictionary");
-  Tensor<double> planes = domain.download(domain.forward(source.values(), source.gain(), Role::factor));
+  Tensor<double> planes = domain.download(domain.forward(source.values(), source.scale(), Scaling::none));
   const Slices slices = domain.slices();
   std::vector<double> norms(planes.columns() * slices.count());
   const auto norm_of = [&](Index k, Index p) -> double& {
@@ -130,10 +130,10 @@ Tensor<T> fit_variances(const Domain<T>& domain, const TensorView<const T>& atom
   const std::vector<double> powers = normalise(scatter.view(), slices);
 
   // The covariances are too ill-conditioned for float.
-  const Domain<double> exact(domain.backend(), as_planes(slices));
-  const Spectrum<double> columns = exact.upload(extended(unit_planes(domain, atoms), slices));
-  const Spectrum<double> adjoint = exact.adjoint(columns);
-  const Factor<double> prepared = exact.prepare(exact.upload(scatter));
+  const Domain<double> doubles(domain.backend(), as_planes(slices));
+  const Spectrum<double> columns = doubles.upload(extended(unit_planes(domain, atoms), slices));
+  const Spectrum<double> adjoint = doubles.adjoint(columns);
+  const PackedSpectrum<double> prepared = doubles.prepare(doubles.upload(scatter));
   const Index count = atoms.columns();
   std::vector<double> variances;
   for (Index s = 0; s < slices.count(); ++s) {
@@ -141,7 +141,7 @@ Tensor<T> fit_variances(const Domain<T>& domain, const TensorView<const T>& atom
     variances.insert(variances.end(), atoms.rows(), first_white);
     variances.push_back(free_mean);
   }
-  for (Index step = 0; step < steps; ++step) improve(exact, columns, adjoint, prepared, variances);
+  for (Index step = 0; step < steps; ++step) improve(doubles, columns, adjoint, prepared, variances);
 
   Tensor<T> result({count + 1, slices.count(), 1});
   for (Index s = 0; s < slices.count(); ++s) {

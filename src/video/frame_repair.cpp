@@ -17,18 +17,18 @@ FrameRepair::FrameRepair(Backend& backend, const FrameLayout& layout, const Fram
                          const RestoreOptions& options, const Dictionary<float>* given)
     : backend_(backend), layout_(layout), masks_(masks), options_(options), given_(given) {
   if (masks.pixels.empty()) return;
-  const Kriging general = general_kriging(Reach::single);
+  const Kriging general = general_kriging(Stencil::per_frame);
   const bool known = given != nullptr && !given->variances.empty();
   const bool fast = options.method == Method::fast;
-  pixels_ = design(masks.pixels, fast && known
-                                     ? Prior<float>(backend, *given, given->variances).kriging(Reach::single)
-                                     : general);
+  pixels_ = design(
+      masks.pixels,
+      fast && known ? Prior<float>(backend, *given, given->variances).kriging(Stencil::per_frame) : general);
   if (!masks.chroma.empty()) chroma_ = design(masks.chroma, general);
   learning_ = fast && !known;
 }
 
 void FrameRepair::apply(const Frame& frame) {
-  const Stage stage(backend_, "ktsvd: frame repair");
+  const ProfileRange range(backend_, "ktsvd: frame repair");
   if (learning_ && frames_ % learning_interval == 0) learn(frame);
   learning_ = learning_ && frames_ < last_learning_frame;
   for (const Channel& channel : layout_.channels()) filter(frame, channel);
@@ -53,8 +53,8 @@ void FrameRepair::learn(const Frame& frame) {
   filter(frame, channel);
   Tensor<float> levels = backend_.tensor<float>({channel.rows, channel.columns, 1});
   layout_.unpack(backend_, frame, channel, levels.view());
-  const Survey survey = backend_.operations<float>().tensors->survey(levels, {});
-  if (survey.nans + survey.infinities > 0 || !shows_something(backend_, levels)) return;
+  const SampleStatistics found = backend_.operations<float>().tensors->statistics(levels, {});
+  if (found.nans + found.infinities > 0 || !shows_something(backend_, levels)) return;
 
   RestoreOptions options = options_;
   if (given_ == nullptr) {
@@ -62,11 +62,11 @@ void FrameRepair::learn(const Frame& frame) {
     options.training.transform = {};
   }
   std::optional<Kriging> model;
-  if (given_ == nullptr) model = empirical_kriging<float>(backend_, levels, options, Reach::single);
+  if (given_ == nullptr) model = empirical_kriging<float>(backend_, levels, options, Stencil::per_frame);
   if (!model) {
     const Dictionary<float> learned = learn_from_filled<float>(backend_, levels, options, given_);
     model = Prior<float>(backend_, given_ != nullptr ? *given_ : learned, learned.variances)
-                .kriging(Reach::single);
+                .kriging(Stencil::per_frame);
   }
   pixels_ = design(masks_.pixels, *model);
   learning_ = false;

@@ -10,12 +10,12 @@
 namespace ktsvd {
 namespace {
 
-constexpr Index overlap_share = 3;
+constexpr Index overlap_divisor = 3;
 
 /// At a cut, the mean square difference of successive frames grows by this factor, and by this share of what
 /// two unrelated frames would have.
 constexpr double cut_factor = 2;
-constexpr double cut_share = 0.2;
+constexpr double cut_fraction = 0.2;
 
 }  // namespace
 
@@ -97,11 +97,12 @@ void Windows::sort_into_scenes(Progress& progress, FrameQueue& ready) {
     if (length_ > 1 && !scene.inputs.empty()) {
       const auto [now, unrelated] = *change++;
       const std::optional<double> usual = std::exchange(progress.change, now);
-      if (usual && now > cut_factor * *usual && now - *usual > cut_share * unrelated) end(scene, ready);
+      if (usual && now > cut_factor * *usual && now - *usual > cut_fraction * unrelated) end(scene, ready);
     }
     scene.inputs.push_back(frame);
     if (std::ssize(scene.inputs) > length_) scene.inputs.pop_front();
-    if (++scene.fresh + std::ssize(scene.pending) == length_) advance(scene, length_ / overlap_share, ready);
+    if (++scene.fresh + std::ssize(scene.pending) == length_)
+      advance(scene, length_ / overlap_divisor, ready);
   }
 }
 
@@ -112,7 +113,7 @@ void Windows::end(Scene& scene, FrameQueue& ready) {
 }
 
 void Windows::advance(Scene& scene, Index kept, FrameQueue& ready) {
-  const Stage stage(backend_, "ktsvd: video window");
+  const ProfileRange range(backend_, "ktsvd: video window");
   const Index fading = std::ssize(scene.pending);
   const Index first = std::ssize(scene.inputs) - scene.fresh - fading;
   FrameQueue results;
@@ -124,8 +125,8 @@ void Windows::advance(Scene& scene, Index kept, FrameQueue& ready) {
     for (Index t = 0; t < std::ssize(results); ++t) {
       const TensorView<float> frame = cube.view().range(2, first + t, 1);
       if (t < fading) {
-        const float share = static_cast<float>(fading - t) / static_cast<float>(fading + 1);
-        ops.patches->blend(gather({scene.pending[t]}, channel), share, frame);
+        const float fraction = static_cast<float>(fading - t) / static_cast<float>(fading + 1);
+        ops.patches->blend(gather({scene.pending[t]}, channel), fraction, frame);
       }
       ops.tensors->pack(frame, layout_.samples(results[t].frame, channel));
     }

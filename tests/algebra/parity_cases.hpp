@@ -51,7 +51,7 @@ void tensor_sums(Trial<T>& t) {
   const TensorView<T> damaged = t.view(values);
   const Cube marks = t.draws.marks(values.rows, values.columns, 0.1, t.depth);
   for (const MaskView& missing : {MaskView(), MaskView(t.mask(marks))}) {
-    const Survey found = t.ops.tensors->survey(damaged, missing);
+    const SampleStatistics found = t.ops.tensors->statistics(damaged, missing);
     t.record("survey",
              std::vector<double>{found.peak, 1.0 * found.nans, 1.0 * found.infinities, 1.0 * found.masked},
              0);
@@ -59,16 +59,16 @@ void tensor_sums(Trial<T>& t) {
     t.ops.tensors->mark_tubes(damaged, missing, tubes);
     t.record("mark_tubes", tubes, 0);
   }
-  const auto watched = [&](const TensorView<const T>& a, Watch rule) {
+  const auto watched = [&](const TensorView<const T>& a, SampleCheck rule) {
     return [&t, a, rule] {
-      t.ops.tensors->watch(a, {}, rule);
+      t.ops.tensors->check_samples(a, {}, rule);
       t.backend.synchronize();
     };
   };
-  EXPECT_TRUE(refuses<InvalidData>("NaN", watched(damaged, Watch::input)));
-  EXPECT_TRUE(refuses<InvalidData>("overflows", watched(damaged, Watch::result)));
-  EXPECT_TRUE(refuses<InvalidData>("2^24", watched(t.view(1e9 * t.gaussian(2, 2)), Watch::squared)));
-  EXPECT_NO_THROW(watched(sound, Watch::squared)());
+  EXPECT_TRUE(refuses<InvalidData>("NaN", watched(damaged, SampleCheck::input)));
+  EXPECT_TRUE(refuses<InvalidData>("overflows", watched(damaged, SampleCheck::result)));
+  EXPECT_TRUE(refuses<InvalidData>("2^24", watched(t.view(1e9 * t.gaussian(2, 2)), SampleCheck::squared)));
+  EXPECT_NO_THROW(watched(sound, SampleCheck::squared)());
 }
 
 /// Planes of bytes, of P010's words and of floats, each with a second channel that is not to be touched.
@@ -102,14 +102,14 @@ void transforms(Trial<T>& t) {
         {TransformSpec::Kind::matrix, real, reference::dct_matrix(t.depth).values},
         as_planes(t.size.slices)}) {
     const Domain<T> domain(t.backend, spec);
-    for (const Role role : {Role::data, Role::factor}) {
+    for (const Scaling scaling : {Scaling::unitary, Scaling::none}) {
       const Cube values = t.gaussian(t.rows, t.size.columns);
       const Cube marks = t.draws.marks(t.rows, t.size.columns, 0.2);
       const Spectrum<T> spectrum =
-          domain.forward(t.view(overwritten(values, marks, nan)), 3, role, t.mask(marks));
+          domain.forward(t.view(overwritten(values, marks, nan)), 3, scaling, t.mask(marks));
       t.record("forward", spectrum);
       const TensorView<T> back = t.view(0 * values);
-      domain.plan().inverse(spectrum, 0.5, role, back);
+      domain.plan().inverse(spectrum, 0.5, scaling, back);
       t.record("inverse", back);
     }
   }

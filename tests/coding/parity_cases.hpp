@@ -42,7 +42,8 @@ SparseSpectrum<T> record_coding(Trial<T>& t, const std::string& name, CodingTile
   t.record_each(name + ", totals", {coded.objective, static_cast<double>(coded.unconverged)}, 10 * t.solved);
   if (tile.start.empty() && tile.missing.empty()) {
     tile.dense = &dense;
-    t.planes.plan().forward(t.view(t.gaussian(t.size.atoms, tile.y.columns)), {}, 1, Role::data, dense.codes);
+    t.planes.plan().forward(t.view(t.gaussian(t.size.atoms, tile.y.columns)), {}, 1, Scaling::unitary,
+                            dense.codes);
     code(tile);
     t.record(name + ", dense", dense.codes, tolerance);
     t.record(name + ", dense totals", totals, 10 * t.solved);
@@ -54,39 +55,39 @@ SparseSpectrum<T> record_coding(Trial<T>& t, const std::string& name, CodingTile
 template <class T>
 void block_descent(Trial<T>& t) {
   constexpr bool single = sizeof(T) == sizeof(float);
-  const auto descend = [&](const Problem<T>& problem, const CodingTile<T>& start, double lambda) {
+  const auto solve = [&](const Problem<T>& problem, const CodingTile<T>& start, double lambda) {
     return record_coding(t, "descend", start, single ? 2e-3 : 1e-7, [&](const CodingTile<T>& tile) {
-      return t.ops.coders->descend(problem.dictionary, tile, problem.correlations,
-                                   {lambda * std::sqrt(t.depth), single ? 5e-5 : 1e-10, 10000});
+      return t.ops.coders->block_descent(problem.dictionary, tile, problem.correlations,
+                                         {lambda * std::sqrt(t.depth), single ? 5e-5 : 1e-10, 10000});
     });
   };
   for (const bool masked : {false, true}) {
     const Problem<T> problem(t, 4, 3, masked);
-    descend(problem, {problem.tile.y, problem.tile.missing, descend(problem, problem.tile, 1)}, 0.5);
+    solve(problem, {problem.tile.y, problem.tile.missing, solve(problem, problem.tile, 1)}, 0.5);
   }
   // More members than a warp has lanes, and a warm start with more than have their products kept.
   const Problem<T> problem(t, 2, t.rows * 2 / 3, false);
   const SparseSpectrum<T> start =
       t.ops.sparse->compress(t.spectrum(0.01 * t.draws.sparse_codes(t.size.atoms, 2, t.depth, 130)));
-  descend(problem, problem.tile, 0.6);
-  descend(problem, {problem.tile.y, {}, start}, 2);
+  solve(problem, problem.tile, 0.6);
+  solve(problem, {problem.tile.y, {}, start}, 2);
 }
 
 template <class T>
 void pursuit(Trial<T>& t) {
   for (const bool masked : {false, true}) {
     const Problem<T> problem(t, 4, 18, masked);
-    const auto pursue = [&](const SparseSpectrum<T>& start, const PursuitProblem& rules) {
+    const auto solve = [&](const SparseSpectrum<T>& start, const PursuitProblem& rules) {
       return record_coding(t, "pursue", {problem.tile.y, problem.tile.missing, start}, t.solved,
                            [&](const CodingTile<T>& tile) {
-                             return t.ops.coders->pursue(problem.dictionary, tile, problem.correlations,
-                                                         rules);
+                             return t.ops.coders->matching_pursuit(problem.dictionary, tile,
+                                                                   problem.correlations, rules);
                            });
     };
-    const SparseSpectrum<T> few = pursue({}, {3, -1, true});
+    const SparseSpectrum<T> few = solve({}, {3, -1, true});
     t.record("pursue, sparse", few, t.solved);
-    pursue(few, {8, -1, false});
-    pursue(few, {t.rows / 3, 0.3 * static_cast<double>(t.depth), true});
+    solve(few, {8, -1, false});
+    solve(few, {t.rows / 3, 0.3 * static_cast<double>(t.depth), true});
   }
 }
 
@@ -114,15 +115,15 @@ void admm_steps(Trial<T>& t) {
                      t.backend.template zeros<admm::Column<T>>(n),
                      t.backend.template zeros<std::uint8_t>(n)};
   const LassoProblem problem{std::sqrt(t.depth), 1e-3, 100};
-  const Spectrum<T> pull = t.spectrum(correlations);
+  const Spectrum<T> correlation = t.spectrum(correlations);
   const Spectrum<T> residual = t.random(t.rows, n);
-  admm.start(state, pull, problem.lambda);
+  admm.start(state, correlation, problem.lambda);
   t.record("start", state.c);
   admm.solve(state, true);
   for (const Spectrum<T>& spectrum : {state.t, state.w, state.y}) t.record("solve", spectrum);
-  admm.shrink(state, pull, problem.lambda);
+  admm.shrink(state, correlation, problem.lambda);
   for (const Spectrum<T>& spectrum : {state.z, state.c}) t.record("shrink", spectrum);
-  const AdmmStatus status = admm.check(state, residual, pull, problem, true);
+  const AdmmStatus status = admm.check(state, residual, correlation, problem, true);
   t.record_each("check", {static_cast<double>(status.running), status.objective});
   for (const Spectrum<T>& spectrum : {state.c, state.w}) t.record("rebalanced", spectrum);
   t.record("finished", state.finished, 0);

@@ -45,7 +45,7 @@ class Trial {
         backend(on.backend()),
         ops(backend.operations<T>()),
         planes(backend, as_planes(given.slices)),
-        exact(backend, as_planes(given.slices)) {}
+        doubles(backend, as_planes(given.slices)) {}
 
   /// On the device, for as long as the trial lasts. In a padded view, what lies between the elements is 99.
   template <class V = T>
@@ -76,7 +76,7 @@ class Trial {
   Spectrum<T> spectrum(const Cube& values) {
     const Index gap = size.padded ? 1 : 0;
     const Spectrum<T> result = planes.zeros(values.rows, values.columns + 3 * gap).range(gap, values.columns);
-    planes.plan().forward(view(values), {}, 1, Role::data, result);
+    planes.plan().forward(view(values), {}, 1, Scaling::unitary, result);
     return result;
   }
   Spectrum<T> random(Index row_count, Index column_count) {
@@ -108,7 +108,8 @@ class Trial {
   }
   template <class V>
   void record(const std::string& name, const Spectrum<V>& values, double tolerance = rounding) {
-    record<V>(name, Domain<V>(backend, as_planes(values.slices)).inverse(values, 1, Role::data), tolerance);
+    record<V>(name, Domain<V>(backend, as_planes(values.slices)).inverse(values, 1, Scaling::unitary),
+              tolerance);
   }
   void record(const std::string& name, const SparseSpectrum<T>& values, double tolerance = rounding) {
     record(name + ", offsets", values.offsets, 0);
@@ -128,7 +129,7 @@ class Trial {
   Backend& backend;
   Operations<T>& ops;
   Domain<T> planes;
-  Domain<double> exact;
+  Domain<double> doubles;
   Draws draws;
   std::vector<Record> records;
 

@@ -56,17 +56,17 @@ SliceEstimate estimate_slice(const Cube& atoms, const Cube& variances, const std
 }
 
 std::vector<double> reweighted(const std::vector<double>& energies, const Cube& variances) {
-  std::vector<double> shares(energies.size());
-  for (Index n = 0; n < std::ssize(shares) * variances.columns; ++n)
-    shares[n / variances.columns] += variances.values[n];
+  std::vector<double> fractions(energies.size());
+  for (Index n = 0; n < std::ssize(fractions) * variances.columns; ++n)
+    fractions[n / variances.columns] += variances.values[n];
   const auto mean_where = [&](const auto& counts) {
     double sum = 0;
-    double share = 0;
-    for (std::size_t k = 0; k < shares.size(); ++k) {
-      sum += counts(energies[k]) ? shares[k] * energies[k] : 0;
-      share += counts(energies[k]) ? shares[k] : 0;
+    double fraction = 0;
+    for (std::size_t k = 0; k < fractions.size(); ++k) {
+      sum += counts(energies[k]) ? fractions[k] * energies[k] : 0;
+      fraction += counts(energies[k]) ? fractions[k] : 0;
     }
-    return share > 0 ? sum / share : 0;
+    return fraction > 0 ? sum / fraction : 0;
   };
   const auto weak = [&](double energy) {
     return std::ranges::count_if(energies, [&](double other) { return other > energy; }) >= strong_atoms;
@@ -121,13 +121,13 @@ Cube posterior_mean(const Cube& atoms, const Cube& variances, const Cube& y, con
     result = Cube(y.rows, 1, y.depth);
     std::vector<double> energies(atoms.columns);
     for (Index f = 0; f <= y.depth / 2; ++f) {
-      const double share = (f == 0 || 2 * f == y.depth ? 1 : 2) / static_cast<double>(y.depth);
+      const double fraction = (f == 0 || 2 * f == y.depth ? 1 : 2) / static_cast<double>(y.depth);
       const SliceEstimate slice = estimate_slice(atoms, variances, weights, y, live, f);
-      for (Index k = 0; k < atoms.columns; ++k) energies[k] += share * std::norm(slice.codes[k]);
+      for (Index k = 0; k < atoms.columns; ++k) energies[k] += fraction * std::norm(slice.codes[k]);
       for (Index n = 0; n < y.rows * y.depth; ++n) {
         const double turn = static_cast<double>(f * (n % y.depth)) / static_cast<double>(y.depth);
         result.values[n] +=
-            share * (slice.mean[n / y.depth] * std::polar(1.0, 2 * std::numbers::pi * turn)).real();
+            fraction * (slice.mean[n / y.depth] * std::polar(1.0, 2 * std::numbers::pi * turn)).real();
       }
     }
     weights = reweighted(energies, variances);

@@ -97,11 +97,11 @@ void posterior_mean(Trial<T>& t) {
   }
   const Array<T> weights = t.backend.template zeros<T>(t.size.atoms * n);
   const Array<std::uint8_t> idle = t.backend.template array<std::uint8_t>(n);
-  Inference<T> job{t.random(t.rows, n),     t.mask(marks), {}, weights.data, false,
-                   domain.zeros(t.rows, n), idle.data};
+  PosteriorPass<T> job{t.random(t.rows, n),     t.mask(marks), {}, weights.data, false,
+                       domain.zeros(t.rows, n), idle.data};
   for (const bool mean : {false, false, true}) {
     job.mean = mean;
-    t.ops.fills->infer(prior, job);
+    t.ops.fills->posterior_pass(prior, job);
     t.record("duals or means", mean ? job.y : job.duals, t.solved);
     t.record("weights", weights, t.solved);
     job.correlations = domain.product(adjoint, job.duals);
@@ -127,13 +127,13 @@ void defects(Trial<T>& t) {
   const Cube flags = t.draws.marks(cube.rows, cube.columns, 0.03);
   Context cpu({.device = {Device::Kind::cpu}});
   for (const bool first : {true, false}) {
-    const Shape shape{cube.rows, cube.columns, ratings::fields};
+    const Shape shape{cube.rows, cube.columns, features::fields};
     Tensor<std::uint8_t> own(t.context, shape);
-    t.ops.noise->rate_pixels(t.view(cube), t.view(first ? cube : filled), first ? MaskView() : t.mask(flags),
-                             0x1p-8, own.data());
+    t.ops.noise->extract_features(t.view(cube), t.view(first ? cube : filled),
+                                  first ? MaskView() : t.mask(flags), 0x1p-8, own.data());
     t.record("rate_pixels", own, 1.0 / 200);
     Tensor<std::uint8_t> common(shape);
-    cpu.backend().operations<T>().noise->rate_pixels(
+    cpu.backend().operations<T>().noise->extract_features(
         make_tensor<T>(cube), make_tensor<T>(first ? cube : filled), make_mask(first ? Cube() : flags),
         0x1p-8, common.data());
     own = to_device(t.context, common);
@@ -197,11 +197,11 @@ void groups(Trial<T>& t) {
       std::sort(group, group + wiener::members(grid));
     t.record("match", sorted, 0);
     const TensorView<T> sum = t.view(0 * pilot, true);
-    const Array<T> cover = t.backend.template zeros<T>(shape[1] * shape[2]);
+    const Array<T> weight_sum = t.backend.template zeros<T>(shape[1] * shape[2]);
     for (const wiener::Centre centre : {wiener::Centre::patch, wiener::Centre::level}) {
-      t.ops.noise->filter_groups({noisy, frames, grid, found, centre}, sum, cover.data);
+      t.ops.noise->filter_groups({noisy, frames, grid, found, centre}, sum, weight_sum.data);
       t.record("filter_groups", sum, 10 * t.rounding);
-      t.record("cover", cover, 0);
+      t.record("cover", weight_sum, 0);
     }
   }
 }

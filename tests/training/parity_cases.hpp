@@ -29,7 +29,7 @@ void rank_one_updates(Trial<T>& t) {
 
 template <class T>
 void update_by_sums(Trial<T>& t) {
-  const CodeSums sums{t.exact.zeros(t.size.atoms, t.size.atoms), t.exact.zeros(t.rows, t.size.atoms)};
+  const CodeSums sums{t.doubles.zeros(t.size.atoms, t.size.atoms), t.doubles.zeros(t.rows, t.size.atoms)};
   for (const Index used : {3, 33})
     t.ops.atoms->add_sums(t.codes(used), t.random(t.rows, t.size.columns), sums);
   t.record("gram", sums.gram, 1e-13);
@@ -55,7 +55,7 @@ void slice_swaps(Trial<T>& t) {
   std::vector<double> swaps;
   for (const SliceSwap& swap :
        t.ops.atoms->best_swaps(t.template array<double>(t.draws.gaussian(terms.size, 1, 1)), atoms))
-    swaps.insert(swaps.end(), {static_cast<double>(swap.partner), swap.gain});
+    swaps.insert(swaps.end(), {static_cast<double>(swap.partner), swap.saving});
   t.record("best_swaps", swaps, 0);
   const Spectrum<T> dictionary = t.atoms();
   t.ops.atoms->swap_slices(dictionary, t.size.slices.count() - 1, 2, atoms - 1);
@@ -114,11 +114,11 @@ void patches(Trial<T>& t) {
       t.record("weights", batch.weights);
       t.record("missing", batch.missing, 0);
       const TensorView<T> sum = t.view(zeros, true);
-      const TensorView<T> cover = t.view(zeros, true);
-      ops.accumulate(batch, {grid, 1}, sum, cover);
+      const TensorView<T> weight_sum = t.view(zeros, true);
+      ops.accumulate(batch, {grid, 1}, sum, weight_sum);
       t.record("sum", sum);
-      t.record("cover", cover);
-      ops.average(cube, damaged_only ? Keep::live_or_uncovered : Keep::nothing, cover, sum);
+      t.record("cover", weight_sum);
+      ops.average(cube, damaged_only ? Keep::live_or_uncovered : Keep::nothing, weight_sum, sum);
       t.record("average", sum);
     }
     const Array<Index> chosen = t.backend.upload(std::vector<Index>{0, grid.count() - 1, 1});

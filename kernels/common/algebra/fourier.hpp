@@ -11,7 +11,7 @@
 namespace ktsvd {
 
 /// What makes a slice of the plain DFT keep its share of the tube's length.
-inline double data_scale(Slices slices, Index slice) {
+inline double unitary_scale(Slices slices, Index slice) {
   return std::sqrt(static_cast<double>(slices.planes(slice)) / static_cast<double>(slices.depth()));
 }
 
@@ -26,7 +26,7 @@ inline std::vector<double> fourier_matrix(Slices slices) {
   for (Index s = 0; s < slices.count(); ++s) {
     double* row = &matrix[slices.first_plane(s) * depth];
     for (Index t = 0; t < depth; ++t) {
-      const std::complex<double> weight = data_scale(slices, s) * roots[slices.frequency(s) * t % depth];
+      const std::complex<double> weight = unitary_scale(slices, s) * roots[slices.frequency(s) * t % depth];
       row[t] = weight.real();
       if (slices.is_complex(s)) row[depth + t] = weight.imag();
     }

@@ -12,7 +12,7 @@
 namespace ktsvd {
 
 /// Of the samples that are not masked.
-struct Survey {
+struct SampleStatistics {
   double peak = 0;  ///< the largest finite magnitude
   Index nans = 0;
   Index infinities = 0;
@@ -45,7 +45,7 @@ struct TransformSpec {
 
 /// For the DFT, data is scaled by sqrt(planes / n3) in each slice, so that tubes keep their length. A left
 /// factor is not scaled, so its product with data is data. For an orthogonal matrix the two are the same.
-enum class Role { data, factor };
+enum class Scaling { unitary, none };
 
 template <class T>
 class TubePlan {
@@ -55,9 +55,9 @@ class TubePlan {
   [[nodiscard]] virtual Slices slices() const = 0;
   /// out = transform(gain a). A tube marked in `missing` (rows x columns x 1) becomes zero, whatever it
   /// holds.
-  virtual void forward(const TensorView<const T>& a, const MaskView& missing, T gain, Role role,
+  virtual void forward(const TensorView<const T>& a, const MaskView& missing, T scale, Scaling scaling,
                        const Spectrum<T>& out) const = 0;
-  virtual void inverse(const Spectrum<T>& a, T gain, Role role, const TensorView<T>& out) const = 0;
+  virtual void inverse(const Spectrum<T>& a, T scale, Scaling scaling, const TensorView<T>& out) const = 0;
 };
 
 template <class T>
@@ -79,13 +79,13 @@ class TensorOps {
  public:
   virtual ~TensorOps() = default;
 
-  virtual Survey survey(const TensorView<const T>& a, const MaskView& missing) = 0;
+  virtual SampleStatistics statistics(const TensorView<const T>& a, const MaskView& missing) = 0;
   /// Throws if the samples that are not masked break the rule, now or when the host next waits.
-  virtual void watch(const TensorView<const T>& a, const MaskView& missing, Watch rule) = 0;
+  virtual void check_samples(const TensorView<const T>& a, const MaskView& missing, SampleCheck rule) = 0;
   /// Over the tubes of gain a.
-  virtual TubeSums sum_tubes(const TensorView<const T>& a, T gain) = 0;
+  virtual TubeSums sum_tubes(const TensorView<const T>& a, T scale) = 0;
   /// Soft-thresholds each tube; lengths are compared after scaling by `gain`.
-  virtual void threshold_tubes(const TensorView<const T>& a, T gain, double threshold,
+  virtual void threshold_tubes(const TensorView<const T>& a, T scale, double threshold,
                                const TensorView<T>& out) = 0;
   /// out (rows x columns x 1) = whether the tube has a sample that is NaN or marked.
   virtual void mark_tubes(const TensorView<const T>& a, const MaskView& missing,
@@ -106,9 +106,9 @@ class SpectrumOps {
   virtual std::unique_ptr<TubePlan<T>> plan(const TransformSpec& spec) = 0;
   virtual Spectrum<T> adjoint(const Spectrum<T>& a) = 0;
   /// The factor may share the storage of `a`, which must not change while the factor is in use.
-  virtual Factor<T> prepare(const Spectrum<T>& a) = 0;
+  virtual PackedSpectrum<T> prepare(const Spectrum<T>& a) = 0;
   /// out = a b, or out += a b. Columns flagged in `skip` (which may be null) need not be computed.
-  virtual void multiply(const Factor<T>& a, const Spectrum<T>& b, const Spectrum<T>& out, bool add,
+  virtual void multiply(const PackedSpectrum<T>& a, const Spectrum<T>& b, const Spectrum<T>& out, bool add,
                         const std::uint8_t* skip) = 0;
   /// out = a b, for a b with mostly zero tubes.
   virtual void combine(const Spectrum<T>& a, const Spectrum<T>& b, const Spectrum<T>& out,

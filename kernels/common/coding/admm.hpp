@@ -30,10 +30,10 @@ template <class T>
 struct Column {
   T rho;
   // Squared norms from the latest step.
-  T primal;  ///< x - z
-  T dual;    ///< z - the z before
-  T code;    ///< z
-  T price;   ///< Q / rho
+  T primal;       ///< x - z
+  T dual;         ///< z - the z before
+  T code;         ///< z
+  T scaled_dual;  ///< Q / rho
   double objective;
 };
 
@@ -46,14 +46,14 @@ KTSVD_PORTABLE double first_rho(double atom_energy, double lambda, double strong
 
 /// What turns a tube of D^T * r, of this length, into a first Q / rho. At the optimum Q = 2 D^T * r, and no
 /// tube of it is longer than lambda.
-KTSVD_PORTABLE double first_price(double lambda, double rho, double length) {
+KTSVD_PORTABLE double first_scaled_dual(double lambda, double rho, double length) {
   return lambda / rho / greater(length, lambda / 2);
 }
 
 /// The factor that rho changes by.
 template <class T>
 KTSVD_PORTABLE T rebalance(const Column<T>& column) {
-  const double primal = static_cast<double>(column.primal) * column.price;
+  const double primal = static_cast<double>(column.primal) * column.scaled_dual;
   const double dual = static_cast<double>(column.dual) * column.code * balance * balance;
   if (!(primal > 0 && dual > 0)) return 1;
   const double change = std::sqrt(std::sqrt(primal / dual));

@@ -20,11 +20,11 @@ inline constexpr T negligible_slice = 1024 * machine_epsilon<T>* machine_epsilon
 
 /// In each slice, the first entry whose squared size is at least this share of the largest is made real and
 /// positive. The slack keeps rounding from choosing among equal entries.
-inline constexpr double anchor_share = 0.999;
+inline constexpr double reference_fraction = 0.999;
 
 /// Two atoms are duplicates when |<a, b>|, averaged over the slices, is above this. Less frees more atoms,
 /// but also merges some that differ.
-inline constexpr double duplicate_likeness = 0.99;
+inline constexpr double duplicate_coherence = 0.99;
 
 struct Entry {
   double real;
@@ -37,23 +37,23 @@ struct Entry {
 };
 
 /// The factor that gives a slice of this energy unit norm, and makes its anchor real and positive.
-KTSVD_PORTABLE Entry turn_for(Entry anchor, double energy) {
-  const double scale = 1 / std::sqrt(energy) / std::sqrt(anchor.energy());
-  return {anchor.real * scale, -anchor.imaginary * scale};
+KTSVD_PORTABLE Entry factor_for(Entry reference, double energy) {
+  const double scale = 1 / std::sqrt(energy) / std::sqrt(reference.energy());
+  return {reference.real * scale, -reference.imaginary * scale};
 }
 
 /// The factor that gives a slice, which is not zero, unit norm and a real, positive anchor.
 template <class Read>
-KTSVD_PORTABLE Entry canonical_turn(Index rows, const Read& entry) {
+KTSVD_PORTABLE Entry normalising_factor(Index rows, const Read& entry) {
   double total = 0;
   double peak = 0;
   for (Index i = 0; i < rows; ++i) {
     total += entry(i).energy();
     peak = greater(peak, entry(i).energy());
   }
-  Index anchor = 0;
-  while (entry(anchor).energy() < anchor_share * peak) ++anchor;
-  return turn_for(entry(anchor), total);
+  Index reference = 0;
+  while (entry(reference).energy() < reference_fraction * peak) ++reference;
+  return factor_for(entry(reference), total);
 }
 
 }  // namespace ktsvd::atoms

@@ -15,14 +15,14 @@ inline constexpr double relaxation = 1.45;
 inline constexpr Index growth = 8;
 
 /// A support that is already large grows by this share, so that dense codes take few rounds too.
-KTSVD_PORTABLE Index joiners(Index support) { return greater(growth, support / 3); }
+KTSVD_PORTABLE Index most_additions(Index support) { return greater(growth, support / 3); }
 
 /// While many atoms still join, a round stops at this share of its first violation: precision would be wasted
 /// on a working set that is about to change.
-inline constexpr double early_share = 0.06;
+inline constexpr double early_fraction = 0.06;
 
 /// With this few joiners the round is probably the last, and runs to the end.
-inline constexpr Index few_joiners = 6;
+inline constexpr Index few_additions = 6;
 
 /// A violation of this many tolerances (times lambda / 2) mostly gives a gap within the tolerance.
 inline constexpr double first_aim = 1.0;
@@ -64,10 +64,10 @@ class Rounds {
   }
 
   /// The violation at which this round may stop, given the largest that it starts with.
-  KTSVD_PORTABLE double target(Index joined, double violation) {
-    if (joined == 0 && reached_) aim_ = tightening * lesser(aim_, greater(violation, 0.0));
+  KTSVD_PORTABLE double target(Index added, double violation) {
+    if (added == 0 && reached_) aim_ = tightening * lesser(aim_, greater(violation, 0.0));
     aim_ = greater(aim_, resolution_);
-    const double target = joined > few_joiners ? greater(aim_, early_share * violation) : aim_;
+    const double target = added > few_additions ? greater(aim_, early_fraction * violation) : aim_;
     reached_ = target == aim_;
     return target;
   }

@@ -94,10 +94,10 @@ class CoderOps {
  public:
   virtual ~CoderOps() = default;
 
-  virtual CodedTile<T> descend(const GramDictionary<T>& dictionary, const CodingTile<T>& tile,
-                               const Spectrum<T>& correlations, const LassoProblem& problem) = 0;
-  virtual CodedTile<T> pursue(const GramDictionary<T>& dictionary, const CodingTile<T>& tile,
-                              const Spectrum<T>& correlations, const PursuitProblem& problem) = 0;
+  virtual CodedTile<T> block_descent(const GramDictionary<T>& dictionary, const CodingTile<T>& tile,
+                                     const Spectrum<T>& correlations, const LassoProblem& problem) = 0;
+  virtual CodedTile<T> matching_pursuit(const GramDictionary<T>& dictionary, const CodingTile<T>& tile,
+                                        const Spectrum<T>& correlations, const PursuitProblem& problem) = 0;
 };
 
 /// The parts of an ADMM step that are not products.

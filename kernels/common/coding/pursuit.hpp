@@ -32,7 +32,7 @@ inline constexpr T least_energy = static_cast<T>(1e-36);
 
 /// A gain below this share of |y|^2 is rounding, and ends the column.
 template <class T>
-inline constexpr T negligible_gain = 256 * machine_epsilon<T>* machine_epsilon<T>;
+inline constexpr T negligible_reduction = 256 * machine_epsilon<T>* machine_epsilon<T>;
 
 }  // namespace pursuit
 }  // namespace ktsvd

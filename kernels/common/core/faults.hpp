@@ -15,7 +15,7 @@ struct Fault {
 };
 
 /// What a tensor is held to when the host does not wait to learn its peak, and so cannot rescale it.
-enum class Watch {
+enum class SampleCheck {
   input,    ///< it is finite
   squared,  ///< an input whose samples will be squared: its peak is also zero or within the range below
   result,   ///< it is finite
@@ -25,10 +25,11 @@ enum class Watch {
 inline constexpr double least_unscaled_peak = 0x1p-20;
 inline constexpr double most_unscaled_peak = 0x1p24;
 
-KTSVD_PORTABLE unsigned faults_of(Watch watch, bool finite, double peak) {
-  if (!finite) return watch == Watch::result ? Fault::result_not_finite : Fault::input_not_finite;
+KTSVD_PORTABLE unsigned faults_of(SampleCheck check_samples, bool finite, double peak) {
+  if (!finite)
+    return check_samples == SampleCheck::result ? Fault::result_not_finite : Fault::input_not_finite;
   const bool within = peak == 0 || (peak >= least_unscaled_peak && peak <= most_unscaled_peak);
-  return watch == Watch::squared && !within ? Fault::input_out_of_range : 0;
+  return check_samples == SampleCheck::squared && !within ? Fault::input_out_of_range : 0;
 }
 
 /// The earliest cause comes first, since it may have led to the others.

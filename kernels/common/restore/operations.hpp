@@ -35,12 +35,12 @@ struct PatchPrior {
   Spectrum<T> atoms;       ///< B
   Spectrum<T> covariance;  ///< B B^H
   Array<T> white;          ///< s, for each slice
-  Array<T> shares;         ///< each atom's part of the variance; they sum to 1
+  Array<T> fractions;      ///< each atom's part of the variance; they sum to 1
 };
 
 /// One pass of common/restore/fill/posterior.hpp over a tile.
 template <class T>
-struct Inference {
+struct PosteriorPass {
   Spectrum<T> y;
   MaskView missing;
   Spectrum<T> correlations;  ///< B^H a of the pass before; no columns in the first
@@ -59,10 +59,10 @@ class FillOps {
   virtual Array<T> design_filters(const Array<double>& covariances, const Array<std::uint8_t>& neighbourhoods,
                                   Index width) = 0;
   /// Sums are taken times `gain`.
-  virtual void apply_filters(const FilterPass<T>& pass, T gain, const TensorView<T>& cube) = 0;
+  virtual void apply_filters(const FilterPass<T>& pass, T scale, const TensorView<T>& cube) = 0;
   /// The same in a video plane, for a mask and filters of depth 1.
   virtual void filter_plane(const FilterPass<T>& pass, const SamplePlane& plane) = 0;
-  virtual void infer(const PatchPrior<T>& prior, const Inference<T>& job) = 0;
+  virtual void posterior_pass(const PatchPrior<T>& prior, const PosteriorPass<T>& job) = 0;
 };
 
 /// One pass of common/restore/noise/wiener.hpp. Frames are packed, as frames x rows x columns.
@@ -75,14 +75,14 @@ struct Grouping {
   wiener::Centre centre;
 };
 
-/// Takes a tube x to (matrix (in_gain x - origin) + shift) / out_gain.
+/// Takes a tube x to (matrix (in_scale x - origin) + shift) / out_scale.
 template <class T>
 struct BandMix {
   Array<T> matrix;  ///< row-major
   Array<T> origin;
   Array<T> shift;
-  T in_gain;
-  T out_gain;
+  T in_scale;
+  T out_scale;
 };
 
 template <class T>
@@ -92,10 +92,10 @@ class NoiseOps {
 
   /// The bytes of common/restore/damage/features.hpp for each pixel of gain times the cube. `flagged` is
   /// empty in the first round.
-  virtual void rate_pixels(const TensorView<const T>& cube, const TensorView<const T>& filled,
-                           const MaskView& flagged, T gain, std::uint8_t* out) = 0;
+  virtual void extract_features(const TensorView<const T>& cube, const TensorView<const T>& filled,
+                                const MaskView& flagged, T scale, std::uint8_t* out) = 0;
   /// The sum over the tubes of v v^T, row-major. v is gain times the tube less the first tube, and then a 1.
-  virtual Array<double> band_products(const TensorView<const T>& cube, T gain) = 0;
+  virtual Array<double> band_products(const TensorView<const T>& cube, T scale) = 0;
   virtual void mix_bands(const TensorView<const T>& cube, const BandMix<T>& mix,
                          const TensorView<T>& out) = 0;
   /// out = estimate + (noisy - estimate) times its burst gain. The cubes are packed.
@@ -104,7 +104,7 @@ class NoiseOps {
   /// For each reference, the positions in a frame of its nearest patches' corners, in any fixed order.
   virtual Array<Index> match(const TensorView<const T>& frames, const PatchGrid& grid) = 0;
   /// Adds the filtered patches to `sum`, and their number over each pixel to `cover`, in a fixed order.
-  virtual void filter_groups(const Grouping<T>& job, const TensorView<T>& sum, T* cover) = 0;
+  virtual void filter_groups(const Grouping<T>& job, const TensorView<T>& sum, T* weight_sum) = 0;
 };
 
 /// Small matrices across the bands of a cube. They are row-major, and on the device like everything here.
@@ -114,7 +114,7 @@ class BandOps {
   virtual ~BandOps() = default;
 
   /// The means and the covariance of gain times the tubes, from the cube's `band_products`.
-  virtual void moments(const Array<double>& products, const TensorView<const T>& cube, T gain, double* means,
+  virtual void moments(const Array<double>& products, const TensorView<const T>& cube, T scale, double* means,
                        double* covariance) = 0;
   /// Divides each band by the root of its variance. A band of variance 0 gets the identity's row and column.
   virtual void whiten(const double* variances, Index bands, double* covariance) = 0;
@@ -136,9 +136,9 @@ class DefectOps {
   virtual ~DefectOps() = default;
 
   /// From the first ratings. Sound pixels among them are cleared later.
-  virtual Array<std::uint8_t> suspect_pixels(const MaskView& ratings) = 0;
+  virtual Array<std::uint8_t> suspect_pixels(const MaskView& pixel_features) = 0;
   /// From the ratings of a cube with so many frames.
-  virtual Array<std::uint8_t> defective_pixels(const MaskView& ratings, Index frames) = 0;
+  virtual Array<std::uint8_t> defective_pixels(const MaskView& pixel_features, Index frames) = 0;
 };
 
 }  // namespace ktsvd

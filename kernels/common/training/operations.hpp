@@ -15,7 +15,7 @@ template <class T>
 struct CubeSource {
   TensorView<const T> values;
   MaskView missing;
-  T gain = 1;
+  T scale = 1;
 };
 
 /// Patches of a grid: `first`, `first + 1`, ..., or, if there is a list, `chosen[first]`, ...
@@ -94,16 +94,16 @@ class PatchOps {
   /// Adds weight (centred + means) of consecutive patches to `sum`, and weight to `cover`, in the patches'
   /// order.
   virtual void accumulate(const Patches<T>& patches, const PatchRange& range, const TensorView<T>& sum,
-                          const TensorView<T>& cover) = 0;
+                          const TensorView<T>& weight_sum) = 0;
   /// Turns `sum` into sum / cover / gain, or NaN where nothing covers.
-  virtual void average(const CubeSource<T>& cube, Keep keep, const TensorView<const T>& cover,
+  virtual void average(const CubeSource<T>& cube, Keep keep, const TensorView<const T>& weight_sum,
                        const TensorView<T>& sum) = 0;
   /// estimate += share (cube - estimate).
-  virtual void blend(const TensorView<const T>& cube, T share, const TensorView<T>& estimate) = 0;
+  virtual void blend(const TensorView<const T>& cube, T fraction, const TensorView<T>& estimate) = 0;
   /// Of gain (a - b).
-  virtual Moments difference(const TensorView<const T>& a, const TensorView<const T>& b, T gain) = 0;
+  virtual Moments difference(const TensorView<const T>& a, const TensorView<const T>& b, T scale) = 0;
   /// Of gain times the cube under the filter of common/restore/paper/roughness.hpp.
-  virtual Moments roughness(const TensorView<const T>& cube, T gain) = 0;
+  virtual Moments roughness(const TensorView<const T>& cube, T scale) = 0;
 };
 
 }  // namespace ktsvd

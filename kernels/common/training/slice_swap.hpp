@@ -23,7 +23,7 @@ struct SplitTube {
 };
 
 /// What a column that uses both atoms takes off the sum of its two split costs.
-KTSVD_PORTABLE float rejoining_gain(SplitTube a, SplitTube b) {
+KTSVD_PORTABLE float rejoining_saving(SplitTube a, SplitTube b) {
   return SplitTube{a.slice, b.rest}.split_cost() + SplitTube{b.slice, a.rest}.split_cost();
 }
 
@@ -35,7 +35,7 @@ KTSVD_PORTABLE constexpr Index swap_terms_before(Index atom) { return atom * (at
 struct SliceSwap {
   Index partner = -1;
   /// How much shorter the codes get.
-  double gain = 0;
+  double saving = 0;
 
   /// The least gain, over the two atoms' split costs. Less would exchange slices by chance.
   static constexpr double margin = 0.02;
@@ -46,7 +46,7 @@ struct SliceSwap {
     const double* own = terms + swap_terms_before(atom);
     for (Index other = 0; other < atom; ++other) {
       const double costs = own[atom] + terms[swap_terms_before(other) + other];
-      if (own[other] - costs > greater(swap.gain, margin * costs)) swap = {other, own[other] - costs};
+      if (own[other] - costs > greater(swap.saving, margin * costs)) swap = {other, own[other] - costs};
     }
     return swap;
   }

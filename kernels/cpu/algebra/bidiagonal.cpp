@@ -24,7 +24,7 @@ struct Givens {
     sine = b / length;
   }
 
-  void turn(double& a, double& b) const {
+  void apply(double& a, double& b) const {
     const double first = cosine * a + sine * b;
     b = cosine * b - sine * a;
     a = first;
@@ -35,9 +35,10 @@ struct Givens {
   double sine = 0;
 };
 
-class Chase {
+class BulgeChase {
  public:
-  Chase(std::vector<double>& diagonal, std::vector<double>& above, RotatedBasis& left, RotatedBasis& right)
+  BulgeChase(std::vector<double>& diagonal, std::vector<double>& above, RotatedBasis& left,
+             RotatedBasis& right)
       : d_(diagonal), e_(above), left_(left), right_(right) {}
 
   /// With a zero at d[zero], rotations of rows clear the entry beside it.
@@ -46,7 +47,7 @@ class Chase {
     for (Index j = zero + 1; j <= last; ++j) {
       const Givens rows(d_[j], std::exchange(bulge, 0));
       d_[j] = rows.length;
-      rows.turn(e_[j], bulge);
+      rows.apply(e_[j], bulge);
       left_.add(j, zero, rows.cosine, rows.sine);
     }
   }
@@ -57,7 +58,7 @@ class Chase {
     for (Index j = last - 1; j >= first; --j) {
       const Givens columns(d_[j], std::exchange(bulge, 0));
       d_[j] = columns.length;
-      if (j > first) columns.turn(e_[j - 1], bulge);
+      if (j > first) columns.apply(e_[j - 1], bulge);
       right_.add(j, last, columns.cosine, columns.sine);
     }
   }
@@ -68,14 +69,14 @@ class Chase {
     for (Index k = first; k < last; ++k) {
       const Givens columns(lead, std::exchange(bulge, 0));
       if (k > first) e_[k - 1] = columns.length;
-      columns.turn(d_[k], e_[k]);
-      columns.turn(bulge, d_[k + 1]);
+      columns.apply(d_[k], e_[k]);
+      columns.apply(bulge, d_[k + 1]);
       right_.add(k, k + 1, columns.cosine, columns.sine);
 
       const Givens rows(d_[k], std::exchange(bulge, 0));
       d_[k] = rows.length;
-      rows.turn(e_[k], d_[k + 1]);
-      rows.turn(bulge, e_[k + 1]);
+      rows.apply(e_[k], d_[k + 1]);
+      rows.apply(bulge, e_[k + 1]);
       left_.add(k, k + 1, rows.cosine, rows.sine);
       lead = e_[k];
     }
@@ -122,7 +123,7 @@ void diagonalise(std::vector<double>& diagonal, std::vector<double> above, doubl
   double largest = 0;
   for (Index k = 0; k < size; ++k) largest = std::max(largest, std::abs(diagonal[k]) + std::abs(above[k]));
   const double rounding = precision * largest;
-  Chase chase(diagonal, above, left, right);
+  BulgeChase chase(diagonal, above, left, right);
   for (Index last = size - 1, steps = 0; last > 0;) {
     Index first = last;
     while (first > 0 && std::abs(above[first - 1]) > rounding) --first;

@@ -51,14 +51,15 @@ double normalise(const SliceMatrix& matrix) {
   double* const end = matrix.column(matrix.columns);
   const double peak = vector_kernels<double>().peak(matrix.column(0), end - matrix.column(0));
   const int exponent = peak > 0 ? std::clamp(std::ilogb(peak), -widest, widest) : 0;
-  std::for_each(matrix.column(0), end, [gain = std::ldexp(1.0, -exponent)](double& value) { value *= gain; });
+  std::for_each(matrix.column(0), end,
+                [scale = std::ldexp(1.0, -exponent)](double& value) { value *= scale; });
   return std::ldexp(1.0, exponent);
 }
 
 template <class T>
 class CpuFactorOps final : public FactorOps<T> {
  public:
-  explicit CpuFactorOps(const Machine<T>& machine) : backend_(machine.backend), team_(machine.team) {}
+  explicit CpuFactorOps(const Cpu<T>& cpu) : backend_(cpu.backend), threads_(cpu.threads) {}
 
   SliceSvd<T> svd(const Spectrum<T>& a, bool full) override {
     const Index rank = std::min(a.rows, a.columns);
@@ -108,31 +109,32 @@ class CpuFactorOps final : public FactorOps<T> {
   /// The complex ones take longer, and go first.
   template <class Body>
   void for_slices(const Spectrum<T>& a, const Body& body) {
-    team_.for_each(a.slices.count(), [&](Index task) { body(a.slices.count() - 1 - task); });
+    threads_.for_each(a.slices.count(), [&](Index task) { body(a.slices.count() - 1 - task); });
   }
 
   Backend& backend_;
-  Team& team_;
+  Threads& threads_;
 };
 
 }  // namespace
 
 template <class T>
-std::unique_ptr<FactorOps<T>> make_factor_ops(const Machine<T>& machine) {
-  return std::make_unique<CpuFactorOps<T>>(machine);
+std::unique_ptr<FactorOps<T>> make_factor_ops(const Cpu<T>& cpu) {
+  return std::make_unique<CpuFactorOps<T>>(cpu);
 }
 
 template <class T>
-void leading_direction(Backend& backend, const SliceState<T>& state, Index rows, const Users& users,
+void leading_direction(Backend& backend, const SliceState<T>& state, Index rows, const Support& support,
                        const T* atom, T* out) {
   const auto entry = [&](const T* real, Index pitch) {
     return std::complex<double>(real[0], state.complex ? real[pitch] : 0);
   };
-  const bool wide = rows < users.count;
-  const SliceMatrix tall(backend, std::max(rows, users.count), std::min(rows, users.count), state.complex);
-  for (Index u = 0; u < users.count; ++u) {
-    const std::complex<double> x = entry(state.codes + users.entries[u], state.codes_pitch);
-    const T* residual = state.residual + users.columns[u] * state.residual_stride;
+  const bool wide = rows < support.count;
+  const SliceMatrix tall(backend, std::max(rows, support.count), std::min(rows, support.count),
+                         state.complex);
+  for (Index u = 0; u < support.count; ++u) {
+    const std::complex<double> x = entry(state.codes + support.entries[u], state.codes_pitch);
+    const T* residual = state.residual + support.columns[u] * state.residual_stride;
     for (Index i = 0; i < rows; ++i) {
       const std::complex<double> error = entry(residual + i, state.pitch) + entry(atom + i, state.pitch) * x;
       wide ? tall.set(u, i, std::conj(error)) : tall.set(i, u, error);
@@ -144,9 +146,9 @@ void leading_direction(Backend& backend, const SliceState<T>& state, Index rows,
   if (factors.values.front() > 0) write_column(wide ? factors.v : factors.u, 0, 1, out, state.pitch);
 }
 
-#define KTSVD_INSTANTIATE(T)                                                 \
-  template std::unique_ptr<FactorOps<T>> make_factor_ops(const Machine<T>&); \
-  template void leading_direction(Backend&, const SliceState<T>&, Index, const Users&, const T*, T*);
+#define KTSVD_INSTANTIATE(T)                                             \
+  template std::unique_ptr<FactorOps<T>> make_factor_ops(const Cpu<T>&); \
+  template void leading_direction(Backend&, const SliceState<T>&, Index, const Support&, const T*, T*);
 KTSVD_INSTANTIATE(float)
 KTSVD_INSTANTIATE(double)
 #undef KTSVD_INSTANTIATE

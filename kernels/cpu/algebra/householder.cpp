@@ -89,7 +89,7 @@ struct Bidiagonal {
         above(a.columns),
         left(a.columns),
         right(a.columns, 1.0) {
-    const SliceMatrix room(backend, a.rows, 1, a.complex);
+    const SliceMatrix scratch(backend, a.rows, 1, a.complex);
     const SliceMatrix& g = row_reflectors;
     for (Index k = 0; k < a.columns; ++k) {
       const std::complex<double> entry = make_reflector(a, k, k);
@@ -106,7 +106,7 @@ struct Bidiagonal {
       above[k] = std::abs(conjugate);
       right[k + 1] = phase_of(conjugate) * left[k];
       vector_kernels<double>().reflect_rows(g.column(k + 1) + k + 1, g.imaginary(), a.run(k + 1, k + 1, rest),
-                                            room.column(0));
+                                            scratch.column(0));
     }
   }
 

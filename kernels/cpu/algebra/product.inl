@@ -23,7 +23,7 @@ struct PanelJob {
   bool add;
 };
 
-template <class T, bool Complex, int Columns>
+template <class T, bool IsComplex, int Columns>
 HWY_NOINLINE void multiply_panel(const PanelJob<T>& job) {
   Vec<T> first[Columns];
   Vec<T> second[Columns];
@@ -44,7 +44,7 @@ HWY_NOINLINE void multiply_panel(const PanelJob<T>& job) {
       first[j] = hn::MulAdd(a_first, b_real, first[j]);
       second[j] = hn::MulAdd(a_second, b_real, second[j]);
     }
-    if constexpr (Complex) {
+    if constexpr (IsComplex) {
 #pragma GCC unroll 6
       for (int j = 0; j < Columns; ++j) {
         const Vec<T> b_imaginary = splat(b[j][imaginary]);
@@ -68,11 +68,11 @@ HWY_NOINLINE void multiply_panel(const PanelJob<T>& job) {
   }
 }
 
-template <class T, bool Complex>
+template <class T, bool IsComplex>
 auto panel_kernel(Index columns) {
   static constexpr std::array<void (*)(const PanelJob<T>&), product_columns> kernels{
-      multiply_panel<T, Complex, 1>, multiply_panel<T, Complex, 2>, multiply_panel<T, Complex, 3>,
-      multiply_panel<T, Complex, 4>, multiply_panel<T, Complex, 5>, multiply_panel<T, Complex, 6>};
+      multiply_panel<T, IsComplex, 1>, multiply_panel<T, IsComplex, 2>, multiply_panel<T, IsComplex, 3>,
+      multiply_panel<T, IsComplex, 4>, multiply_panel<T, IsComplex, 5>, multiply_panel<T, IsComplex, 6>};
   return kernels[columns - 1];
 }
 

@@ -3,7 +3,7 @@
 /// Columns that share each load of the reflector.
 inline constexpr int reflected_columns = 4;
 
-template <class T, bool Complex, int Count>
+template <class T, bool IsComplex, int Count>
 void reflect_some(const T* v, const ColumnRun<T>& run, T* first) {
   const Index length = run.length;
   const Index second = run.imaginary;
@@ -18,7 +18,7 @@ void reflect_some(const T* v, const ColumnRun<T>& run, T* first) {
     for (int j = 0; j < Count; ++j) {
       const T* column = first + j * stride + i;
       real[j] = hn::MulAdd(a, load(column), real[j]);
-      if constexpr (Complex) {
+      if constexpr (IsComplex) {
         real[j] = hn::MulAdd(b, load(column + second), real[j]);
         imaginary[j] = hn::NegMulAdd(b, load(column), hn::MulAdd(a, load(column + second), imaginary[j]));
       }
@@ -27,7 +27,7 @@ void reflect_some(const T* v, const ColumnRun<T>& run, T* first) {
 #pragma GCC unroll 4
   for (int j = 0; j < Count; ++j) {
     real[j] = hn::SumOfLanes(Tag<T>(), real[j]);
-    if constexpr (Complex) imaginary[j] = hn::SumOfLanes(Tag<T>(), imaginary[j]);
+    if constexpr (IsComplex) imaginary[j] = hn::SumOfLanes(Tag<T>(), imaginary[j]);
   }
   for (Index i = 0; i < length; i += lanes<T>) {
     const Vec<T> a = load(v + i);
@@ -36,7 +36,7 @@ void reflect_some(const T* v, const ColumnRun<T>& run, T* first) {
     for (int j = 0; j < Count; ++j) {
       T* column = first + j * stride + i;
       const Vec<T> value = hn::NegMulAdd(a, real[j], load(column));
-      if constexpr (Complex) {
+      if constexpr (IsComplex) {
         store(hn::NegMulAdd(a, imaginary[j], hn::NegMulAdd(b, real[j], load(column + second))),
               column + second);
         store(hn::MulAdd(b, imaginary[j], value), column);
@@ -59,13 +59,13 @@ void reflect(const T* v, const ColumnRun<T>& run) {
 }
 
 template <class T>
-void reflect_rows(const T* u, Index u_imaginary, const ColumnRun<T>& run, T* room) {
+void reflect_rows(const T* u, Index u_imaginary, const ColumnRun<T>& run, T* scratch) {
   const Slices kind = run.imaginary != 0 ? Slices{0, 1} : Slices{1, 0};
   std::vector<const T*> columns(run.count);
   for (Index j = 0; j < run.count; ++j) columns[j] = run.data + j * run.stride;
   add_columns<T>(kind, run.imaginary, run.length, columns.data(), {u, 1, u_imaginary}, run.count, 1, nullptr,
-                 room);
-  const T* product = room;
+                 scratch);
+  const T* product = scratch;
   for (Index j = 0; j < run.count; ++j) {
     const std::array<T, 2> conjugate{u[j], -u[u_imaginary + j]};
     T* column = run.data + j * run.stride;
@@ -78,16 +78,16 @@ template <class T>
 void rotate(const Rotation* rotations, Index count, T* strip) {
   constexpr Index width = std::min<Index>(4, strip_rows / lanes<T>);
   for (T* rows = strip; rows < strip + strip_rows; rows += width * lanes<T>) {
-    for (const Rotation *turn = rotations, *end = rotations + count; turn < end;) {
-      Index held = turn->first;
+    for (const Rotation *rotation = rotations, *end = rotations + count; rotation < end;) {
+      Index held = rotation->first;
       Vec<T> carried[width];
 #pragma GCC unroll 4
       for (Index i = 0; i < width; ++i) carried[i] = load(rows + held * strip_rows + i * lanes<T>);
-      for (; turn < end && turn->first == held; ++turn) {
-        const Vec<T> cosine = splat(static_cast<T>(turn->cosine));
-        const Vec<T> sine = splat(static_cast<T>(turn->sine));
+      for (; rotation < end && rotation->first == held; ++rotation) {
+        const Vec<T> cosine = splat(static_cast<T>(rotation->cosine));
+        const Vec<T> sine = splat(static_cast<T>(rotation->sine));
         T* first = rows + held * strip_rows;
-        held = turn->second;
+        held = rotation->second;
 #pragma GCC unroll 4
         for (Index i = 0; i < width; ++i) {
           const Vec<T> second = load(rows + held * strip_rows + i * lanes<T>);

@@ -12,9 +12,10 @@ inline constexpr Index system_rows = 4;
 /// A symmetric positive system, row by row: the upper triangle, and after it the right-hand sides.
 template <class T>
 struct SmallSystem {
-  /// All zero, in `room`, which holds `room_for` a system at least as large. `lanes` is a vector's length.
-  SmallSystem(T* room, Index unknowns, Index side_count, Index lanes)
-      : data(room),
+  /// All zero, in `room`, which holds `scratch_size` a system at least as large. `lanes` is a vector's
+  /// length.
+  SmallSystem(T* scratch, Index unknowns, Index side_count, Index lanes)
+      : data(scratch),
         size(unknowns),
         sides(side_count),
         first_side(round_up(size, std::max(lanes, system_rows))),
@@ -23,7 +24,7 @@ struct SmallSystem {
   }
 
   /// One row more than the system's is the solver's own.
-  static Index room_for(Index unknowns, Index side_count) {
+  static Index scratch_size(Index unknowns, Index side_count) {
     return (round_up(unknowns, system_rows) + 1) *
            (round_up(unknowns, line_length<T>) + round_up(side_count, line_length<T>));
   }

@@ -12,21 +12,19 @@ constexpr Index task_columns = 32 * product_columns;
 template <class T>
 class CpuSpectrumOps final : public SpectrumOps<T> {
  public:
-  explicit CpuSpectrumOps(const Machine<T>& machine) : machine_(machine) {}
+  explicit CpuSpectrumOps(const Cpu<T>& cpu) : cpu_(cpu) {}
 
   Spectrum<T> spectrum(Index rows, Index columns, Slices slices) override {
-    return new_spectrum<T>(machine_.backend, rows, columns, slices);
+    return new_spectrum<T>(cpu_.backend, rows, columns, slices);
   }
 
-  std::unique_ptr<TubePlan<T>> plan(const TransformSpec& spec) override {
-    return make_tube_plan(machine_, spec);
-  }
+  std::unique_ptr<TubePlan<T>> plan(const TransformSpec& spec) override { return make_tube_plan(cpu_, spec); }
 
   Spectrum<T> adjoint(const Spectrum<T>& a) override {
-    Spectrum<T> result = zero_spectrum<T>(machine_.backend, a.columns, a.rows, a.slices);
+    Spectrum<T> result = zero_spectrum<T>(cpu_.backend, a.columns, a.rows, a.slices);
     const Planes<T> from(a);
     const Planes<T> to(result);
-    machine_.team.for_runs(a.slices.depth(), a.rows * a.columns, [&](Index first, Index last) {
+    cpu_.threads.for_runs(a.slices.depth(), a.rows * a.columns, [&](Index first, Index last) {
       for (Index p = first; p < last; ++p) {
         const T sign = a.slices.is_imaginary(p) ? -1 : 1;
         // A few columns at a time, since their lines share cache sets.
@@ -41,16 +39,16 @@ class CpuSpectrumOps final : public SpectrumOps<T> {
     return result;
   }
 
-  Factor<T> prepare(const Spectrum<T>& a) override {
-    const Index size = machine_.vectors.packed_size(a.rows, a.columns, a.slices);
-    Factor<T> result{machine_.backend.template array<T>(size), a.rows, a.columns, a.slices};
-    machine_.team.for_runs(a.slices.count(), a.rows * a.columns, [&](Index first, Index last) {
-      for (Index s = first; s < last; ++s) machine_.vectors.pack(Planes<T>(a), s, result.storage.data);
+  PackedSpectrum<T> prepare(const Spectrum<T>& a) override {
+    const Index size = cpu_.vectors.packed_size(a.rows, a.columns, a.slices);
+    PackedSpectrum<T> result{cpu_.backend.template array<T>(size), a.rows, a.columns, a.slices};
+    cpu_.threads.for_runs(a.slices.count(), a.rows * a.columns, [&](Index first, Index last) {
+      for (Index s = first; s < last; ++s) cpu_.vectors.pack(Planes<T>(a), s, result.storage.data);
     });
     return result;
   }
 
-  void multiply(const Factor<T>& a, const Spectrum<T>& b, const Spectrum<T>& out, bool add,
+  void multiply(const PackedSpectrum<T>& a, const Spectrum<T>& b, const Spectrum<T>& out, bool add,
                 const std::uint8_t* skip) override {
     std::vector<Index> columns;
     columns.reserve(b.columns);
@@ -60,11 +58,11 @@ class CpuSpectrumOps final : public SpectrumOps<T> {
     const Index count = std::ssize(columns);
     const Index slices = b.slices.count();
     const Index work = a.rows * a.columns * std::min(count, task_columns) / product_columns;
-    machine_.team.for_runs(divide_up(count, task_columns) * slices, work, [&](Index first, Index last) {
+    cpu_.threads.for_runs(divide_up(count, task_columns) * slices, work, [&](Index first, Index last) {
       for (Index task = first; task < last; ++task) {
         const Index from = task / slices * task_columns;
-        machine_.vectors.multiply(a.storage.data, task % slices, Planes<T>(b), Planes<T>(out), &columns[from],
-                                  std::min(task_columns, count - from), add);
+        cpu_.vectors.multiply(a.storage.data, task % slices, Planes<T>(b), Planes<T>(out), &columns[from],
+                              std::min(task_columns, count - from), add);
       }
     });
   }
@@ -74,28 +72,28 @@ class CpuSpectrumOps final : public SpectrumOps<T> {
     const Planes<T> atoms(a);
     const Planes<T> codes(b);
     const Index depth = b.slices.depth();
-    const Array<T> energies = machine_.backend.template array<T>(codes.pitch);
+    const Array<T> energies = cpu_.backend.template array<T>(codes.pitch);
     std::vector<const T*> used(codes.rows);
     std::vector<T> tubes(codes.rows * depth);
     for (Index j = 0; j < b.columns; ++j) {
       if (skip != nullptr && skip[j] != 0) continue;
       const T* code = codes.column(j);
-      machine_.vectors.tube_energies(code, codes.pitch, depth, energies.data);
+      cpu_.vectors.tube_energies(code, codes.pitch, depth, energies.data);
       Index count = 0;
       for (Index k = 0; k < codes.rows; ++k) {
         if (energies.data[k] == 0) continue;
         for (Index p = 0; p < depth; ++p) tubes[count * depth + p] = code[p * codes.pitch + k];
         used[count++] = atoms.column(k);
       }
-      machine_.vectors.combine(b.slices, atoms.pitch, used.data(), tubes.data(), depth, 1, count,
-                               Planes<T>(out).column(j));
+      cpu_.vectors.combine(b.slices, atoms.pitch, used.data(), tubes.data(), depth, 1, count,
+                           Planes<T>(out).column(j));
     }
   }
 
   void subtract_from(const Spectrum<T>& y, const MaskView& missing, const Spectrum<T>& fit) override {
     const Planes<T> data(y);
     const Planes<T> out(fit);
-    machine_.team.for_runs(y.columns, data.column_size(), [&](Index first, Index last) {
+    cpu_.threads.for_runs(y.columns, data.column_size(), [&](Index first, Index last) {
       std::transform(data.column(first), data.column(last), out.column(first), out.column(first),
                      std::minus<>());
       for (Index j = first; j < last && !missing.empty(); ++j) {
@@ -109,10 +107,10 @@ class CpuSpectrumOps final : public SpectrumOps<T> {
 
   Array<T> column_energies(const Spectrum<T>& a) override {
     const Planes<T> planes(a);
-    Array<T> result = machine_.backend.template array<T>(a.columns);
-    machine_.team.for_runs(a.columns, planes.column_size(), [&](Index first, Index last) {
+    Array<T> result = cpu_.backend.template array<T>(a.columns);
+    cpu_.threads.for_runs(a.columns, planes.column_size(), [&](Index first, Index last) {
       for (Index j = first; j < last; ++j) {
-        result.data[j] = machine_.vectors.dot(planes.column(j), planes.column(j), planes.column_size());
+        result.data[j] = cpu_.vectors.dot(planes.column(j), planes.column(j), planes.column_size());
       }
     });
     return result;
@@ -121,12 +119,11 @@ class CpuSpectrumOps final : public SpectrumOps<T> {
   Array<T> column_products(const Spectrum<T>& a, const Spectrum<T>& b) override {
     const Planes<T> left(a);
     const Planes<T> right(b);
-    Array<T> result = machine_.backend.template array<T>(a.columns * a.slices.count());
+    Array<T> result = cpu_.backend.template array<T>(a.columns * a.slices.count());
     for (Index n = 0; n < result.size; ++n) {
       const Index s = n / a.columns;
       const Index j = n % a.columns;
-      result.data[n] =
-          machine_.vectors.dot(left.slice(j, s), right.slice(j, s), a.slices.planes(s) * left.pitch);
+      result.data[n] = cpu_.vectors.dot(left.slice(j, s), right.slice(j, s), a.slices.planes(s) * left.pitch);
     }
     return result;
   }
@@ -145,7 +142,7 @@ class CpuSpectrumOps final : public SpectrumOps<T> {
   }
 
   Spectrum<T> diagonal(const Array<T>& values, Index size, Slices slices) override {
-    Spectrum<T> result = zero_spectrum<T>(machine_.backend, size, size, slices);
+    Spectrum<T> result = zero_spectrum<T>(cpu_.backend, size, size, slices);
     const Planes<T> out(result);
     for (Index s = 0; s < slices.count(); ++s) {
       for (Index i = 0; i < size; ++i) out.slice(i, s)[i] = values.data[s * size + i];
@@ -154,17 +151,17 @@ class CpuSpectrumOps final : public SpectrumOps<T> {
   }
 
  private:
-  Machine<T> machine_;
+  Cpu<T> cpu_;
 };
 
 }  // namespace
 
 template <class T>
-std::unique_ptr<SpectrumOps<T>> make_spectrum_ops(const Machine<T>& machine) {
-  return std::make_unique<CpuSpectrumOps<T>>(machine);
+std::unique_ptr<SpectrumOps<T>> make_spectrum_ops(const Cpu<T>& cpu) {
+  return std::make_unique<CpuSpectrumOps<T>>(cpu);
 }
 
-template std::unique_ptr<SpectrumOps<float>> make_spectrum_ops(const Machine<float>&);
-template std::unique_ptr<SpectrumOps<double>> make_spectrum_ops(const Machine<double>&);
+template std::unique_ptr<SpectrumOps<float>> make_spectrum_ops(const Cpu<float>&);
+template std::unique_ptr<SpectrumOps<double>> make_spectrum_ops(const Cpu<double>&);
 
 }  // namespace ktsvd::cpu

@@ -9,47 +9,45 @@ namespace {
 template <class T>
 class CpuTensorOps final : public TensorOps<T> {
  public:
-  explicit CpuTensorOps(const Machine<T>& machine) : machine_(machine) {}
+  explicit CpuTensorOps(const Cpu<T>& cpu) : cpu_(cpu) {}
 
-  Survey survey(const TensorView<const T>& a, const MaskView& missing) override {
+  SampleStatistics statistics(const TensorView<const T>& a, const MaskView& missing) override {
     // The order makes no difference, and a row that is one run of memory goes through vector code.
     if (const Shape& strides = a.strides();
         missing.empty() && strides[0] == a.depth() && strides[1] > strides[0])
-      return survey({a.data(), {a.columns(), a.rows(), a.depth()}, {strides[1], strides[0], strides[2]}}, {});
-    const auto parts =
-        machine_.team.map_runs(a.rows(), a.columns() * a.depth(), [&](Index first, Index last) {
-          Survey part;
-          for (Index i = first; i < last; ++i) survey_row(a, missing, i, part);
-          return part;
-        });
-    Survey total;
-    for (const Survey& part : parts) {
+      return statistics({a.data(), {a.columns(), a.rows(), a.depth()}, {strides[1], strides[0], strides[2]}},
+                        {});
+    const auto parts = cpu_.threads.map_runs(a.rows(), a.columns() * a.depth(), [&](Index first, Index last) {
+      SampleStatistics part;
+      for (Index i = first; i < last; ++i) add_row(a, missing, i, part);
+      return part;
+    });
+    SampleStatistics total;
+    for (const SampleStatistics& part : parts) {
       total = {std::max(total.peak, part.peak), total.nans + part.nans, total.infinities + part.infinities,
                total.masked + part.masked};
     }
     return total;
   }
 
-  void watch(const TensorView<const T>& a, const MaskView& missing, Watch rule) override {
-    const Survey found = survey(a, missing);
+  void check_samples(const TensorView<const T>& a, const MaskView& missing, SampleCheck rule) override {
+    const SampleStatistics found = statistics(a, missing);
     throw_if_any(faults_of(rule, found.nans + found.infinities == 0, found.peak));
   }
 
-  TubeSums sum_tubes(const TensorView<const T>& a, T gain) override {
-    const auto parts =
-        machine_.team.map_runs(a.rows() * a.columns(), a.depth(), [&](Index first, Index last) {
-          TubeSums part;
-          for (Index tube = first; tube < last; ++tube) {
-            const Index i = tube / a.columns();
-            const Index j = tube % a.columns();
-            const double square = energy(a, i, j, gain);
-            bool nonzero = square > 0;
-            for (Index k = 0; k < a.depth() && !nonzero; ++k) nonzero = a(i, j, k) != 0;
-            part = {part.squares + square, part.lengths + std::sqrt(square),
-                    part.nonzero + (nonzero ? 1 : 0)};
-          }
-          return part;
-        });
+  TubeSums sum_tubes(const TensorView<const T>& a, T scale) override {
+    const auto parts = cpu_.threads.map_runs(a.rows() * a.columns(), a.depth(), [&](Index first, Index last) {
+      TubeSums part;
+      for (Index tube = first; tube < last; ++tube) {
+        const Index i = tube / a.columns();
+        const Index j = tube % a.columns();
+        const double square = energy(a, i, j, scale);
+        bool nonzero = square > 0;
+        for (Index k = 0; k < a.depth() && !nonzero; ++k) nonzero = a(i, j, k) != 0;
+        part = {part.squares + square, part.lengths + std::sqrt(square), part.nonzero + (nonzero ? 1 : 0)};
+      }
+      return part;
+    });
     TubeSums total;
     for (const TubeSums& part : parts) {
       total = {total.squares + part.squares, total.lengths + part.lengths, total.nonzero + part.nonzero};
@@ -57,10 +55,10 @@ class CpuTensorOps final : public TensorOps<T> {
     return total;
   }
 
-  void threshold_tubes(const TensorView<const T>& a, T gain, double threshold,
+  void threshold_tubes(const TensorView<const T>& a, T scale, double threshold,
                        const TensorView<T>& out) override {
     for_tubes(a, [&](Index i, Index j) {
-      const auto factor = static_cast<T>(shrink_factor<double>(std::sqrt(energy(a, i, j, gain)), threshold));
+      const auto factor = static_cast<T>(shrink_factor<double>(std::sqrt(energy(a, i, j, scale)), threshold));
       for (Index k = 0; k < a.depth(); ++k) out(i, j, k) = factor * a(i, j, k);
     });
   }
@@ -91,28 +89,29 @@ class CpuTensorOps final : public TensorOps<T> {
  private:
   template <class Body>
   void for_tubes(const TensorView<const T>& a, const Body& body) {
-    machine_.team.for_runs(a.rows(), a.columns() * a.depth(), [&](Index first, Index last) {
+    cpu_.threads.for_runs(a.rows(), a.columns() * a.depth(), [&](Index first, Index last) {
       for (Index i = first; i < last; ++i) {
         for (Index j = 0; j < a.columns(); ++j) body(i, j);
       }
     });
   }
 
-  static double energy(const TensorView<const T>& a, Index i, Index j, T gain) {
+  static double energy(const TensorView<const T>& a, Index i, Index j, T scale) {
     double sum = 0;
     for (Index k = 0; k < a.depth(); ++k) {
-      const double value = static_cast<double>(gain) * a(i, j, k);
+      const double value = static_cast<double>(scale) * a(i, j, k);
       sum += value * value;
     }
     return sum;
   }
 
-  void survey_row(const TensorView<const T>& a, const MaskView& missing, Index i, Survey& survey) const {
+  void add_row(const TensorView<const T>& a, const MaskView& missing, Index i,
+               SampleStatistics& found) const {
     if (missing.empty() && !a.empty() && a.strides()[1] == a.depth() &&
         (a.strides()[2] == 1 || a.depth() == 1)) {
-      const double peak = machine_.vectors.peak(&a(i, 0, 0), a.columns() * a.depth());
+      const double peak = cpu_.vectors.peak(&a(i, 0, 0), a.columns() * a.depth());
       if (std::isfinite(peak)) {
-        survey.peak = std::max(survey.peak, peak);
+        found.peak = std::max(found.peak, peak);
         return;
       }
     }
@@ -120,27 +119,27 @@ class CpuTensorOps final : public TensorOps<T> {
       for (Index k = 0; k < a.depth(); ++k) {
         const double size = std::abs(a(i, j, k));
         if (!missing.empty() && missing(i, j, k) != 0) {
-          ++survey.masked;
+          ++found.masked;
         } else if (std::isfinite(size)) {
-          survey.peak = std::max(survey.peak, size);
+          found.peak = std::max(found.peak, size);
         } else {
-          ++(std::isnan(size) ? survey.nans : survey.infinities);
+          ++(std::isnan(size) ? found.nans : found.infinities);
         }
       }
     }
   }
 
-  Machine<T> machine_;
+  Cpu<T> cpu_;
 };
 
 }  // namespace
 
 template <class T>
-std::unique_ptr<TensorOps<T>> make_tensor_ops(const Machine<T>& machine) {
-  return std::make_unique<CpuTensorOps<T>>(machine);
+std::unique_ptr<TensorOps<T>> make_tensor_ops(const Cpu<T>& cpu) {
+  return std::make_unique<CpuTensorOps<T>>(cpu);
 }
 
-template std::unique_ptr<TensorOps<float>> make_tensor_ops(const Machine<float>&);
-template std::unique_ptr<TensorOps<double>> make_tensor_ops(const Machine<double>&);
+template std::unique_ptr<TensorOps<float>> make_tensor_ops(const Cpu<float>&);
+template std::unique_ptr<TensorOps<double>> make_tensor_ops(const Cpu<double>&);
 
 }  // namespace ktsvd::cpu

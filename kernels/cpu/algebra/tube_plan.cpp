@@ -69,7 +69,7 @@ class PairedFft {
     for (Index t = 0; t < slices_.depth(); ++t) in_[t] = {in[t * in_pitch], in[t * in_pitch + 1]};
     fft_.transform(in_.data(), out_.data());
     for (Index s = 0; s < slices_.count(); ++s) {
-      const double scale = data_scale(slices_, s) / 2;
+      const double scale = unitary_scale(slices_, s) / 2;
       const Complex up = scale * out_[slices_.frequency(s)];
       const Complex down = scale * out_[mirror(slices_.frequency(s))];
       T* plane = out + slices_.first_plane(s) * out_pitch;
@@ -83,7 +83,7 @@ class PairedFft {
 
   void synthesise(const T* in, Index in_pitch, T* out, Index out_pitch) {
     for (Index s = 0; s < slices_.count(); ++s) {
-      const double scale = data_scale(slices_, s) / static_cast<double>(slices_.planes(s));
+      const double scale = unitary_scale(slices_, s) / static_cast<double>(slices_.planes(s));
       const T* plane = in + slices_.first_plane(s) * in_pitch;
       const Complex even = scale * Complex(plane[0], plane[1]);
       const Complex odd =
@@ -108,8 +108,8 @@ class PairedFft {
 template <class T>
 class CpuTubePlan final : public TubePlan<T> {
  public:
-  CpuTubePlan(const Machine<T>& machine, const TransformSpec& spec)
-      : machine_(machine), slices_(spec.slices), fourier_(spec.kind == TransformSpec::Kind::fourier) {
+  CpuTubePlan(const Cpu<T>& cpu, const TransformSpec& spec)
+      : cpu_(cpu), slices_(spec.slices), fourier_(spec.kind == TransformSpec::Kind::fourier) {
     const Index depth = slices_.depth();
     if (fourier_ && fft_is_cheaper(depth)) {
       forward_.fft.emplace(slices_, false);
@@ -129,36 +129,36 @@ class CpuTubePlan final : public TubePlan<T> {
 
   [[nodiscard]] Slices slices() const override { return slices_; }
 
-  void forward(const TensorView<const T>& a, const MaskView& missing, T gain, Role role,
+  void forward(const TensorView<const T>& a, const MaskView& missing, T scale, Scaling scaling,
                const Spectrum<T>& out) const override {
     const Planes<T> planes(out);
     for_blocks(planes, forward_, [&](Worker& worker, const Block& block) {
-      T* room = worker.room.data;
-      gather(a, missing, block, gain, room);
+      T* scratch = worker.scratch.data;
+      gather(a, missing, block, scale, scratch);
       T* target = planes.column(block.column) + block.first;
-      apply(forward_, worker, room, block_rows, target, planes.pitch, block.padded);
-      if (fourier_ && role == Role::factor)
+      apply(forward_, worker, scratch, block_rows, target, planes.pitch, block.padded);
+      if (fourier_ && scaling == Scaling::none)
         scale_slices(target, planes.pitch, target, planes.pitch, block, -1);
     });
   }
 
-  void inverse(const Spectrum<T>& a, T gain, Role role, const TensorView<T>& out) const override {
+  void inverse(const Spectrum<T>& a, T scale, Scaling scaling, const TensorView<T>& out) const override {
     const Planes<T> planes(a);
     for_blocks(planes, inverse_, [&](Worker& worker, const Block& block) {
-      T* room = worker.room.data;
+      T* scratch = worker.scratch.data;
       const T* source = planes.column(block.column) + block.first;
       Index pitch = planes.pitch;
-      if (fourier_ && role == Role::factor) {
-        T* scaled = room + block_rows * slices_.depth();
+      if (fourier_ && scaling == Scaling::none) {
+        T* scaled = scratch + block_rows * slices_.depth();
         scale_slices(source, pitch, scaled, block_rows, block, 1);
         source = scaled;
         pitch = block_rows;
       }
-      apply(inverse_, worker, source, pitch, room, block_rows, block.padded);
+      apply(inverse_, worker, source, pitch, scratch, block_rows, block.padded);
       const Index stride = out.strides()[2];
       for (Index i = 0; i < block.rows; ++i) {
         T* tube = &out(block.first + i, block.column, 0);
-        for (Index t = 0; t < slices_.depth(); ++t) tube[t * stride] = gain * room[t * block_rows + i];
+        for (Index t = 0; t < slices_.depth(); ++t) tube[t * stride] = scale * scratch[t * block_rows + i];
       }
     });
   }
@@ -171,7 +171,7 @@ class CpuTubePlan final : public TubePlan<T> {
   };
 
   struct Worker {
-    Array<T> room;
+    Array<T> scratch;
     std::optional<PairedFft<T>> fft;
   };
 
@@ -186,8 +186,8 @@ class CpuTubePlan final : public TubePlan<T> {
   void for_blocks(const Planes<T>& planes, const Direction& direction, const Body& body) const {
     const Index per_column = divide_up(planes.rows, block_rows);
     const Index work = std::min(planes.pitch, block_rows) * slices_.depth();
-    machine_.team.for_runs(planes.columns * per_column, work, [&](Index from, Index to) {
-      Worker worker{machine_.backend.template array<T>(2 * block_rows * slices_.depth()), direction.fft};
+    cpu_.threads.for_runs(planes.columns * per_column, work, [&](Index from, Index to) {
+      Worker worker{cpu_.backend.template array<T>(2 * block_rows * slices_.depth()), direction.fft};
       for (Index task = from; task < to; ++task) {
         const Index first = task / planes.columns * block_rows;
         body(worker, Block{task % planes.columns, first, std::min(block_rows, planes.rows - first),
@@ -196,25 +196,25 @@ class CpuTubePlan final : public TubePlan<T> {
     });
   }
 
-  void gather(const TensorView<const T>& a, const MaskView& missing, const Block& block, T gain,
-              T* room) const {
+  void gather(const TensorView<const T>& a, const MaskView& missing, const Block& block, T scale,
+              T* scratch) const {
     const Index depth = slices_.depth();
     const Index stride = a.strides()[2];
     const Index ahead = std::min(prefetch_columns, a.columns() - 1 - block.column) * a.strides()[1];
     if (depth == 1 && a.strides()[0] == 1 && missing.empty()) {
       const T* run = &a(block.first, block.column, 0);
-      std::fill(std::transform(run, run + block.rows, room, [gain](T value) { return gain * value; }),
-                room + block.padded, T{0});
+      std::fill(std::transform(run, run + block.rows, scratch, [scale](T value) { return scale * value; }),
+                scratch + block.padded, T{0});
       return;
     }
     for (Index i = 0; i < block.padded; ++i) {
       if (i >= block.rows || (!missing.empty() && missing(block.first + i, block.column, 0) != 0)) {
-        for (Index t = 0; t < depth; ++t) room[t * block_rows + i] = 0;
+        for (Index t = 0; t < depth; ++t) scratch[t * block_rows + i] = 0;
         continue;
       }
       const T* tube = &a(block.first + i, block.column, 0);
       __builtin_prefetch(tube + ahead);
-      for (Index t = 0; t < depth; ++t) room[t * block_rows + i] = gain * tube[t * stride];
+      for (Index t = 0; t < depth; ++t) scratch[t * block_rows + i] = scale * tube[t * stride];
     }
   }
 
@@ -223,8 +223,7 @@ class CpuTubePlan final : public TubePlan<T> {
     if (worker.fft) {
       worker.fft->run(in, in_pitch, out, out_pitch, length);
     } else if (!direction.matrix.empty()) {
-      machine_.vectors.mix_planes(direction.matrix.data(), slices_.depth(), in, in_pitch, out, out_pitch,
-                                  length);
+      cpu_.vectors.mix_planes(direction.matrix.data(), slices_.depth(), in, in_pitch, out, out_pitch, length);
     } else {
       for (Index p = 0; p < slices_.depth(); ++p) std::copy_n(in + p * in_pitch, length, out + p * out_pitch);
     }
@@ -234,14 +233,15 @@ class CpuTubePlan final : public TubePlan<T> {
   void scale_slices(const T* in, Index in_pitch, T* out, Index out_pitch, const Block& block,
                     int power) const {
     for (Index s = 0; s < slices_.count(); ++s) {
-      const auto scale = static_cast<T>(power > 0 ? data_scale(slices_, s) : 1 / data_scale(slices_, s));
+      const auto scale =
+          static_cast<T>(power > 0 ? unitary_scale(slices_, s) : 1 / unitary_scale(slices_, s));
       for (Index p = slices_.first_plane(s); p < slices_.first_plane(s) + slices_.planes(s); ++p) {
         for (Index i = 0; i < block.padded; ++i) out[p * out_pitch + i] = scale * in[p * in_pitch + i];
       }
     }
   }
 
-  Machine<T> machine_;
+  Cpu<T> cpu_;
   Slices slices_;
   bool fourier_;
   Direction forward_;
@@ -251,11 +251,11 @@ class CpuTubePlan final : public TubePlan<T> {
 }  // namespace
 
 template <class T>
-std::unique_ptr<TubePlan<T>> make_tube_plan(const Machine<T>& machine, const TransformSpec& spec) {
-  return std::make_unique<CpuTubePlan<T>>(machine, spec);
+std::unique_ptr<TubePlan<T>> make_tube_plan(const Cpu<T>& cpu, const TransformSpec& spec) {
+  return std::make_unique<CpuTubePlan<T>>(cpu, spec);
 }
 
-template std::unique_ptr<TubePlan<float>> make_tube_plan(const Machine<float>&, const TransformSpec&);
-template std::unique_ptr<TubePlan<double>> make_tube_plan(const Machine<double>&, const TransformSpec&);
+template std::unique_ptr<TubePlan<float>> make_tube_plan(const Cpu<float>&, const TransformSpec&);
+template std::unique_ptr<TubePlan<double>> make_tube_plan(const Cpu<double>&, const TransformSpec&);
 
 }  // namespace ktsvd::cpu

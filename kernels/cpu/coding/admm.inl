@@ -45,7 +45,7 @@ void admm_shrink(const AdmmState<T>& state, const Spectrum<T>& step, double lamb
     Vec<T> primal = zeros<T>();
     Vec<T> dual = zeros<T>();
     Vec<T> code = zeros<T>();
-    Vec<T> price = zeros<T>();
+    Vec<T> scaled_dual = zeros<T>();
     for (Index i = 0; i < pitch; i += lanes<T>) {
       Vec<T> energy = zeros<T>();
       Vec<T> moved = zeros<T>();
@@ -70,11 +70,11 @@ void admm_shrink(const AdmmState<T>& state, const Spectrum<T>& step, double lamb
       primal = hn::Add(primal, moved);
       dual = hn::Add(dual, change);
       code = hn::MulAdd(left, left, code);
-      price = hn::MulAdd(cut, cut, price);
+      scaled_dual = hn::MulAdd(cut, cut, scaled_dual);
     }
     column.primal = lane_sum<T>(primal);
     column.dual = lane_sum<T>(dual);
     column.code = lane_sum<T>(code);
-    column.price = lane_sum<T>(price);
+    column.scaled_dual = lane_sum<T>(scaled_dual);
   }
 }

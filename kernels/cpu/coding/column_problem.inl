@@ -67,10 +67,10 @@ class ColumnProblem {
   }
 
   /// A column of the Gram matrix, which is put in `room` if it has to be made.
-  const T* gram_column(Index atom, T* room) {
+  const T* gram_column(Index atom, T* scratch) {
     if (!masked()) return gram.column(atom);
-    correlate_live(atoms.column(atom), room);
-    return room;
+    correlate_live(atoms.column(atom), scratch);
+    return scratch;
   }
 
   const Planes<T> atoms;

@@ -10,7 +10,7 @@ class Descent {
         set_(backend, column, half_lambda_),
         pitch_(column.gram.pitch),
         depth_(column.gram.slices.depth()),
-        room_(backend.array<T>(pitch_ * depth_)),
+        scratch_(backend.array<T>(pitch_ * depth_)),
         energies_(backend.array<T>(pitch_)) {}
 
   /// Solves the selected column, from column `j` of `start` if there is one.
@@ -22,15 +22,15 @@ class Descent {
         set_.admit(set_.size(), start.atoms.data[entry]);
         set_.assign(set_.size() - 1, tubes.data + entry, tubes.pitch);
       }
-      set_.link();
+      set_.fill_gram();
     }
     descent::Rounds rounds(problem_, machine_epsilon<T> * std::sqrt(column_.energy()));
     for (;;) {
       const GapTerms terms = measure();
       if (!rounds.proceed(terms, set_.size())) return terms;
-      const Index joined = recruit();
+      const Index added = add_violators();
       const T worst = set_.load_correlations(correlations_, pitch_);
-      const auto target = static_cast<T>(rounds.target(joined, worst));
+      const auto target = static_cast<T>(rounds.target(added, worst));
       rounds.record(set_.optimise(target, rounds.allowance(set_.size())), set_.size());
     }
   }
@@ -58,9 +58,9 @@ class Descent {
       tubes_.insert(tubes_.end(), set_.tube(slot), set_.tube(slot) + depth_);
       terms.penalty += set_.length(slot);
     }
-    correlations_ = support_.empty() ? column_.correlations() : room_.data;
+    correlations_ = support_.empty() ? column_.correlations() : scratch_.data;
     terms.error =
-        support_.empty() ? column_.energy() : column_.correlate(support_, tubes_.data(), room_.data);
+        support_.empty() ? column_.energy() : column_.correlate(support_, tubes_.data(), scratch_.data);
     for (Index e = 0; e < std::ssize(support_); ++e) {
       T sum = 0;
       for (Index p = 0; p < depth_; ++p)
@@ -73,7 +73,7 @@ class Descent {
   }
 
   /// Lets in the strongest violators, in place of idle members first. Returns how many joined.
-  HWY_NOINLINE Index recruit() {
+  HWY_NOINLINE Index add_violators() {
     const T limit = half_lambda_ * half_lambda_;
     T* keys = energies_.data;
     idle_.clear();
@@ -86,8 +86,8 @@ class Descent {
       const Vec<T> energy = load(keys + i);
       store(hn::IfThenElseZero(hn::Gt(energy, splat(limit)), Keys<T>::make(energy, positions)), keys + i);
     }
-    Index joined = 0;
-    for (const Index most = descent::joiners(std::ssize(support_)); joined < most; ++joined) {
+    Index added = 0;
+    for (const Index most = descent::most_additions(std::ssize(support_)); added < most; ++added) {
       const T key = largest(keys, pitch_);
       if (key == 0) break;
       const Index atom = Keys<T>::position(key);
@@ -95,8 +95,8 @@ class Descent {
       set_.admit(idle_.empty() ? set_.size() : idle_.back(), atom);
       if (!idle_.empty()) idle_.pop_back();
     }
-    set_.link();
-    return joined;
+    set_.fill_gram();
+    return added;
   }
 
   ColumnProblem<T>& column_;
@@ -105,7 +105,7 @@ class Descent {
   WorkingSet<T, Layout> set_;
   Index pitch_;
   Index depth_;
-  Array<T> room_;
+  Array<T> scratch_;
   Array<T> energies_;
   const T* correlations_ = nullptr;
   std::vector<Index> support_;
@@ -115,8 +115,8 @@ class Descent {
 };
 
 template <class T, class Layout>
-CodedTile<T> descend_columns(Backend& backend, ColumnProblem<T>& column, const CodingTile<T>& tile,
-                             const LassoProblem& problem) {
+CodedTile<T> descent_on_columns(Backend& backend, ColumnProblem<T>& column, const CodingTile<T>& tile,
+                                const LassoProblem& problem) {
   Descent<T, Layout> descent(backend, column, problem);
   SparseBuilder<T> codes(tile.y.slices);
   CodedTile<T> result;
@@ -132,14 +132,14 @@ CodedTile<T> descend_columns(Backend& backend, ColumnProblem<T>& column, const C
 }
 
 template <class T>
-CodedTile<T> descend(Backend& backend, const GramDictionary<T>& dictionary, const CodingTile<T>& tile,
-                     const Spectrum<T>& correlations, const LassoProblem& problem) {
+CodedTile<T> block_descent(Backend& backend, const GramDictionary<T>& dictionary, const CodingTile<T>& tile,
+                           const Spectrum<T>& correlations, const LassoProblem& problem) {
   ColumnProblem<T> column(backend, dictionary, tile, correlations);
   const Slices slices = tile.y.slices;
   // Plain images, and the DFT of the default patch depth.
-  if (slices.depth() == 1) return descend_columns<T, FixedSlices<1, 0>>(backend, column, tile, problem);
+  if (slices.depth() == 1) return descent_on_columns<T, FixedSlices<1, 0>>(backend, column, tile, problem);
   if (slices.real == 2 && slices.complex == 4) {
-    return descend_columns<T, FixedSlices<2, 4>>(backend, column, tile, problem);
+    return descent_on_columns<T, FixedSlices<2, 4>>(backend, column, tile, problem);
   }
-  return descend_columns<T, AnySlices>(backend, column, tile, problem);
+  return descent_on_columns<T, AnySlices>(backend, column, tile, problem);
 }

@@ -45,12 +45,12 @@ class PlainPursuit {
       const bool is_new = pivot * weights_.data[atom] > pursuit::dependence<T> &&
                           std::count(chosen_.begin(), chosen_.begin() + count_, atom) == 0;
       const T inverse = is_new ? 1 / pivot : 0;
-      const T gain = correlations[atom] * correlations[atom] * inverse;
-      if (!(gain > pursuit::negligible_gain<T> * energy)) break;
+      const T reduction = correlations[atom] * correlations[atom] * inverse;
+      if (!(reduction > pursuit::negligible_reduction<T> * energy)) break;
       inverse_pivots_[count_] = inverse;
       values_[count_] = correlations[atom] * inverse;
       chosen_[count_++] = atom;
-      error -= gain;
+      error -= reduction;
       atom = wants_more() ? scan<true>(correlations, atom) : -1;
     }
     for (Index t = count_ - 1; t > 0; --t) {

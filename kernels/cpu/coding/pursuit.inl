@@ -116,7 +116,7 @@ class Pursuit {
     factor_row(atom, t);
     add_columns<T>(slices_, pitch_, pitch_, pointers_.data(), {row_.data(), depth, 1}, t, -1,
                    column_.gram_column(atom, basis), basis);
-    double gain = 0;
+    double reduction = 0;
     for (Index s = 0; s < slices_.count(); ++s) {
       const Index first = slices_.first_plane(s);
       const T pivot = basis[first * pitch_ + atom];
@@ -125,12 +125,12 @@ class Pursuit {
         const T c = correlations_.data[p * pitch_ + atom];
         inverse_pivots_[t * depth + p] = p == first ? inverse : -inverse;
         tubes_[t * depth + p] = c * inverse;
-        gain += c * c * inverse;
+        reduction += c * c * inverse;
       }
     }
-    if (!(gain > pursuit::negligible_gain<T> * column_.energy())) return false;
+    if (!(reduction > pursuit::negligible_reduction<T> * column_.energy())) return false;
     chosen_.push_back(atom);
-    error_ -= gain;
+    error_ -= reduction;
     if (wants_more()) {
       add_pass<T, 1>(slices_, pitch_, pitch_, &pointers_[t], {&tubes_[t * depth], depth, 1}, -1,
                      correlations_.data, correlations_.data);
@@ -195,8 +195,9 @@ class Pursuit {
 };
 
 template <class Solver, class T>
-CodedTile<T> pursue_columns(Backend& backend, const GramDictionary<T>& dictionary, const CodingTile<T>& tile,
-                            const Spectrum<T>& correlations, const PursuitProblem& problem) {
+CodedTile<T> pursuit_on_columns(Backend& backend, const GramDictionary<T>& dictionary,
+                                const CodingTile<T>& tile, const Spectrum<T>& correlations,
+                                const PursuitProblem& problem) {
   ColumnProblem<T> column(backend, dictionary, tile, correlations);
   Solver pursuit(backend, column, problem);
   SparseBuilder<T> codes(tile.y.slices);
@@ -213,12 +214,13 @@ CodedTile<T> pursue_columns(Backend& backend, const GramDictionary<T>& dictionar
 }
 
 template <class T>
-CodedTile<T> pursue(Backend& backend, const GramDictionary<T>& dictionary, const CodingTile<T>& tile,
-                    const Spectrum<T>& correlations, const PursuitProblem& problem) {
+CodedTile<T> matching_pursuit(Backend& backend, const GramDictionary<T>& dictionary,
+                              const CodingTile<T>& tile, const Spectrum<T>& correlations,
+                              const PursuitProblem& problem) {
   // The plain one sets aside room for its most atoms at once.
   constexpr Index most_plain = 128;
   const bool plain = tile.y.slices.depth() == 1 && tile.missing.empty() && tile.start.empty() &&
                      problem.grow && problem.sparsity <= most_plain;
-  return plain ? pursue_columns<PlainPursuit<T>>(backend, dictionary, tile, correlations, problem)
-               : pursue_columns<Pursuit<T>>(backend, dictionary, tile, correlations, problem);
+  return plain ? pursuit_on_columns<PlainPursuit<T>>(backend, dictionary, tile, correlations, problem)
+               : pursuit_on_columns<Pursuit<T>>(backend, dictionary, tile, correlations, problem);
 }

@@ -11,20 +11,20 @@ namespace {
 template <class T>
 class CpuSparseOps final : public SparseOps<T> {
  public:
-  explicit CpuSparseOps(const Machine<T>& machine) : machine_(machine) {}
+  explicit CpuSparseOps(const Cpu<T>& cpu) : cpu_(cpu) {}
 
   SparseSpectrum<T> compress(const Spectrum<T>& a) override {
     const Planes<T> dense(a);
-    const Array<T> energies = machine_.backend.template array<T>(dense.pitch);
+    const Array<T> energies = cpu_.backend.template array<T>(dense.pitch);
     SparseBuilder<T> builder(a.slices);
     for (Index j = 0; j < a.columns; ++j) {
-      machine_.vectors.tube_energies(dense.column(j), dense.pitch, a.slices.depth(), energies.data);
+      cpu_.vectors.tube_energies(dense.column(j), dense.pitch, a.slices.depth(), energies.data);
       for (Index k = 0; k < a.rows; ++k) {
         if (energies.data[k] != 0) builder.add(k, dense.column(j) + k, dense.pitch);
       }
       builder.end_column();
     }
-    return builder.finish(machine_.backend);
+    return builder.finish(cpu_.backend);
   }
 
   void expand(const SparseSpectrum<T>& a, const Spectrum<T>& out) override {
@@ -41,7 +41,7 @@ class CpuSparseOps final : public SparseOps<T> {
   }
 
   SparseSpectrum<T> join(const std::vector<SparseSpectrum<T>>& parts) override {
-    Backend& backend = machine_.backend;
+    Backend& backend = cpu_.backend;
     std::vector<Index> first_columns{0};
     std::vector<Index> first_entries{0};
     for (const SparseSpectrum<T>& part : parts) {
@@ -54,7 +54,7 @@ class CpuSparseOps final : public SparseOps<T> {
     SparseSpectrum<T> whole{columns, backend.array<Index>(columns + 1), backend.array<Index>(entries),
                             new_spectrum<T>(backend, entries, 1, slices)};
     const Planes<T> tubes(whole.tubes);
-    machine_.team.for_each(std::ssize(parts), [&](Index i) {
+    cpu_.threads.for_each(std::ssize(parts), [&](Index i) {
       const SparseSpectrum<T>& part = parts[i];
       const Index shift = first_entries[i];
       for (Index j = 0; j < part.columns; ++j)
@@ -73,16 +73,15 @@ class CpuSparseOps final : public SparseOps<T> {
   void synthesize(const Spectrum<T>& atoms, const SparseSpectrum<T>& codes, const Spectrum<T>& out) override {
     const Planes<T> dictionary(atoms);
     const Planes<T> tubes(codes.tubes);
-    machine_.team.for_runs(out.columns, dictionary.column_size(), [&](Index first, Index last) {
+    cpu_.threads.for_runs(out.columns, dictionary.column_size(), [&](Index first, Index last) {
       std::vector<const T*> used;
       for (Index j = first; j < last; ++j) {
         used.clear();
         for (Index entry = codes.offsets.data[j]; entry < codes.offsets.data[j + 1]; ++entry) {
           used.push_back(dictionary.column(codes.atoms.data[entry]));
         }
-        machine_.vectors.combine(atoms.slices, dictionary.pitch, used.data(),
-                                 tubes.data + codes.offsets.data[j], 1, tubes.pitch, std::ssize(used),
-                                 Planes<T>(out).column(j));
+        cpu_.vectors.combine(atoms.slices, dictionary.pitch, used.data(), tubes.data + codes.offsets.data[j],
+                             1, tubes.pitch, std::ssize(used), Planes<T>(out).column(j));
       }
     });
   }
@@ -97,7 +96,7 @@ class CpuSparseOps final : public SparseOps<T> {
 
   void scatter(const Array<Index>& offsets, const Array<Index>& atoms, const TensorView<const T>& tubes,
                const TensorView<T>& dense) override {
-    machine_.team.for_runs(dense.columns(), 8 * dense.depth(), [&](Index first, Index last) {
+    cpu_.threads.for_runs(dense.columns(), 8 * dense.depth(), [&](Index first, Index last) {
       for (Index j = first; j < last; ++j) {
         for (Index entry = offsets.data[j]; entry < offsets.data[j + 1]; ++entry) {
           for (Index k = 0; k < dense.depth(); ++k) dense(atoms.data[entry], j, k) = tubes(entry, 0, k);
@@ -107,17 +106,17 @@ class CpuSparseOps final : public SparseOps<T> {
   }
 
  private:
-  Machine<T> machine_;
+  Cpu<T> cpu_;
 };
 
 }  // namespace
 
 template <class T>
-std::unique_ptr<SparseOps<T>> make_sparse_ops(const Machine<T>& machine) {
-  return std::make_unique<CpuSparseOps<T>>(machine);
+std::unique_ptr<SparseOps<T>> make_sparse_ops(const Cpu<T>& cpu) {
+  return std::make_unique<CpuSparseOps<T>>(cpu);
 }
 
-template std::unique_ptr<SparseOps<float>> make_sparse_ops(const Machine<float>&);
-template std::unique_ptr<SparseOps<double>> make_sparse_ops(const Machine<double>&);
+template std::unique_ptr<SparseOps<float>> make_sparse_ops(const Cpu<float>&);
+template std::unique_ptr<SparseOps<double>> make_sparse_ops(const Cpu<double>&);
 
 }  // namespace ktsvd::cpu

@@ -5,11 +5,11 @@
 // Members lie in blocks of one vector: e and each column of the Gram matrix are [block][plane][lane].
 
 /// Tube lengths known at compile time let a whole tube stay in registers.
-template <Index Real, Index Complex>
+template <Index RealSlices, Index ComplexSlices>
 struct FixedSlices {
   explicit FixedSlices(Slices /*slices*/) {}
-  static constexpr Slices slices{Real, Complex};
-  static constexpr Index registers = Real + 2 * Complex;
+  static constexpr Slices slices{RealSlices, ComplexSlices};
+  static constexpr Index registers = RealSlices + 2 * ComplexSlices;
 };
 
 struct AnySlices {
@@ -44,7 +44,7 @@ class WorkingSet {
   }
 
   /// Fills the columns and rows of the Gram matrix for those admitted since the last call.
-  HWY_NOINLINE void link() {
+  HWY_NOINLINE void fill_gram() {
     if (problem_.masked()) {
       for (const Index slot : newcomers_) keep_live_rows(slot);
     }
@@ -79,7 +79,7 @@ class WorkingSet {
     if (!(energy > 0)) return;
     for (Index p = 0; p < depth(); ++p) x_[slot * depth() + p] = tube[p * stride];
     members_[slot].length = std::sqrt(energy);
-    members_[slot].pull = h_ / members_[slot].length;
+    members_[slot].shrinkage = h_ / members_[slot].length;
   }
 
   /// Takes up the correlations of all atoms, and returns the largest distance from optimality.
@@ -90,7 +90,7 @@ class WorkingSet {
       T* e = e_.data + offset(slot);
       T energy = 0;
       for (Index p = 0; p < depth(); ++p) {
-        const T value = correlations[p * pitch + member.atom] - member.pull * x_[slot * depth() + p];
+        const T value = correlations[p * pitch + member.atom] - member.shrinkage * x_[slot * depth() + p];
         e[p * lanes<T>] = value;
         energy += value * value;
       }
@@ -112,10 +112,10 @@ class WorkingSet {
     T* delta = Layout::registers > 0 ? registers.data() : delta_.data();
     Index updates = 0;
     std::fill_n(delta, depth(), T{0});
-    for (T worst = spread(gram_.data, delta); worst > 0 && updates < allowance; ++updates) {
+    for (T worst = propagate(gram_.data, delta); worst > 0 && updates < allowance; ++updates) {
       const Index slot = Keys<T>::position(worst);
       update(slot, delta);
-      worst = spread(gram_.data + slot * gram_stride_, delta);
+      worst = propagate(gram_.data + slot * gram_stride_, delta);
     }
     return updates;
   }
@@ -126,10 +126,10 @@ class WorkingSet {
 
   struct Member {
     Index atom = 0;
-    T step = 0;       ///< the relaxation over the atom's largest slice energy; 0 until linked
-    T stiffness = 0;  ///< 1 / step
-    T length = 0;     ///< |x|
-    T pull = 0;       ///< h / |x|, or 0
+    T step = 0;          ///< the relaxation over the atom's largest slice energy; 0 until linked
+    T inverse_step = 0;  ///< 1 / step
+    T length = 0;        ///< |x|
+    T shrinkage = 0;     ///< h / |x|, or 0
   };
 
   [[nodiscard]] HWY_INLINE Index real() const { return layout_.slices.real; }
@@ -152,27 +152,27 @@ class WorkingSet {
     const Index lane = slot & (lanes<T> - 1);
     T* HWY_RESTRICT block = e_.data + (slot - lane) * depth();
     const auto own = hn::Eq(hn::Iota(Tag<T>(), 0), splat(static_cast<T>(lane)));
-    const T keep = member.stiffness + member.pull;
+    const T keep = member.inverse_step + member.shrinkage;
     std::array<T, 4> energy{};
     for (Index p = 0; p < depth(); ++p) {
       delta[p] = keep * x[p] + block[p * lanes<T> + lane];  // c + x / step
       energy[p & 3] += delta[p] * delta[p];
       store(hn::IfThenZeroElse(own, load(block + p * lanes<T>)), block + p * lanes<T>);
     }
-    const T reach = std::sqrt((energy[0] + energy[1]) + (energy[2] + energy[3]));
-    const bool active = reach > h_;
+    const T target_norm = std::sqrt((energy[0] + energy[1]) + (energy[2] + energy[3]));
+    const bool active = target_norm > h_;
     if (HWY_UNLIKELY(active != (member.length > 0))) limits_.data[slot] = limit(active);
     if (HWY_UNLIKELY(!active)) {
       for (Index p = 0; p < depth(); ++p) {
         block[p * lanes<T> + lane] = delta[p];
         delta[p] = -std::exchange(x[p], T{0});
       }
-      member.length = member.pull = 0;
+      member.length = member.shrinkage = 0;
       return;
     }
-    member.length = member.step * (reach - h_);
-    const T factor = member.length / reach;
-    member.pull = h_ / member.length;
+    member.length = member.step * (target_norm - h_);
+    const T factor = member.length / target_norm;
+    member.shrinkage = h_ / member.length;
     for (Index p = 0; p < depth(); ++p) {
       const T old = std::exchange(x[p], factor * delta[p]);
       delta[p] = factor * delta[p] - old;
@@ -180,7 +180,7 @@ class WorkingSet {
   }
 
   /// e -= column delta. Returns the key of the worst member.
-  HWY_INLINE T spread(const T* HWY_RESTRICT column, const T* HWY_RESTRICT delta) {
+  HWY_INLINE T propagate(const T* HWY_RESTRICT column, const T* HWY_RESTRICT delta) {
     T* HWY_RESTRICT e = e_.data;
     const T* HWY_RESTRICT limits = limits_.data;
     auto positions = Keys<T>::first_positions();
@@ -228,10 +228,10 @@ class WorkingSet {
     T bound = descent::least_energy<T>;
     for (Index p = 0; p < depth(); ++p) bound = std::max(bound, diagonal[p * lanes<T>]);
     Member& member = members_[slot];
-    member.stiffness = bound / static_cast<T>(descent::relaxation);
-    member.step = 1 / member.stiffness;
+    member.inverse_step = bound / static_cast<T>(descent::relaxation);
+    member.step = 1 / member.inverse_step;
     for (Index s = 0; s < layout_.slices.count(); ++s)
-      diagonal[layout_.slices.first_plane(s) * lanes<T>] -= member.stiffness;
+      diagonal[layout_.slices.first_plane(s) * lanes<T>] -= member.inverse_step;
   }
 
   void keep_live_rows(Index slot) {

@@ -12,39 +12,39 @@
 namespace ktsvd::cpu {
 
 template <class T>
-struct Machine {
+struct Cpu {
   Backend& backend;
-  Team& team;
+  Threads& threads;
   const VectorKernels<T>& vectors;
 };
 
 template <class T>
-std::unique_ptr<TensorOps<T>> make_tensor_ops(const Machine<T>& machine);
+std::unique_ptr<TensorOps<T>> make_tensor_ops(const Cpu<T>& cpu);
 template <class T>
-std::unique_ptr<SpectrumOps<T>> make_spectrum_ops(const Machine<T>& machine);
+std::unique_ptr<SpectrumOps<T>> make_spectrum_ops(const Cpu<T>& cpu);
 template <class T>
-std::unique_ptr<TubePlan<T>> make_tube_plan(const Machine<T>& machine, const TransformSpec& spec);
+std::unique_ptr<TubePlan<T>> make_tube_plan(const Cpu<T>& cpu, const TransformSpec& spec);
 template <class T>
-std::unique_ptr<FactorOps<T>> make_factor_ops(const Machine<T>& machine);
+std::unique_ptr<FactorOps<T>> make_factor_ops(const Cpu<T>& cpu);
 template <class T>
-std::unique_ptr<SparseOps<T>> make_sparse_ops(const Machine<T>& machine);
+std::unique_ptr<SparseOps<T>> make_sparse_ops(const Cpu<T>& cpu);
 template <class T>
-std::unique_ptr<CoderOps<T>> make_coder_ops(const Machine<T>& machine);
+std::unique_ptr<CoderOps<T>> make_coder_ops(const Cpu<T>& cpu);
 template <class T>
-std::unique_ptr<AdmmOps<T>> make_admm_ops(const Machine<T>& machine);
+std::unique_ptr<AdmmOps<T>> make_admm_ops(const Cpu<T>& cpu);
 template <class T>
-std::unique_ptr<AtomOps<T>> make_atom_ops(const Machine<T>& machine);
+std::unique_ptr<AtomOps<T>> make_atom_ops(const Cpu<T>& cpu);
 template <class T>
-std::unique_ptr<PatchOps<T>> make_patch_ops(const Machine<T>& machine);
+std::unique_ptr<PatchOps<T>> make_patch_ops(const Cpu<T>& cpu);
 template <class T>
-std::unique_ptr<FillOps<T>> make_fill_ops(const Machine<T>& machine);
+std::unique_ptr<FillOps<T>> make_fill_ops(const Cpu<T>& cpu);
 template <class T>
-std::unique_ptr<NoiseOps<T>> make_noise_ops(const Machine<T>& machine);
+std::unique_ptr<NoiseOps<T>> make_noise_ops(const Cpu<T>& cpu);
 
 /// out = a multiple of the leading left singular vector of residual + atom x over the users; zero if that is
 /// zero.
 template <class T>
-void leading_direction(Backend& backend, const SliceState<T>& state, Index rows, const Users& users,
+void leading_direction(Backend& backend, const SliceState<T>& state, Index rows, const Support& support,
                        const T* atom, T* out);
 
 }  // namespace ktsvd::cpu

@@ -23,14 +23,14 @@ constexpr Index widest_tile = 32 * product_columns;
 struct Launcher {
   template <class Body>
   void for_each(Index count, Index work, const Body& body) const {
-    team.for_runs(count, work, [&](Index first, Index last) {
+    threads.for_runs(count, work, [&](Index first, Index last) {
       for (Index n = first; n < last; ++n) body(n);
     });
   }
 
   template <class Body>
   [[nodiscard]] Array<Index> count_bins(Index count, int bins, const Body& body) const {
-    const auto parts = team.map_runs(count, 1, [&](Index first, Index last) {
+    const auto parts = threads.map_runs(count, 1, [&](Index first, Index last) {
       std::vector<int> counts(bins + 1);
       for (Index n = first; n < last; ++n) ++counts[body(n) + 1];
       return counts;
@@ -42,7 +42,7 @@ struct Launcher {
   }
 
   Backend& backend;
-  Team& team;
+  Threads& threads;
 };
 
 /// The blocks are on the host already.
@@ -61,7 +61,7 @@ class CpuBackend final : public Backend {
   explicit CpuBackend(const ContextOptions& options)
       : workspace_(options.workspace),
         own_memory_(options.allocator == nullptr),
-        team_(options.threads, options.interrupted),
+        threads_(options.threads, options.interrupted),
         pool_(
             std::make_shared<Pool>(options.allocator ? options.allocator : std::make_shared<HostAllocator>(),
                                    options.stream, options.workspace, mark_host_use)),
@@ -70,8 +70,8 @@ class CpuBackend final : public Backend {
 
   [[nodiscard]] Device device() const override { return {Device::Kind::cpu, 0}; }
   [[nodiscard]] std::string description() const override {
-    return "cpu (" + target_ + ", " + std::to_string(team_.threads()) +
-           (team_.threads() == 1 ? " thread)" : " threads)");
+    return "cpu (" + target_ + ", " + std::to_string(threads_.count()) +
+           (threads_.count() == 1 ? " thread)" : " threads)");
   }
   [[nodiscard]] MemorySpace space() const override { return MemorySpace::host; }
   [[nodiscard]] std::size_t workspace() const override { return workspace_; }
@@ -89,8 +89,8 @@ class CpuBackend final : public Backend {
   void copy(const detail::RawView& from, const detail::RawView& to) override {
     const Index row_size = from.shape[1] * from.shape[2];
     if (row_size == 0) return;
-    team_.for_runs(from.shape[0], row_size,
-                   [&](Index first, Index last) { copy_host_rows(from, to, first, last); });
+    threads_.for_runs(from.shape[0], row_size,
+                      [&](Index first, Index last) { copy_host_rows(from, to, first, last); });
   }
 
   std::unique_ptr<Download> start_download(std::vector<std::shared_ptr<void>> blocks,
@@ -99,15 +99,17 @@ class CpuBackend final : public Backend {
   }
 
   // A profiler of the CPU sees the call stack.
-  void begin_stage(const char* /*name*/) noexcept override {}
-  void end_stage() noexcept override {}
+  void begin_range(const char* /*name*/) noexcept override {}
+  void end_range() noexcept override {}
 
   [[nodiscard]] Index tile_columns(Index bytes_per_column) const override {
     const Index groups = tile_bytes / bytes_per_column / product_columns;
     return std::clamp(groups * product_columns, 2 * product_columns, widest_tile);
   }
 
-  void for_each(Index count, const std::function<void(Index)>& task) override { team_.for_each(count, task); }
+  void for_each(Index count, const std::function<void(Index)>& task) override {
+    threads_.for_each(count, task);
+  }
 
  private:
   Operations<float>& float_operations() override { return floats_; }
@@ -115,25 +117,25 @@ class CpuBackend final : public Backend {
 
   template <class T>
   Operations<T> make_operations() {
-    const Machine<T> machine{*this, team_, vector_kernels<T>()};
-    return {make_tensor_ops(machine),
-            make_spectrum_ops(machine),
-            make_factor_ops(machine),
-            make_sparse_ops(machine),
-            make_coder_ops(machine),
-            make_admm_ops(machine),
-            make_atom_ops(machine),
-            make_patch_ops(machine),
-            make_fill_ops(machine),
-            make_noise_ops(machine),
-            std::make_unique<SharedBandOps<T, Launcher>>(Launcher{*this, team_}),
-            std::make_unique<SharedDefectOps<Launcher>>(Launcher{*this, team_})};
+    const Cpu<T> cpu{*this, threads_, vector_kernels<T>()};
+    return {make_tensor_ops(cpu),
+            make_spectrum_ops(cpu),
+            make_factor_ops(cpu),
+            make_sparse_ops(cpu),
+            make_coder_ops(cpu),
+            make_admm_ops(cpu),
+            make_atom_ops(cpu),
+            make_patch_ops(cpu),
+            make_fill_ops(cpu),
+            make_noise_ops(cpu),
+            std::make_unique<SharedBandOps<T, Launcher>>(Launcher{*this, threads_}),
+            std::make_unique<SharedDefectOps<Launcher>>(Launcher{*this, threads_})};
   }
 
   std::size_t workspace_;
   bool own_memory_;
   std::string target_ = vector_kernels<float>().target;
-  Team team_;
+  Threads threads_;
   std::shared_ptr<Pool> pool_;
   Operations<float> floats_;
   Operations<double> doubles_;

@@ -10,11 +10,11 @@
 
 namespace ktsvd::cpu {
 
-Team::Team(int threads, std::function<bool()> interrupted)
-    : threads_(threads > 0 ? threads : omp_get_max_threads()), interrupted_(std::move(interrupted)) {}
+Threads::Threads(int wanted, std::function<bool()> interrupted)
+    : count_(wanted > 0 ? wanted : omp_get_max_threads()), interrupted_(std::move(interrupted)) {}
 
-void Team::for_each(Index count, const std::function<void(Index)>& task) {
-  if (busy_ || threads_ == 1 || count <= 1) {
+void Threads::for_each(Index count, const std::function<void(Index)>& task) {
+  if (busy_ || count_ == 1 || count <= 1) {
     for (Index i = 0; i < count; ++i) {
       if (!busy_) stop_if(interrupted_);
       task(i);
@@ -25,7 +25,7 @@ void Team::for_each(Index count, const std::function<void(Index)>& task) {
   std::exception_ptr failure;
   std::atomic<Index> failed_at = count;
   busy_ = true;
-#pragma omp parallel for schedule(dynamic) num_threads(threads_)
+#pragma omp parallel for schedule(dynamic) num_threads(count_)
   for (Index i = 0; i < count; ++i) {
     if (i > failed_at) continue;
     try {

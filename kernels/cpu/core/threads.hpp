@@ -9,12 +9,12 @@
 namespace ktsvd::cpu {
 
 /// The threads of one context. A loop inside a task runs on that task's thread.
-class Team {
+class Threads {
  public:
   /// 0 takes every core that the process may use.
-  Team(int threads, std::function<bool()> interrupted);
+  Threads(int wanted, std::function<bool()> interrupted);
 
-  [[nodiscard]] int threads() const { return threads_; }
+  [[nodiscard]] int count() const { return count_; }
 
   /// If tasks throw, the exception of the earliest is passed on.
   void for_each(Index count, const std::function<void(Index)>& task);
@@ -43,7 +43,7 @@ class Team {
 
   static Index run_length(Index item_work) { return divide_up(run_work, std::max<Index>(item_work, 1)); }
 
-  int threads_;
+  int count_;
   std::function<bool()> interrupted_;
   bool busy_ = false;
 };

@@ -13,7 +13,7 @@ namespace ktsvd::cpu {
 inline constexpr Index product_columns = 6;
 
 /// The columns that use one atom, and their entries in the codes.
-struct Users {
+struct Support {
   const Index* columns;
   const Index* entries;
   Index count;
@@ -89,29 +89,31 @@ struct VectorKernels {
   void (*combine)(Slices slices, Index pitch, const T* const* columns, const T* tubes, Index tube_stride,
                   Index plane_stride, Index count, T* out);
 
-  CodedTile<T> (*descend)(Backend& backend, const GramDictionary<T>& dictionary, const CodingTile<T>& tile,
-                          const Spectrum<T>& correlations, const LassoProblem& problem);
-  CodedTile<T> (*pursue)(Backend& backend, const GramDictionary<T>& dictionary, const CodingTile<T>& tile,
-                         const Spectrum<T>& correlations, const PursuitProblem& problem);
+  CodedTile<T> (*block_descent)(Backend& backend, const GramDictionary<T>& dictionary,
+                                const CodingTile<T>& tile, const Spectrum<T>& correlations,
+                                const LassoProblem& problem);
+  CodedTile<T> (*matching_pursuit)(Backend& backend, const GramDictionary<T>& dictionary,
+                                   const CodingTile<T>& tile, const Spectrum<T>& correlations,
+                                   const PursuitProblem& problem);
 
   /// `squares` holds S^2 for each slice, padded like a plane.
   void (*admm_solve)(const AdmmState<T>& state, const T* squares, bool impute);
   void (*admm_shrink)(const AdmmState<T>& state, const Spectrum<T>& step, double lambda);
 
   /// out = (residual + atom x) x^H over the users.
-  void (*power_step)(const SliceState<T>& state, const Users& users, const T* atom, T* out);
+  void (*power_step)(const SliceState<T>& state, const Support& support, const T* atom, T* out);
   /// Moves the users from `atom` to the unit vector `next`, with the codes that fit best.
-  void (*reassign)(const SliceState<T>& state, const Users& users, const T* atom, const T* next);
+  void (*reassign)(const SliceState<T>& state, const Support& support, const T* atom, const T* next);
   /// Adds one atom's users to its column of each of the CodeSums. `tubes` are the codes', entry by entry.
-  void (*add_users)(const SparseSpectrum<T>& codes, const double* tubes, const Planes<T>& residual,
-                    const Users& users, const Planes<double>& gram, const Planes<double>& cross);
+  void (*add_support)(const SparseSpectrum<T>& codes, const double* tubes, const Planes<T>& residual,
+                      const Support& support, const Planes<double>& gram, const Planes<double>& cross);
   /// For one slice. `energies` are the tubes'.
   void (*add_swap_terms)(const SparseSpectrum<T>& codes, const T* energies, Index slice, double* terms);
 
   /// A -= v (v^H A), for a v that lies like a column of A.
   void (*reflect)(const T* v, const ColumnRun<T>& run);
   /// A -= (A u) u^H, for a u of any alignment. The room lies like a column of A.
-  void (*reflect_rows)(const T* u, Index u_imaginary, const ColumnRun<T>& run, T* room);
+  void (*reflect_rows)(const T* u, Index u_imaginary, const ColumnRun<T>& run, T* scratch);
   void (*rotate)(const Rotation* rotations, Index count, T* strip);
 
   /// Writes scale times the entries at which `kept` is positive, and then zeros: a vector of them, and at

@@ -20,7 +20,7 @@ class SliceFit {
         changes_(changes),
         slice_(slice),
         kind_(atoms.slices.is_complex(slice) ? Slices{0, 1} : Slices{1, 0}),
-        room_(backend.array<double>(kind_.depth() * changes_.pitch)) {
+        scratch_(backend.array<double>(kind_.depth() * changes_.pitch)) {
     for (Index k = 0; k < atoms.columns; ++k) columns_.push_back(changes_.slice(k, slice));
   }
 
@@ -53,7 +53,7 @@ class SliceFit {
   /// Leaves column k of C gram in the room.
   void multiply_changes(Index k) const {
     vector_kernels<double>().combine(kind_, changes_.pitch, columns_.data(), gram_.slice(k, slice_), 1,
-                                     gram_.pitch, gram_.rows, room_.data);
+                                     gram_.pitch, gram_.rows, scratch_.data);
   }
 
   template <class Body>
@@ -62,8 +62,8 @@ class SliceFit {
       T* atom = atoms_.slice(k, slice_) + part * atoms_.pitch;
       double* change = changes_.slice(k, slice_) + part * changes_.pitch;
       double* cross = cross_.slice(k, slice_) + part * changes_.pitch;
-      double* room = room_.data + part * changes_.pitch;
-      for (Index i = 0; i < atoms_.rows; ++i) body(atom[i], change[i], cross[i], room[i]);
+      double* scratch = scratch_.data + part * changes_.pitch;
+      for (Index i = 0; i < atoms_.rows; ++i) body(atom[i], change[i], cross[i], scratch[i]);
     }
   }
 
@@ -73,7 +73,7 @@ class SliceFit {
   Planes<double> changes_;
   Index slice_;
   Slices kind_;
-  Array<double> room_;
+  Array<double> scratch_;
   std::vector<const double*> columns_;
 };
 

@@ -12,10 +12,10 @@ namespace ktsvd::cpu {
 namespace {
 
 /// The codes' entries, listed by atom.
-class UserLists {
+class SupportLists {
  public:
   template <class T>
-  UserLists(const SparseSpectrum<T>& codes, Index atoms)
+  SupportLists(const SparseSpectrum<T>& codes, Index atoms)
       : firsts_(atoms + 1), columns_(codes.atoms.size), entries_(codes.atoms.size) {
     for (Index entry = 0; entry < codes.atoms.size; ++entry) ++firsts_[codes.atoms.data[entry] + 1];
     std::partial_sum(firsts_.begin(), firsts_.end(), firsts_.begin());
@@ -29,7 +29,7 @@ class UserLists {
     }
   }
 
-  [[nodiscard]] Users of(Index atom) const {
+  [[nodiscard]] Support of(Index atom) const {
     return {columns_.data() + firsts_[atom], entries_.data() + firsts_[atom],
             firsts_[atom + 1] - firsts_[atom]};
   }
@@ -49,11 +49,11 @@ double energy(const T* values, Index count) {
 
 /// Writes `from` with unit norm and a real, positive anchor. `to` may be `from`.
 template <class T>
-void write_canonical(const T* from, bool complex, Index pitch, T* to) {
+void write_normalised(const T* from, bool complex, Index pitch, T* to) {
   const auto entry = [&](Index i) { return atoms::Entry{from[i], complex ? from[pitch + i] : 0}; };
-  const atoms::Entry turn = atoms::canonical_turn(pitch, entry);
+  const atoms::Entry phase = atoms::normalising_factor(pitch, entry);
   for (Index i = 0; i < pitch; ++i) {
-    const atoms::Entry value = entry(i).times(turn);
+    const atoms::Entry value = entry(i).times(phase);
     to[i] = static_cast<T>(value.real);
     if (complex) to[pitch + i] = static_cast<T>(value.imaginary);
   }
@@ -62,20 +62,20 @@ void write_canonical(const T* from, bool complex, Index pitch, T* to) {
 template <class T>
 class CpuAtomOps final : public AtomOps<T> {
  public:
-  explicit CpuAtomOps(const Machine<T>& machine) : machine_(machine) {}
+  explicit CpuAtomOps(const Cpu<T>& cpu) : cpu_(cpu) {}
 
   void update_atoms(const Spectrum<T>& atoms, const SparseSpectrum<T>& codes, const Spectrum<T>& residual,
                     bool exact) override {
-    const UserLists lists(codes, atoms.columns);
+    const SupportLists lists(codes, atoms.columns);
     const Planes<T> dictionary(atoms);
     const Planes<T> error(residual);
     const Planes<T> tubes(codes.tubes);
     // With the supports fixed, slices are independent. The complex ones take longer, and go first.
-    machine_.team.for_each(atoms.slices.count(), [&](Index task) {
+    cpu_.threads.for_each(atoms.slices.count(), [&](Index task) {
       const Index s = atoms.slices.count() - 1 - task;
       const SliceState<T> state{atoms.slices.is_complex(s), error.pitch,       error.slice(0, s),
                                 error.column_size(),        tubes.slice(0, s), tubes.pitch};
-      const Array<T> next = machine_.backend.template array<T>(atoms.slices.planes(s) * error.pitch);
+      const Array<T> next = cpu_.backend.template array<T>(atoms.slices.planes(s) * error.pitch);
       for (Index k = 0; k < atoms.columns; ++k) {
         if (lists.of(k).count > 0)
           update_slice(state, atoms.rows, lists.of(k), dictionary.slice(k, s), next, exact);
@@ -84,31 +84,31 @@ class CpuAtomOps final : public AtomOps<T> {
   }
 
   void add_sums(const SparseSpectrum<T>& codes, const Spectrum<T>& residual, const CodeSums& sums) override {
-    const UserLists lists(codes, sums.gram.columns);
+    const SupportLists lists(codes, sums.gram.columns);
     const Planes<T> tubes(codes.tubes);
     const Index depth = tubes.slices.depth();
-    const Array<double> together = machine_.backend.template array<double>(tubes.rows * depth);
-    machine_.team.for_runs(tubes.rows, depth, [&](Index first, Index last) {
+    const Array<double> together = cpu_.backend.template array<double>(tubes.rows * depth);
+    cpu_.threads.for_runs(tubes.rows, depth, [&](Index first, Index last) {
       for (Index p = 0; p < depth; ++p) {
         for (Index entry = first; entry < last; ++entry)
           together.data[entry * depth + p] = tubes.plane(0, p)[entry];
       }
     });
     const Index work = (tubes.rows / sums.gram.columns + 1) * residual.rows * depth / 8;
-    machine_.team.for_runs(sums.gram.columns, work, [&](Index first, Index last) {
+    cpu_.threads.for_runs(sums.gram.columns, work, [&](Index first, Index last) {
       for (Index k = first; k < last; ++k) {
-        machine_.vectors.add_users(codes, together.data, Planes<T>(residual), lists.of(k),
-                                   Planes<double>(sums.gram.range(k, 1)),
-                                   Planes<double>(sums.cross.range(k, 1)));
+        cpu_.vectors.add_support(codes, together.data, Planes<T>(residual), lists.of(k),
+                                 Planes<double>(sums.gram.range(k, 1)),
+                                 Planes<double>(sums.cross.range(k, 1)));
       }
     });
   }
 
   void fit_atoms(const Spectrum<T>& atoms, const CodeSums& sums, Index sweeps, bool follow) override {
     const Spectrum<double> changes =
-        zero_spectrum<double>(machine_.backend, atoms.rows, atoms.columns, atoms.slices);
-    machine_.team.for_each(atoms.slices.count(), [&](Index task) {
-      const SliceFit<T> fit(machine_.backend, atoms, sums, changes, atoms.slices.count() - 1 - task);
+        zero_spectrum<double>(cpu_.backend, atoms.rows, atoms.columns, atoms.slices);
+    cpu_.threads.for_each(atoms.slices.count(), [&](Index task) {
+      const SliceFit<T> fit(cpu_.backend, atoms, sums, changes, atoms.slices.count() - 1 - task);
       for (Index step = 0; step < sweeps * atoms.columns; ++step) fit.improve(step % atoms.columns);
       for (Index k = 0; k < atoms.columns; ++k) fit.finish(k, follow);
     });
@@ -118,23 +118,23 @@ class CpuAtomOps final : public AtomOps<T> {
     const Planes<T> products(gram);
     std::vector<std::uint8_t> used(gram.rows);
     for (Index entry = 0; entry < listed.size; ++entry) used[listed.data[entry]] = 1;
-    const auto alike = static_cast<T>(atoms::duplicate_likeness * static_cast<double>(gram.slices.count()));
+    const auto alike = static_cast<T>(atoms::duplicate_coherence * static_cast<double>(gram.slices.count()));
     std::vector<Index> redundant;
-    std::vector<T> likeness(gram.rows);
+    std::vector<T> coherence(gram.rows);
     for (Index k = 0; k < gram.columns; ++k) {
-      std::fill_n(likeness.begin(), k, T{0});
+      std::fill_n(coherence.begin(), k, T{0});
       for (Index s = 0; s < gram.slices.count(); ++s) {
         const T* real = products.slice(k, s);
         if (gram.slices.is_complex(s)) {
           const T* imaginary = real + products.pitch;
           for (Index i = 0; i < k; ++i)
-            likeness[i] += std::sqrt(real[i] * real[i] + imaginary[i] * imaginary[i]);
+            coherence[i] += std::sqrt(real[i] * real[i] + imaginary[i] * imaginary[i]);
         } else {
-          for (Index i = 0; i < k; ++i) likeness[i] += std::abs(real[i]);
+          for (Index i = 0; i < k; ++i) coherence[i] += std::abs(real[i]);
         }
       }
       bool needed = used[k] != 0;
-      for (Index i = 0; i < k && needed; ++i) needed = used[i] == 0 || likeness[i] <= alike;
+      for (Index i = 0; i < k && needed; ++i) needed = used[i] == 0 || coherence[i] <= alike;
       if (!needed) redundant.push_back(k);
     }
     return redundant;
@@ -142,10 +142,10 @@ class CpuAtomOps final : public AtomOps<T> {
 
   void add_swap_terms(const SparseSpectrum<T>& codes, Index atoms, const Array<double>& terms) override {
     const Planes<T> tubes(codes.tubes);
-    const Array<T> energies = machine_.backend.template array<T>(tubes.pitch);
-    machine_.vectors.tube_energies(tubes.data, tubes.pitch, tubes.slices.depth(), energies.data);
-    machine_.team.for_each(tubes.slices.count(), [&](Index s) {
-      machine_.vectors.add_swap_terms(codes, energies.data, s, terms.data + s * swap_terms_before(atoms));
+    const Array<T> energies = cpu_.backend.template array<T>(tubes.pitch);
+    cpu_.vectors.tube_energies(tubes.data, tubes.pitch, tubes.slices.depth(), energies.data);
+    cpu_.threads.for_each(tubes.slices.count(), [&](Index s) {
+      cpu_.vectors.add_swap_terms(codes, energies.data, s, terms.data + s * swap_terms_before(atoms));
     });
   }
 
@@ -183,19 +183,19 @@ class CpuAtomOps final : public AtomOps<T> {
       for (Index s = 0; s < from.slices.count(); ++s) {
         const T* slice = from.slice(columns[i], s);
         if (energy(slice, from.slices.planes(s) * from.pitch) > floor) {
-          write_canonical(slice, from.slices.is_complex(s), from.pitch, to.slice(targets[i], s));
+          write_normalised(slice, from.slices.is_complex(s), from.pitch, to.slice(targets[i], s));
         }
       }
     }
   }
 
  private:
-  void update_slice(const SliceState<T>& state, Index rows, const Users& users, T* atom, const Array<T>& next,
-                    bool exact) const {
+  void update_slice(const SliceState<T>& state, Index rows, const Support& support, T* atom,
+                    const Array<T>& next, bool exact) const {
     if (exact) {
-      leading_direction(machine_.backend, state, rows, users, atom, next.data);
+      leading_direction(cpu_.backend, state, rows, support, atom, next.data);
     } else {
-      machine_.vectors.power_step(state, users, atom, next.data);
+      cpu_.vectors.power_step(state, support, atom, next.data);
     }
     const double length = std::sqrt(energy(next.data, next.size));
     if (length > 0) {
@@ -203,21 +203,21 @@ class CpuAtomOps final : public AtomOps<T> {
     } else {
       std::copy_n(atom, next.size, next.data);
     }
-    machine_.vectors.reassign(state, users, atom, next.data);
+    cpu_.vectors.reassign(state, support, atom, next.data);
     std::copy_n(next.data, next.size, atom);
   }
 
-  Machine<T> machine_;
+  Cpu<T> cpu_;
 };
 
 }  // namespace
 
 template <class T>
-std::unique_ptr<AtomOps<T>> make_atom_ops(const Machine<T>& machine) {
-  return std::make_unique<CpuAtomOps<T>>(machine);
+std::unique_ptr<AtomOps<T>> make_atom_ops(const Cpu<T>& cpu) {
+  return std::make_unique<CpuAtomOps<T>>(cpu);
 }
 
-template std::unique_ptr<AtomOps<float>> make_atom_ops(const Machine<float>&);
-template std::unique_ptr<AtomOps<double>> make_atom_ops(const Machine<double>&);
+template std::unique_ptr<AtomOps<float>> make_atom_ops(const Cpu<float>&);
+template std::unique_ptr<AtomOps<double>> make_atom_ops(const Cpu<double>&);
 
 }  // namespace ktsvd::cpu

@@ -1,8 +1,8 @@
 // The two passes of a rank-1 update over one slice. The error without the atom, residual + atom x, is never
 // formed.
 
-/// Users ahead whose residual is fetched early: enough to hide the memory's latency.
-inline constexpr Index prefetch_users = 4;
+/// Support ahead whose residual is fetched early: enough to hide the memory's latency.
+inline constexpr Index prefetch_columns_ahead = 4;
 
 template <class T>
 struct Scalar {
@@ -42,17 +42,17 @@ HWY_INLINE Scalar<T> code_at(const SliceState<T>& state, Index entry) {
 }
 
 template <class T>
-void power_step(const SliceState<T>& state, const Users& users, const T* atom, T* out) {
+void power_step(const SliceState<T>& state, const Support& support, const T* atom, T* out) {
   const Index size = state.complex ? 2 * state.pitch : state.pitch;
   std::fill_n(out, size, T{0});
   T energy = 0;
-  for (Index u = 0; u < users.count; ++u) {
-    if (u + prefetch_users < users.count) {
-      const T* ahead = state.residual + users.columns[u + prefetch_users] * state.residual_stride;
+  for (Index u = 0; u < support.count; ++u) {
+    if (u + prefetch_columns_ahead < support.count) {
+      const T* ahead = state.residual + support.columns[u + prefetch_columns_ahead] * state.residual_stride;
       for (Index i = 0; i < size; i += line_length<T>) __builtin_prefetch(ahead + i);
     }
-    const Scalar<T> x = code_at(state, users.entries[u]);
-    add_scaled<T>(state, state.residual + users.columns[u] * state.residual_stride, {x.real, -x.imaginary},
+    const Scalar<T> x = code_at(state, support.entries[u]);
+    add_scaled<T>(state, state.residual + support.columns[u] * state.residual_stride, {x.real, -x.imaginary},
                   out);
     energy += x.real * x.real + x.imaginary * x.imaginary;
   }
@@ -60,10 +60,10 @@ void power_step(const SliceState<T>& state, const Users& users, const T* atom, T
 }
 
 template <class T>
-void reassign(const SliceState<T>& state, const Users& users, const T* atom, const T* next) {
-  for (Index u = 0; u < users.count; ++u) {
-    T* residual = state.residual + users.columns[u] * state.residual_stride;
-    const Index entry = users.entries[u];
+void reassign(const SliceState<T>& state, const Support& support, const T* atom, const T* next) {
+  for (Index u = 0; u < support.count; ++u) {
+    T* residual = state.residual + support.columns[u] * state.residual_stride;
+    const Index entry = support.entries[u];
     add_scaled(state, atom, code_at(state, entry), residual);
     const Scalar<T> x = inner(state, next, residual);
     add_scaled<T>(state, next, {-x.real, -x.imaginary}, residual);

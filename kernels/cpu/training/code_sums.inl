@@ -10,14 +10,14 @@ HWY_INLINE Vec<double> load_doubles(const T* from) {
 }
 
 template <class T>
-void add_users(const SparseSpectrum<T>& codes, const double* tubes, const Planes<T>& residual,
-               const Users& users, const Planes<double>& gram, const Planes<double>& cross) {
+void add_support(const SparseSpectrum<T>& codes, const double* tubes, const Planes<T>& residual,
+                 const Support& support, const Planes<double>& gram, const Planes<double>& cross) {
   const Slices slices = residual.slices;
   const Index depth = slices.depth();
-  for (Index u = 0; u < users.count; ++u) {
-    const Index j = users.columns[u];
-    const double* x = tubes + users.entries[u] * depth;
-    const T* ahead = residual.column(users.columns[std::min(u + 1, users.count - 1)]);
+  for (Index u = 0; u < support.count; ++u) {
+    const Index j = support.columns[u];
+    const double* x = tubes + support.entries[u] * depth;
+    const T* ahead = residual.column(support.columns[std::min(u + 1, support.count - 1)]);
     for (Index i = 0; i < residual.column_size(); i += line_length<T>) __builtin_prefetch(ahead + i);
     for (Index p = 0; p < slices.real; ++p) {
       const T* from = residual.plane(j, p);
@@ -58,12 +58,12 @@ void add_swap_terms(const SparseSpectrum<T>& codes, const T* energies, Index sli
   const Planes<T> tubes(codes.tubes);
   const T* values = tubes.slice(0, slice);
   const bool complex = tubes.slices.is_complex(slice);
-  const Index room = tubes.rows + lanes<float>;
-  std::vector<float> numbers(4 * room);
+  const Index length = tubes.rows + lanes<float>;
+  std::vector<float> numbers(4 * length);
   float* const inside = numbers.data();
-  float* const outside = inside + room;
-  float* const inside_root = outside + room;
-  float* const outside_root = inside_root + room;
+  float* const outside = inside + length;
+  float* const inside_root = outside + length;
+  float* const outside_root = inside_root + length;
   for (Index entry = 0; entry < tubes.rows; ++entry) {
     const T imaginary = complex ? values[tubes.pitch + entry] : 0;
     const T own = values[entry] * values[entry] + imaginary * imaginary;
@@ -73,7 +73,7 @@ void add_swap_terms(const SparseSpectrum<T>& codes, const T* energies, Index sli
     outside_root[entry] = std::sqrt(outside[entry]);
   }
   const auto at = [](const float* from) HWY_ATTR { return hn::LoadU(Tag<float>(), from); };
-  HWY_ALIGN std::array<float, lanes<float>> gains{};
+  HWY_ALIGN std::array<float, lanes<float>> savings{};
   for (Index j = 0; j < codes.columns; ++j) {
     for (Index first = codes.offsets.data[j], entry = first; entry < codes.offsets.data[j + 1]; ++entry) {
       double* row = terms + swap_terms_before(codes.atoms.data[entry]);
@@ -83,9 +83,9 @@ void add_swap_terms(const SparseSpectrum<T>& codes, const T* energies, Index sli
                                    splat(inside_root[entry] + outside_root[entry]));
         const auto joined = hn::Add(hn::Sqrt(hn::Add(splat(inside[entry]), at(outside + other))),
                                     hn::Sqrt(hn::Add(splat(outside[entry]), at(inside + other))));
-        store(hn::Sub(apart, joined), gains.data());
+        store(hn::Sub(apart, joined), savings.data());
         for (Index n = 0; n < std::min(lanes<float>, entry - other); ++n)
-          row[codes.atoms.data[other + n]] += gains[n];
+          row[codes.atoms.data[other + n]] += savings[n];
       }
     }
   }

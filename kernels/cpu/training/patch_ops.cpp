@@ -41,7 +41,7 @@ class PatchReader {
         const T* tube = &cube_.values(i, j, 0);
         const Index stride = cube_.values.strides()[2];
         for (Index t = 0; t < depth_; ++t)
-          values_[pixel * depth_ + t] = cube_.gain * tube[frames_[t] * stride];
+          values_[pixel * depth_ + t] = cube_.scale * tube[frames_[t] * stride];
         bool lost = false;
         for (Index t = 0; t < depth_ && may_miss_ && !lost; ++t) lost = is_missing(cube_, i, j, frames_[t]);
         missing_[pixel] = lost ? 1 : 0;
@@ -89,11 +89,11 @@ class PatchReader {
 template <class T>
 class CpuPatchOps final : public PatchOps<T> {
  public:
-  explicit CpuPatchOps(const Machine<T>& machine) : team_(machine.team) {}
+  explicit CpuPatchOps(const Cpu<T>& cpu) : threads_(cpu.threads) {}
 
   void extract(const CubeSource<T>& cube, const PatchRange& range, bool damaged_only,
                const Patches<T>& out) override {
-    team_.for_runs(
+    threads_.for_runs(
         out.centred.columns(), out.centred.rows() * out.centred.depth(), [&](Index first, Index last) {
           PatchReader<T> reader(cube, range.grid, !out.missing.empty());
           for (Index n = first; n < last; ++n) {
@@ -105,61 +105,62 @@ class CpuPatchOps final : public PatchOps<T> {
   }
 
   void accumulate(const Patches<T>& patches, const PatchRange& range, const TensorView<T>& sum,
-                  const TensorView<T>& cover) override {
+                  const TensorView<T>& weight_sum) override {
     const PatchGrid& grid = range.grid;
     const Index across = grid.columns.count();
     const Index sheet = across * grid.rows.count();
     const Index end = range.first + patches.centred.columns();
     // Each row of the cube gathers its own sums, so their order is fixed.
-    team_.for_each(sum.rows(), [&](Index i) {
+    threads_.for_each(sum.rows(), [&](Index i) {
       for (Index layer = range.first / sheet; layer * sheet < end; ++layer) {
         const Index first = std::max(range.first, layer * sheet + grid.rows.first_over(i) * across);
         const Index last = std::min(end, layer * sheet + grid.rows.end_over(i) * across);
         for (Index patch = first; patch < last; ++patch) {
-          add_row(patches, patch - range.first, grid, grid.corner(patch), i, sum, cover);
+          add_row(patches, patch - range.first, grid, grid.corner(patch), i, sum, weight_sum);
         }
       }
     });
   }
 
-  void average(const CubeSource<T>& cube, Keep keep, const TensorView<const T>& cover,
+  void average(const CubeSource<T>& cube, Keep keep, const TensorView<const T>& weight_sum,
                const TensorView<T>& sum) override {
     for_samples(sum, [&](Index i, Index j, Index k) {
       T& value = sum(i, j, k);
       if ((keep != Keep::nothing && !is_missing(cube, i, j, k)) ||
-          (keep == Keep::live_or_uncovered && cover(i, j, k) == 0)) {
+          (keep == Keep::live_or_uncovered && weight_sum(i, j, k) == 0)) {
         value = cube.values(i, j, k);
       } else {
-        value = cover(i, j, k) > 0 ? value / cover(i, j, k) / cube.gain : std::numeric_limits<T>::quiet_NaN();
+        value = weight_sum(i, j, k) > 0 ? value / weight_sum(i, j, k) / cube.scale
+                                        : std::numeric_limits<T>::quiet_NaN();
       }
     });
   }
 
-  void blend(const TensorView<const T>& cube, T share, const TensorView<T>& estimate) override {
+  void blend(const TensorView<const T>& cube, T fraction, const TensorView<T>& estimate) override {
     for_samples(cube, [&](Index i, Index j, Index k) {
-      estimate(i, j, k) = share * cube(i, j, k) + (1 - share) * estimate(i, j, k);
+      estimate(i, j, k) = fraction * cube(i, j, k) + (1 - fraction) * estimate(i, j, k);
     });
   }
 
-  Moments difference(const TensorView<const T>& a, const TensorView<const T>& b, T gain) override {
+  Moments difference(const TensorView<const T>& a, const TensorView<const T>& b, T scale) override {
     return moments(a.shape(),
-                   [&](Index i, Index j, Index k) { return gain * a(i, j, k) - gain * b(i, j, k); });
+                   [&](Index i, Index j, Index k) { return scale * a(i, j, k) - scale * b(i, j, k); });
   }
 
-  Moments roughness(const TensorView<const T>& cube, T gain) override {
+  Moments roughness(const TensorView<const T>& cube, T scale) override {
     const Difference down{cube.rows()};
     const Difference across{cube.columns()};
     const Difference along{cube.depth()};
     const Shape positions{down.positions(), across.positions(), along.positions()};
     return moments(positions, [&](Index i, Index j, Index k) {
       return filtered_sample(down, across, along,
-                             [&](Index r, Index c, Index t) { return gain * cube(i + r, j + c, k + t); });
+                             [&](Index r, Index c, Index t) { return scale * cube(i + r, j + c, k + t); });
     });
   }
 
  private:
   static void add_row(const Patches<T>& patches, Index n, const PatchGrid& grid, const PatchCorner& corner,
-                      Index i, const TensorView<T>& sum, const TensorView<T>& cover) {
+                      Index i, const TensorView<T>& sum, const TensorView<T>& weight_sum) {
     const T weight = patches.weights(0, n, 0);
     if (weight == 0) return;
     const Index width = std::min(grid.columns.size, sum.columns());
@@ -168,7 +169,7 @@ class CpuPatchOps final : public PatchOps<T> {
       for (Index t = 0; t < depth; ++t) {
         sum(i, corner.column + c, corner.frame + t) +=
             weight * (patches.centred(pixel, n, t) + patches.means(0, n, t));
-        cover(i, corner.column + c, corner.frame + t) += weight;
+        weight_sum(i, corner.column + c, corner.frame + t) += weight;
       }
     }
   }
@@ -184,14 +185,14 @@ class CpuPatchOps final : public PatchOps<T> {
 
   template <class Body>
   void for_samples(const TensorView<const T>& cube, const Body& body) {
-    team_.for_runs(cube.rows(), cube.columns() * cube.depth(),
-                   [&](Index first, Index last) { visit_rows(cube.shape(), first, last, body); });
+    threads_.for_runs(cube.rows(), cube.columns() * cube.depth(),
+                      [&](Index first, Index last) { visit_rows(cube.shape(), first, last, body); });
   }
 
   template <class Value>
   Moments moments(const Shape& shape, const Value& value) {
     const std::vector<Moments> parts =
-        team_.map_runs(shape[0], shape[1] * shape[2], [&](Index first, Index last) {
+        threads_.map_runs(shape[0], shape[1] * shape[2], [&](Index first, Index last) {
           Moments sums;
           visit_rows(shape, first, last, [&](Index i, Index j, Index k) {
             const double sample = value(i, j, k);
@@ -207,17 +208,17 @@ class CpuPatchOps final : public PatchOps<T> {
     return means;
   }
 
-  Team& team_;
+  Threads& threads_;
 };
 
 }  // namespace
 
 template <class T>
-std::unique_ptr<PatchOps<T>> make_patch_ops(const Machine<T>& machine) {
-  return std::make_unique<CpuPatchOps<T>>(machine);
+std::unique_ptr<PatchOps<T>> make_patch_ops(const Cpu<T>& cpu) {
+  return std::make_unique<CpuPatchOps<T>>(cpu);
 }
 
-template std::unique_ptr<PatchOps<float>> make_patch_ops(const Machine<float>&);
-template std::unique_ptr<PatchOps<double>> make_patch_ops(const Machine<double>&);
+template std::unique_ptr<PatchOps<float>> make_patch_ops(const Cpu<float>&);
+template std::unique_ptr<PatchOps<double>> make_patch_ops(const Cpu<double>&);
 
 }  // namespace ktsvd::cpu

@@ -46,12 +46,12 @@ struct Typed<cuDoubleComplex> {
 /// Calls body(one), with one of the vendor's type for a real or complex T.
 template <class T, class Body>
 void with_scalar(bool complex, const Body& body) {
-  using Complex = std::conditional_t<std::is_same_v<T, float>, cuComplex, cuDoubleComplex>;
-  complex ? body(Complex{1, 0}) : body(T{1});
+  using VendorComplex = std::conditional_t<std::is_same_v<T, float>, cuComplex, cuDoubleComplex>;
+  complex ? body(VendorComplex{1, 0}) : body(T{1});
 }
 
 template <class T>
-void list_slices(const Gpu& gpu, Stack<T> a, SliceRun run, T** list) {
+void list_slices(const Gpu& gpu, MatrixBatch<T> a, SliceRun run, T** list) {
   for_each(gpu, run.count, [a, run, list] __device__(Index n) { list[n] = a.address(0, 0, run.first + n); });
 }
 
@@ -65,11 +65,12 @@ void flag_failures(Gpu& gpu, const int* infos, Index count) {
 }  // namespace
 
 template <class T>
-Solver<T>::Solver(Gpu& gpu, const char* what, Index infos)
+DenseSolver<T>::DenseSolver(Gpu& gpu, const char* what, Index infos)
     : gpu_(gpu), what_(what), infos_(gpu.backend.array<int>(infos)) {}
 
 template <class T>
-void Solver<T>::svd(const Stack<T>& a, const Stack<T>& u, T* values, const Stack<T>& v_adjoint) {
+void DenseSolver<T>::svd(const MatrixBatch<T>& a, const MatrixBatch<T>& u, T* values,
+                         const MatrixBatch<T>& v_adjoint) {
   checked_int(u.rows * u.columns);
   const signed char left = u.columns == a.columns ? 'S' : 'A';
   const cudaDataType real = data_type<T>(false);
@@ -82,15 +83,16 @@ void Solver<T>::svd(const Stack<T>& a, const Stack<T>& u, T* values, const Stack
                        u.rows, type, v_adjoint.address(0, 0, s), v_adjoint.rows, type, rest...);
       });
     };
-    Work room{};
-    call(cusolverDnXgesvd_bufferSize, &room.device_bytes, &room.host_bytes);
-    room = work(room.device_bytes, room.host_bytes);
-    call(cusolverDnXgesvd, room.device.get(), room.device_bytes, room.host, room.host_bytes, next_infos(1));
+    Work buffer{};
+    call(cusolverDnXgesvd_bufferSize, &buffer.device_bytes, &buffer.host_bytes);
+    buffer = work(buffer.device_bytes, buffer.host_bytes);
+    call(cusolverDnXgesvd, buffer.device.get(), buffer.device_bytes, buffer.host, buffer.host_bytes,
+         next_infos(1));
   }
 }
 
 template <class T>
-void Solver<T>::reflect(const Stack<T>& a, const Stack<T>& tau) {
+void DenseSolver<T>::reflect(const MatrixBatch<T>& a, const MatrixBatch<T>& tau) {
   checked_int(a.rows * a.columns);
   for (Index s = 0; s < a.slices.count(); ++s) {
     const cudaDataType type = data_type<T>(a.slices.is_complex(s));
@@ -100,15 +102,16 @@ void Solver<T>::reflect(const Stack<T>& a, const Stack<T>& tau) {
                        a.rows, type, tau.address(0, 0, s), type, rest...);
       });
     };
-    Work room{};
-    call(cusolverDnXgeqrf_bufferSize, &room.device_bytes, &room.host_bytes);
-    room = work(room.device_bytes, room.host_bytes);
-    call(cusolverDnXgeqrf, room.device.get(), room.device_bytes, room.host, room.host_bytes, next_infos(1));
+    Work buffer{};
+    call(cusolverDnXgeqrf_bufferSize, &buffer.device_bytes, &buffer.host_bytes);
+    buffer = work(buffer.device_bytes, buffer.host_bytes);
+    call(cusolverDnXgeqrf, buffer.device.get(), buffer.device_bytes, buffer.host, buffer.host_bytes,
+         next_infos(1));
   }
 }
 
 template <class T>
-void Solver<T>::form_q(const Stack<T>& q, const Stack<T>& tau) {
+void DenseSolver<T>::form_q(const MatrixBatch<T>& q, const MatrixBatch<T>& tau) {
   const int rows = checked_int(q.rows);
   const int columns = checked_int(q.columns);
   for (Index s = 0; s < q.slices.count(); ++s) {
@@ -120,8 +123,8 @@ void Solver<T>::form_q(const Stack<T>& q, const Stack<T>& tau) {
       int length = 0;
       check(Typed<Scalar>::q_size(gpu_.solver(), rows, columns, columns, matrix, rows, factors, &length),
             what_);
-      const Array<Scalar> room = gpu_.backend.template array<Scalar>(length);
-      check(Typed<Scalar>::form_q(gpu_.solver(), rows, columns, columns, matrix, rows, factors, room.data,
+      const Array<Scalar> buffer = gpu_.backend.template array<Scalar>(length);
+      check(Typed<Scalar>::form_q(gpu_.solver(), rows, columns, columns, matrix, rows, factors, buffer.data,
                                   length, next_infos(1)),
             what_);
     });
@@ -129,7 +132,7 @@ void Solver<T>::form_q(const Stack<T>& q, const Stack<T>& tau) {
 }
 
 template <class T>
-void Solver<T>::eigenvectors(T* slices, Index size, const SliceRun& run, T* values) {
+void DenseSolver<T>::eigenvectors(T* slices, Index size, const SliceRun& run, T* values) {
   checked_int(size * size * run.count);
   const cudaDataType type = data_type<T>(run.complex);
   const auto call = [&](auto routine, auto... rest) {
@@ -140,17 +143,17 @@ void Solver<T>::eigenvectors(T* slices, Index size, const SliceRun& run, T* valu
                      rest..., run.count);
     });
   };
-  Work room{};
-  call(cusolverDnXsyevBatched_bufferSize, &room.device_bytes, &room.host_bytes);
-  room = work(room.device_bytes, room.host_bytes);
+  Work buffer{};
+  call(cusolverDnXsyevBatched_bufferSize, &buffer.device_bytes, &buffer.host_bytes);
+  buffer = work(buffer.device_bytes, buffer.host_bytes);
   // Before version 11.7.3, which came after CUDA 12.8, this routine takes its workspace to be zero.
-  gpu_.fill_with_zeros(room.device.get(), room.device_bytes);
-  call(cusolverDnXsyevBatched, room.device.get(), room.device_bytes, room.host, room.host_bytes,
+  gpu_.fill_with_zeros(buffer.device.get(), buffer.device_bytes);
+  call(cusolverDnXsyevBatched, buffer.device.get(), buffer.device_bytes, buffer.host, buffer.host_bytes,
        next_infos(run.count));
 }
 
 template <class T>
-void Solver<T>::cholesky(const Stack<T>& a) {
+void DenseSolver<T>::cholesky(const MatrixBatch<T>& a) {
   const int size = checked_int(a.rows);
   for (const SliceRun& run : slice_runs(a.slices)) {
     const Array<T*> list = pointers(a, run);
@@ -166,7 +169,7 @@ void Solver<T>::cholesky(const Stack<T>& a) {
 }
 
 template <class T>
-void Solver<T>::solve(const Stack<T>& r, const Stack<T>& b) {
+void DenseSolver<T>::solve(const MatrixBatch<T>& r, const MatrixBatch<T>& b) {
   const int size = checked_int(r.rows);
   for (const SliceRun& run : slice_runs(r.slices)) {
     const Array<T*> left = pointers(r, run);
@@ -187,7 +190,7 @@ void Solver<T>::solve(const Stack<T>& r, const Stack<T>& b) {
 }
 
 template <class T>
-bool Solver<T>::finish() {
+bool DenseSolver<T>::finish() {
   const std::vector<int> infos = gpu_.backend.download(Array<int>{infos_.owner, infos_.data, used_});
   for (const int info : infos) {
     if (info < 0)
@@ -197,29 +200,29 @@ bool Solver<T>::finish() {
 }
 
 template <class T>
-void Solver<T>::require() {
+void DenseSolver<T>::require() {
   flag_failures(gpu_, infos_.data, used_);
 }
 
 template <class T>
-Solver<T>::Work Solver<T>::work(std::size_t device_bytes, std::size_t host_bytes) {
+DenseSolver<T>::Work DenseSolver<T>::work(std::size_t device_bytes, std::size_t host_bytes) {
   return {gpu_.allocate(device_bytes), device_bytes, gpu_.solver_host_workspace(host_bytes), host_bytes};
 }
 
 template <class T>
-int* Solver<T>::next_infos(Index count) {
+int* DenseSolver<T>::next_infos(Index count) {
   used_ += count;
   return infos_.data + used_ - count;
 }
 
 template <class T>
-Array<T*> Solver<T>::pointers(const Stack<T>& a, const SliceRun& run) {
+Array<T*> DenseSolver<T>::pointers(const MatrixBatch<T>& a, const SliceRun& run) {
   Array<T*> list = gpu_.backend.array<T*>(run.count);
   list_slices(gpu_, a, run, list.data);
   return list;
 }
 
-template class Solver<float>;
-template class Solver<double>;
+template class DenseSolver<float>;
+template class DenseSolver<double>;
 
 }  // namespace ktsvd::cuda

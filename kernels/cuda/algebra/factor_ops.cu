@@ -21,7 +21,7 @@ class CudaFactorOps final : public FactorOps<T> {
     SliceSvd<T> out{spectra.spectrum(tall.rows, full ? tall.rows : tall.columns, a.slices),
                     gpu_.backend.array<T>(tall.columns * a.slices.count()),
                     {}};
-    Solver<T> solver(gpu_, "the SVD", a.slices.count());
+    DenseSolver<T> solver(gpu_, "the SVD", a.slices.count());
     solver.svd(on_device(tall), on_device(out.u), out.values.data, on_device(v_adjoint));
     out.v = spectra.adjoint(v_adjoint);
     solver.require();
@@ -34,9 +34,9 @@ class CudaFactorOps final : public FactorOps<T> {
     const Spectrum<T> work = duplicate(a);
     const Spectrum<T> tau = new_spectrum<T>(gpu_.backend, rank, 1, a.slices);
     SliceQr<T> out{work.range(0, rank), new_spectrum<T>(gpu_.backend, rank, a.columns, a.slices)};
-    Solver<T> solver(gpu_, "the QR factorisation", 2 * a.slices.count());
-    const Stack<T> from = on_device(work);
-    const Stack<T> r = on_device(out.r);
+    DenseSolver<T> solver(gpu_, "the QR factorisation", 2 * a.slices.count());
+    const MatrixBatch<T> from = on_device(work);
+    const MatrixBatch<T> r = on_device(out.r);
     solver.reflect(from, on_device(tau));
     for_tubes(gpu_, r, [from, r] __device__(Index i, Index j) {
       i <= j ? r.copy_tube(j * r.rows + i, from, j * from.rows + i) : clear_tube(r, i, j);
@@ -48,11 +48,11 @@ class CudaFactorOps final : public FactorOps<T> {
 
   std::optional<Spectrum<T>> invert_positive(const Spectrum<T>& a) override {
     const Spectrum<T> factor = duplicate(a);
-    Solver<T> solver(gpu_, "the Cholesky factorisation", a.slices.count());
+    DenseSolver<T> solver(gpu_, "the Cholesky factorisation", a.slices.count());
     solver.cholesky(on_device(factor));
     if (!solver.finish()) return std::nullopt;
     Spectrum<T> inverse = new_spectrum<T>(gpu_.backend, a.rows, a.rows, a.slices);
-    const Stack<T> out = on_device(inverse);
+    const MatrixBatch<T> out = on_device(inverse);
     for_tubes(gpu_, out, [out] __device__(Index i, Index j) {
       for_slices(out.slices, [&](auto s) { out.entries(s, j)[i] = {i == j ? T{1} : T{0}}; });
     });

@@ -3,13 +3,14 @@
 namespace ktsvd::cuda {
 
 template <class T>
-void multiply(Gpu& gpu, const Stack<T>& a, const Stack<T>& b, const Stack<T>& out, Product how) {
+void multiply(Gpu& gpu, const MatrixBatch<T>& a, const MatrixBatch<T>& b, const MatrixBatch<T>& out,
+              Product how) {
   if (out.tubes() == 0) return;
   // A real call reads the first half of each.
-  const Pair<T> one{1, 0};
-  const Pair<T> kept{how.add ? T{1} : T{0}, 0};
+  const Complex<T> one{1, 0};
+  const Complex<T> kept{how.add ? T{1} : T{0}, 0};
   const cublasComputeType_t single =
-      gpu.tf32 && !how.exact ? CUBLAS_COMPUTE_32F_FAST_TF32 : CUBLAS_COMPUTE_32F;
+      gpu.tf32 && !how.full_precision ? CUBLAS_COMPUTE_32F_FAST_TF32 : CUBLAS_COMPUTE_32F;
   cublasHandle_t blas = gpu.blas();
   for (const SliceRun& run : slice_runs(out.slices)) {
     const cudaDataType type = data_type<T>(run.complex);
@@ -24,31 +25,34 @@ void multiply(Gpu& gpu, const Stack<T>& a, const Stack<T>& b, const Stack<T>& ou
   }
 }
 
-template void multiply(Gpu&, const Stack<float>&, const Stack<float>&, const Stack<float>&, Product);
-template void multiply(Gpu&, const Stack<double>&, const Stack<double>&, const Stack<double>&, Product);
+template void multiply(Gpu&, const MatrixBatch<float>&, const MatrixBatch<float>&, const MatrixBatch<float>&,
+                       Product);
+template void multiply(Gpu&, const MatrixBatch<double>&, const MatrixBatch<double>&,
+                       const MatrixBatch<double>&, Product);
 
 namespace {
 
 /// A quarter of a warp reads whole sectors, and shares a column's set-up among more rows than a whole one
 /// would.
-constexpr int team = warp_size / 4;
+constexpr int subwarp = warp_size / 4;
 
 template <class Body>
-struct InTeams {
+struct InSubwarps {
   Index columns;
   int rows;
   Body body;
 
   __device__ void operator()(Index warp) const {
-    const Index j = warp * (warp_size / team) + lane() / team;
+    const Index j = warp * (warp_size / subwarp) + lane() / subwarp;
     body(lesser(j, columns - 1), j < columns ? rows : 0);
   }
 };
 
 /// Has a team run body(column, rows) for each column. The teams that fill the last warp get no rows.
 template <class T, class Body>
-void for_teams(const Gpu& gpu, const Stack<T>& a, const Body& body) {
-  for_warps(gpu, divide_up(a.columns, warp_size / team), InTeams<Body>{a.columns, checked_int(a.rows), body});
+void for_subwarps(const Gpu& gpu, const MatrixBatch<T>& a, const Body& body) {
+  for_warps(gpu, divide_up(a.columns, warp_size / subwarp),
+            InSubwarps<Body>{a.columns, checked_int(a.rows), body});
 }
 
 template <class T>
@@ -66,22 +70,22 @@ class CudaSpectrumOps final : public SpectrumOps<T> {
 
   Spectrum<T> adjoint(const Spectrum<T>& a) override {
     Spectrum<T> result = spectrum(a.columns, a.rows, a.slices);
-    const Stack<T> from = on_device(a);
-    const Stack<T> to = on_device(result);
+    const MatrixBatch<T> from = on_device(a);
+    const MatrixBatch<T> to = on_device(result);
     for_tubes(gpu_, to, [from, to] __device__(Index i, Index j) {
       for_slices(to.slices, [&](auto s) { to.entries(s, j)[i] = conjugate(from.entries(s, i)[j]); });
     });
     return result;
   }
 
-  Factor<T> prepare(const Spectrum<T>& a) override {
+  PackedSpectrum<T> prepare(const Spectrum<T>& a) override {
     if (a.first == 0 && a.columns == a.capacity) return {a.storage, a.rows, a.columns, a.slices};
     const Spectrum<T> packed = spectrum(a.rows, a.columns, a.slices);
     copy_entries(gpu_, on_device(a), on_device(packed));
     return {packed.storage, a.rows, a.columns, a.slices};
   }
 
-  void multiply(const Factor<T>& a, const Spectrum<T>& b, const Spectrum<T>& out, bool add,
+  void multiply(const PackedSpectrum<T>& a, const Spectrum<T>& b, const Spectrum<T>& out, bool add,
                 const std::uint8_t* /*skip*/) override {
     const Spectrum<T> left{a.storage, a.rows, a.columns, a.slices, 0, a.columns};
     cuda::multiply(gpu_, on_device(left), on_device(b), on_device(out), {.add = add});
@@ -93,8 +97,8 @@ class CudaSpectrumOps final : public SpectrumOps<T> {
   }
 
   void subtract_from(const Spectrum<T>& y, const MaskView& missing, const Spectrum<T>& fit) override {
-    const Stack<T> data = on_device(y);
-    const Stack<T> out = on_device(fit);
+    const MatrixBatch<T> data = on_device(y);
+    const MatrixBatch<T> out = on_device(fit);
     const Mask mask = on_device(missing);
     for_tubes(gpu_, out,
               [data, out, mask] __device__(Index i, Index j) { subtract_tube(data, mask, j, out, i, j); });
@@ -102,7 +106,7 @@ class CudaSpectrumOps final : public SpectrumOps<T> {
 
   Array<T> column_energies(const Spectrum<T>& spectrum) override {
     Array<T> result = gpu_.backend.array<T>(spectrum.columns);
-    const Stack<T> a = on_device(spectrum);
+    const MatrixBatch<T> a = on_device(spectrum);
     T* out = result.data;
     for_warps(gpu_, a.columns, [a, out] __device__(Index j) {
       T sum = 0;
@@ -115,18 +119,18 @@ class CudaSpectrumOps final : public SpectrumOps<T> {
 
   Array<T> column_products(const Spectrum<T>& a, const Spectrum<T>& b) override {
     Array<T> result = gpu_.backend.array<T>(a.columns * a.slices.count());
-    const Stack<T> left = on_device(a);
-    const Stack<T> right = on_device(b);
+    const MatrixBatch<T> left = on_device(a);
+    const MatrixBatch<T> right = on_device(b);
     T* out = result.data;
-    for_teams(gpu_, left, [left, right, out] __device__(Index j, int rows) {
+    for_subwarps(gpu_, left, [left, right, out] __device__(Index j, int rows) {
       for_slices(left.slices, [&](auto s) {
         const auto* first = left.entries(s, j);
         const auto* second = right.entries(s, j);
         T sum = 0;
 #pragma unroll 4
-        for (int i = lane() % team; i < rows; i += team) sum = plus_dot(sum, first[i], second[i]);
-        sum = warp_sum<1, team / 2>(sum);
-        if (lane() % team == 0 && rows > 0) out[s.index * left.columns + j] = sum;
+        for (int i = lane() % subwarp; i < rows; i += subwarp) sum = plus_dot(sum, first[i], second[i]);
+        sum = warp_sum<1, subwarp / 2>(sum);
+        if (lane() % subwarp == 0 && rows > 0) out[s.index * left.columns + j] = sum;
       });
     });
     return result;
@@ -134,16 +138,16 @@ class CudaSpectrumOps final : public SpectrumOps<T> {
 
   Spectrum<T> scale_columns(const Spectrum<T>& a, const Array<T>& weights) override {
     Spectrum<T> result = spectrum(a.rows, a.columns, a.slices);
-    const Stack<T> from = on_device(a);
-    const Stack<T> out = on_device(result);
+    const MatrixBatch<T> from = on_device(a);
+    const MatrixBatch<T> out = on_device(result);
     const T* factors = weights.data;
-    for_teams(gpu_, out, [from, out, factors] __device__(Index j, int rows) {
+    for_subwarps(gpu_, out, [from, out, factors] __device__(Index j, int rows) {
       for_slices(out.slices, [&](auto s) {
         const T factor = factors[s.index * out.columns + j];
         const auto* source = from.entries(s, j);
         auto* target = out.entries(s, j);
 #pragma unroll 4
-        for (int i = lane() % team; i < rows; i += team) target[i] = source[i] * factor;
+        for (int i = lane() % subwarp; i < rows; i += subwarp) target[i] = source[i] * factor;
       });
     });
     return result;
@@ -151,7 +155,7 @@ class CudaSpectrumOps final : public SpectrumOps<T> {
 
   Spectrum<T> diagonal(const Array<T>& values, Index size, Slices slices) override {
     Spectrum<T> result = spectrum(size, size, slices);
-    const Stack<T> out = on_device(result);
+    const MatrixBatch<T> out = on_device(result);
     const T* entries = values.data;
     for_tubes(gpu_, out, [out, entries] __device__(Index i, Index j) {
       for_slices(out.slices,

@@ -7,10 +7,10 @@ namespace ktsvd::cuda {
 namespace {
 
 template <class T>
-__device__ double tube_energy(const Strided<const T>& a, Index i, Index j, T gain) {
+__device__ double tube_energy(const Strided<const T>& a, Index i, Index j, T scale) {
   double sum = 0;
   for (Index k = 0; k < a.depth; ++k) {
-    const double value = static_cast<double>(gain) * a(i, j, k);
+    const double value = static_cast<double>(scale) * a(i, j, k);
     sum += value * value;
   }
   return sum;
@@ -28,9 +28,9 @@ void pack_words(const Gpu& gpu, const Strided<const T>& values, const SamplePlan
              [plane, values] __device__(Place at) { plane.write<Word>(at.i, at.j, values[at]); });
 }
 
-/// The fields of a Survey, in their order.
+/// The fields of a SampleStatistics, in their order.
 template <class T>
-Array<double> survey_on_device(const Gpu& gpu, const Strided<const T>& a, const Mask& mask) {
+Array<double> statistics_on_device(const Gpu& gpu, const Strided<const T>& a, const Mask& mask) {
   const Box box(a.extents());
   // The usual input is one run of memory with no mask, and then needs no places.
   const bool plain = mask.data == nullptr && a.depth_stride == 1 && a.column_stride == a.depth &&
@@ -57,14 +57,14 @@ class CudaTensorOps final : public TensorOps<T> {
  public:
   explicit CudaTensorOps(Gpu& gpu) : gpu_(gpu) {}
 
-  Survey survey(const TensorView<const T>& a, const MaskView& missing) override {
+  SampleStatistics statistics(const TensorView<const T>& a, const MaskView& missing) override {
     const std::vector<double> all =
-        gpu_.backend.download(survey_on_device(gpu_, on_device(a), on_device(missing)));
+        gpu_.backend.download(statistics_on_device(gpu_, on_device(a), on_device(missing)));
     return {all[0], static_cast<Index>(all[1]), static_cast<Index>(all[2]), static_cast<Index>(all[3])};
   }
 
-  void watch(const TensorView<const T>& a, const MaskView& missing, Watch rule) override {
-    const Array<double> sums = survey_on_device(gpu_, on_device(a), on_device(missing));
+  void check_samples(const TensorView<const T>& a, const MaskView& missing, SampleCheck rule) override {
+    const Array<double> sums = statistics_on_device(gpu_, on_device(a), on_device(missing));
     const auto* all = reinterpret_cast<const Totals*>(sums.data);
     unsigned* flags = gpu_.fault_flags();
     for_each(gpu_, 1, [all, flags, rule] __device__(Index /*n*/) {
@@ -72,11 +72,11 @@ class CudaTensorOps final : public TensorOps<T> {
     });
   }
 
-  TubeSums sum_tubes(const TensorView<const T>& tensor, T gain) override {
+  TubeSums sum_tubes(const TensorView<const T>& tensor, T scale) override {
     const Strided<const T> a = on_device(tensor);
     const Totals all =
-        total_over_places(gpu_, {a.rows, a.columns, 1}, [a, gain] __device__(Place at, Totals & own) {
-          const double square = tube_energy(a, at.i, at.j, gain);
+        total_over_places(gpu_, {a.rows, a.columns, 1}, [a, scale] __device__(Place at, Totals & own) {
+          const double square = tube_energy(a, at.i, at.j, scale);
           bool nonzero = square > 0;
           for (Index k = 0; k < a.depth && !nonzero; ++k) nonzero = a(at.i, at.j, k) != 0;
           own.first += square;
@@ -86,13 +86,13 @@ class CudaTensorOps final : public TensorOps<T> {
     return {all.first, all.second, static_cast<Index>(all.third)};
   }
 
-  void threshold_tubes(const TensorView<const T>& tensor, T gain, double threshold,
+  void threshold_tubes(const TensorView<const T>& tensor, T scale, double threshold,
                        const TensorView<T>& result) override {
     const Strided<const T> a = on_device(tensor);
     const Strided<T> out = on_device(result);
-    for_places(gpu_, {a.rows, a.columns, 1}, [a, out, gain, threshold] __device__(Place at) {
+    for_places(gpu_, {a.rows, a.columns, 1}, [a, out, scale, threshold] __device__(Place at) {
       const auto factor =
-          static_cast<T>(shrink_factor(std::sqrt(tube_energy(a, at.i, at.j, gain)), threshold));
+          static_cast<T>(shrink_factor(std::sqrt(tube_energy(a, at.i, at.j, scale)), threshold));
       for (Index k = 0; k < a.depth; ++k) out(at.i, at.j, k) = factor * a(at.i, at.j, k);
     });
   }

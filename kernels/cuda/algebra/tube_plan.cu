@@ -15,7 +15,7 @@ namespace {
 constexpr Index least_batch = 32;
 
 /// The workspace over the bytes of one batch's samples. Its bins and cuFFT's work area come on top.
-constexpr Index batch_share = 32;
+constexpr Index batch_divisor = 32;
 
 /// `count` tubes from `first` on, in column-major order, in a batch of `size`.
 struct TubeBatch {
@@ -35,14 +35,14 @@ struct Bins {
   /// What cuFFT's bins are multiplied by on their way out or in, for a real slice and for a complex one.
   T scales[2];
 
-  [[nodiscard]] __device__ Pair<T>& bin(Index tube, Index frequency) const {
-    return reinterpret_cast<Pair<T>*>(data)[frequency * size + tube];
+  [[nodiscard]] __device__ Complex<T>& bin(Index tube, Index frequency) const {
+    return reinterpret_cast<Complex<T>*>(data)[frequency * size + tube];
   }
 
   [[nodiscard]] __device__ T get(Index tube, Slice<false> s) const {
     return fourier ? bin(tube, s.index * (slices.complex + 1)).real * scales[0] : data[s.plane * size + tube];
   }
-  [[nodiscard]] __device__ Pair<T> get(Index tube, Slice<true> s) const {
+  [[nodiscard]] __device__ Complex<T> get(Index tube, Slice<true> s) const {
     if (fourier) return bin(tube, s.index - slices.real + 1) * scales[1];
     return {data[s.plane * size + tube], data[(s.plane + 1) * size + tube]};
   }
@@ -54,7 +54,7 @@ struct Bins {
       data[s.plane * size + tube] = value;
     }
   }
-  __device__ void set(Index tube, Slice<true> s, Pair<T> value) const {
+  __device__ void set(Index tube, Slice<true> s, Complex<T> value) const {
     if (fourier) {
       bin(tube, s.index - slices.real + 1) = value * scales[1];
     } else {
@@ -65,39 +65,39 @@ struct Bins {
 };
 
 template <class T>
-void gather(const Gpu& gpu, Strided<const T> a, Mask mask, T gain, TubeBatch batch, T* samples) {
-  for_each(gpu, batch.size, [a, mask, gain, batch, samples] __device__(Index tube) {
+void gather(const Gpu& gpu, Strided<const T> a, Mask mask, T scale, TubeBatch batch, T* samples) {
+  for_each(gpu, batch.size, [a, mask, scale, batch, samples] __device__(Index tube) {
     const Place at = batch.places.place(batch.first + tube);
     const bool live = tube < batch.count && !mask.marks(at.k, at.j, 0);
     const T* from = &a(at.k, at.j, 0);
     T* to = samples + tube;
 #pragma unroll 2
     for (int t = 0; t < static_cast<int>(a.depth); ++t, from += a.depth_stride, to += batch.size)
-      *to = live ? gain * *from : 0;
+      *to = live ? scale * *from : 0;
   });
 }
 
 template <class T>
-void scatter(const Gpu& gpu, const T* samples, T gain, TubeBatch batch, Strided<T> out) {
-  for_each(gpu, batch.count, [samples, gain, batch, out] __device__(Index tube) {
+void scatter(const Gpu& gpu, const T* samples, T scale, TubeBatch batch, Strided<T> out) {
+  for_each(gpu, batch.count, [samples, scale, batch, out] __device__(Index tube) {
     const Place at = batch.places.place(batch.first + tube);
     const T* from = samples + tube;
     T* to = &out(at.k, at.j, 0);
 #pragma unroll 2
     for (int t = 0; t < static_cast<int>(out.depth); ++t, from += batch.size, to += out.depth_stride)
-      *to = gain * *from;
+      *to = scale * *from;
   });
 }
 
 template <class T>
-void pack(const Gpu& gpu, Bins<T> bins, TubeBatch batch, Stack<T> out) {
+void pack(const Gpu& gpu, Bins<T> bins, TubeBatch batch, MatrixBatch<T> out) {
   for_each(gpu, batch.count, [bins, batch, out] __device__(Index tube) {
     for_slices(out.slices, [&](auto s) { out.entries(s)[batch.first + tube] = bins.get(tube, s); });
   });
 }
 
 template <class T>
-void unpack(const Gpu& gpu, Stack<T> a, TubeBatch batch, Bins<T> bins) {
+void unpack(const Gpu& gpu, MatrixBatch<T> a, TubeBatch batch, Bins<T> bins) {
   for_each(gpu, batch.size, [a, batch, bins] __device__(Index tube) {
     for_slices(a.slices, [&](auto s) {
       bins.set(tube, s, tube < batch.count ? a.entries(s)[batch.first + tube] : EntryOf<T, decltype(s)>{});
@@ -121,38 +121,38 @@ class CudaTubePlan final : public TubePlan<T> {
 
   [[nodiscard]] Slices slices() const override { return slices_; }
 
-  void forward(const TensorView<const T>& a, const MaskView& missing, T gain, Role role,
+  void forward(const TensorView<const T>& a, const MaskView& missing, T scale, Scaling scaling,
                const Spectrum<T>& out) const override {
-    for_batches(out, role, false, [&](const TubeBatch& batch, T* samples, const Bins<T>& bins) {
-      gather(gpu_, on_device(a), on_device(missing), gain, batch, samples);
+    for_batches(out, scaling, false, [&](const TubeBatch& batch, T* samples, const Bins<T>& bins) {
+      gather(gpu_, on_device(a), on_device(missing), scale, batch, samples);
       transform(samples, bins.data, batch, false);
       pack(gpu_, bins, batch, on_device(out));
     });
   }
 
-  void inverse(const Spectrum<T>& a, T gain, Role role, const TensorView<T>& out) const override {
-    for_batches(a, role, true, [&](const TubeBatch& batch, T* samples, const Bins<T>& bins) {
+  void inverse(const Spectrum<T>& a, T scale, Scaling scaling, const TensorView<T>& out) const override {
+    for_batches(a, scaling, true, [&](const TubeBatch& batch, T* samples, const Bins<T>& bins) {
       unpack(gpu_, on_device(a), batch, bins);
       transform(bins.data, samples, batch, true);
-      scatter(gpu_, samples, gain, batch, on_device(out));
+      scatter(gpu_, samples, scale, batch, on_device(out));
     });
   }
 
  private:
   /// Data keeps the length of its tubes, and cuFFT's round trip multiplies by the depth.
-  [[nodiscard]] T bin_scale(Index planes, Role role, bool backward) const {
+  [[nodiscard]] T bin_scale(Index planes, Scaling scaling, bool backward) const {
     const auto depth = static_cast<double>(slices_.depth());
-    const double scale = role == Role::data ? std::sqrt(static_cast<double>(planes) / depth) : 1;
+    const double scale = scaling == Scaling::unitary ? std::sqrt(static_cast<double>(planes) / depth) : 1;
     return static_cast<T>(backward ? 1 / (scale * depth) : scale);
   }
 
   template <class Body>
-  void for_batches(const Spectrum<T>& spectrum, Role role, bool backward, const Body& body) const {
+  void for_batches(const Spectrum<T>& spectrum, Scaling scaling, bool backward, const Body& body) const {
     const Index depth = slices_.depth();
     const Index tubes = spectrum.rows * spectrum.columns;
-    const Index room =
-        std::max(gpu_.workspace / batch_share / (depth * static_cast<Index>(sizeof(T))), least_batch);
-    const auto largest = static_cast<Index>(std::bit_floor(static_cast<std::uint64_t>(room)));
+    const Index fitting =
+        std::max(gpu_.workspace / batch_divisor / (depth * static_cast<Index>(sizeof(T))), least_batch);
+    const auto largest = static_cast<Index>(std::bit_floor(static_cast<std::uint64_t>(fitting)));
     for (Index first = 0; first < tubes; first += largest) {
       const Index count = std::min(largest, tubes - first);
       const auto size =
@@ -166,7 +166,7 @@ class CudaTubePlan final : public TubePlan<T> {
                    size,
                    slices_,
                    fourier_,
-                   {bin_scale(1, role, backward), bin_scale(2, role, backward)}});
+                   {bin_scale(1, scaling, backward), bin_scale(2, scaling, backward)}});
     }
   }
 
@@ -179,10 +179,10 @@ class CudaTubePlan final : public TubePlan<T> {
     } else if (matrix_.size > 0) {
       // Tubes are the rows here, and the row-major matrix reads as its transpose.
       const auto matrix = [&](T* data, Index rows) {
-        return Stack<T>{data, rows, depth, 0, rows * depth, {1, 0}};
+        return MatrixBatch<T>{data, rows, depth, 0, rows * depth, {1, 0}};
       };
       multiply(gpu_, matrix(in, batch.size), matrix(matrix_.data, depth), matrix(out, batch.size),
-               {.adjoint_right = backward, .exact = true});
+               {.adjoint_right = backward, .full_precision = true});
     }
   }
 

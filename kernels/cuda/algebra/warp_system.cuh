@@ -71,7 +71,7 @@ struct RegisterTiles {
 /// For any size, in scratch.
 template <class T, int Sides>
 struct MemoryTiles {
-  KTSVD_PORTABLE static Index room_for(int unknowns) {
+  KTSVD_PORTABLE static Index scratch_size(int unknowns) {
     const MemoryTiles tiles{nullptr, unknowns};
     return Index{tiles.rows() + 1} * (tiles.columns() + Sides) * warp_size;
   }

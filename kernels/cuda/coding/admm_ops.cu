@@ -37,21 +37,23 @@ struct State {
 
   [[nodiscard]] __device__ Index origin(Index j) const { return origins != nullptr ? origins[j] : j; }
 
-  __device__ void start(Index j, const Stack<T>& pull, double lambda) const {
-    const Index slices = pull.slices.count();
+  __device__ void start(Index j, const MatrixBatch<T>& correlation, double lambda) const {
+    const Index slices = correlation.slices.count();
     T atom_energy = 0;
     for (Index i = lane(); i < y.rows * slices; i += warp_size)
       atom_energy = plus_energy(atom_energy, singular_values[i]);
     T longest = 0;
-    for (Index k = lane(); k < pull.rows; k += warp_size)
-      longest = max(longest, max(pull.tube_energy(k, j), z.tube_energy(k, j)));
-    const double rho = admm::first_rho(warp_sum(atom_energy) / static_cast<T>(pull.rows * slices), lambda,
-                                       std::sqrt(warp_max(longest)));
+    for (Index k = lane(); k < correlation.rows; k += warp_size)
+      longest = max(longest, max(correlation.tube_energy(k, j), z.tube_energy(k, j)));
+    const double rho = admm::first_rho(warp_sum(atom_energy) / static_cast<T>(correlation.rows * slices),
+                                       lambda, std::sqrt(warp_max(longest)));
     if (lane() == 0) columns[j].rho = static_cast<T>(rho);
-    for (Index k = lane(); k < pull.rows; k += warp_size) {
-      const auto weight = static_cast<T>(admm::first_price(lambda, rho, std::sqrt(pull.tube_energy(k, j))));
-      for_slices(z.slices,
-                 [&](auto s) { c.entries(s, j)[k] = z.entries(s, j)[k] + pull.entries(s, j)[k] * weight; });
+    for (Index k = lane(); k < correlation.rows; k += warp_size) {
+      const auto weight =
+          static_cast<T>(admm::first_scaled_dual(lambda, rho, std::sqrt(correlation.tube_energy(k, j))));
+      for_slices(z.slices, [&](auto s) {
+        c.entries(s, j)[k] = z.entries(s, j)[k] + correlation.entries(s, j)[k] * weight;
+      });
     }
   }
 
@@ -74,14 +76,14 @@ struct State {
   /// Relaxation, the soft threshold, the dual update and the four norms. Each line comes from memory once: a
   /// lane returns to its tube while that is still in the cache, and only if z is not zero before and after.
   template <class SliceCounts>
-  __device__ __forceinline__ void shrink(Index j, const Stack<T>& step, double lambda) const {
+  __device__ __forceinline__ void shrink(Index j, const MatrixBatch<T>& step, double lambda) const {
     if (finished[j] != 0) return;
     const SliceCounts slices(z.slices);
     const auto threshold = static_cast<T>(lambda / columns[j].rho);
     T primal = 0;
     T dual = 0;
     T code = 0;
-    T price = 0;
+    T scaled_dual = 0;
 #pragma unroll 1
     for (Index k = lane(); k < step.rows; k += warp_size) {
       T energy = 0;
@@ -96,7 +98,7 @@ struct State {
       });
       const T factor = shrink_factor(std::sqrt(energy), threshold);
       code += factor * factor * energy;
-      price += (1 - factor) * (1 - factor) * energy;
+      scaled_dual += (1 - factor) * (1 - factor) * energy;
       if (factor == 0 && before == 0) continue;
       for_slices(slices, [&](auto s) {
         const auto next = c.entries(s, j)[k] * factor;
@@ -107,16 +109,16 @@ struct State {
     primal = warp_sum(primal);
     dual = warp_sum(dual);
     code = warp_sum(code);
-    price = warp_sum(price);
+    scaled_dual = warp_sum(scaled_dual);
     if (lane() != 0) return;
     columns[j].primal = primal;
     columns[j].dual = dual;
     columns[j].code = code;
-    columns[j].price = price;
+    columns[j].scaled_dual = scaled_dual;
   }
 
-  __device__ void check(Index j, const Stack<T>& residual, const Stack<T>& pull, const LassoProblem& problem,
-                        bool rebalance) const {
+  __device__ void check(Index j, const MatrixBatch<T>& residual, const MatrixBatch<T>& correlation,
+                        const LassoProblem& problem, bool rebalance) const {
     if (finished[j] != 0) return;
     const T change = rebalance ? admm::rebalance(columns[j]) : 1;
     T error = 0;
@@ -125,16 +127,16 @@ struct State {
     T strongest = 0;
     for (Index i = lane(); i < residual.rows; i += warp_size) error += residual.tube_energy(i, j);
 #pragma unroll 1
-    for (Index k = lane(); k < pull.rows; k += warp_size) {
+    for (Index k = lane(); k < correlation.rows; k += warp_size) {
       T code = 0;
-      T correlation = 0;
+      T energy = 0;
       for_slices(z.slices, [&](auto s) {
         code = plus_energy(code, z.entries(s, j)[k]);
-        correlation = plus_energy(correlation, pull.entries(s, j)[k]);
-        alignment = plus_dot(alignment, pull.entries(s, j)[k], z.entries(s, j)[k]);
+        energy = plus_energy(energy, correlation.entries(s, j)[k]);
+        alignment = plus_dot(alignment, correlation.entries(s, j)[k], z.entries(s, j)[k]);
       });
       penalty += std::sqrt(code);
-      strongest = max(strongest, correlation);
+      strongest = max(strongest, energy);
     }
     const GapTerms terms{warp_sum(error), warp_sum(penalty), warp_sum(alignment),
                          std::sqrt(warp_max(strongest))};
@@ -146,12 +148,13 @@ struct State {
       columns[j].rho *= change;
     }
     if (solved || change == 1) return;
-    rescale_price(z, c, j, 1 / change);
-    rescale_price(q, w, j, 1 / change);
+    rescale_dual(z, c, j, 1 / change);
+    rescale_dual(q, w, j, 1 / change);
   }
 
   /// sum = base + factor (sum - base), in one column.
-  __device__ static void rescale_price(const Stack<T>& base, const Stack<T>& sum, Index j, T factor) {
+  __device__ static void rescale_dual(const MatrixBatch<T>& base, const MatrixBatch<T>& sum, Index j,
+                                      T factor) {
     for_slices(base.slices, [&](auto s) {
       const auto* from = base.entries(s, j);
       auto* to = sum.entries(s, j);
@@ -162,7 +165,7 @@ struct State {
 
   /// Running column j takes the place of a finished one. Of that, only z and the objective are kept.
   __device__ void move_column(Index j, Index place) const {
-    const auto move = [&](const Stack<T>& a, bool exchange) {
+    const auto move = [&](const MatrixBatch<T>& a, bool exchange) {
       for_slices(a.slices, [&](auto s) {
 #pragma unroll 1
         for (Index i = lane(); i < a.rows; i += warp_size) {
@@ -183,7 +186,7 @@ struct State {
     swap_values(origins[j], origins[place]);
   }
 
-  Stack<T> z, c, y, q, w, t;
+  MatrixBatch<T> z, c, y, q, w, t;
   const T* singular_values;
   admm::Column<T>* columns;
   std::uint8_t* finished;
@@ -191,7 +194,7 @@ struct State {
 };
 
 template <class SliceCounts, class T>
-void shrink_columns(const Gpu& gpu, const State<T>& state, Stack<T> step, double lambda) {
+void shrink_columns(const Gpu& gpu, const State<T>& state, MatrixBatch<T> step, double lambda) {
   for_warps(gpu, step.columns, [state, step, lambda] __device__(Index j) {
     state.template shrink<SliceCounts>(j, step, lambda);
   });
@@ -204,9 +207,9 @@ class CudaAdmmOps final : public AdmmOps<T> {
 
   void start(const AdmmState<T>& given, const Spectrum<T>& correlations, double lambda) override {
     const State<T> state(given);
-    const Stack<T> pull = on_device(correlations);
-    for_warps(gpu_, pull.columns,
-              [state, pull, lambda] __device__(Index j) { state.start(j, pull, lambda); });
+    const MatrixBatch<T> correlation = on_device(correlations);
+    for_warps(gpu_, correlation.columns,
+              [state, correlation, lambda] __device__(Index j) { state.start(j, correlation, lambda); });
   }
 
   void solve(const AdmmState<T>& given, bool impute) override {
@@ -225,11 +228,12 @@ class CudaAdmmOps final : public AdmmOps<T> {
   AdmmStatus check(const AdmmState<T>& given, const Spectrum<T>& errors, const Spectrum<T>& correlations,
                    const LassoProblem& problem, bool rebalance) override {
     const State<T> state(given);
-    const Stack<T> residual = on_device(errors);
-    const Stack<T> pull = on_device(correlations);
-    for_warps(gpu_, pull.columns, [state, residual, pull, problem, rebalance] __device__(Index j) {
-      state.check(j, residual, pull, problem, rebalance);
-    });
+    const MatrixBatch<T> residual = on_device(errors);
+    const MatrixBatch<T> correlation = on_device(correlations);
+    for_warps(gpu_, correlation.columns,
+              [state, residual, correlation, problem, rebalance] __device__(Index j) {
+                state.check(j, residual, correlation, problem, rebalance);
+              });
     const admm::Column<T>* columns = given.columns.data;
     const std::uint8_t* finished = given.finished.data;
     const Totals all = total(gpu_, given.columns.size, [columns, finished] __device__(Index j, Totals & own) {
@@ -241,9 +245,9 @@ class CudaAdmmOps final : public AdmmOps<T> {
 
   void subtract_from(const AdmmState<T>& given, const CodingTile<T>& tile, const Spectrum<T>& fit) override {
     const State<T> state(given);
-    const Stack<T> y = on_device(tile.y);
+    const MatrixBatch<T> y = on_device(tile.y);
     const Mask mask = on_device(tile.missing);
-    const Stack<T> out = on_device(fit);
+    const MatrixBatch<T> out = on_device(fit);
     for_tubes(gpu_, out, [state, y, mask, out] __device__(Index i, Index j) {
       subtract_tube(y, mask, state.origin(j), out, i, j);
     });

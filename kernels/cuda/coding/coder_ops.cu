@@ -22,7 +22,7 @@ class TileCoding {
                    ? tile.dense->codes
                    : new_spectrum<T>(gpu.backend, dictionary.gram.rows, tile.y.columns, tile.y.slices)),
         marks_(gpu.backend.zeros<unsigned>(mark_words(tubes_.rows) * tubes_.columns)),
-        progress_(gpu.backend.zeros<Progress>(tubes_.columns)),
+        states_(gpu.backend.zeros<ColumnState>(tubes_.columns)),
         objectives_(gpu.backend.array<double>(tubes_.columns)),
         counts_(gpu.backend.zeros<Index>(tubes_.columns + 1)),
         job_{on_device(dictionary.atoms),
@@ -32,7 +32,7 @@ class TileCoding {
              on_device(correlations),
              on_device(tile.missing),
              {on_device(tubes_), marks_.data},
-             progress_.data,
+             states_.data,
              objectives_.data,
              counts_.data,
              0,
@@ -42,7 +42,7 @@ class TileCoding {
 
   /// Makes the warm start the codes so far.
   void load_start() const {
-    const SparseStack<T> start = on_device(tile_.start);
+    const SparseView<T> start = on_device(tile_.start);
     const MarkedCodes<T> codes = job_.codes;
     Index* counts = counts_.data;
     for_warps(gpu_, tile_.start.columns, [start, codes, counts] __device__(Index j) {
@@ -60,24 +60,24 @@ class TileCoding {
   template <class Coder, bool Shared, class Problem>
   bool pass(Index capacity, const Problem& problem) {
     job_.capacity = static_cast<int>(capacity);
-    Carver near;
-    Carver far;
-    static_cast<void>(Coder(job_, problem, near, far));
-    if (Shared && near.bytes() > ScratchGrid::most_shared_bytes) return false;
-    const ScratchGrid grid(gpu_, tubes_.columns, near.bytes(), far.bytes());
+    Arena shared_arena;
+    Arena global_arena;
+    static_cast<void>(Coder(job_, problem, shared_arena, global_arena));
+    if (Shared && shared_arena.bytes() > ScratchGrid::most_shared_bytes) return false;
+    const ScratchGrid grid(gpu_, tubes_.columns, shared_arena.bytes(), global_arena.bytes());
     job_.scratch = grid.scratch();
     launch(gpu_, grid.geometry(), coder_kernel<Coder, Shared, T, Problem>, job_, problem);
     return true;
   }
 
   [[nodiscard]] CodedTile<T> finish() const {
-    const Progress* progress = progress_.data;
+    const ColumnState* states = states_.data;
     const double* objectives = objectives_.data;
     const Index* counts = counts_.data;
-    const Array<double> sums = total_on_device(
-        gpu_, tubes_.columns, [progress, objectives, counts] __device__(Index j, Totals & own) {
+    const Array<double> sums =
+        total_on_device(gpu_, tubes_.columns, [states, objectives, counts] __device__(Index j, Totals & own) {
           own.first += objectives[j];
-          own.second += progress[j] == Progress::converged ? 0 : 1;
+          own.second += states[j] == ColumnState::converged ? 0 : 1;
           own.third += static_cast<double>(counts[j]);
         });
     const MarkedCodes<T> codes = job_.codes;
@@ -102,7 +102,7 @@ class TileCoding {
   const CodingTile<T>& tile_;
   Spectrum<T> tubes_;
   Array<unsigned> marks_;
-  Array<Progress> progress_;
+  Array<ColumnState> states_;
   Array<double> objectives_;
   Array<Index> counts_;
   TileJob<T> job_;
@@ -113,11 +113,11 @@ class CudaCoderOps final : public CoderOps<T> {
  public:
   explicit CudaCoderOps(Gpu& gpu) : gpu_(gpu) {}
 
-  CodedTile<T> descend(const GramDictionary<T>& dictionary, const CodingTile<T>& tile,
-                       const Spectrum<T>& correlations, const LassoProblem& problem) override {
+  CodedTile<T> block_descent(const GramDictionary<T>& dictionary, const CodingTile<T>& tile,
+                             const Spectrum<T>& correlations, const LassoProblem& problem) override {
     TileCoding<T> coding(gpu_, dictionary, tile, correlations);
     coding.load_start();
-    Index capacity = descend_in_shared(coding, tile.y.slices, problem) ? warp_size : 0;
+    Index capacity = descent_in_shared(coding, tile.y.slices, problem) ? warp_size : 0;
     for (const Index next : {Index{most_cached_members}, dictionary.gram.rows}) {
       if (std::min(next, dictionary.gram.rows) <= capacity) continue;
       capacity = std::min(next, dictionary.gram.rows);
@@ -126,9 +126,9 @@ class CudaCoderOps final : public CoderOps<T> {
     return coding.finish();
   }
 
-  CodedTile<T> pursue(const GramDictionary<T>& dictionary, const CodingTile<T>& tile,
-                      const Spectrum<T>& correlations, const PursuitProblem& problem) override {
-    const Stack<T> gram = on_device(dictionary.gram);
+  CodedTile<T> matching_pursuit(const GramDictionary<T>& dictionary, const CodingTile<T>& tile,
+                                const Spectrum<T>& correlations, const PursuitProblem& problem) override {
+    const MatrixBatch<T> gram = on_device(dictionary.gram);
     const Array<T> all_weights = gpu_.backend.array<T>(gram.rows * gram.slices.count());
     T* weights = all_weights.data;
     for_each(gpu_, gram.rows, [gram, weights] __device__(Index k) {
@@ -147,7 +147,7 @@ class CudaCoderOps final : public CoderOps<T> {
  private:
   /// The first pass, with a lane for each member. Plain images and the DFT of the default patch depth have
   /// kernels of their own.
-  static bool descend_in_shared(TileCoding<T>& coding, Slices slices, const LassoProblem& problem) {
+  static bool descent_in_shared(TileCoding<T>& coding, Slices slices, const LassoProblem& problem) {
     if constexpr (is_tuned<T>) {
       if (slices.depth() == 1)
         return coding.template pass<Descent<T, FixedSlices<1, 0>, warp_size>, true>(warp_size, problem);

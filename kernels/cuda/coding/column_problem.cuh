@@ -9,19 +9,19 @@ namespace ktsvd::cuda {
 
 /// A tile is coded in passes. The first has room for a short list of atoms, so that many warps are resident,
 /// and leaves the columns that need more to the next.
-enum class Progress : int { pending, converged, unconverged };
+enum class ColumnState : int { pending, converged, unconverged };
 
 template <class T>
 struct TileJob {
-  Stack<T> atoms;
-  Stack<T> adjoint;
-  Stack<T> gram;
-  Stack<T> y;
-  Stack<T> correlations;
+  MatrixBatch<T> atoms;
+  MatrixBatch<T> adjoint;
+  MatrixBatch<T> gram;
+  MatrixBatch<T> y;
+  MatrixBatch<T> correlations;
   Mask missing;
   MarkedCodes<T> codes;
   // For each column.
-  Progress* progress;
+  ColumnState* states;
   double* objectives;
   Index* counts;
 
@@ -37,8 +37,8 @@ struct TileJob {
 /// The atoms of a column and their tubes. An atom of -1 is a vacant place.
 template <class T>
 struct AtomList {
-  KTSVD_PORTABLE AtomList(Carver& carver, int capacity, Index depth)
-      : atoms(carver.take<int>(capacity)), tubes(carver, capacity, depth) {}
+  KTSVD_PORTABLE AtomList(Arena& arena, int capacity, Index depth)
+      : atoms(arena.take<int>(capacity)), tubes(arena, capacity, depth) {}
 
   int* atoms;
   Tubes<T> tubes;
@@ -49,11 +49,11 @@ struct AtomList {
 template <class T, class SliceCounts, bool Vacancies>
 class ColumnProblem {
  public:
-  KTSVD_PORTABLE ColumnProblem(const TileJob<T>& job, Carver& carver)
+  KTSVD_PORTABLE ColumnProblem(const TileJob<T>& job, Arena& arena)
       : slices(job.y.slices),
         job_(job),
-        live_(carver, job.masked_rows(), job.masked_rows() > 0 ? slices.depth() : 0),
-        marks_(carver.take<unsigned>(mark_words(job.gram.rows))) {}
+        live_(arena, job.masked_rows(), job.masked_rows() > 0 ? slices.depth() : 0),
+        marks_(arena.take<unsigned>(mark_words(job.gram.rows))) {}
 
   [[nodiscard]] __device__ int atom_count() const { return static_cast<int>(job_.gram.rows); }
   [[nodiscard]] __device__ Index index() const { return j_; }
@@ -109,7 +109,7 @@ class ColumnProblem {
                                             const Visit& visit) const {
     // With a mask, D^H acts on the live rows of D x, where the Gram matrix would act on x.
     if (masked_) fit_live_rows(x);
-    Stack<T> matrix = masked_ ? job_.adjoint : job_.gram;
+    MatrixBatch<T> matrix = masked_ ? job_.adjoint : job_.gram;
     const AtomList<T> list = masked_ ? live_ : x;
     int first = 0;
 #pragma unroll 1
@@ -125,7 +125,7 @@ class ColumnProblem {
   }
 
   /// Writes the tubes of the marked atoms, and how the column has ended.
-  __device__ void finish(const AtomList<T>& x, Progress progress, double objective) const {
+  __device__ void finish(const AtomList<T>& x, ColumnState state, double objective) const {
     __syncwarp();
     int count = 0;
 #pragma unroll 1
@@ -141,7 +141,7 @@ class ColumnProblem {
     }
     count = warp_sum(count);
     if (lane() != 0) return;
-    job_.progress[j_] = progress;
+    job_.states[j_] = state;
     job_.objectives[j_] = objective;
     job_.counts[j_] = count;
   }
@@ -172,8 +172,8 @@ class ColumnProblem {
   /// A lane keeps one slice of `Run` atoms, a warp apart, in registers. Each entry that it loads then feeds
   /// four multiply-adds, and each tube is read once for the whole run.
   template <int Run, class Weigh, class Visit>
-  __device__ __forceinline__ void correlate_run(const Stack<T>& matrix, const AtomList<T>& list, int first,
-                                                const Weigh& weigh, const Visit& visit) const {
+  __device__ __forceinline__ void correlate_run(const MatrixBatch<T>& matrix, const AtomList<T>& list,
+                                                int first, const Weigh& weigh, const Visit& visit) const {
     T scores[Run] = {};
     for_slices(rolled_slices(), [&](auto s) {
       const auto* start = job_.correlations.entries(s, j_) + first;
@@ -211,12 +211,12 @@ class ColumnProblem {
 template <class Coder, bool Shared, class T, class Problem>
 __global__ void __launch_bounds__(warp_size, 1)
     coder_kernel(const __grid_constant__ TileJob<T> job, const __grid_constant__ Problem problem) {
-  Carver near = job.scratch.template near<Shared>();
-  Carver far = job.scratch.far();
-  Coder coder(job, problem, near, far);
+  Arena shared_arena = job.scratch.template shared_arena<Shared>();
+  Arena global_arena = job.scratch.global_arena();
+  Coder coder(job, problem, shared_arena, global_arena);
 #pragma unroll 1
   for (Index j = blockIdx.x; j < job.y.columns; j += gridDim.x) {
-    if (job.progress[j] == Progress::pending) coder.solve(j);
+    if (job.states[j] == ColumnState::pending) coder.solve(j);
   }
 }
 

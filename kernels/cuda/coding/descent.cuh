@@ -20,19 +20,20 @@ inline constexpr int most_cached_members = 128;
 template <class T, class SliceCounts, int Capacity>
 class Descent {
  public:
-  KTSVD_PORTABLE Descent(const TileJob<T>& job, const LassoProblem& problem, Carver& near, Carver& far)
+  KTSVD_PORTABLE Descent(const TileJob<T>& job, const LassoProblem& problem, Arena& shared_arena,
+                         Arena& global_arena)
       : job_(job),
         problem_(problem),
         half_lambda_(static_cast<T>(problem.lambda / 2)),
         capacity_(Capacity > 0 ? Capacity : job.capacity),
         depth_(static_cast<int>(SliceCounts(job.y.slices).depth())),
-        members_(near, capacity_, depth_),
-        errors_(near, capacity_, depth_),
-        change_(near, 0, depth_),
-        pulls_(near.take<T>(capacity_)),
-        stiffness_(near.take<T>(capacity_)),
-        column_(job, near),
-        products_(far.take<T>(Index{cached() ? capacity_ : 1} * product_stride() * depth_)) {}
+        members_(shared_arena, capacity_, depth_),
+        errors_(shared_arena, capacity_, depth_),
+        change_(shared_arena, 0, depth_),
+        shrinkages_(shared_arena.take<T>(capacity_)),
+        inverse_steps_(shared_arena.take<T>(capacity_)),
+        column_(job, shared_arena),
+        products_(global_arena.take<T>(Index{cached() ? capacity_ : 1} * product_stride() * depth_)) {}
 
   /// It starts from the codes as they are.
   __device__ void solve(Index j) {
@@ -42,17 +43,18 @@ class Descent {
     descent::Rounds rounds(problem_, machine_epsilon<T> * std::sqrt(column_.energy()));
     for (;;) {
       const int support = drop_zeros();
-      const Round round = recruit(support);
+      const Round round = add_violators(support);
       T violation = 0;
       const GapTerms terms = measure(round.strongest, violation);
-      const int size = support + round.joined;
+      const int size = support + round.added;
       const bool proceeds = rounds.proceed(terms, size);
       if (!proceeds || round.crowded) {
         drop_zeros();
-        const Progress end = problem_.solved(terms) ? Progress::converged : Progress::unconverged;
-        return column_.finish(members_, proceeds ? Progress::pending : end, terms.objective(problem_.lambda));
+        const ColumnState end = problem_.solved(terms) ? ColumnState::converged : ColumnState::unconverged;
+        return column_.finish(members_, proceeds ? ColumnState::pending : end,
+                              terms.objective(problem_.lambda));
       }
-      const auto target = static_cast<T>(rounds.target(round.joined, violation));
+      const auto target = static_cast<T>(rounds.target(round.added, violation));
       rounds.record(optimise(target, static_cast<int>(rounds.allowance(size))), size);
     }
   }
@@ -60,7 +62,7 @@ class Descent {
  private:
   struct Round {
     T strongest;  ///< the longest tube of the correlations
-    int joined;
+    int added;
     bool crowded;  ///< whether too few could join for want of room
   };
 
@@ -108,16 +110,16 @@ class Descent {
         energy = plus_energy(energy, members_.tubes.entries(s)[m] = job_.codes.tubes.entries(s, j)[atom]);
       });
       members_.atoms[m] = atom;
-      pulls_[m] = energy > 0 ? half_lambda_ / std::sqrt(energy) : 0;
+      shrinkages_[m] = energy > 0 ? half_lambda_ / std::sqrt(energy) : 0;
       column_.mark(atom);
     });
     note_members();
 #pragma unroll 1
-    for (int m = 0; m < members_.size; ++m) link(m);
+    for (int m = 0; m < members_.size; ++m) fill_gram(m);
   }
 
   /// Finds member m's products with the others, and the inverse of its step length.
-  __device__ void link(int m) const {
+  __device__ void fill_gram(int m) const {
     const int atom = members_.atoms[m];
     for_members([&](int other) {
       T bound = descent::least_energy<T>;
@@ -127,7 +129,7 @@ class Descent {
         if (cached()) products(other, s)[m] = conjugate(product);
         bound = max(bound, real_part(product));
       });
-      if (other == m) stiffness_[m] = bound * static_cast<T>(1 / descent::relaxation);
+      if (other == m) inverse_steps_[m] = bound * static_cast<T>(1 / descent::relaxation);
     });
     __syncwarp();
   }
@@ -137,7 +139,7 @@ class Descent {
     int support = 0;
     int end = 0;
     for_members([&](int m) {
-      if (pulls_[m] > 0) {
+      if (shrinkages_[m] > 0) {
         ++support;
         end = m + 1;
       } else {
@@ -161,7 +163,7 @@ class Descent {
   }
 
   /// Each lane puts forward the strongest violator among its own atoms, and the strongest of those join.
-  __device__ Round recruit(int support) {
+  __device__ Round add_violators(int support) {
     T strongest = 0;
     unsigned candidate = 0;
     const T limit = half_lambda_ * half_lambda_;
@@ -172,13 +174,13 @@ class Descent {
           if (!member && energy > limit) candidate = max(candidate, key(energy, atom));
         });
     Round round{std::sqrt(warp_max(strongest)), 0, false};
-    const auto most = static_cast<int>(descent::joiners(support));
+    const auto most = static_cast<int>(descent::most_additions(support));
 #pragma unroll 1
-    for (unsigned best = 0; round.joined < most && (best = warp_max(candidate)) != 0; ++round.joined) {
+    for (unsigned best = 0; round.added < most && (best = warp_max(candidate)) != 0; ++round.added) {
       if (candidate == best) candidate = 0;
       const int m = vacancy();
       if (m == capacity_) {
-        round.crowded = round.joined < descent::growth / 2;
+        round.crowded = round.added < descent::growth / 2;
         break;
       }
       admit(m, index_in(best));
@@ -191,12 +193,12 @@ class Descent {
     members_.size = max(members_.size, m + 1);
     if (lane() == 0) {
       members_.atoms[m] = atom;
-      pulls_[m] = 0;
+      shrinkages_[m] = 0;
       column_.mark(atom);
     }
     for_planes([&](int plane) { number(members_.tubes, m, plane) = 0; });
     note_members();
-    link(m);
+    fill_gram(m);
   }
 
   template <class Body>
@@ -214,7 +216,7 @@ class Descent {
   /// e += sign times the products with member m times tube n. It calls done(member, |e|^2).
   template <int Sign, class Done>
   __device__ __forceinline__ void add_products(int m, const Tubes<T>& tubes, int n, const Done& done) const {
-    if (!cached()) link(m);
+    if (!cached()) fill_gram(m);
     for_members([&](int other) {
       T energy = 0;
       for_slices(column_.slices, [&](auto s) {
@@ -237,23 +239,23 @@ class Descent {
         [&](int m) { for_slices(column_.slices, [&](auto s) { errors_.entries(s)[m] = start(m, s); }); });
 #pragma unroll 1
     for (int m = 0; m < members_.size; ++m) {
-      if (pulls_[m] > 0) add_products<-1>(m, members_.tubes, m, [](int /*member*/, T /*energy*/) {});
+      if (shrinkages_[m] > 0) add_products<-1>(m, members_.tubes, m, [](int /*member*/, T /*energy*/) {});
     }
     T penalty = 0;
     T alignment = 0;
     T explained = 0;
     for_members([&](int m) {
-      const T pull = pulls_[m];
+      const T shrinkage = shrinkages_[m];
       T energy = 0;
       for_slices(column_.slices, [&](auto s) {
         const auto x = members_.tubes.entries(s)[m];
         auto& error = errors_.entries(s)[m];
         alignment = plus_dot(alignment, x, error);
         explained = plus_dot(explained, x, start(m, s));
-        energy = plus_energy(energy, error = error - x * pull);
+        energy = plus_energy(energy, error = error - x * shrinkage);
       });
-      if (pull > 0) penalty += half_lambda_ / pull;
-      violation = max(violation, std::sqrt(energy) - (pull > 0 ? 0 : half_lambda_));
+      if (shrinkage > 0) penalty += half_lambda_ / shrinkage;
+      violation = max(violation, std::sqrt(energy) - (shrinkage > 0 ? 0 : half_lambda_));
     });
     violation = warp_max(violation);
     GapTerms terms{0, warp_sum(penalty), warp_sum(alignment), strongest};
@@ -267,7 +269,7 @@ class Descent {
     const T outside = (target + half_lambda_) * (target + half_lambda_);
     unsigned worst = 0;
     const auto rate = [&](int m, T energy) {
-      const T excess = energy - (pulls_[m] > 0 ? inside : outside);
+      const T excess = energy - (shrinkages_[m] > 0 ? inside : outside);
       if (excess > 0) worst = max(worst, key(excess, m));
     };
     for_members([&](int m) {
@@ -291,28 +293,29 @@ class Descent {
   /// new as the change.
   __device__ void step(int m) const {
     __syncwarp();
-    const T stiffness = stiffness_[m];
-    const T old_pull = pulls_[m];
+    const T inverse_step = inverse_steps_[m];
+    const T old_shrinkage = shrinkages_[m];
     const auto reached = [&](int plane) {
-      return plus_product(number(errors_, m, plane), number(members_.tubes, m, plane), stiffness + old_pull);
+      return plus_product(number(errors_, m, plane), number(members_.tubes, m, plane),
+                          inverse_step + old_shrinkage);
     };
     T energy = 0;
     for_planes([&](int plane) { energy = plus_energy(energy, reached(plane)); });
-    const T reach = std::sqrt(warp_sum(energy));
-    const T length = (reach - half_lambda_) / stiffness;
-    const T factor = length > 0 ? length / reach : 0;
-    const T pull = length > 0 ? half_lambda_ / length : 0;
+    const T target_norm = std::sqrt(warp_sum(energy));
+    const T length = (target_norm - half_lambda_) / inverse_step;
+    const T factor = length > 0 ? length / target_norm : 0;
+    const T shrinkage = length > 0 ? half_lambda_ / length : 0;
     for_planes([&](int plane) {
       T& x = number(members_.tubes, m, plane);
       const T old = x;
       const T next = reached(plane) * factor;
-      number(errors_, m, plane) += old * old_pull - next * pull;
+      number(errors_, m, plane) += old * old_shrinkage - next * shrinkage;
       number(change_, 0, plane) = old - next;
       x = next;
     });
     __syncwarp();
     // Only the member's own lane reads this before the next barrier.
-    if (lane() == m % warp_size) pulls_[m] = pull;
+    if (lane() == m % warp_size) shrinkages_[m] = shrinkage;
   }
 
   const TileJob<T>& job_;
@@ -323,8 +326,8 @@ class Descent {
   AtomList<T> members_;
   Tubes<T> errors_;  ///< e
   Tubes<T> change_;
-  T* pulls_;  ///< h / |x|, or 0
-  T* stiffness_;
+  T* shrinkages_;  ///< h / |x|, or 0
+  T* inverse_steps_;
   ColumnProblem<T, SliceCounts, true> column_;
   T* products_;
   bool occupied_ = false;  ///< whether there is a member at the lane's own place

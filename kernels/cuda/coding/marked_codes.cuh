@@ -26,7 +26,7 @@ struct MarkedCodes {
     return count;
   }
 
-  Stack<T> tubes;
+  MatrixBatch<T> tubes;
   unsigned* marks;
 };
 

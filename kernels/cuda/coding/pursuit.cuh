@@ -11,7 +11,7 @@ namespace ktsvd::cuda {
 template <class T>
 struct PursuitJob {
   PursuitProblem problem;
-  SparseStack<T> start;
+  SparseView<T> start;
   const T* weights;  ///< as `write_weights` leaves them, for the columns that miss no row
 };
 
@@ -28,17 +28,18 @@ __device__ void write_weights(Slices slices, T* out, Index pitch, const Energy& 
 template <class T>
 class Pursuit {
  public:
-  KTSVD_PORTABLE Pursuit(const TileJob<T>& job, const PursuitJob<T>& given, Carver& near, Carver& far)
+  KTSVD_PORTABLE Pursuit(const TileJob<T>& job, const PursuitJob<T>& given, Arena& shared_arena,
+                         Arena& global_arena)
       : job_(job),
         given_(given),
         slices_(static_cast<int>(job.y.slices.count())),
-        chosen_(near, job.capacity, job.y.slices.depth()),
-        work_(near.take<Pair<T>>(Index{job.capacity} * slices_)),
-        z_(near.take<Pair<T>>(Index{job.capacity} * slices_)),
-        inverse_pivots_(near.take<T>(Index{job.capacity} * slices_)),
-        factor_(near.take<Pair<T>>(Index{job.capacity} * (job.capacity - 1) / 2 * slices_)),
-        column_(job, near),
-        own_weights_(far.take<T>(job.masked_rows() > 0 ? job.gram.rows * slices_ : 0)) {}
+        chosen_(shared_arena, job.capacity, job.y.slices.depth()),
+        work_(shared_arena.take<Complex<T>>(Index{job.capacity} * slices_)),
+        z_(shared_arena.take<Complex<T>>(Index{job.capacity} * slices_)),
+        inverse_pivots_(shared_arena.take<T>(Index{job.capacity} * slices_)),
+        factor_(shared_arena.take<Complex<T>>(Index{job.capacity} * (job.capacity - 1) / 2 * slices_)),
+        column_(job, shared_arena),
+        own_weights_(global_arena.take<T>(job.masked_rows() > 0 ? job.gram.rows * slices_ : 0)) {}
 
   /// A column that needs more room is left as it was.
   __device__ void solve(Index j) {
@@ -62,12 +63,12 @@ class Pursuit {
     }
     const double error = greater(error_, 0.0);
     const bool missed = problem.missed<T>(error, column_.energy());
-    column_.finish(chosen_, missed ? Progress::unconverged : Progress::converged, error);
+    column_.finish(chosen_, missed ? ColumnState::unconverged : ColumnState::converged, error);
   }
 
  private:
   template <class SliceKind>
-  __device__ static Pair<T> as_pair(EntryOf<T, SliceKind> entry, SliceKind /*s*/) {
+  __device__ static Complex<T> as_complex(EntryOf<T, SliceKind> entry, SliceKind /*s*/) {
     if constexpr (std::is_same_v<EntryOf<T, SliceKind>, T>) {
       return {entry, 0};
     } else {
@@ -76,7 +77,7 @@ class Pursuit {
   }
 
   /// Row t of L, whose entry for atom u and slice s is at u slices + s.
-  [[nodiscard]] __device__ Pair<T>* factor_row(int t) const {
+  [[nodiscard]] __device__ Complex<T>* factor_row(int t) const {
     return factor_ + Index{t * (t - 1) / 2} * slices_;
   }
 
@@ -126,25 +127,25 @@ class Pursuit {
     const int t = chosen_.size;
     for_rows(table, 0, t + 1, [&](int u, int slice) {
       with_slice(column_.slices, slice, [&](auto s) {
-        work_[u * slices_ + slice] = as_pair(column_.product(u < t ? chosen_.atoms[u] : atom, atom, s), s);
+        work_[u * slices_ + slice] = as_complex(column_.product(u < t ? chosen_.atoms[u] : atom, atom, s), s);
       });
     });
     // w = L^-1 times the products with the chosen atoms.
 #pragma unroll 1
     for (int v = 0; v + 1 < t; ++v) {
       for_rows(table, v + 1, t, [&](int u, int s) {
-        Pair<T>& w = work_[u * slices_ + s];
+        Complex<T>& w = work_[u * slices_ + s];
         w = plus_product(w, factor_row(u)[v * slices_ + s], -work_[v * slices_ + s]);
       });
     }
-    T gain = 0;
+    T reduction = 0;
 #pragma unroll 1
-    for (int s = lane(); s < slices_; s += warp_size) gain += extend_factor(atom, s);
-    gain = warp_sum(gain);
-    const bool adds = gain > pursuit::negligible_gain<T> * column_.energy();
+    for (int s = lane(); s < slices_; s += warp_size) reduction += extend_factor(atom, s);
+    reduction = warp_sum(reduction);
+    const bool adds = reduction > pursuit::negligible_reduction<T> * column_.energy();
     if (adds) {
       if (lane() == 0) column_.mark(chosen_.atoms[t] = atom);
-      error_ -= gain;
+      error_ -= reduction;
       ++chosen_.size;
     }
     __syncwarp();
@@ -154,12 +155,12 @@ class Pursuit {
   /// Gives one slice of L, P and z the atom's row. Returns what the atom takes from that slice's error.
   __device__ T extend_factor(int atom, int s) const {
     const int own = chosen_.size * slices_ + s;
-    Pair<T>* const row = factor_row(chosen_.size);
+    Complex<T>* const row = factor_row(chosen_.size);
     T pivot = work_[own].real;
-    Pair<T> z = job_.correlations.get(atom, column_.index(), s);
+    Complex<T> z = job_.correlations.get(atom, column_.index(), s);
 #pragma unroll 1
     for (int at = s; at < own; at += slices_) {
-      const Pair<T> entry = row[at] = work_[at].conjugate() * inverse_pivots_[at];
+      const Complex<T> entry = row[at] = work_[at].conjugate() * inverse_pivots_[at];
       pivot = plus_dot(pivot, entry, -work_[at].conjugate());
       z = plus_product(z, entry, -z_[at]);
     }
@@ -177,13 +178,13 @@ class Pursuit {
     });
 #pragma unroll 1
     for (int t = chosen_.size - 1; t > 0; --t) {
-      const Pair<T>* const row = factor_row(t);
+      const Complex<T>* const row = factor_row(t);
       for_rows(table, 0, t, [&](int u, int s) {
-        Pair<T>& x = work_[u * slices_ + s];
+        Complex<T>& x = work_[u * slices_ + s];
         x = plus_product(x, row[u * slices_ + s].conjugate(), -work_[t * slices_ + s]);
       });
     }
-    const Stack<T> tubes{chosen_.tubes.data, chosen_.size, 1, 0, chosen_.tubes.stride, column_.slices};
+    const MatrixBatch<T> tubes{chosen_.tubes.data, chosen_.size, 1, 0, chosen_.tubes.stride, column_.slices};
     for_rows(table, 0, chosen_.size, [&](int t, int s) { tubes.set(t, 0, s, work_[t * slices_ + s]); });
   }
 
@@ -192,10 +193,10 @@ class Pursuit {
   int slices_;
   AtomList<T> chosen_;
   // Atom by atom, and within that slice by slice. Real slices are kept as complex ones here.
-  Pair<T>* work_;
-  Pair<T>* z_;
+  Complex<T>* work_;
+  Complex<T>* z_;
   T* inverse_pivots_;
-  Pair<T>* factor_;
+  Complex<T>* factor_;
   ColumnProblem<T, Slices, false> column_;
   T* own_weights_;
   const T* weights_ = nullptr;

@@ -13,7 +13,7 @@ SparseSpectrum<T> gather_marked(Gpu& gpu, const MarkedCodes<T>& codes, const Arr
                            new_spectrum<T>(gpu.backend, entries, 1, codes.tubes.slices)};
   const Index* offsets = counts.data;
   Index* atoms = result.atoms.data;
-  const Stack<T> tubes = on_device(result.tubes);
+  const MatrixBatch<T> tubes = on_device(result.tubes);
   for_warps(gpu, result.columns, [codes, offsets, atoms, tubes] __device__(Index j) {
     codes.for_marked(j, [&](int atom, int rank) { atoms[offsets[j] + rank] = atom; });
     __syncwarp();
@@ -56,8 +56,8 @@ class CudaSparseOps final : public SparseOps<T> {
   }
 
   void expand(const SparseSpectrum<T>& a, const Spectrum<T>& out) override {
-    const Stack<T> dense = on_device(out);
-    const SparseStack<T> codes = on_device(a);
+    const MatrixBatch<T> dense = on_device(out);
+    const SparseView<T> codes = on_device(a);
     clear(gpu_, dense);
     for_warps(gpu_, a.columns, [dense, codes] __device__(Index j) {
       for (Index entry = codes.begin(j) + lane(); entry < codes.end(j); entry += warp_size)
@@ -77,10 +77,10 @@ class CudaSparseOps final : public SparseOps<T> {
                             new_spectrum<T>(gpu_.backend, entries, 1, parts.front().tubes.slices)};
     Index* offsets = whole.offsets.data;
     Index* atoms = whole.atoms.data;
-    const Stack<T> tubes = on_device(whole.tubes);
+    const MatrixBatch<T> tubes = on_device(whole.tubes);
     Index shift = 0;
     for (const SparseSpectrum<T>& part : parts) {
-      const SparseStack<T> from = on_device(part);
+      const SparseView<T> from = on_device(part);
       for_each(gpu_, part.columns + 1,
                [from, offsets, shift] __device__(Index j) { offsets[j] = from.offsets[j] + shift; });
       for_each(gpu_, part.atoms.size, [from, atoms, tubes, shift] __device__(Index entry) {
@@ -95,9 +95,9 @@ class CudaSparseOps final : public SparseOps<T> {
 
   void synthesize(const Spectrum<T>& atoms, const SparseSpectrum<T>& sparse,
                   const Spectrum<T>& result) override {
-    const Stack<T> dictionary = on_device(atoms);
-    const SparseStack<T> codes = on_device(sparse);
-    const Stack<T> out = on_device(result);
+    const MatrixBatch<T> dictionary = on_device(atoms);
+    const SparseView<T> codes = on_device(sparse);
+    const MatrixBatch<T> out = on_device(result);
     for_tubes(gpu_, out, [dictionary, codes, out] __device__(Index i, Index j) {
       const Index first = codes.begin(j);
       const auto count = static_cast<int>(codes.end(j) - first);
@@ -114,7 +114,7 @@ class CudaSparseOps final : public SparseOps<T> {
   }
 
   bool well_formed(const Array<Index>& offsets, const Array<Index>& atoms, Index rows) override {
-    const SparseStack<T> codes{offsets.data, atoms.data, {}};
+    const SparseView<T> codes{offsets.data, atoms.data, {}};
     const Index columns = offsets.size - 1;
     const Index entries = atoms.size;
     const Totals faults =
@@ -126,7 +126,7 @@ class CudaSparseOps final : public SparseOps<T> {
 
   void scatter(const Array<Index>& offsets, const Array<Index>& atoms, const TensorView<const T>& tubes,
                const TensorView<T>& dense) override {
-    const SparseStack<T> codes{offsets.data, atoms.data, {}};
+    const SparseView<T> codes{offsets.data, atoms.data, {}};
     const Strided<const T> from = on_device(tubes);
     const Strided<T> to = on_device(dense);
     for_places(gpu_, {1, to.columns, to.depth}, [codes, from, to] __device__(Place at) {

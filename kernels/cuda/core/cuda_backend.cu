@@ -13,7 +13,7 @@ namespace {
 
 /// A scheduler names the main spectra of a column, and the kernels' own scratch is up to this many times
 /// that.
-constexpr Index scratch_factor = 5;
+constexpr Index scratch_multiple = 5;
 
 /// The free memory that the automatic choice asks of a GPU, unless the workspace is smaller. The vendor
 /// libraries take about this much for their own code and handles.
@@ -75,11 +75,11 @@ class CudaBackend final : public Backend {
     return transfers_.start_download(std::move(blocks), bytes);
   }
 
-  void begin_stage(const char* name) noexcept override { nvtxRangePushA(name); }
-  void end_stage() noexcept override { nvtxRangePop(); }
+  void begin_range(const char* name) noexcept override { nvtxRangePushA(name); }
+  void end_range() noexcept override { nvtxRangePop(); }
 
   [[nodiscard]] Index tile_columns(Index bytes_per_column) const override {
-    return std::max<Index>(gpu_.workspace / scratch_factor / bytes_per_column, 1);
+    return std::max<Index>(gpu_.workspace / scratch_multiple / bytes_per_column, 1);
   }
 
   void for_each(Index count, const std::function<void(Index)>& task) override {

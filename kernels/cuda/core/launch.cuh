@@ -133,7 +133,7 @@ struct AtTube {
 
 /// Runs body(row, column) for each tube of a spectrum. Neighbouring threads take neighbouring rows.
 template <class T, class Body>
-void for_tubes(const Gpu& gpu, const Stack<T>& a, const Body& body) {
+void for_tubes(const Gpu& gpu, const MatrixBatch<T>& a, const Body& body) {
   for_places(gpu, {1, a.columns, a.rows}, AtTube<Body>{body});
 }
 

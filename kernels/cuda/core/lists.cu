@@ -57,12 +57,13 @@ SortedKeys sort_keys(Gpu& gpu, const Array<std::uint64_t>& keys, int bits) {
   return sorted;
 }
 
-UserLists list_users(Gpu& gpu, const Array<Index>& offsets, const Array<Index>& atoms, Index atom_count) {
+SupportLists list_supports(Gpu& gpu, const Array<Index>& offsets, const Array<Index>& atoms,
+                           Index atom_count) {
   const SortedKeys sorted =
       sort_keys(gpu, {atoms.owner, reinterpret_cast<std::uint64_t*>(atoms.data), atoms.size},
                 static_cast<int>(std::bit_width(static_cast<std::uint64_t>(atom_count))));
-  UserLists lists{gpu.backend.array<Index>(atom_count + 1), sorted.order,
-                  gpu.backend.array<Index>(atoms.size)};
+  SupportLists lists{gpu.backend.array<Index>(atom_count + 1), sorted.order,
+                     gpu.backend.array<Index>(atoms.size)};
   with_thrust(gpu, [&](const auto& policy) {
     const thrust::counting_iterator<std::uint64_t> numbers(0);
     thrust::lower_bound(policy, sorted.keys.data, sorted.keys.data + atoms.size, numbers,

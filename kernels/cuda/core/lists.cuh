@@ -20,12 +20,13 @@ struct SortedKeys {
 SortedKeys sort_keys(Gpu& gpu, const Array<std::uint64_t>& keys, int bits);
 
 /// The codes' entries by atom, each atom's in the order of their columns.
-struct UserLists {
+struct SupportLists {
   Array<Index> starts;
   Array<Index> entries;
   Array<Index> columns;
 };
 
-UserLists list_users(Gpu& gpu, const Array<Index>& offsets, const Array<Index>& atoms, Index atom_count);
+SupportLists list_supports(Gpu& gpu, const Array<Index>& offsets, const Array<Index>& atoms,
+                           Index atom_count);
 
 }  // namespace ktsvd::cuda

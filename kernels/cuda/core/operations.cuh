@@ -61,29 +61,30 @@ cudaDataType data_type(bool complex) {
 struct Product {
   bool adjoint_right = false;  ///< a b^H
   bool add = false;
-  bool exact = false;  ///< never in TF32
+  bool full_precision = false;  ///< never in TF32
 };
 
 /// out = a b in each slice.
 template <class T>
-void multiply(Gpu& gpu, const Stack<T>& a, const Stack<T>& b, const Stack<T>& out, Product how = {});
+void multiply(Gpu& gpu, const MatrixBatch<T>& a, const MatrixBatch<T>& b, const MatrixBatch<T>& out,
+              Product how = {});
 
 /// Tube i, j of `fit` becomes the tube in column `source` of y less itself, or zero if that one is missing.
 template <class T>
-__device__ void subtract_tube(const Stack<T>& y, const Mask& missing, Index source, const Stack<T>& fit,
-                              Index i, Index j) {
+__device__ void subtract_tube(const MatrixBatch<T>& y, const Mask& missing, Index source,
+                              const MatrixBatch<T>& fit, Index i, Index j) {
   if (missing.marks(i, source, 0)) return clear_tube(fit, i, j);
   for_slices(fit.slices,
              [&](auto s) { fit.entries(s, j)[i] = y.entries(s, source)[i] - fit.entries(s, j)[i]; });
 }
 
 template <class T>
-void copy_entries(const Gpu& gpu, const Stack<T>& from, const Stack<T>& to) {
+void copy_entries(const Gpu& gpu, const MatrixBatch<T>& from, const MatrixBatch<T>& to) {
   for_each(gpu, to.tubes(), [from, to] __device__(Index n) { to.copy_tube(n, from, n); });
 }
 
 template <class T>
-void clear(const Gpu& gpu, const Stack<T>& to) {
+void clear(const Gpu& gpu, const MatrixBatch<T>& to) {
   for_each(gpu, to.tubes(), [to] __device__(Index n) { clear_tube(to, n, 0); });
 }
 

@@ -14,9 +14,9 @@ struct alignas(scratch_alignment) Four {
 };
 
 /// Lays arrays out one after another. The host runs it without memory, to learn the size.
-class Carver {
+class Arena {
  public:
-  KTSVD_PORTABLE explicit Carver(char* memory = nullptr) : memory_(memory) {}
+  KTSVD_PORTABLE explicit Arena(char* memory = nullptr) : memory_(memory) {}
 
   template <class V>
   KTSVD_PORTABLE V* take(Index count) {
@@ -40,15 +40,15 @@ class Carver {
 struct Scratch {
   /// A kernel that is compiled for shared memory alone has the quicker instructions for it.
   template <bool Shared>
-  [[nodiscard]] __device__ Carver near() const {
+  [[nodiscard]] __device__ Arena shared_arena() const {
     extern __shared__ __align__(scratch_alignment) char shared_memory[];
-    return Carver(Shared || in_shared ? shared_memory : global + blockIdx.x * block_bytes + far_bytes);
+    return Arena(Shared || in_shared ? shared_memory : global + blockIdx.x * block_bytes + global_bytes);
   }
-  [[nodiscard]] __device__ Carver far() const { return Carver(global + blockIdx.x * block_bytes); }
+  [[nodiscard]] __device__ Arena global_arena() const { return Arena(global + blockIdx.x * block_bytes); }
 
   char* global;
   Index block_bytes;
-  Index far_bytes;
+  Index global_bytes;
   bool in_shared;
 };
 
@@ -58,17 +58,17 @@ class ScratchGrid {
   /// More would leave a Turing multiprocessor fewer than four warps.
   static constexpr Index most_shared_bytes = 16 << 10;
 
-  ScratchGrid(const Gpu& gpu, Index count, Index near_bytes, Index far_bytes = 0)
+  ScratchGrid(const Gpu& gpu, Index count, Index shared_bytes, Index global_bytes = 0)
       : geometry_{count, warp_size} {
-    const bool shared = near_bytes <= most_shared_bytes;
-    const Index bytes = far_bytes + (shared ? 0 : near_bytes);
-    geometry_.shared_bytes = shared ? near_bytes : 0;
+    const bool fits = shared_bytes <= most_shared_bytes;
+    const Index bytes = global_bytes + (fits ? 0 : shared_bytes);
+    geometry_.shared_bytes = fits ? shared_bytes : 0;
     if (bytes > 0) {
       const Index fitting = std::max<Index>(gpu.workspace / workspace_divisor / bytes, 1);
       geometry_.blocks = std::min({count, fitting, resident_warps * gpu.multiprocessors});
       memory_ = gpu.backend.array<char>(geometry_.blocks * bytes);
     }
-    scratch_ = {memory_.data, bytes, far_bytes, shared};
+    scratch_ = {memory_.data, bytes, global_bytes, fits};
   }
 
   [[nodiscard]] const Geometry& geometry() const { return geometry_; }
@@ -89,12 +89,12 @@ class ScratchGrid {
 template <class T>
 struct Tubes {
   /// The stride is even, and no multiple of 32 for the usual counts, so that one tube lies in several banks.
-  KTSVD_PORTABLE Tubes(Carver& carver, int count, Index depth)
-      : stride((count + 2) & ~1), data(carver.take<T>(stride * depth)) {}
+  KTSVD_PORTABLE Tubes(Arena& arena, int count, Index depth)
+      : stride((count + 2) & ~1), data(arena.take<T>(stride * depth)) {}
 
-  template <bool Complex>
-  [[nodiscard]] __device__ EntryOf<T, Slice<Complex>>* entries(Slice<Complex> s) const {
-    return reinterpret_cast<EntryOf<T, Slice<Complex>>*>(data + static_cast<int>(s.plane) * stride);
+  template <bool IsComplex>
+  [[nodiscard]] __device__ EntryOf<T, Slice<IsComplex>>* entries(Slice<IsComplex> s) const {
+    return reinterpret_cast<EntryOf<T, Slice<IsComplex>>*>(data + static_cast<int>(s.plane) * stride);
   }
 
   /// One real number of tube n, in a spectrum with so many real slices.

@@ -13,7 +13,7 @@ namespace {
 using detail::RawView;
 
 /// The workspace over the largest copy that goes through pinned memory, and over the buffers of one size.
-constexpr Index pinned_share = 8;
+constexpr Index pinned_divisor = 8;
 /// The buffers of one size: two let the host fill one while the other is on its way.
 constexpr std::size_t fewest_buffers = 2;
 constexpr std::size_t most_buffers = 32;
@@ -46,12 +46,12 @@ bool is_packed(const RawView& view) {
 struct Staged {
   Staged(Gpu& gpu, const RawView& original) : view(original) {
     if (is_packed(original)) return;
-    room = view.space == MemorySpace::host ? host_zeros(bytes_of(view)) : gpu.allocate(bytes_of(view));
-    view = packed_at(room.get(), view.space, view);
+    buffer = view.space == MemorySpace::host ? host_zeros(bytes_of(view)) : gpu.allocate(bytes_of(view));
+    view = packed_at(buffer.get(), view.space, view);
   }
 
   RawView view;
-  std::shared_ptr<void> room;
+  std::shared_ptr<void> buffer;
 };
 
 template <class Word>
@@ -131,15 +131,15 @@ void Transfers::copy(const RawView& from, const RawView& to) {
   if (bytes == 0) return;
   if (from.space == to.space) return copy_within(gpu_, from, to);
   const bool upward = from.space == MemorySpace::host;
-  if (upward && static_cast<Index>(bytes) <= gpu_.workspace / pinned_share) return upload(from, to);
+  if (upward && static_cast<Index>(bytes) <= gpu_.workspace / pinned_divisor) return upload(from, to);
   const Staged source(gpu_, from);
   const Staged target(gpu_, to);
-  if (source.room) copy_within(gpu_, from, source.view);
+  if (source.buffer) copy_within(gpu_, from, source.view);
   move(target.view.data, source.view.data, bytes, upward ? cudaMemcpyHostToDevice : cudaMemcpyDeviceToHost,
        gpu_.stream);
   // The caller's memory may be pinned, and would then still be in use.
   gpu_.wait();
-  if (target.room) copy_within(gpu_, target.view, to);
+  if (target.buffer) copy_within(gpu_, target.view, to);
 }
 
 std::unique_ptr<Download> Transfers::start_download(std::vector<std::shared_ptr<void>> blocks,
@@ -155,7 +155,7 @@ void Transfers::upload(const RawView& from, const RawView& to) {
     const Staged target(gpu_, to);
     move(target.view.data, buffer.host.get(), bytes, cudaMemcpyHostToDevice, gpu_.stream);
     record(buffer, gpu_.stream);
-    if (target.room) copy_within(gpu_, target.view, to);
+    if (target.buffer) copy_within(gpu_, target.view, to);
     return;
   }
   cudaStream_t side = side_stream();
@@ -174,7 +174,7 @@ Transfers::Buffer& Transfers::acquire(std::size_t bytes) {
   const std::size_t size = std::bit_ceil(std::max(bytes, least_buffer_bytes));
   const auto fits = [&](const Buffer& buffer) { return buffer.bytes == size && !buffer.held; };
   const auto oldest = std::ranges::find_if(buffers_, fits);
-  const std::size_t enough = std::clamp(static_cast<std::size_t>(gpu_.workspace / pinned_share) / size,
+  const std::size_t enough = std::clamp(static_cast<std::size_t>(gpu_.workspace / pinned_divisor) / size,
                                         fewest_buffers, most_buffers);
   if (oldest != buffers_.end() &&
       (has_passed(*oldest) || std::cmp_greater_equal(std::ranges::count_if(buffers_, fits), enough))) {

@@ -10,17 +10,21 @@
 namespace ktsvd::cuda {
 
 template <class T>
-struct alignas(2 * sizeof(T)) Pair {
+struct alignas(2 * sizeof(T)) Complex {
   T real;
   T imaginary;
 
   [[nodiscard]] KTSVD_PORTABLE T energy() const { return real * real + imaginary * imaginary; }
-  [[nodiscard]] KTSVD_PORTABLE Pair conjugate() const { return {real, -imaginary}; }
-  KTSVD_PORTABLE Pair operator+(Pair other) const { return {real + other.real, imaginary + other.imaginary}; }
-  KTSVD_PORTABLE Pair operator-(Pair other) const { return {real - other.real, imaginary - other.imaginary}; }
-  KTSVD_PORTABLE Pair operator-() const { return {-real, -imaginary}; }
-  KTSVD_PORTABLE Pair operator*(T factor) const { return {real * factor, imaginary * factor}; }
-  KTSVD_PORTABLE Pair operator*(Pair other) const {
+  [[nodiscard]] KTSVD_PORTABLE Complex conjugate() const { return {real, -imaginary}; }
+  KTSVD_PORTABLE Complex operator+(Complex other) const {
+    return {real + other.real, imaginary + other.imaginary};
+  }
+  KTSVD_PORTABLE Complex operator-(Complex other) const {
+    return {real - other.real, imaginary - other.imaginary};
+  }
+  KTSVD_PORTABLE Complex operator-() const { return {-real, -imaginary}; }
+  KTSVD_PORTABLE Complex operator*(T factor) const { return {real * factor, imaginary * factor}; }
+  KTSVD_PORTABLE Complex operator*(Complex other) const {
     return {real * other.real - imaginary * other.imaginary, real * other.imaginary + imaginary * other.real};
   }
 };
@@ -32,7 +36,7 @@ KTSVD_PORTABLE T energy(T a) {
   return a * a;
 }
 template <class T>
-KTSVD_PORTABLE T energy(Pair<T> a) {
+KTSVD_PORTABLE T energy(Complex<T> a) {
   return a.energy();
 }
 
@@ -42,7 +46,7 @@ __device__ T plus_energy(T sum, T a) {
   return std::fma(a, a, sum);
 }
 template <class T>
-__device__ T plus_energy(T sum, Pair<T> a) {
+__device__ T plus_energy(T sum, Complex<T> a) {
   return plus_energy(plus_energy(sum, a.real), a.imaginary);
 }
 
@@ -52,7 +56,7 @@ __device__ T plus_dot(T sum, T a, T b) {
   return std::fma(a, b, sum);
 }
 template <class T>
-__device__ T plus_dot(T sum, Pair<T> a, Pair<T> b) {
+__device__ T plus_dot(T sum, Complex<T> a, Complex<T> b) {
   return plus_dot(plus_dot(sum, a.real, b.real), a.imaginary, b.imaginary);
 }
 
@@ -62,7 +66,7 @@ __device__ T plus_product(T sum, T a, T b) {
   return std::fma(a, b, sum);
 }
 template <class T>
-__device__ Pair<T> plus_product(Pair<T> sum, Pair<T> a, Pair<T> b) {
+__device__ Complex<T> plus_product(Complex<T> sum, Complex<T> a, Complex<T> b) {
   return {std::fma(a.imaginary, -b.imaginary, std::fma(a.real, b.real, sum.real)),
           std::fma(a.imaginary, b.real, std::fma(a.real, b.imaginary, sum.imaginary))};
 }
@@ -72,7 +76,7 @@ KTSVD_PORTABLE T conjugate(T a) {
   return a;
 }
 template <class T>
-KTSVD_PORTABLE Pair<T> conjugate(Pair<T> a) {
+KTSVD_PORTABLE Complex<T> conjugate(Complex<T> a) {
   return a.conjugate();
 }
 
@@ -81,7 +85,7 @@ KTSVD_PORTABLE T real_part(T a) {
   return a;
 }
 template <class T>
-KTSVD_PORTABLE T real_part(Pair<T> a) {
+KTSVD_PORTABLE T real_part(Complex<T> a) {
   return a.real;
 }
 
@@ -90,15 +94,15 @@ KTSVD_PORTABLE To in_precision(T a) {
   return static_cast<To>(a);
 }
 template <class To, class T>
-KTSVD_PORTABLE Pair<To> in_precision(Pair<T> a) {
+KTSVD_PORTABLE Complex<To> in_precision(Complex<T> a) {
   return {static_cast<To>(a.real), static_cast<To>(a.imaginary)};
 }
 
 /// A slice whose kind is known at compile time, so that its entries cost no test and no arithmetic on zeros.
-template <bool Complex>
+template <bool IsComplex>
 struct Slice {
   template <class T>
-  using Entry = std::conditional_t<Complex, Pair<T>, T>;
+  using Entry = std::conditional_t<IsComplex, Complex<T>, T>;
 
   int index;
   Index plane;
@@ -109,13 +113,13 @@ template <class T, class SliceKind>
 using EntryOf = typename SliceKind::template Entry<T>;
 
 /// Like Slices, for a kernel that is compiled for one transform.
-template <int Real, int Complex>
+template <int RealSlices, int ComplexSlices>
 struct FixedSlices {
-  static constexpr int real = Real;
-  static constexpr int complex = Complex;
+  static constexpr int real = RealSlices;
+  static constexpr int complex = ComplexSlices;
 
   KTSVD_PORTABLE explicit FixedSlices(Slices /*same*/) {}
-  KTSVD_PORTABLE static constexpr Index depth() { return Real + 2 * Complex; }
+  KTSVD_PORTABLE static constexpr Index depth() { return RealSlices + 2 * ComplexSlices; }
 };
 
 /// Calls body(slice) for each real slice and then for each complex one.
@@ -131,12 +135,13 @@ __device__ __forceinline__ void for_slices(Slices slices, const Body& body) {
   for (int s = real; s < count; ++s, plane += 2) body(Slice<true>{s, plane});
 }
 
-template <int Real, int Complex, class Body>
-__device__ __forceinline__ void for_slices(FixedSlices<Real, Complex> /*slices*/, const Body& body) {
+template <int RealSlices, int ComplexSlices, class Body>
+__device__ __forceinline__ void for_slices(FixedSlices<RealSlices, ComplexSlices> /*slices*/,
+                                           const Body& body) {
 #pragma unroll
-  for (int s = 0; s < Real; ++s) body(Slice<false>{s, s});
+  for (int s = 0; s < RealSlices; ++s) body(Slice<false>{s, s});
 #pragma unroll
-  for (int s = Real; s < Real + Complex; ++s) body(Slice<true>{s, 2 * s - Real});
+  for (int s = RealSlices; s < RealSlices + ComplexSlices; ++s) body(Slice<true>{s, 2 * s - RealSlices});
 }
 
 /// Calls body(slice) for slice s alone.
@@ -189,7 +194,7 @@ Strided<T> on_device(const TensorView<T>& view) {
 /// The CUDA layout of a spectrum: each slice is a column-major matrix, as cuBLAS and cuSOLVER take it. The
 /// real slices come first, as real matrices, so that they stay real. The complex ones follow, interleaved.
 template <class T>
-struct Stack {
+struct MatrixBatch {
   T* data;
   Index rows;
   Index columns;
@@ -201,7 +206,7 @@ struct Stack {
 
   [[nodiscard]] KTSVD_PORTABLE Index tubes() const { return rows * columns; }
 
-  [[nodiscard]] KTSVD_PORTABLE Stack column(Index j) const {
+  [[nodiscard]] KTSVD_PORTABLE MatrixBatch column(Index j) const {
     return {data, rows, 1, first + j * rows, stride, slices};
   }
 
@@ -210,21 +215,21 @@ struct Stack {
   }
 
   /// Column j of a slice. The columns follow each other without a gap.
-  template <bool Complex>
-  [[nodiscard]] KTSVD_PORTABLE EntryOf<T, Slice<Complex>>* entries(Slice<Complex> s, Index j = 0) const {
-    return reinterpret_cast<EntryOf<T, Slice<Complex>>*>(data + s.plane * stride) + (first + j * rows);
+  template <bool IsComplex>
+  [[nodiscard]] KTSVD_PORTABLE EntryOf<T, Slice<IsComplex>>* entries(Slice<IsComplex> s, Index j = 0) const {
+    return reinterpret_cast<EntryOf<T, Slice<IsComplex>>*>(data + s.plane * stride) + (first + j * rows);
   }
 
   /// For a slice that is known only at run time. The imaginary part of a real slice reads as zero, and is
   /// dropped when it is written.
-  [[nodiscard]] KTSVD_PORTABLE Pair<T> get(Index i, Index j, Index s) const {
+  [[nodiscard]] KTSVD_PORTABLE Complex<T> get(Index i, Index j, Index s) const {
     const T* at = address(i, j, s);
-    return slices.is_complex(s) ? *reinterpret_cast<const Pair<T>*>(at) : Pair<T>{*at, 0};
+    return slices.is_complex(s) ? *reinterpret_cast<const Complex<T>*>(at) : Complex<T>{*at, 0};
   }
-  KTSVD_PORTABLE void set(Index i, Index j, Index s, Pair<T> value) const {
+  KTSVD_PORTABLE void set(Index i, Index j, Index s, Complex<T> value) const {
     T* at = address(i, j, s);
     if (slices.is_complex(s)) {
-      *reinterpret_cast<Pair<T>*>(at) = value;
+      *reinterpret_cast<Complex<T>*>(at) = value;
     } else {
       *at = value.real;
     }
@@ -237,25 +242,25 @@ struct Stack {
   }
 
   /// Tubes are numbered down the columns.
-  __device__ void copy_tube(Index tube, const Stack& from, Index source) const {
+  __device__ void copy_tube(Index tube, const MatrixBatch& from, Index source) const {
     for_slices(slices, [&](auto s) { entries(s)[tube] = from.entries(s)[source]; });
   }
 };
 
 template <class T>
-__device__ void clear_tube(const Stack<T>& a, Index i, Index j) {
+__device__ void clear_tube(const MatrixBatch<T>& a, Index i, Index j) {
   for_slices(a.slices, [&](auto s) { a.entries(s, j)[i] = {}; });
 }
 
 template <class T>
-Stack<T> on_device(const Spectrum<T>& a) {
-  return {a.storage.data, a.rows, a.columns, a.first * a.rows, Stack<T>::stride_of(a.rows, a.capacity),
+MatrixBatch<T> on_device(const Spectrum<T>& a) {
+  return {a.storage.data, a.rows, a.columns, a.first * a.rows, MatrixBatch<T>::stride_of(a.rows, a.capacity),
           a.slices};
 }
 
 template <class T>
 Spectrum<T> new_spectrum(Backend& backend, Index rows, Index columns, Slices slices) {
-  return {backend.array<T>(Stack<T>::stride_of(rows, columns) * slices.depth()),
+  return {backend.array<T>(MatrixBatch<T>::stride_of(rows, columns) * slices.depth()),
           rows,
           columns,
           slices,
@@ -265,17 +270,17 @@ Spectrum<T> new_spectrum(Backend& backend, Index rows, Index columns, Slices sli
 
 /// Null offsets stand for codes that are absent.
 template <class T>
-struct SparseStack {
+struct SparseView {
   const Index* offsets;
   const Index* atoms;
-  Stack<T> tubes;
+  MatrixBatch<T> tubes;
 
   [[nodiscard]] KTSVD_PORTABLE Index begin(Index j) const { return offsets != nullptr ? offsets[j] : 0; }
   [[nodiscard]] KTSVD_PORTABLE Index end(Index j) const { return offsets != nullptr ? offsets[j + 1] : 0; }
 };
 
 template <class T>
-SparseStack<T> on_device(const SparseSpectrum<T>& a) {
+SparseView<T> on_device(const SparseSpectrum<T>& a) {
   return {a.offsets.data, a.atoms.data, on_device(a.tubes)};
 }
 

@@ -22,8 +22,8 @@ __device__ V from_lane(V value, int source) {
 template <int Nearest = 1, int Furthest = warp_size / 2, class V, class Combine>
 __device__ __forceinline__ V warp_reduce(V value, Combine combine) {
 #pragma unroll
-  for (int reach = Furthest; reach >= Nearest; reach /= 2)
-    value = combine(value, __shfl_xor_sync(all_lanes, value, reach));
+  for (int distance = Furthest; distance >= Nearest; distance /= 2)
+    value = combine(value, __shfl_xor_sync(all_lanes, value, distance));
   return value;
 }
 
@@ -74,10 +74,10 @@ struct LaneTable {
   template <class V>
   [[nodiscard]] __device__ V column_sum(V value) const {
 #pragma unroll
-    for (int reach = warp_size / 2; reach > 0; reach /= 2) {
-      if (reach >= height) continue;
-      const V other = __shfl_down_sync(all_lanes, value, reach * width);
-      if (row < reach && row + reach < height) value += other;
+    for (int distance = warp_size / 2; distance > 0; distance /= 2) {
+      if (distance >= height) continue;
+      const V other = __shfl_down_sync(all_lanes, value, distance * width);
+      if (row < distance && row + distance < height) value += other;
     }
     return from_lane(value, column);
   }

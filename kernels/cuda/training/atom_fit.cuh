@@ -18,10 +18,10 @@ inline constexpr Index panel_width = 16;
 inline constexpr Index panel_run = 16;
 
 struct Panel {
-  Stack<double> atoms;
-  Stack<double> gram;
-  Stack<double> cross;
-  Stack<double> changes;  ///< of the panel's atoms
+  MatrixBatch<double> atoms;
+  MatrixBatch<double> gram;
+  MatrixBatch<double> cross;
+  MatrixBatch<double> changes;  ///< of the panel's atoms
   Index first;
 
   /// Entry i, k of the sums after the changes of the panel's first atoms.
@@ -83,7 +83,7 @@ struct Panel {
 };
 
 inline void fit_panel(const Gpu& gpu, const Panel& panel) {
-  const Stack<double>& cross = panel.cross;
+  const MatrixBatch<double>& cross = panel.cross;
   for_warps(gpu, cross.slices.count(), [panel] __device__(Index slice) {
     with_slice(panel.cross.slices, slice, [&](auto s) { panel.fit(s); });
   });
@@ -95,7 +95,7 @@ inline void fit_panel(const Gpu& gpu, const Panel& panel) {
 }
 
 template <class To, class From>
-void convert_entries(const Gpu& gpu, Stack<From> from, Stack<To> to) {
+void convert_entries(const Gpu& gpu, MatrixBatch<From> from, MatrixBatch<To> to) {
   for_each(gpu, to.tubes(), [from, to] __device__(Index n) {
     for_slices(to.slices, [&](auto s) { to.entries(s)[n] = in_precision<To>(from.entries(s)[n]); });
   });
@@ -103,21 +103,21 @@ void convert_entries(const Gpu& gpu, Stack<From> from, Stack<To> to) {
 
 template <class T>
 void fit_by_panels(Gpu& gpu, const Spectrum<T>& atoms, const CodeSums& sums, Index sweeps, bool follow) {
-  const auto room = [&](Index columns) {
+  const auto new_doubles = [&](Index columns) {
     return new_spectrum<double>(gpu.backend, atoms.rows, columns, atoms.slices);
   };
-  const Spectrum<double> exact = room(atoms.columns);
-  const Spectrum<double> changes = room(panel_width);
-  const Spectrum<double> cross = follow ? sums.cross : room(atoms.columns);
-  convert_entries(gpu, on_device(atoms), on_device(exact));
+  const Spectrum<double> doubles = new_doubles(atoms.columns);
+  const Spectrum<double> changes = new_doubles(panel_width);
+  const Spectrum<double> cross = follow ? sums.cross : new_doubles(atoms.columns);
+  convert_entries(gpu, on_device(atoms), on_device(doubles));
   if (!follow) copy_entries(gpu, on_device(sums.cross), on_device(cross));
   for (Index sweep = 0; sweep < sweeps; ++sweep) {
     for (Index first = 0; first < atoms.columns; first += panel_width) {
-      fit_panel(gpu, {on_device(exact), on_device(sums.gram), on_device(cross),
+      fit_panel(gpu, {on_device(doubles), on_device(sums.gram), on_device(cross),
                       on_device(changes.range(0, std::min(panel_width, atoms.columns - first))), first});
     }
   }
-  convert_entries(gpu, on_device(exact), on_device(atoms));
+  convert_entries(gpu, on_device(doubles), on_device(atoms));
 }
 
 }  // namespace ktsvd::cuda

@@ -8,11 +8,11 @@
 namespace ktsvd::cuda {
 namespace {
 
-/// With a whole warp, by the rule of `atoms::canonical_turn`. `to` may be `from`.
+/// With a whole warp, by the rule of `atoms::normalising_factor`. `to` may be `from`.
 template <class T>
-__device__ void write_canonical(const Stack<T>& from, const Stack<T>& to) {
+__device__ void write_normalised(const MatrixBatch<T>& from, const MatrixBatch<T>& to) {
   const auto entry = [&](Index i, Index s) {
-    const Pair<T> value = from.get(i, 0, s);
+    const Complex<T> value = from.get(i, 0, s);
     return atoms::Entry{value.real, value.imaginary};
   };
   double floor = 0;
@@ -31,12 +31,13 @@ __device__ void write_canonical(const Stack<T>& from, const Stack<T>& to) {
     total = warp_sum(total);
     peak = warp_max(peak);
     if (!(total > floor)) continue;
-    Index anchor = lane();
-    while (anchor < from.rows && entry(anchor, s).energy() < atoms::anchor_share * peak) anchor += warp_size;
-    const atoms::Entry turn = atoms::turn_for(entry(warp_min(anchor), s), total);
+    Index reference = lane();
+    while (reference < from.rows && entry(reference, s).energy() < atoms::reference_fraction * peak)
+      reference += warp_size;
+    const atoms::Entry phase = atoms::factor_for(entry(warp_min(reference), s), total);
     __syncwarp();
     for (Index i = lane(); i < from.rows; i += warp_size) {
-      const atoms::Entry value = entry(i, s).times(turn);
+      const atoms::Entry value = entry(i, s).times(phase);
       to.set(i, 0, s, {static_cast<T>(value.real), static_cast<T>(value.imaginary)});
     }
   }
@@ -61,7 +62,7 @@ class CudaAtomOps final : public AtomOps<T> {
   }
 
   std::vector<Index> redundant_atoms(const Spectrum<T>& gram, const Array<Index>& list) override {
-    const Stack<T> products = on_device(gram);
+    const MatrixBatch<T> products = on_device(gram);
     const Array<unsigned> usage = gpu_.backend.zeros<unsigned>(gram.rows);
     const Array<std::uint8_t> flags = gpu_.backend.array<std::uint8_t>(gram.rows);
     unsigned* used = usage.data;
@@ -69,13 +70,13 @@ class CudaAtomOps final : public AtomOps<T> {
     const Index* listed = list.data;
     for_each(gpu_, list.size, [used, listed] __device__(Index entry) { atomicOr(&used[listed[entry]], 1U); });
     for_warps(gpu_, gram.rows, [products, used, redundant] __device__(Index k) {
-      const T limit = static_cast<T>(atoms::duplicate_likeness) * static_cast<T>(products.slices.count());
+      const T limit = static_cast<T>(atoms::duplicate_coherence) * static_cast<T>(products.slices.count());
       bool needed = used[k] != 0;
       for (Index other = lane(); other < k && needed; other += warp_size) {
-        T likeness = 0;
+        T coherence = 0;
         for_slices(products.slices,
-                   [&](auto s) { likeness += std::sqrt(energy(products.entries(s, k)[other])); });
-        needed = used[other] == 0 || likeness <= limit;
+                   [&](auto s) { coherence += std::sqrt(energy(products.entries(s, k)[other])); });
+        needed = used[other] == 0 || coherence <= limit;
       }
       needed = __all_sync(all_lanes, needed) != 0;
       if (lane() == 0) redundant[k] = needed ? 0 : 1;
@@ -101,7 +102,7 @@ class CudaAtomOps final : public AtomOps<T> {
     for_each(gpu_, count, [terms, best, atoms] __device__(Index n) {
       const SliceSwap swap = SliceSwap::best(terms + n / atoms * swap_terms_before(atoms), n % atoms);
       best[2 * n] = static_cast<double>(swap.partner);
-      best[2 * n + 1] = swap.gain;
+      best[2 * n + 1] = swap.saving;
     });
     const std::vector<double> values = gpu_.backend.download(found);
     std::vector<SliceSwap> swaps(count);
@@ -110,9 +111,9 @@ class CudaAtomOps final : public AtomOps<T> {
   }
 
   void swap_slices(const Spectrum<T>& atoms, Index slice, Index first, Index second) override {
-    const Stack<T> all = on_device(atoms);
+    const MatrixBatch<T> all = on_device(atoms);
     for_each(gpu_, all.rows, [all, slice, first, second] __device__(Index i) {
-      const Pair<T> kept = all.get(i, first, slice);
+      const Complex<T> kept = all.get(i, first, slice);
       all.set(i, first, slice, all.get(i, second, slice));
       all.set(i, second, slice, kept);
     });
@@ -141,10 +142,10 @@ class CudaAtomOps final : public AtomOps<T> {
     const Array<Index> uploaded = gpu_.backend.upload(both);
     const Index* list = uploaded.data;
     const Index count = uploaded.size / 2;
-    const Stack<T> from = on_device(source);
-    const Stack<T> to = on_device(atoms);
+    const MatrixBatch<T> from = on_device(source);
+    const MatrixBatch<T> to = on_device(atoms);
     for_warps(gpu_, count, [from, to, list, count] __device__(Index n) {
-      write_canonical(from.column(list[n]), to.column(list[count + n]));
+      write_normalised(from.column(list[n]), to.column(list[count + n]));
     });
   }
 

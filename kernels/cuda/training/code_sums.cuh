@@ -9,14 +9,14 @@ namespace ktsvd::cuda {
 
 /// The codes, with their entries listed by atom.
 template <class T>
-struct Usage {
-  Usage(const SparseSpectrum<T>& sparse, const UserLists& lists)
+struct SupportedCodes {
+  SupportedCodes(const SparseSpectrum<T>& sparse, const SupportLists& lists)
       : codes(on_device(sparse)),
         starts(lists.starts.data),
         entries(lists.entries.data),
         columns(lists.columns.data) {}
 
-  SparseStack<T> codes;
+  SparseView<T> codes;
   const Index* starts;
   const Index* entries;
   const Index* columns;
@@ -24,8 +24,8 @@ struct Usage {
 
 /// Column k of R X^H. A lane keeps two rows in registers.
 template <class T, class SliceKind>
-__device__ void add_to_cross(const Usage<T>& usage, const Stack<T>& residual, const Stack<double>& cross,
-                             Index k, SliceKind s) {
+__device__ void add_to_cross(const SupportedCodes<T>& usage, const MatrixBatch<T>& residual,
+                             const MatrixBatch<double>& cross, Index k, SliceKind s) {
   const auto* const tubes = usage.codes.tubes.entries(s);
   auto* const out = cross.entries(s, k);
 #pragma unroll 1
@@ -35,9 +35,9 @@ __device__ void add_to_cross(const Usage<T>& usage, const Stack<T>& residual, co
     auto lower = out[i + second];
     const auto* const rows = residual.entries(s) + i;
 #pragma unroll 2
-    for (Index user = usage.starts[k], end = usage.starts[k + 1]; user < end; ++user) {
-      const auto code = conjugate(in_precision<double>(tubes[usage.entries[user]]));
-      const auto* const error = rows + usage.columns[user] * residual.rows;
+    for (Index member = usage.starts[k], end = usage.starts[k + 1]; member < end; ++member) {
+      const auto code = conjugate(in_precision<double>(tubes[usage.entries[member]]));
+      const auto* const error = rows + usage.columns[member] * residual.rows;
       upper = plus_product(upper, in_precision<double>(error[0]), code);
       lower = plus_product(lower, in_precision<double>(error[second]), code);
     }
@@ -48,13 +48,14 @@ __device__ void add_to_cross(const Usage<T>& usage, const Stack<T>& residual, co
 
 /// Column k of X X^H. The lanes take the tubes of one user's column.
 template <class T, class SliceKind>
-__device__ void add_to_gram(const Usage<T>& usage, const Stack<double>& gram, Index k, SliceKind s) {
+__device__ void add_to_gram(const SupportedCodes<T>& usage, const MatrixBatch<double>& gram, Index k,
+                            SliceKind s) {
   const auto* const tubes = usage.codes.tubes.entries(s);
   auto* const out = gram.entries(s, k);
 #pragma unroll 1
-  for (Index user = usage.starts[k], end = usage.starts[k + 1]; user < end; ++user) {
-    const auto code = conjugate(in_precision<double>(tubes[usage.entries[user]]));
-    const Index* const bounds = usage.codes.offsets + usage.columns[user];
+  for (Index member = usage.starts[k], end = usage.starts[k + 1]; member < end; ++member) {
+    const auto code = conjugate(in_precision<double>(tubes[usage.entries[member]]));
+    const Index* const bounds = usage.codes.offsets + usage.columns[member];
 #pragma unroll 1
     for (Index entry = bounds[0] + lane(), last = bounds[1]; entry < last; entry += warp_size) {
       auto& sum = out[usage.codes.atoms[entry]];
@@ -65,11 +66,11 @@ __device__ void add_to_gram(const Usage<T>& usage, const Stack<double>& gram, In
 }
 
 template <class T>
-void add_code_sums(Gpu& gpu, const SparseSpectrum<T>& codes, Stack<T> residual, const CodeSums& sums) {
-  const UserLists lists = list_users(gpu, codes.offsets, codes.atoms, sums.gram.columns);
-  const Usage<T> usage(codes, lists);
-  const Stack<double> gram = on_device(sums.gram);
-  const Stack<double> cross = on_device(sums.cross);
+void add_code_sums(Gpu& gpu, const SparseSpectrum<T>& codes, MatrixBatch<T> residual, const CodeSums& sums) {
+  const SupportLists lists = list_supports(gpu, codes.offsets, codes.atoms, sums.gram.columns);
+  const SupportedCodes<T> usage(codes, lists);
+  const MatrixBatch<double> gram = on_device(sums.gram);
+  const MatrixBatch<double> cross = on_device(sums.cross);
   const Box items({2, gram.slices.count(), gram.columns});
   for_warps(gpu, items.size(), [items, usage, residual, gram, cross] __device__(Index n) {
     const Place at = items.place(n);
@@ -83,9 +84,9 @@ void add_code_sums(Gpu& gpu, const SparseSpectrum<T>& codes, Stack<T> residual, 
 /// own.
 template <class T>
 void add_slice_swap_terms(Gpu& gpu, const SparseSpectrum<T>& codes, Index atoms, double* terms) {
-  const UserLists lists = list_users(gpu, codes.offsets, codes.atoms, atoms);
-  const Usage<T> usage(codes, lists);
-  const Stack<T> tubes = usage.codes.tubes;
+  const SupportLists lists = list_supports(gpu, codes.offsets, codes.atoms, atoms);
+  const SupportedCodes<T> usage(codes, lists);
+  const MatrixBatch<T> tubes = usage.codes.tubes;
   const Array<SplitTube> all_splits = gpu.backend.array<SplitTube>(tubes.rows * tubes.slices.count());
   SplitTube* splits = all_splits.data;
   for_each(gpu, tubes.rows, [tubes, splits] __device__(Index entry) {
@@ -102,12 +103,13 @@ void add_slice_swap_terms(Gpu& gpu, const SparseSpectrum<T>& codes, Index atoms,
     const SplitTube* const slice = splits + at.j * usage.codes.tubes.rows;
     double* const out = terms + at.j * swap_terms_before(atoms) + swap_terms_before(at.k);
 #pragma unroll 1
-    for (Index user = usage.starts[at.k], end = usage.starts[at.k + 1]; user < end; ++user) {
-      const Index own = usage.entries[user];
+    for (Index member = usage.starts[at.k], end = usage.starts[at.k + 1]; member < end; ++member) {
+      const Index own = usage.entries[member];
 #pragma unroll 1
-      for (Index entry = usage.codes.offsets[usage.columns[user]] + lane(); entry <= own; entry += warp_size)
+      for (Index entry = usage.codes.offsets[usage.columns[member]] + lane(); entry <= own;
+           entry += warp_size)
         out[usage.codes.atoms[entry]] +=
-            entry < own ? rejoining_gain(slice[own], slice[entry]) : slice[own].split_cost();
+            entry < own ? rejoining_saving(slice[own], slice[entry]) : slice[own].split_cost();
       __syncwarp();
     }
   });

@@ -12,7 +12,7 @@ template <class T>
 struct Source {
   Strided<const T> values;
   Mask mask;
-  T gain;
+  T scale;
 
   [[nodiscard]] __device__ bool misses(Place at) const {
     return std::isnan(values[at]) || mask.marks(at.i, at.j, at.k);
@@ -21,11 +21,11 @@ struct Source {
 
 template <class T>
 Source<T> source_on_device(const CubeSource<T>& cube) {
-  return {on_device(cube.values), on_device(cube.missing), cube.gain};
+  return {on_device(cube.values), on_device(cube.missing), cube.scale};
 }
 
 template <class T>
-struct Batch {
+struct PatchBatch {
   Strided<T> centred;
   Strided<T> means;
   Strided<T> weights;
@@ -33,7 +33,7 @@ struct Batch {
 };
 
 template <class T>
-Batch<T> batch_on_device(const Patches<T>& patches) {
+PatchBatch<T> batch_on_device(const Patches<T>& patches) {
   return {on_device(patches.centred), on_device(patches.means), on_device(patches.weights),
           on_device(patches.missing)};
 }
@@ -46,7 +46,7 @@ struct Extraction {
   Index first;
   const Index* chosen;
   bool damaged_only;
-  Batch<T> out;
+  PatchBatch<T> out;
 
   __device__ void operator()(Index n) const {
     const Axes::Corner corner = grid.corner(chosen != nullptr ? chosen[first + n] : first + n);
@@ -67,7 +67,7 @@ struct Extraction {
       const T* const frame = &cube.values(0, 0, grid.frames.mirrored(corner.frame + t));
       const auto sample = [&](int pixel) {
         const Place at = locate(corner, pixel);
-        return cube.gain * frame[at.i * cube.values.row_stride + at.j * cube.values.column_stride];
+        return cube.scale * frame[at.i * cube.values.row_stride + at.j * cube.values.column_stride];
       };
       // Summing differences from one live pixel makes the mean of a constant frame exact.
       const T origin = active && live > 0 ? sample(first_live) : 0;
@@ -119,8 +119,8 @@ struct Extraction {
 
 /// One sample gathers from the patches that cover it, in their order. Patch 0 is number `first` of the grid.
 template <class T>
-__device__ void gather_sample(const Batch<T>& patches, const Axes& grid, Index first, int i, int j, int k,
-                              T& sum, T& cover) {
+__device__ void gather_sample(const PatchBatch<T>& patches, const Axes& grid, Index first, int i, int j,
+                              int k, T& sum, T& weight_sum) {
   const auto first_over = [](const Axis& axis, int sample) {
     return axis.first_from(sample - axis.size + 1);
   };
@@ -137,7 +137,7 @@ __device__ void gather_sample(const Batch<T>& patches, const Axes& grid, Index f
         const Index n = base + across;
         const int pixel = line_pixel - grid.columns.start(static_cast<int>(across));
         sum += patches.weights(0, n, 0) * (patches.centred(pixel, n, t) + patches.means(0, n, t));
-        cover += patches.weights(0, n, 0);
+        weight_sum += patches.weights(0, n, 0);
       }
     }
   }
@@ -165,8 +165,8 @@ class CudaPatchOps final : public PatchOps<T> {
   }
 
   void accumulate(const Patches<T>& given, const PatchRange& range, const TensorView<T>& sums,
-                  const TensorView<T>& covers) override {
-    const Batch<T> patches = batch_on_device(given);
+                  const TensorView<T>& weight_sums) override {
+    const PatchBatch<T> patches = batch_on_device(given);
     const PatchGrid& grid = range.grid;
     // The box that these patches lie in: a band of rows if they share their frames.
     const PatchCorner first = grid.corner(range.first);
@@ -176,50 +176,50 @@ class CudaPatchOps final : public PatchOps<T> {
     const Index rows = (band ? std::min(last.row + grid.rows.size, sums.rows()) : sums.rows()) - corner.i;
     const Index frames = std::min(last.frame + grid.frames.size, sums.depth()) - corner.k;
     const Strided<T> sum = on_device(sums.range(0, corner.i, rows).range(2, corner.k, frames));
-    const Strided<T> cover = on_device(covers.range(0, corner.i, rows).range(2, corner.k, frames));
+    const Strided<T> weight_sum = on_device(weight_sums.range(0, corner.i, rows).range(2, corner.k, frames));
     const Axes axes(grid);
     const Index number = range.first;
-    for_places(gpu_, sum.extents(), [patches, axes, number, corner, sum, cover] __device__(Place at) {
+    for_places(gpu_, sum.extents(), [patches, axes, number, corner, sum, weight_sum] __device__(Place at) {
       T value = sum[at];
-      T weight = cover[at];
+      T weight = weight_sum[at];
       gather_sample(patches, axes, number, static_cast<int>(corner.i + at.i), static_cast<int>(at.j),
                     static_cast<int>(corner.k + at.k), value, weight);
       sum[at] = value;
-      cover[at] = weight;
+      weight_sum[at] = weight;
     });
   }
 
-  void average(const CubeSource<T>& source, Keep keep, const TensorView<const T>& covers,
+  void average(const CubeSource<T>& source, Keep keep, const TensorView<const T>& weight_sums,
                const TensorView<T>& sums) override {
     const Source<T> cube = source_on_device(source);
-    const Strided<const T> cover = on_device(covers);
+    const Strided<const T> weight_sum = on_device(weight_sums);
     const Strided<T> sum = on_device(sums);
-    for_places(gpu_, sum.extents(), [cube, keep, cover, sum] __device__(Place at) {
-      const T mean = cover[at] > 0 ? sum[at] / cover[at] / cube.gain : static_cast<T>(NAN);
-      const bool kept =
-          (keep != Keep::nothing && !cube.misses(at)) || (keep == Keep::live_or_uncovered && cover[at] == 0);
+    for_places(gpu_, sum.extents(), [cube, keep, weight_sum, sum] __device__(Place at) {
+      const T mean = weight_sum[at] > 0 ? sum[at] / weight_sum[at] / cube.scale : static_cast<T>(NAN);
+      const bool kept = (keep != Keep::nothing && !cube.misses(at)) ||
+                        (keep == Keep::live_or_uncovered && weight_sum[at] == 0);
       sum[at] = kept ? cube.values[at] : mean;
     });
   }
 
-  void blend(const TensorView<const T>& noisy, T share, const TensorView<T>& estimate) override {
+  void blend(const TensorView<const T>& noisy, T fraction, const TensorView<T>& estimate) override {
     const Strided<const T> cube = on_device(noisy);
     const Strided<T> out = on_device(estimate);
-    for_places(gpu_, out.extents(), [cube, share, out] __device__(Place at) {
-      out[at] = share * cube[at] + (1 - share) * out[at];
+    for_places(gpu_, out.extents(), [cube, fraction, out] __device__(Place at) {
+      out[at] = fraction * cube[at] + (1 - fraction) * out[at];
     });
   }
 
-  Moments difference(const TensorView<const T>& first, const TensorView<const T>& second, T gain) override {
+  Moments difference(const TensorView<const T>& first, const TensorView<const T>& second, T scale) override {
     const Strided<const T> a = on_device(first);
     const Strided<const T> b = on_device(second);
-    const Totals all = total_over_places(gpu_, a.extents(), [a, b, gain] __device__(Place at, Totals & own) {
-      add_powers(gain * a[at] - gain * b[at], own);
+    const Totals all = total_over_places(gpu_, a.extents(), [a, b, scale] __device__(Place at, Totals & own) {
+      add_powers(scale * a[at] - scale * b[at], own);
     });
     return mean_powers(all, a.size());
   }
 
-  Moments roughness(const TensorView<const T>& values, T gain) override {
+  Moments roughness(const TensorView<const T>& values, T scale) override {
     const Difference down{values.rows()};
     const Difference across{values.columns()};
     const Difference along{values.depth()};
@@ -227,10 +227,10 @@ class CudaPatchOps final : public PatchOps<T> {
     const Strided<const T> cube = on_device(
         values.range(0, 0, down.positions()).range(1, 0, across.positions()).range(2, 0, along.positions()));
     const Totals all = total_over_places(
-        gpu_, cube.extents(), [cube, down, across, along, gain] __device__(Place at, Totals & own) {
+        gpu_, cube.extents(), [cube, down, across, along, scale] __device__(Place at, Totals & own) {
           add_powers(filtered_sample(down, across, along,
                                      [&](Index r, Index c, Index t) {
-                                       return gain * cube(at.i + r, at.j + c, at.k + t);
+                                       return scale * cube(at.i + r, at.j + c, at.k + t);
                                      }),
                      own);
         });

@@ -12,8 +12,8 @@ namespace ktsvd::cli {
 namespace {
 
 constexpr Shape scene_shape{288, 288, 10};
-constexpr double dead_share = 0.5;
-constexpr double defect_share = 0.1;
+constexpr double dead_fraction = 0.5;
+constexpr double defect_fraction = 0.1;
 
 /// The paper's sigma of 100 on a range of 255.
 constexpr double defect_level = 100.0 / 255;
@@ -37,13 +37,14 @@ Range range_of(const Tensor<T>& cube) {
 /// Damages the same pixels in every frame, and returns which.
 template <class T>
 Tensor<std::uint8_t> damage(const Arguments& args, Range range, const TensorView<T>& cube) {
-  const double share = args.share.value_or(args.damage == Damage::dead ? dead_share : defect_share);
-  if (!(share > 0 && share < 1)) throw InvalidOption("--share must lie between 0 and 1");
+  const double fraction =
+      args.fraction.value_or(args.damage == Damage::dead ? dead_fraction : defect_fraction);
+  if (!(fraction > 0 && fraction < 1)) throw InvalidOption("--share must lie between 0 and 1");
   std::mt19937_64 engine(args.options.restore.training.seed);
   const auto uniform = [&] { return static_cast<double>((engine() >> 11U) + 1) * 0x1p-53; };
   Tensor<std::uint8_t> where({cube.rows(), cube.columns(), 1});
   for (Index pixel = 0; pixel < where.size(); ++pixel) {
-    if (uniform() > share) continue;
+    if (uniform() > fraction) continue;
     where.data()[pixel] = 1;
     for (Index t = 0; t < cube.depth(); ++t) {
       T& value = cube(pixel / cube.columns(), pixel % cube.columns(), t);

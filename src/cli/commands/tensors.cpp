@@ -19,9 +19,9 @@ void encode_in_parts(Job& job, ColumnFiles& files) {
   if (rows * columns * depth == 0) throw InvalidData("the data is empty: " + describe(files.shape()));
   // The dense array is turned to another layout as a whole.
   const bool turned = job.args.layout == Layout::thw && !job.args.sparse;
-  const Index room =
+  const Index fitting =
       static_cast<Index>(job.args.context.workspace / parts_in_workspace / sizeof(T)) / (rows * depth);
-  const Index step = turned ? columns : std::max<Index>(room, 1);
+  const Index step = turned ? columns : std::max<Index>(fitting, 1);
   io::CodesWriter<T> writer(job.args.output, shape, job.args.sparse);
   CodingResult<T> total;
   Index entries = 0;

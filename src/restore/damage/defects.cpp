@@ -17,25 +17,26 @@ namespace {
 /// After the first. Dense defects hide each other, and come out a few at a time.
 constexpr Index most_rounds = 10;
 /// A round that changes at most this share of the flags is the last.
-constexpr double settled_share = 0.002;
+constexpr double settled_fraction = 0.002;
 
 /// Taps of the fill between rounds, which only has to keep a defect from spoiling its neighbours' ratings.
 constexpr Index rough_width = 12;
 
 /// A rating reads the measures within two pixels, each of which reads its neighbours.
-constexpr Index rating_reach = 3;
+constexpr Index feature_radius = 3;
 
 template <class T>
-Tensor<std::uint8_t> rate(Backend& backend, const Operand<T>& cube, const TensorView<const T>& filled,
-                          const MaskView& flagged) {
-  Tensor<std::uint8_t> all = backend.tensor<std::uint8_t>({filled.rows(), filled.columns(), ratings::fields});
-  constexpr Index pixel_bytes = sizeof(ratings::Measures<T>) + ratings::fields + 1;
-  for (const Region& region : split_frame(backend, filled.shape(), {pixel_bytes, rating_reach})) {
+Tensor<std::uint8_t> features_of(Backend& backend, const Operand<T>& cube, const TensorView<const T>& filled,
+                                 const MaskView& flagged) {
+  Tensor<std::uint8_t> all =
+      backend.tensor<std::uint8_t>({filled.rows(), filled.columns(), features::fields});
+  constexpr Index pixel_bytes = sizeof(features::Measures<T>) + features::fields + 1;
+  for (const Region& region : split_frame(backend, filled.shape(), {pixel_bytes, feature_radius})) {
     const Tensor<std::uint8_t> flags =
         flagged.empty() ? HostMask() : resident(backend, region.outer(flagged), "the mask");
     Tensor<std::uint8_t> part = backend.tensor<std::uint8_t>(region.outer(all.view()).shape());
-    backend.operations<T>().noise->rate_pixels(region.outer(cube.values()), region.outer(filled), flags,
-                                               cube.gain(), part.data());
+    backend.operations<T>().noise->extract_features(region.outer(cube.values()), region.outer(filled), flags,
+                                                    cube.scale(), part.data());
     backend.copy(region.trimmed(part), region.core(all.view()));
   }
   return all;
@@ -43,10 +44,10 @@ Tensor<std::uint8_t> rate(Backend& backend, const Operand<T>& cube, const Tensor
 
 /// The ratings stay on the device. One bit for each pixel comes to the host, which plans the fill.
 template <class T>
-HostMask judge(Backend& backend, const Operand<T>& cube, const TensorView<const T>& filled,
-               const MaskView& flagged) {
+HostMask detect(Backend& backend, const Operand<T>& cube, const TensorView<const T>& filled,
+                const MaskView& flagged) {
   DefectOps& ops = *backend.operations<T>().defects;
-  const Tensor<std::uint8_t> all = rate(backend, cube, filled, flagged);
+  const Tensor<std::uint8_t> all = features_of(backend, cube, filled, flagged);
   const std::vector<std::uint8_t> bits =
       backend.download(flagged.empty() ? ops.suspect_pixels(all) : ops.defective_pixels(all, filled.depth()));
   HostMask marks({filled.rows(), filled.columns(), 1});
@@ -58,24 +59,24 @@ HostMask judge(Backend& backend, const Operand<T>& cube, const TensorView<const 
 
 template <class T>
 HostMask find_defects(Backend& backend, const Operand<T>& cube, const TensorView<T>& filled) {
-  const Stage stage(backend, "ktsvd: find defects");
+  const ProfileRange range(backend, "ktsvd: find defects");
   HostMask flagged({filled.rows(), filled.columns(), 1});
   backend.copy(cube.values(), filled);
-  if (std::min(filled.rows(), filled.columns()) < rating_reach) return flagged;
-  Kriging model = general_kriging(Reach::flat);
+  if (std::min(filled.rows(), filled.columns()) < feature_radius) return flagged;
+  Kriging model = general_kriging(Stencil::per_slice);
   model.width = rough_width;
   for (Index round = 0; round <= most_rounds; ++round) {
-    HostMask next = judge<T>(backend, cube, filled, round == 0 ? MaskView() : flagged);
+    HostMask next = detect<T>(backend, cube, filled, round == 0 ? MaskView() : flagged);
     std::uint8_t* const end = next.data() + next.size();
     const Index count = std::count(next.data(), end, 1);
     const auto changed = std::transform_reduce(next.data(), end, flagged.data(), Index{0}, std::plus<>(),
                                                std::not_equal_to<>());
     if (count == next.size() || (round > 0 && changed == 0)) break;
     if (round > 0) backend.copy(cube.values(), filled);
-    fill_linearly(backend, next, model, cube.gain(), filled);
-    std::replace(next.data(), end, anchor_mark, std::uint8_t{1});
+    fill_linearly(backend, next, model, cube.scale(), filled);
+    std::replace(next.data(), end, coarse_mark, std::uint8_t{1});
     flagged = std::move(next);
-    if (round > 0 && static_cast<double>(changed) <= settled_share * static_cast<double>(count)) break;
+    if (round > 0 && static_cast<double>(changed) <= settled_fraction * static_cast<double>(count)) break;
   }
   return flagged;
 }

@@ -33,7 +33,7 @@ constexpr Index patches_per_pixel = 8;
 void keep_long_runs(HostMask& mask, Index patch_depth) {
   const Index depth = mask.depth();
   for (std::uint8_t* tube = mask.data(); tube < mask.data() + mask.size(); tube += depth) {
-    std::replace(tube, tube + depth, anchor_mark, std::uint8_t{0});
+    std::replace(tube, tube + depth, coarse_mark, std::uint8_t{0});
     for (std::uint8_t* run = tube; run < tube + depth;) {
       std::uint8_t* const end = std::find(run, tube + depth, 0);
       if (end - run < std::min(patch_depth, depth)) std::fill(run, end, 0);
@@ -53,7 +53,7 @@ bool marks_any(const MaskView& mask) {
 
 /// A region's patches are those of the whole grid, so the result does not depend on the regions.
 template <class T>
-void refine(const Prior<T>& prior, const MaskView& mask, T gain, const TensorView<T>& cube,
+void refine(const Prior<T>& prior, const MaskView& mask, T scale, const TensorView<T>& cube,
             const PatchGrid& grid, const ProgressCallback& progress) {
   Backend& backend = prior.domain().backend();
   const Index stride = grid.rows.stride;
@@ -63,15 +63,15 @@ void refine(const Prior<T>& prior, const MaskView& mask, T gain, const TensorVie
   std::erase_if(regions, [&](const Region& region) { return !marks_any(region.core(mask)); });
   Index patches = 0;
   for (const Region& region : regions) patches += grid_on(grid, region.outer(cube).shape()).count();
-  Meter meter(progress, patches);
+  ProgressReporter reporter(progress, patches);
   for (const Region& region : regions) {
     const TensorView<T> part = region.outer(cube);
     const Tensor<std::uint8_t> missing = resident(backend, region.outer(mask), "the mask");
-    const Sweep<T> sweep{prior.domain(), grid_on(grid, part.shape()), prior.tile_columns(),
-                         Keep::live_or_uncovered};
+    const OverlapAdd<T> overlap_add{prior.domain(), grid_on(grid, part.shape()), prior.tile_columns(),
+                                    Keep::live_or_uncovered};
     const Tensor<T> means =
-        sweep.run({part, in_all_frames(missing, part.depth()), gain}, &meter,
-                  [&](const Spectrum<T>& y, const MaskView& rows) { prior.infer(y, rows); });
+        overlap_add.run({part, in_all_frames(missing, part.depth()), scale}, &reporter,
+                        [&](const Spectrum<T>& y, const MaskView& rows) { prior.posterior_mean(y, rows); });
     backend.copy(region.trimmed(means), region.core(cube));
   }
 }
@@ -101,7 +101,7 @@ Dictionary<T> learn_from_filled(Backend& backend, const TensorView<const T>& cub
 
 template <class T>
 std::optional<Kriging> empirical_kriging(Backend& backend, const TensorView<const T>& filled,
-                                         const RestoreOptions& options, Reach reach) {
+                                         const RestoreOptions& options, Stencil kind) {
   if (options.method != Method::fast || options.training.iterations) return std::nullopt;
   const PatchShape shape = patch_shape(options.patches, filled.depth(), nullptr);
   const TransformSpec transform = specify(options.training.transform, shape.depth);
@@ -111,23 +111,23 @@ std::optional<Kriging> empirical_kriging(Backend& backend, const TensorView<cons
                      options.patches.count.value_or(covariance_tubes / shape.depth + fast_effort.patches),
                      options.training.seed);
   if (set.y.columns < patches_per_pixel * set.y.rows) return std::nullopt;
-  return learned_kriging(floored_covariance(scatter_planes(domain, set.y), domain.slices()), transform,
-                         reach);
+  return learned_kriging(floored_covariance(scatter_planes(domain, set.y), domain.slices()), transform, kind);
 }
 
 template <class T>
-Dictionary<T> fill_missing(Backend& backend, HostMask mask, T gain, const TensorView<T>& cube,
+Dictionary<T> fill_missing(Backend& backend, HostMask mask, T scale, const TensorView<T>& cube,
                            const RestoreOptions& options, PreparedDictionary<T>* prepared) {
   const Dictionary<T>* given = dictionary_of(prepared);
   const PatchGrid grid = restoration_grid(cube.shape(), options,
                                           given != nullptr ? &given->atoms.shape() : nullptr, usual_overlap);
   Dictionary<T> learned;
   if (given == nullptr || given->variances.empty()) {
-    fill_linearly(backend, mask, general_kriging(reach_for(mask)), gain, cube);
+    fill_linearly(backend, mask, general_kriging(stencil_for(mask)), scale, cube);
     check_finite_result<T>(backend, cube);
     if (const std::optional<Kriging> model =
-            given == nullptr ? empirical_kriging<T>(backend, cube, options, reach_for(mask)) : std::nullopt) {
-      fill_linearly(backend, mask, *model, gain, cube);
+            given == nullptr ? empirical_kriging<T>(backend, cube, options, stencil_for(mask))
+                             : std::nullopt) {
+      fill_linearly(backend, mask, *model, scale, cube);
       return {};
     }
     learned = learn_from_filled<T>(backend, cube, options, given);
@@ -137,10 +137,10 @@ Dictionary<T> fill_missing(Backend& backend, HostMask mask, T gain, const Tensor
       learned.variances.empty()
           ? prepared->prior()
           : fitted.emplace(backend, given != nullptr ? *given : learned, learned.variances);
-  fill_linearly(backend, mask, prior.kriging(reach_for(mask)), gain, cube);
+  fill_linearly(backend, mask, prior.kriging(stencil_for(mask)), scale, cube);
   if (options.method == Method::best) {
     keep_long_runs(mask, grid.frames.size);
-    refine(prior, mask, gain, cube, grid, options.progress);
+    refine(prior, mask, scale, cube, grid, options.progress);
   }
   return given != nullptr ? Dictionary<T>() : std::move(learned);
 }
@@ -149,7 +149,7 @@ Dictionary<T> fill_missing(Backend& backend, HostMask mask, T gain, const Tensor
   template Dictionary<T> learn_from_filled(Backend&, const TensorView<const T>&, const RestoreOptions&,   \
                                            const Dictionary<T>*);                                         \
   template std::optional<Kriging> empirical_kriging(Backend&, const TensorView<const T>&,                 \
-                                                    const RestoreOptions&, Reach);                        \
+                                                    const RestoreOptions&, Stencil);                      \
   template Dictionary<T> fill_missing(Backend&, HostMask, T, const TensorView<T>&, const RestoreOptions&, \
                                       PreparedDictionary<T>*);
 KTSVD_INSTANTIATE(float)

@@ -17,12 +17,12 @@ Dictionary<T> learn_from_filled(Backend& backend, const TensorView<const T>& cub
 /// patches.
 template <class T>
 std::optional<Kriging> empirical_kriging(Backend& backend, const TensorView<const T>& filled,
-                                         const RestoreOptions& options, Reach reach);
+                                         const RestoreOptions& options, Stencil kind);
 
 /// Fills the cube in place, and uses the mask up. Returns the dictionary that it learned, unless one was
 /// given.
 template <class T>
-Dictionary<T> fill_missing(Backend& backend, HostMask mask, T gain, const TensorView<T>& cube,
+Dictionary<T> fill_missing(Backend& backend, HostMask mask, T scale, const TensorView<T>& cube,
                            const RestoreOptions& options, PreparedDictionary<T>* prepared);
 
 }  // namespace ktsvd

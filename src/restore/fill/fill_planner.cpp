@@ -13,7 +13,7 @@ namespace ktsvd {
 namespace {
 
 /// A sample is `fresh` in the round that fills it, and cannot be a tap before the next.
-enum State : std::uint8_t { live, filled, anchor = anchor_mark, missing, fresh };
+enum State : std::uint8_t { live, filled, coarse = coarse_mark, missing, fresh };
 
 class Planner {
  public:
@@ -51,7 +51,7 @@ class Planner {
     batch_.model = nullptr;
     if (done == 0) return false;
     for_lattice(spacing, fresh, [&](PatchCorner at) {
-      states_(at.row, at.column, at.frame) = spacing > 1 ? anchor : filled;
+      states_(at.row, at.column, at.frame) = spacing > 1 ? coarse : filled;
     });
     return waiting > 0;
   }
@@ -70,12 +70,12 @@ class Planner {
   }
 
   [[nodiscard]] bool live_within(PatchCorner at, Index distance) const {
-    const auto from = [](Index middle, Index reach) { return std::max<Index>(middle - reach, 0); };
+    const auto from = [](Index middle, Index radius) { return std::max<Index>(middle - radius, 0); };
     for (Index i = from(at.row, distance); i < std::min(at.row + distance + 1, states_.rows()); ++i) {
       for (Index j = from(at.column, distance); j < std::min(at.column + distance + 1, states_.columns());
            ++j) {
-        for (Index k = from(at.frame, frame_reach); k < std::min(at.frame + frame_reach + 1, states_.depth());
-             ++k) {
+        for (Index k = from(at.frame, frame_radius);
+             k < std::min(at.frame + frame_radius + 1, states_.depth()); ++k) {
           if (states_(i, j, k) == live) return true;
         }
       }
@@ -85,7 +85,7 @@ class Planner {
 
   /// A learned model knows only its own scale.
   void start_batch(const Kriging& fine, Index spacing) {
-    if (spacing > 1 && !coarse_) coarse_ = general_kriging(fine.reach);
+    if (spacing > 1 && !coarse_) coarse_ = general_kriging(fine.kind);
     batch_.model = spacing > 1 && coarse_ ? &*coarse_ : &fine;
     batch_.spacing = spacing;
   }
@@ -98,7 +98,7 @@ class Planner {
     const auto inside = [](Index at, Index length) { return at >= 0 && at < length; };
     std::uint64_t taps = 0;
     for (Index tap = 0, count = 0; 3 * tap < std::ssize(model.stencil) && count < model.width; ++tap) {
-      const PatchCorner at = layout.reach(site, tap);
+      const PatchCorner at = layout.tap_position(site, tap);
       if (!inside(at.row, states_.rows()) || !inside(at.column, states_.columns()) ||
           !inside(at.frame, states_.depth()))
         continue;

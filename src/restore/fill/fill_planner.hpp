@@ -14,7 +14,7 @@ using HostMask = Tensor<std::uint8_t>;
 
 /// What planning leaves in a mask at the samples, deep in a hole, that were filled from afar. The others are
 /// left as 1.
-inline constexpr std::uint8_t anchor_mark = 2;
+inline constexpr std::uint8_t coarse_mark = 2;
 
 /// The host's side of a FilterPass.
 struct FillBatch {
@@ -25,7 +25,9 @@ struct FillBatch {
   std::vector<std::uint8_t> neighbourhoods{};
 };
 
-inline Reach reach_for(const MaskView& mask) { return mask.depth() == 1 ? Reach::flat : Reach::deep; }
+inline Stencil stencil_for(const MaskView& mask) {
+  return mask.depth() == 1 ? Stencil::per_slice : Stencil::across_frames;
+}
 
 /// Hands out batches, in the order in which they must be applied. Each holds about `batch_bytes` at most,
 /// with its weights. The mask must have a live sample.

@@ -9,7 +9,7 @@
 namespace ktsvd {
 namespace {
 
-constexpr Index pixel_reach = 3;
+constexpr Index pixel_radius = 3;
 
 /// More taps gain under 0.05 dB, and a filter's design costs their cube.
 constexpr Index flat_width = 24;
@@ -43,8 +43,9 @@ std::vector<Offset> nearest_offsets(Index pixels, Index frames) {
   return offsets;
 }
 
-Kriging empty_model(Reach reach, const std::vector<Offset>& offsets) {
-  Kriging model{reach, {}, {}, {1, 0}, {1.0}, reach == Reach::deep ? filters::most_taps : flat_width};
+Kriging empty_model(Stencil kind, const std::vector<Offset>& offsets) {
+  Kriging model{kind,   {},    {},
+                {1, 0}, {1.0}, kind == Stencil::across_frames ? filters::most_taps : flat_width};
   for (const Offset& at : offsets) model.stencil.insert(model.stencil.end(), {at.row, at.column, at.frame});
   return model;
 }
@@ -66,8 +67,8 @@ void add_slice(Kriging& model, std::vector<Offset> offsets, const Covariance& co
 /// patch.
 class PixelCovariance {
  public:
-  PixelCovariance(const TensorView<const double>& covariance, Index plane, Index size, Index reach)
-      : reach_(reach), side_(2 * reach + 1), values_(side_ * side_ * side_ * side_) {
+  PixelCovariance(const TensorView<const double>& covariance, Index plane, Index size, Index radius)
+      : radius_(radius), side_(2 * radius + 1), values_(side_ * side_ * side_ * side_) {
     const Index places = size - side_ + 1;
     for (Index place = 0; place < places * places; ++place) {
       const auto pixel = [&](Index n) {
@@ -88,10 +89,10 @@ class PixelCovariance {
 
  private:
   [[nodiscard]] Index number(const Offset& at) const {
-    return (at.row + reach_) * side_ + at.column + reach_;
+    return (at.row + radius_) * side_ + at.column + radius_;
   }
 
-  Index reach_;
+  Index radius_;
   Index side_;
   std::vector<double> values_;
 };
@@ -99,8 +100,8 @@ class PixelCovariance {
 /// One slice's part of the covariance between two frame offsets, averaged likewise. It is row-major from
 /// -reach to reach.
 std::vector<double> frame_covariance(const std::vector<double>& basis, Slices slices, Index slice,
-                                     Index reach) {
-  const Index side = 2 * reach + 1;
+                                     Index radius) {
+  const Index side = 2 * radius + 1;
   std::vector<double> values(side * side);
   for (Index part = 0; part < slices.planes(slice); ++part) {
     const double* row = &basis[(slices.first_plane(slice) + part) * slices.depth()];
@@ -116,9 +117,10 @@ std::vector<double> frame_covariance(const std::vector<double>& basis, Slices sl
 
 }  // namespace
 
-Kriging general_kriging(Reach reach) {
-  const std::vector<Offset> offsets = nearest_offsets(pixel_reach, reach == Reach::deep ? frame_reach : 0);
-  Kriging model = empty_model(reach, offsets);
+Kriging general_kriging(Stencil kind) {
+  const std::vector<Offset> offsets =
+      nearest_offsets(pixel_radius, kind == Stencil::across_frames ? frame_radius : 0);
+  Kriging model = empty_model(kind, offsets);
   add_slice(model, offsets, [](const Offset& a, const Offset& b) {
     const double distance = std::hypot(a.row - b.row, a.column - b.column);
     const double white = distance == 0 && a.frame == b.frame ? general_white : 0;
@@ -130,12 +132,12 @@ Kriging general_kriging(Reach reach) {
 }
 
 Kriging learned_kriging(const TensorView<const double>& covariance, const TransformSpec& transform,
-                        Reach reach) {
+                        Stencil kind) {
   const Slices slices = transform.slices;
   const Index size = std::llround(std::sqrt(covariance.rows()));
-  const Index pixels = std::min(pixel_reach, (size - 1) / 2);
-  const Index frames = reach == Reach::deep ? std::min(frame_reach, (slices.depth() - 1) / 2) : 0;
-  if (pixels == 0 || (reach == Reach::deep && frames == 0)) return general_kriging(reach);
+  const Index pixels = std::min(pixel_radius, (size - 1) / 2);
+  const Index frames = kind == Stencil::across_frames ? std::min(frame_radius, (slices.depth() - 1) / 2) : 0;
+  if (pixels == 0 || (kind == Stencil::across_frames && frames == 0)) return general_kriging(kind);
 
   const std::vector<Offset> offsets = nearest_offsets(pixels, frames);
   std::vector<double> basis =
@@ -146,8 +148,8 @@ Kriging learned_kriging(const TensorView<const double>& covariance, const Transf
     across.emplace_back(covariance, slices.first_plane(s), size, pixels);
     along.push_back(frame_covariance(basis, slices, s, frames));
   }
-  Kriging model = empty_model(reach, offsets);
-  if (reach == Reach::flat) {
+  Kriging model = empty_model(kind, offsets);
+  if (kind == Stencil::per_slice) {
     for (const PixelCovariance& slice : across) add_slice(model, offsets, slice);
     model.slices = slices;
     model.basis = std::move(basis);

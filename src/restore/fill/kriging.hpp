@@ -7,14 +7,14 @@
 
 namespace ktsvd {
 
-enum class Reach {
-  single,  ///< a stencil within a frame, with one filter for all slices: each frame is filled on its own
-  flat,    ///< the same with a filter for each slice, for a mask that all frames share
-  deep,    ///< a stencil that reaches into other frames too
+enum class Stencil {
+  per_frame,  ///< a stencil within a frame, with one filter for all slices: each frame is filled on its own
+  per_slice,  ///< the same with a filter for each slice, for a mask that all frames share
+  across_frames,  ///< a stencil that reaches into other frames too
 };
 
 struct Kriging {
-  Reach reach;
+  Stencil kind;
   std::vector<Index> stencil;       ///< three numbers for each offset, the nearest first
   std::vector<double> covariances;  ///< a matrix for each slice
   Slices slices;
@@ -23,13 +23,13 @@ struct Kriging {
 };
 
 /// The frames on either side that a deep stencil reaches.
-inline constexpr Index frame_reach = 2;
+inline constexpr Index frame_radius = 2;
 
 /// A model of images in general, which is the same at every scale.
-Kriging general_kriging(Reach reach);
+Kriging general_kriging(Stencil kind);
 
 /// From the covariance of a square patch's pixels in each slice, as planes on the host.
 Kriging learned_kriging(const TensorView<const double>& covariance, const TransformSpec& transform,
-                        Reach reach);
+                        Stencil kind);
 
 }  // namespace ktsvd

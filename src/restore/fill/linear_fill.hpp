@@ -21,11 +21,11 @@ void design_fill(Backend& backend, HostMask& mask, const Kriging& model,
 
 /// Applies each pass as soon as it is planned, so that only one is in memory.
 template <class T>
-void fill_linearly(Backend& backend, HostMask& mask, const Kriging& model, T gain,
+void fill_linearly(Backend& backend, HostMask& mask, const Kriging& model, T scale,
                    const TensorView<T>& cube) {
-  const Stage stage(backend, "ktsvd: linear fill");
+  const ProfileRange range(backend, "ktsvd: linear fill");
   design_fill<T>(backend, mask, model, [&](const FilterPass<T>& pass) {
-    backend.operations<T>().fills->apply_filters(pass, gain, cube);
+    backend.operations<T>().fills->apply_filters(pass, scale, cube);
   });
 }
 

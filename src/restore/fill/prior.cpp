@@ -50,55 +50,55 @@ Prior<T>::Prior(Backend& backend, const Dictionary<T>& dictionary, const TensorV
   const auto rows = static_cast<double>(dictionary.atoms.rows());
   const Tensor<double> variances = checked_variances(backend, given, count, slices);
   std::vector<T> roots;
-  std::vector<double> shares(count);
+  std::vector<double> fractions(count);
   for (Index s = 0; s < slices.count(); ++s) {
     const TensorView<const double> own = variances.range(1, variance_column(slices, s), 1);
     double power = least_slice_power;
     for (Index k = 0; k < count; ++k) {
       roots.push_back(static_cast<T>(std::sqrt(own(k, 0, 0))));
-      shares[k] += own(k, 0, 0);
+      fractions[k] += own(k, 0, 0);
       power += own(k, 0, 0);
     }
     white_.push_back(static_cast<T>(std::max(own(count, 0, 0), least_white * power / rows)));
   }
-  const double total = std::accumulate(shares.begin(), shares.end(), 0.0);
-  for (double& share : shares) share = total > 0 ? share / total : 0;
+  const double total = std::accumulate(fractions.begin(), fractions.end(), 0.0);
+  for (double& fraction : fractions) fraction = total > 0 ? fraction / total : 0;
 
   const Spectrum<T> atoms = domain_.ops().spectra->scale_columns(
       domain_.upload(unit_planes(domain_, dictionary.atoms)), backend.upload(roots));
   const Spectrum<T> adjoint = domain_.adjoint(atoms);
   patch_ = {atoms, domain_.product(atoms, adjoint), backend.upload(white_),
-            backend.upload(std::vector<T>(shares.begin(), shares.end()))};
+            backend.upload(std::vector<T>(fractions.begin(), fractions.end()))};
   analysis_ = domain_.prepare(adjoint);
 }
 
 template <class T>
-const Kriging& Prior<T>::kriging(Reach reach) const {
-  if (models_.contains(reach)) return models_.at(reach);
+const Kriging& Prior<T>::kriging(Stencil kind) const {
+  if (models_.contains(kind)) return models_.at(kind);
   const Slices slices = domain_.slices();
   Tensor<double> covariance = domain_.download(patch_.covariance);
   for (Index s = 0; s < slices.count(); ++s) {
     for (Index i = 0; i < covariance.rows(); ++i) covariance(i, i, slices.first_plane(s)) += white_[s];
   }
-  return models_.emplace(reach, learned_kriging(covariance, transform_, reach)).first->second;
+  return models_.emplace(kind, learned_kriging(covariance, transform_, kind)).first->second;
 }
 
 template <class T>
-void Prior<T>::infer(const Spectrum<T>& y, const MaskView& missing) const {
-  const Stage stage(domain_.backend(), "ktsvd: posterior mean");
+void Prior<T>::posterior_mean(const Spectrum<T>& y, const MaskView& missing) const {
+  const ProfileRange range(domain_.backend(), "ktsvd: posterior mean");
   const Spectrum<T> correlations = domain_.spectrum(analysis_.rows, y.columns);
   const Array<std::uint8_t> idle = domain_.backend().template array<std::uint8_t>(y.columns);
   const Array<T> weights = domain_.backend().template array<T>(analysis_.rows * y.columns);
-  Inference<T> job{
+  PosteriorPass<T> job{
       y,        missing, correlations.range(0, 0), weights.data, false, domain_.spectrum(y.rows, y.columns),
       idle.data};
   for (Index pass = 1; pass < posterior_passes; ++pass) {
-    domain_.ops().fills->infer(patch_, job);
+    domain_.ops().fills->posterior_pass(patch_, job);
     domain_.ops().spectra->multiply(analysis_, job.duals, correlations, false, idle.data);
     job.correlations = correlations;
   }
   job.mean = true;
-  domain_.ops().fills->infer(patch_, job);
+  domain_.ops().fills->posterior_pass(patch_, job);
 }
 
 template class Prior<float>;

@@ -23,18 +23,18 @@ class Prior {
   [[nodiscard]] Index tile_columns() const {
     return domain_.tile_columns(2 * patch_.atoms.rows + patch_.atoms.columns);
   }
-  [[nodiscard]] const Kriging& kriging(Reach reach) const;
+  [[nodiscard]] const Kriging& kriging(Stencil kind) const;
 
   /// Replaces each column that has both live and missing rows by its posterior mean.
-  void infer(const Spectrum<T>& y, const MaskView& missing) const;
+  void posterior_mean(const Spectrum<T>& y, const MaskView& missing) const;
 
  private:
   TransformSpec transform_;
   Domain<T> domain_;
   std::vector<T> white_;
   PatchPrior<T> patch_;
-  Factor<T> analysis_;
-  mutable std::map<Reach, Kriging> models_;  ///< those that have been asked for
+  PackedSpectrum<T> analysis_;
+  mutable std::map<Stencil, Kriging> models_;  ///< those that have been asked for
 };
 
 extern template class Prior<float>;

@@ -10,7 +10,7 @@ namespace ktsvd {
 namespace {
 
 /// Leaves room for the filters' sums at any finite value, since a plan does not look for the cube's peak.
-constexpr double plan_gain = 0x1p-8;
+constexpr double plan_scale = 0x1p-8;
 
 }  // namespace
 
@@ -37,8 +37,8 @@ RepairPlan<T>::RepairPlan(Context& context, MaskView missing, const Dictionary<T
       throw InvalidData("the dictionary has no variances; train it on an undamaged cube");
   }
   const Kriging model = dictionary != nullptr
-                            ? Prior<T>(backend, *dictionary, dictionary->variances).kriging(reach_for(mask))
-                            : general_kriging(reach_for(mask));
+                            ? Prior<T>(backend, *dictionary, dictionary->variances).kriging(stencil_for(mask))
+                            : general_kriging(stencil_for(mask));
   design_fill<T>(backend, mask, model,
                  [&](FilterPass<T> pass) { filters_->passes.push_back(std::move(pass)); });
 }
@@ -62,7 +62,7 @@ void RepairPlan<T>::apply(TensorView<T> cube) const {
   if (cube.space() != backend.space())
     throw InvalidData("a plan repairs a cube in place, so it must be on the context's device");
   for (const FilterPass<T>& pass : filters_->passes)
-    backend.operations<T>().fills->apply_filters(pass, plan_gain, cube);
+    backend.operations<T>().fills->apply_filters(pass, plan_scale, cube);
 }
 
 template class RepairPlan<float>;

@@ -9,19 +9,20 @@
 namespace ktsvd {
 
 template <class T>
-BandStatistics band_statistics(Backend& backend, const TensorView<const T>& cube, T gain) {
+BandStatistics band_statistics(Backend& backend, const TensorView<const T>& cube, T scale) {
   const Index bands = cube.depth();
   Operations<T>& ops = backend.operations<T>();
   BandStatistics result{backend.tensor<double>({bands, 1, 1}), backend.tensor<double>({bands, bands, 1})};
-  ops.bands->moments(ops.noise->band_products(cube, gain), cube, gain, result.means.data(),
+  ops.bands->moments(ops.noise->band_products(cube, scale), cube, scale, result.means.data(),
                      result.covariance.data());
   return result;
 }
 
 PrincipalAxes principal_axes(Backend& backend, const Matrix& covariance) {
   const Domain<double> domain(backend, as_planes({1, 0}));
-  const SliceSvd<double> svd = domain.ops().factors->svd(domain.forward(covariance, 1, Role::data), false);
-  return {svd.values, domain.inverse(domain.adjoint(svd.u), 1, Role::data)};
+  const SliceSvd<double> svd =
+      domain.ops().factors->svd(domain.forward(covariance, 1, Scaling::unitary), false);
+  return {svd.values, domain.inverse(domain.adjoint(svd.u), 1, Scaling::unitary)};
 }
 
 Matrix diagonal_matrix(const std::vector<double>& values) {
@@ -44,8 +45,8 @@ void map_bands(Backend& backend, const TensorView<const T>& cube, const BandMap&
                : backend.operations<T>().bands->rounded(resident(backend, matrix, "a map of bands"));
   };
   const BandMix<T> mix{rounded(map.matrix, 0), rounded(map.origin, cube.depth()),
-                       rounded(map.shift, out.depth()), static_cast<T>(map.in_gain),
-                       static_cast<T>(map.out_gain)};
+                       rounded(map.shift, out.depth()), static_cast<T>(map.in_scale),
+                       static_cast<T>(map.out_scale)};
   backend.operations<T>().noise->mix_bands(cube, mix, out);
 }
 

@@ -17,7 +17,7 @@ struct BandStatistics {
 
 /// Of gain times the tubes.
 template <class T>
-BandStatistics band_statistics(Backend& backend, const TensorView<const T>& cube, T gain);
+BandStatistics band_statistics(Backend& backend, const TensorView<const T>& cube, T scale);
 
 /// Likewise on the device.
 struct PrincipalAxes {
@@ -45,8 +45,8 @@ struct BandMap {
   TensorView<const double> matrix;
   TensorView<const double> origin{};
   TensorView<const double> shift{};
-  double in_gain = 1;
-  double out_gain = 1;
+  double in_scale = 1;
+  double out_scale = 1;
 
   [[nodiscard]] static TensorView<const double> transposed(const TensorView<const double>& a) {
     return {a.data(), {a.columns(), a.rows(), 1}, {a.strides()[1], a.strides()[0], 1}, a.space()};

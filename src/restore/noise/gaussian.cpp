@@ -78,7 +78,7 @@ class Denoiser {
         grid_(restoration_grid(cube.values.shape(), options,
                                given != nullptr ? &given->dictionary().atoms.shape() : nullptr,
                                usual_overlap)),
-        meter_(options.progress, cube.values.size() * (grouped_ ? 1 + group_passes : 1)) {
+        reporter_(options.progress, cube.values.size() * (grouped_ ? 1 + group_passes : 1)) {
     const double least = std::max(least_over_worst * std::ranges::max(levels_), least_over_peak);
     for (double& level : levels_) level = std::min(std::max(level, least), most_over_peak);
     if (given != nullptr) first_slice_ = given->planes().range(2, 0, 1);
@@ -101,7 +101,7 @@ class Denoiser {
   void denoise(const Region& region, Index first, Index bands, const TensorView<T>& out) {
     const TensorView<const T> part = region.outer(cube_.values).range(2, first, bands);
     const std::vector<double> levels(levels_.begin() + first, levels_.begin() + first + bands);
-    BandStatistics statistics = band_statistics(backend_, part, cube_.gain);
+    BandStatistics statistics = band_statistics(backend_, part, cube_.scale);
     std::vector<double> variances(bands);
     std::ranges::transform(levels, variances.begin(), [](double level) { return level * level; });
     const Array<double> divisors = backend_.upload(variances);
@@ -120,17 +120,17 @@ class Denoiser {
     std::vector<double> scales(bands);
     std::ranges::transform(levels, scales.begin(), [](double level) { return 1 / level; });
     const Tensor<T> white =
-        mapped_bands(backend_, part, {diagonal_matrix(scales), statistics.means, {}, cube_.gain});
+        mapped_bands(backend_, part, {diagonal_matrix(scales), statistics.means, {}, cube_.scale});
     const TensorView<T> core = region.core(out).range(2, first, bands);
     const TensorView<const double> strong = principal.axes.range(0, 0, rank);
     Tensor<T> estimate = with_bursts(white, code(mapped_bands<T>(backend_, white, {strong})), strong);
-    meter_.advance(core.size());
+    reporter_.advance(core.size());
     if (grouped_) {
       const Index count = std::min(bands, std::max(rank + extra_components, least_grouped));
       estimate = filter(white, std::move(estimate), principal.axes.range(0, 0, count), core.size());
     }
     const Matrix unscaling = diagonal_matrix(levels);
-    const BandMap back{unscaling, {}, statistics.means, 1, cube_.gain};
+    const BandMap back{unscaling, {}, statistics.means, 1, cube_.scale};
     map_bands(backend_, region.trimmed(estimate), back, core);
     for (const std::size_t axis : {0, 1}) fade_in(region, axis, estimate, back, out.range(2, first, bands));
   }
@@ -183,21 +183,21 @@ class Denoiser {
     }
     const Tensor<T> planes = resident(
         backend_, first_slice_.empty() ? learned.atoms : in_all_frames(first_slice_, rank), "the dictionary");
-    const Spectrum<T> atoms = domain.forward(planes, 1, Role::factor);
-    const std::unique_ptr<Coder<T>> coder = make_coder(domain, atoms, rescaled(coding, source.gain(), 1));
+    const Spectrum<T> atoms = domain.forward(planes, 1, Scaling::none);
+    const std::unique_ptr<Coder<T>> coder = make_coder(domain, atoms, rescaled(coding, source.scale(), 1));
     PatchGrid grid = grid_on(grid_, components.shape());
     grid.frames = {rank, rank, rank};
-    const Sweep<T> sweep{domain, grid, coder->tile_columns(), Keep::nothing};
-    return sweep.run({components, {}, source.gain()}, nullptr,
-                     [&](const Spectrum<T>& y, const MaskView& /*missing*/) {
-                       ops_.sparse->synthesize(atoms, coder->code({y, {}, {}}).codes, y);
-                     });
+    const OverlapAdd<T> overlap_add{domain, grid, coder->tile_columns(), Keep::nothing};
+    return overlap_add.run({components, {}, source.scale()}, nullptr,
+                           [&](const Spectrum<T>& y, const MaskView& /*missing*/) {
+                             ops_.sparse->synthesize(atoms, coder->code({y, {}, {}}).codes, y);
+                           });
   }
 
   /// Each pass is the next one's pilot.
   [[nodiscard]] Tensor<T> filter(const Tensor<T>& white, Tensor<T> estimate,
                                  const TensorView<const double>& axes, Index pass_steps) {
-    const Stage stage(backend_, "ktsvd: Wiener filter");
+    const ProfileRange range(backend_, "ktsvd: Wiener filter");
     const Shape shape{axes.rows(), white.rows(), white.columns()};
     Tensor<T> noisy = backend_.tensor<T>(shape);
     Tensor<T> pilot = backend_.tensor<T>(shape);
@@ -209,15 +209,16 @@ class Denoiser {
     const PatchGrid grid{axis(white.rows()), axis(white.columns()), {1, 1, 1}};
     for (Index pass = 0; pass < group_passes; ++pass) {
       Tensor<T> sum = backend_.as_tensor(backend_.zeros<T>(noisy.size()), shape);
-      Tensor<T> cover = backend_.as_tensor(backend_.zeros<T>(shape[1] * shape[2]), {shape[1], shape[2], 1});
+      Tensor<T> weight_sum =
+          backend_.as_tensor(backend_.zeros<T>(shape[1] * shape[2]), {shape[1], shape[2], 1});
       // A group's mean patch brings back what the pilot lost, with some noise that the last pass removes.
       const wiener::Centre centre = pass + 1 < group_passes ? wiener::Centre::patch : wiener::Centre::level;
       ops_.noise->filter_groups({noisy, pilot, grid, ops_.noise->match(pilot, grid), centre}, sum.view(),
-                                cover.data());
-      ops_.patches->average({as_cube(noisy), {}, 1}, Keep::nothing, in_all_frames(cover, shape[0]),
+                                weight_sum.data());
+      ops_.patches->average({as_cube(noisy), {}, 1}, Keep::nothing, in_all_frames(weight_sum, shape[0]),
                             as_cube(sum));
       pilot = std::move(sum);
-      meter_.advance(pass_steps);
+      reporter_.advance(pass_steps);
     }
     return with_bursts(white, as_cube(pilot), axes);
   }
@@ -229,7 +230,7 @@ class Denoiser {
   const RestoreOptions& options_;
   bool grouped_;
   PatchGrid grid_;
-  Meter meter_;
+  ProgressReporter reporter_;
   TensorView<const T> first_slice_;  ///< of a given dictionary
 };
 
@@ -238,7 +239,7 @@ class Denoiser {
 template <class T>
 void remove_gaussian(Backend& backend, const CubeSource<T>& cube, const std::vector<double>& levels,
                      const RestoreOptions& options, PreparedDictionary<T>* given, const TensorView<T>& out) {
-  const Stage stage(backend, "ktsvd: Gaussian noise");
+  const ProfileRange range(backend, "ktsvd: Gaussian noise");
   Denoiser<T>(backend, cube, levels, options, given).run(out);
 }
 

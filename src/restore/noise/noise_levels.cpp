@@ -30,7 +30,7 @@ constexpr double blank_block = 1e-6;
 constexpr double least_correction = 0.6;
 
 /// Bands share one level if they lie within this share of it, plus this many standard errors.
-constexpr double pooling_share = 0.03;
+constexpr double pooling_fraction = 0.03;
 constexpr double pooling_errors = 3;
 
 /// Noise is left alone below these shares of the cube's own deviation: over all bands, and in any one.
@@ -76,7 +76,7 @@ Matrix innovations(Backend& backend, const Matrix& covariance) {
 template <class T>
 void find_median_variances(Backend& backend, const TensorView<const T>& residual, double* out) {
   const Domain<T> domain(backend, as_planes({residual.depth(), 0}));
-  const Spectrum<T> blocks = domain.forward(residual, 1, Role::data);
+  const Spectrum<T> blocks = domain.forward(residual, 1, Scaling::unitary);
   // The median of chi-squared, after Wilson and Hilferty, and the freedom that the prediction took.
   const auto terms = static_cast<double>(residual.rows());
   const double freedom =
@@ -89,9 +89,9 @@ void find_median_variances(Backend& backend, const TensorView<const T>& residual
 /// No direction across the bands can hold less than the noise. `least` is the least eigenvalue of the
 /// covariance, once each band has been divided by its estimated level.
 double correction(double least, Index bands, Index samples) {
-  const double share = least / NoiseEdges(bands, samples).lower;
+  const double fraction = least / NoiseEdges(bands, samples).lower;
   // Far less means that bands repeat, or that parts of the frame are blank.
-  return share >= least_correction && share < 1 ? share : 1;
+  return fraction >= least_correction && fraction < 1 ? fraction : 1;
 }
 
 template <class T>
@@ -116,18 +116,18 @@ std::vector<double> window_variances(Backend& backend, const CubeSource<T>& cube
   backend.copy(TensorView<const double>(eigenvalues.data + bands - 1, {1, 1, 1}, backend.space()),
                TensorView<double>(found.data + bands, {1, 1, 1}, backend.space()));
   std::vector<double> variances = backend.download(found);
-  const double share = correction(variances.back(), bands, detail.rows() * blocks);
+  const double fraction = correction(variances.back(), bands, detail.rows() * blocks);
   variances.pop_back();
-  for (double& variance : variances) variance *= share;
+  for (double& variance : variances) variance *= fraction;
   return variances;
 }
 
 }  // namespace
 
 template <class T>
-std::vector<double> estimate_levels(Backend& backend, const TensorView<const T>& cube, T gain,
+std::vector<double> estimate_levels(Backend& backend, const TensorView<const T>& cube, T scale,
                                     std::uint64_t seed) {
-  const Stage stage(backend, "ktsvd: noise levels");
+  const ProfileRange range(backend, "ktsvd: noise levels");
   const Index height = std::min(cube.rows(), block_side);
   const Index width = std::min(cube.columns(), block_side);
   const Matrix detail = fine_detail(height, width);
@@ -135,8 +135,8 @@ std::vector<double> estimate_levels(Backend& backend, const TensorView<const T>&
   PatchGrid grid{{cube.rows() / height * height, height, height},
                  {cube.columns() / width * width, width, width},
                  {1, 1, 1}};
-  const Array<Index> chosen =
-      backend.upload(Sample(most_blocks, grid.count(), seed).list(0, std::min(most_blocks, grid.count())));
+  const Array<Index> chosen = backend.upload(
+      StratifiedSample(most_blocks, grid.count(), seed).list(0, std::min(most_blocks, grid.count())));
   const Index samples = chosen.size * detail.rows();
   const Index windows =
       divide_up(cube.depth(), std::clamp<Index>(samples / samples_per_band, 1, most_regressed_bands));
@@ -145,20 +145,20 @@ std::vector<double> estimate_levels(Backend& backend, const TensorView<const T>&
     const Index first = std::ssize(levels);
     const Index bands = (window + 1) * cube.depth() / windows - first;
     grid.frames = {bands, bands, bands};
-    for (const double variance : window_variances<T>(backend, {cube.range(2, first, bands), {}, gain},
+    for (const double variance : window_variances<T>(backend, {cube.range(2, first, bands), {}, scale},
                                                      {grid, 0, chosen.data}, chosen.size, detail)) {
       levels.push_back(std::sqrt(variance));
     }
   }
   const double common = median(levels);
-  const double tolerance = common * (pooling_share + pooling_errors / std::sqrt(samples));
+  const double tolerance = common * (pooling_fraction + pooling_errors / std::sqrt(samples));
   std::ranges::replace_if(
       levels, [&](double level) { return std::abs(level - common) <= tolerance; }, common);
   return levels;
 }
 
 template <class T>
-bool is_noisy(Backend& backend, const TensorView<const T>& cube, T gain, const std::vector<double>& levels) {
+bool is_noisy(Backend& backend, const TensorView<const T>& cube, T scale, const std::vector<double>& levels) {
   const Index down = divide_up(cube.rows(), deviation_side);
   const Index across = divide_up(cube.columns(), deviation_side);
   const Shape& strides = cube.strides();
@@ -168,7 +168,7 @@ bool is_noisy(Backend& backend, const TensorView<const T>& cube, T gain, const s
   for (Index first = 0; first < cube.depth(); first += most_regressed_bands) {
     const Matrix covariance =
         band_statistics(backend,
-                        lattice.range(2, first, std::min(most_regressed_bands, cube.depth() - first)), gain)
+                        lattice.range(2, first, std::min(most_regressed_bands, cube.depth() - first)), scale)
             .covariance;
     const Matrix diagonal = host_copy<double>(
         backend,

@@ -35,13 +35,13 @@ struct NoiseLevels {
 /// fourth cumulant of 3 v^2 p (1 - p) times the filter's concentration across pixels.
 template <class T>
 NoiseLevels estimate_noise(PatchOps<T>& ops, const Operand<T>& cube, const std::optional<double>& sigma) {
-  const Moments rough = ops.roughness(cube.values(), cube.gain());
+  const Moments rough = ops.roughness(cube.values(), cube.scale());
   if (rough.second == 0) return {sigma.value_or(0), sigma.value_or(0)};
   const double concentration =
       Difference{cube.values().rows()}.concentration() * Difference{cube.values().columns()}.concentration();
   const double cumulant = std::max(rough.fourth - 3 * rough.second * rough.second, 0.0);
   const double local = rough.second + cumulant / (3 * concentration * rough.second);
-  const double overall = sigma.value_or(std::sqrt(rough.second) / cube.gain());
+  const double overall = sigma.value_or(std::sqrt(rough.second) / cube.scale());
   return {overall, overall * std::sqrt(local / rough.second)};
 }
 
@@ -56,11 +56,12 @@ Restoration<T> complete_as_published(Backend& backend, const Operand<T>& input, 
 
   // A hole that is larger than a patch closes from its rim, with each pass taking the last one's fill as
   // live.
-  CubeSource<T> source{input.values(), input.missing(), input.gain()};
+  CubeSource<T> source{input.values(), input.missing(), input.scale()};
   for (Index left = input.missing_samples(); left > 0;) {
     result.cube = model.rebuild(source, true, result);
-    source = {result.cube, {}, input.gain()};
-    const Index before = std::exchange(left, backend.operations<T>().tensors->survey(result.cube, {}).nans);
+    source = {result.cube, {}, input.scale()};
+    const Index before =
+        std::exchange(left, backend.operations<T>().tensors->statistics(result.cube, {}).nans);
     if (left == before) {
       throw InvalidData(
           text("cannot fill ", left, " samples: no patch around them has a pixel that is live in all ",
@@ -76,7 +77,7 @@ Restoration<T> denoise_as_published(Backend& backend, const Operand<T>& input, c
                                     const Dictionary<T>* dictionary) {
   PatchOps<T>& ops = *backend.operations<T>().patches;
   PatchModel<T> model(backend, input, options.restore, dictionary, every_patch);
-  const T gain = input.gain();
+  const T scale = input.scale();
   Restoration<T> result;
   const NoiseLevels levels = estimate_noise(ops, input, options.sigma);
   result.sigma = levels.overall;
@@ -97,11 +98,11 @@ Restoration<T> denoise_as_published(Backend& backend, const Operand<T>& input, c
   }
   // So large a lambda picks the atoms well but shrinks them far too much, which the refit undoes.
   model.prepare(lambda(lambda_over_defect), training, Finish::least_squares, result);
-  result.cube = model.rebuild({input.values(), {}, gain}, false, result);
+  result.cube = model.rebuild({input.values(), {}, scale}, false, result);
 
   // What was taken away is the noise and the estimate's own error. The best blend is that error's share.
-  const double removed = ops.difference(input.values(), result.cube, gain).second;
-  const double noise = (result.sigma * gain) * (result.sigma * gain);
+  const double removed = ops.difference(input.values(), result.cube, scale).second;
+  const double noise = (result.sigma * scale) * (result.sigma * scale);
   result.blend = options.blend.value_or(removed > noise ? 1 - noise / removed : 0);
   ops.blend(input.values(), static_cast<T>(result.blend), result.cube.view());
 

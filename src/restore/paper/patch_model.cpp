@@ -39,24 +39,25 @@ void PatchModel<T>::prepare(double lambda, TrainingOptions training, Finish fini
   }
   const Dictionary<T>& dictionary = given_ != nullptr ? *given_ : report.learned;
   const Operand<T> atoms(domain_.backend(), dictionary.atoms, "the dictionary");
-  atoms_ = domain_.forward(atoms.values(), atoms.gain(), Role::factor);
+  atoms_ = domain_.forward(atoms.values(), atoms.scale(), Scaling::none);
 
   const Index slices = dictionary.transform.kind() == Transform::Kind::dft ? 1 : domain_.depth();
-  const double energy = domain_.ops().tensors->sum_tubes(atoms.values(), atoms.gain()).squares;
-  const double slice_norm = std::sqrt(energy / static_cast<double>(atoms_.columns * slices)) / atoms.gain();
+  const double energy = domain_.ops().tensors->sum_tubes(atoms.values(), atoms.scale()).squares;
+  const double slice_norm = std::sqrt(energy / static_cast<double>(atoms_.columns * slices)) / atoms.scale();
   report.lambda = options_.lambda.value_or(lambda * slice_norm);
 
   const CodingOptions& solver = training.coding;
   const CodingOptions coding{report.lambda, {}, {}, solver.solver, solver.tolerance, solver.max_steps};
-  coder_ = make_coder(domain_, atoms_, rescaled(coding, cube_.gain(), atoms.gain()), finish);
+  coder_ = make_coder(domain_, atoms_, rescaled(coding, cube_.scale(), atoms.scale()), finish);
 }
 
 template <class T>
 Tensor<T> PatchModel<T>::rebuild(const CubeSource<T>& cube, bool completing, Restoration<T>& report) const {
-  Meter meter(options_.progress, grid_.count());
+  ProgressReporter reporter(options_.progress, grid_.count());
   std::atomic<Index> unconverged = 0;
-  const Sweep<T> sweep{domain_, grid_, coder_->tile_columns(), completing ? Keep::live : Keep::nothing};
-  Tensor<T> result = sweep.run(cube, &meter, [&](const Spectrum<T>& y, const MaskView& missing) {
+  const OverlapAdd<T> overlap_add{domain_, grid_, coder_->tile_columns(),
+                                  completing ? Keep::live : Keep::nothing};
+  Tensor<T> result = overlap_add.run(cube, &reporter, [&](const Spectrum<T>& y, const MaskView& missing) {
     const CodedTile<T> coded = coder_->code({y, missing, {}});
     domain_.ops().sparse->synthesize(atoms_, coded.codes, y);
     unconverged += coded.unconverged;

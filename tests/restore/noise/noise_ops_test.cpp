@@ -110,7 +110,7 @@ TYPED_TEST(NoiseOperations, GroupsAreFilteredAndAddedWhereTheyLie) {
   const std::vector<Index> corners = this->backend.download(groups);
   for (const wiener::Centre centre : {wiener::Centre::patch, wiener::Centre::level}) {
     Cube sum(2, 50, 11);
-    Cube cover(50, 11, 1);
+    Cube weight_sum(50, 11, 1);
     for (Index task = 0; task < 2 * grid.count(); ++task) {
       const std::vector<Index> group(corners.begin() + task / 2 * 40, corners.begin() + task / 2 * 40 + 40);
       const Cube filtered =
@@ -118,7 +118,7 @@ TYPED_TEST(NoiseOperations, GroupsAreFilteredAndAddedWhereTheyLie) {
                                      this->patches(pilot, task % 2, group), centre == wiener::Centre::patch);
       for (Index n = 0; n < 36 * 40; ++n) {
         sum.values[task % 2 * 550 + this->offset(sum, group, n)] += filtered.values[n];
-        cover.values[this->offset(sum, group, n)] += 0.5;
+        weight_sum.values[this->offset(sum, group, n)] += 0.5;
       }
     }
     Tensor<TypeParam> found(this->context, {2, 50, 11});
@@ -126,7 +126,7 @@ TYPED_TEST(NoiseOperations, GroupsAreFilteredAndAddedWhereTheyLie) {
     this->ops.filter_groups({this->resident(noisy), this->resident(pilot), grid, groups, centre},
                             found.view(), counted.data());
     EXPECT_LT(relative_error(this->cube(found), sum), 10 * this->rounding);
-    EXPECT_EQ(this->cube(counted).values, cover.values);
+    EXPECT_EQ(this->cube(counted).values, weight_sum.values);
   }
 }
 

@@ -83,17 +83,17 @@ TYPED_TEST(Restoring, PatchesCoverEverySampleAtAnySizeAndStride) {
 TYPED_TEST(Restoring, WithNoAtomInUseTheResultIsTheAverageOfThePatchMeans) {
   const Cube cube = this->draws.gaussian(5, 8, 2);
   Cube sum(5, 8, 2);
-  Cube cover(5, 8, 1);
+  Cube weight_sum(5, 8, 1);
   for (const Index top : {0, 2}) {
     for (const Index left : {0, 2, 4, 5}) {
       for (Index n = 0; n < 9; ++n) {
-        cover(top + n / 3, left + n % 3, 0) += 1;
+        weight_sum(top + n / 3, left + n % 3, 0) += 1;
         for (Index m = 0; m < 18; ++m)
           sum(top + n / 3, left + n % 3, m / 9) += cube(top + m % 9 / 3, left + m % 3, m / 9) / 9;
       }
     }
   }
-  for (Index n = 0; n < 80; ++n) sum.values[n] /= cover.values[n / 2];
+  for (Index n = 0; n < 80; ++n) sum.values[n] /= weight_sum.values[n / 2];
   const auto atoms = this->dictionary(this->draws.unit_atoms(9, 4, 2));
   const Cube found = this->denoised(cube, {.restore = {.lambda = 1e6, .stride = 2}, .blend = 0.25}, &atoms);
   EXPECT_LT(relative_error(found, 0.75 * sum + 0.25 * cube), this->rounding);

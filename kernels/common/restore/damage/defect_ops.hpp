@@ -10,43 +10,42 @@ namespace ktsvd {
 /// The pixels of one frame while they are judged. Its functions are public because nvcc wants that of any
 /// that hold a kernel.
 template <class Launcher>
-class DefectJudge {
+class DefectDetector {
  public:
   using Test = defects::Test;
   using Histogram = defects::Histogram;
 
   /// What a histogram counts of each pixel.
-  enum class Quantity { scale, score, size_of_failing };
+  enum class Quantity { background, score, size_of_failing };
 
-  DefectJudge(Launcher& launcher, const MaskView& ratings)
+  DefectDetector(Launcher& launcher, const MaskView& pixel_features)
       : launcher_(launcher),
-        ratings_(ratings.data()),
-        rows_(ratings.rows()),
-        columns_(ratings.columns()),
+        features_(pixel_features.data()),
+        rows_(pixel_features.rows()),
+        columns_(pixel_features.columns()),
         tests_(launcher.backend.template array<Test>(Test::kinds)) {}
 
   /// One histogram for each test, side by side.
   [[nodiscard]] Array<Index> histograms(Quantity quantity) const {
-    const std::uint8_t* all = ratings_;
+    const std::uint8_t* all = features_;
     const Test* tests = tests_.data;
-    return launcher_.count_bins(Test::kinds * pixels(), Test::kinds * Histogram::bins,
-                                [all, tests, quantity] KTSVD_KERNEL(Index n) {
-                                  const auto kind = static_cast<int>(n % Test::kinds);
-                                  const std::uint8_t* rating = all + n / Test::kinds * ratings::fields;
-                                  if (quantity == Quantity::size_of_failing && !tests[kind].fails(rating))
-                                    return -1;
-                                  const int value = quantity == Quantity::scale   ? Test::scale(kind, rating)
-                                                    : quantity == Quantity::score ? tests[kind].score(rating)
-                                                                                  : tests[kind].size(rating);
-                                  return kind * Histogram::bins + Histogram::bin(value);
-                                });
+    return launcher_.count_bins(
+        Test::kinds * pixels(), Test::kinds * Histogram::bins, [all, tests, quantity] KTSVD_KERNEL(Index n) {
+          const auto kind = static_cast<int>(n % Test::kinds);
+          const std::uint8_t* pixel = all + n / Test::kinds * features::fields;
+          if (quantity == Quantity::size_of_failing && !tests[kind].fails(pixel)) return -1;
+          const int value = quantity == Quantity::background ? Test::background(kind, pixel)
+                            : quantity == Quantity::score    ? tests[kind].score(pixel)
+                                                             : tests[kind].size(pixel);
+          return kind * Histogram::bins + Histogram::bin(value);
+        });
   }
 
   enum class Step { begin, suspect, fit_tail, find_typical, calibrate };
 
   /// Takes one step in setting up both tests.
   void take(Step step, Index frames = 0) const {
-    const Array<Index> counted = histograms(step == Step::begin          ? Quantity::scale
+    const Array<Index> counted = histograms(step == Step::begin          ? Quantity::background
                                             : step == Step::find_typical ? Quantity::size_of_failing
                                                                          : Quantity::score);
     const Index* counts = counted.data;
@@ -66,13 +65,13 @@ class DefectJudge {
   [[nodiscard]] Array<std::uint8_t> off_level(bool alone) const {
     Array<std::uint8_t> result = launcher_.backend.template array<std::uint8_t>(pixels());
     std::uint8_t* marks = result.data;
-    const std::uint8_t* all = ratings_;
+    const std::uint8_t* all = features_;
     const Test* tests = tests_.data;
     launcher_.for_each(pixels(), 1, [marks, all, tests, alone] KTSVD_KERNEL(Index n) {
-      const std::uint8_t* rating = all + n * ratings::fields;
+      const std::uint8_t* pixel = all + n * features::fields;
       const Test& level = tests[Test::of_level];
-      const bool excused = alone && !level.stuck(rating) && tests[Test::of_noise].fails(rating);
-      marks[n] = level.fails(rating) && !excused ? 1 : 0;
+      const bool excused = alone && !level.stuck(pixel) && tests[Test::of_noise].fails(pixel);
+      marks[n] = level.fails(pixel) && !excused ? 1 : 0;
     });
     return result;
   }
@@ -100,29 +99,29 @@ class DefectJudge {
   [[nodiscard]] Array<std::uint8_t> dead_lines() const {
     Array<std::uint8_t> result = launcher_.backend.template array<std::uint8_t>(rows_ + columns_);
     std::uint8_t* dead = result.data;
-    const std::uint8_t* all = ratings_;
+    const std::uint8_t* all = features_;
     const Index rows = rows_;
     const Index columns = columns_;
     launcher_.for_each(rows + columns, columns, [dead, all, rows, columns] KTSVD_KERNEL(Index line) {
       const Index length = line < rows ? columns : rows;
-      const Index step = (line < rows ? 1 : columns) * ratings::fields;
-      const std::uint8_t* first = all + (line < rows ? line * columns : line - rows) * ratings::fields;
+      const Index step = (line < rows ? 1 : columns) * features::fields;
+      const std::uint8_t* first = all + (line < rows ? line * columns : line - rows) * features::fields;
       Index still = 0;
       for (Index n = 0; n < length; ++n)
-        still += first[n * step + ratings::stillness] != ratings::ordinary ? 1 : 0;
+        still += first[n * step + features::constancy] != features::ordinary ? 1 : 0;
       dead[line] = 2 * still > length ? 1 : 0;
     });
     return result;
   }
 
   /// These marks, the noisy pixels and the dead lines, eight to a byte.
-  [[nodiscard]] Array<std::uint8_t> verdict(const Array<std::uint8_t>& given) const {
+  [[nodiscard]] Array<std::uint8_t> defect_bits(const Array<std::uint8_t>& given) const {
     const Array<std::uint8_t> lines = dead_lines();
     Array<std::uint8_t> result = launcher_.backend.template array<std::uint8_t>(divide_up(pixels(), 8));
     std::uint8_t* bytes = result.data;
     const defects::Marks marks{given.data, rows_, columns_};
     const std::uint8_t* dead = lines.data;
-    const std::uint8_t* all = ratings_;
+    const std::uint8_t* all = features_;
     const Test* tests = tests_.data;
     launcher_.for_each(result.size, 8, [bytes, marks, dead, all, tests] KTSVD_KERNEL(Index byte) {
       unsigned bits = 0;
@@ -131,7 +130,7 @@ class DefectJudge {
       for (int bit = 0; bit < 8 && row < marks.rows; ++bit) {
         const Index n = 8 * byte + bit;
         if (marks.data[n] != 0 || dead[row] != 0 || dead[marks.rows + column] != 0 ||
-            tests[Test::of_noise].fails(all + n * ratings::fields)) {
+            tests[Test::of_noise].fails(all + n * features::fields)) {
           bits |= 1U << bit;
         }
         if (++column < marks.columns) continue;
@@ -147,7 +146,7 @@ class DefectJudge {
   [[nodiscard]] Index pixels() const { return rows_ * columns_; }
 
   Launcher& launcher_;
-  const std::uint8_t* ratings_;
+  const std::uint8_t* features_;
   Index rows_;
   Index columns_;
   Array<Test> tests_;
@@ -158,24 +157,24 @@ class SharedDefectOps final : public DefectOps {
  public:
   explicit SharedDefectOps(const Launcher& launcher) : launcher_(launcher) {}
 
-  Array<std::uint8_t> suspect_pixels(const MaskView& ratings) override {
-    const Judge judge(launcher_, ratings);
-    judge.take(Judge::Step::begin);
-    judge.take(Judge::Step::suspect);
-    return judge.verdict(judge.off_level(false));
+  Array<std::uint8_t> suspect_pixels(const MaskView& pixel_features) override {
+    const Detector detector(launcher_, pixel_features);
+    detector.take(Detector::Step::begin);
+    detector.take(Detector::Step::suspect);
+    return detector.defect_bits(detector.off_level(false));
   }
 
-  Array<std::uint8_t> defective_pixels(const MaskView& ratings, Index frames) override {
-    const Judge judge(launcher_, ratings);
-    judge.take(Judge::Step::begin);
-    judge.take(Judge::Step::fit_tail, frames);
-    judge.take(Judge::Step::find_typical);
-    judge.take(Judge::Step::calibrate);
-    return judge.verdict(judge.without_objects(judge.off_level(true)));
+  Array<std::uint8_t> defective_pixels(const MaskView& pixel_features, Index frames) override {
+    const Detector detector(launcher_, pixel_features);
+    detector.take(Detector::Step::begin);
+    detector.take(Detector::Step::fit_tail, frames);
+    detector.take(Detector::Step::find_typical);
+    detector.take(Detector::Step::calibrate);
+    return detector.defect_bits(detector.without_objects(detector.off_level(true)));
   }
 
  private:
-  using Judge = DefectJudge<Launcher>;
+  using Detector = DefectDetector<Launcher>;
 
   Launcher launcher_;
 };

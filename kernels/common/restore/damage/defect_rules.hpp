@@ -11,9 +11,9 @@
 namespace ktsvd::defects {
 
 KTSVD_PORTABLE int steps(double ratio) {
-  return static_cast<int>(std::rint(ratings::steps_per_octave * std::log2(ratio)));
+  return static_cast<int>(std::rint(features::steps_per_octave * std::log2(ratio)));
 }
-KTSVD_PORTABLE double ratio_of(double count) { return std::exp2(count / ratings::steps_per_octave); }
+KTSVD_PORTABLE double ratio_of(double count) { return std::exp2(count / features::steps_per_octave); }
 
 /// How the scores of sound pixels thin out: one in a thousand passes `rare`, and the share falls with this
 /// power.
@@ -25,7 +25,7 @@ struct Tail {
 };
 KTSVD_PORTABLE constexpr Tail noise_tail() { return {2.7, 8, 1.8, 7}; }
 KTSVD_PORTABLE constexpr Tail level_tail() { return {3.5, 6, 2.5, 12}; }
-inline constexpr double rare_share = 1e-3;
+inline constexpr double rare_fraction = 1e-3;
 
 /// Under Gaussian noise the scores lie closer together, and `rare` is this many upper quartile gaps above
 /// their median.
@@ -41,7 +41,7 @@ inline constexpr double count_over_tail = 20;
 inline constexpr double suspect_noise = 2;
 inline constexpr double suspect_level = 4;
 /// Above this share of suspects, defects raise each other's scales, and a lower score has to do.
-inline constexpr double crowded_share = 0.15;
+inline constexpr double crowded_fraction = 0.15;
 inline constexpr double crowded_noise = 1.1;
 
 /// No scale counts as less than this share of the frame's mean, or of the peak: a flat area is no proof of a
@@ -67,33 +67,33 @@ inline constexpr int largest_cluster = 200;
 /// The counts of the values from -reach to reach, which take in those beyond them.
 class Histogram {
  public:
-  static constexpr int reach = 255;
-  static constexpr int bins = 2 * reach + 1;
+  static constexpr int limit = 255;
+  static constexpr int bins = 2 * limit + 1;
 
-  KTSVD_PORTABLE static int bin(int value) { return lesser(greater(value, -reach), int{reach}) + reach; }
+  KTSVD_PORTABLE static int bin(int value) { return lesser(greater(value, -limit), int{limit}) + limit; }
 
   KTSVD_PORTABLE explicit Histogram(const Index* counts)
-      : counts_(counts + reach), total_(above(-reach - 1)) {}
+      : counts_(counts + limit), total_(above(-limit - 1)) {}
 
   [[nodiscard]] KTSVD_PORTABLE double total() const { return total_; }
   [[nodiscard]] KTSVD_PORTABLE double at(int value) const { return static_cast<double>(counts_[value]); }
   [[nodiscard]] KTSVD_PORTABLE double above(int value) const {
     Index count = 0;
-    for (int other = value + 1; other <= reach; ++other) count += counts_[other];
+    for (int other = value + 1; other <= limit; ++other) count += counts_[other];
     return static_cast<double>(count);
   }
   /// Values are spread evenly over their step.
-  [[nodiscard]] KTSVD_PORTABLE double quantile(double share) const {
-    double left = share * total_;
-    for (int value = -reach; value <= reach; ++value) {
+  [[nodiscard]] KTSVD_PORTABLE double quantile(double fraction) const {
+    double left = fraction * total_;
+    for (int value = -limit; value <= limit; ++value) {
       if (at(value) > left) return value - 0.5 + left / at(value);
       left -= at(value);
     }
-    return reach;
+    return limit;
   }
   [[nodiscard]] KTSVD_PORTABLE int log_of_mean() const {
     double sum = 0;
-    for (int value = -reach; value <= reach; ++value) {
+    for (int value = -limit; value <= limit; ++value) {
       if (counts_[value] > 0) sum += at(value) * ratio_of(value);
     }
     return steps(sum / total_);
@@ -111,33 +111,33 @@ class Test {
   static constexpr int of_level = 1;
   static constexpr int kinds = 2;
 
-  KTSVD_PORTABLE static int scale(int kind, const std::uint8_t* rating) {
-    return rating[kind == of_noise ? ratings::noise_scale : ratings::level_scale];
+  KTSVD_PORTABLE static int background(int kind, const std::uint8_t* pixel) {
+    return pixel[kind == of_noise ? features::noise_background : features::level_background];
   }
 
-  KTSVD_PORTABLE Test(int kind, const Histogram& scales)
+  KTSVD_PORTABLE Test(int kind, const Histogram& backgrounds)
       : kind_(kind),
-        floor_(
-            greater<int>(scales.log_of_mean() + steps(floor_over_mean), ratings::to_byte(floor_over_peak))) {}
+        floor_(greater<int>(backgrounds.log_of_mean() + steps(floor_over_mean),
+                            features::to_byte(floor_over_peak))) {}
 
-  [[nodiscard]] KTSVD_PORTABLE int size(const std::uint8_t* rating) const {
-    return rating[kind_ == of_noise ? ratings::noise_size : ratings::level_size];
+  [[nodiscard]] KTSVD_PORTABLE int size(const std::uint8_t* pixel) const {
+    return pixel[kind_ == of_noise ? features::noise_size : features::level_size];
   }
-  [[nodiscard]] KTSVD_PORTABLE bool stuck(const std::uint8_t* rating) const {
-    return kind_ == of_level && rating[ratings::stillness] == ratings::stuck;
+  [[nodiscard]] KTSVD_PORTABLE bool stuck(const std::uint8_t* pixel) const {
+    return kind_ == of_level && pixel[features::constancy] == features::stuck;
   }
-  [[nodiscard]] KTSVD_PORTABLE int score(const std::uint8_t* rating) const {
-    const int plain = size(rating) - greater(scale(kind_, rating), floor_);
-    if (stuck(rating)) return plain + stuck_steps_;
-    return typical_ > 0 ? plain + typical_steps_ + lesser(size(rating) - typical_, 0) / 2 : plain;
+  [[nodiscard]] KTSVD_PORTABLE int score(const std::uint8_t* pixel) const {
+    const int plain = size(pixel) - greater(background(kind_, pixel), floor_);
+    if (stuck(pixel)) return plain + stuck_steps_;
+    return typical_ > 0 ? plain + typical_steps_ + lesser(size(pixel) - typical_, 0) / 2 : plain;
   }
-  [[nodiscard]] KTSVD_PORTABLE bool fails(const std::uint8_t* rating) const {
-    return score(rating) > threshold_;
+  [[nodiscard]] KTSVD_PORTABLE bool fails(const std::uint8_t* pixel) const {
+    return score(pixel) > threshold_;
   }
 
   /// Sets the threshold for suspects.
   KTSVD_PORTABLE void suspect(const Histogram& scores) {
-    const bool crowded = scores.above(steps(suspect_noise)) > crowded_share * scores.total();
+    const bool crowded = scores.above(steps(suspect_noise)) > crowded_fraction * scores.total();
     threshold_ = steps(kind_ == of_level ? suspect_level : (crowded ? crowded_noise : suspect_noise));
   }
 
@@ -160,7 +160,7 @@ class Test {
 
   /// From the sizes of the sure defects.
   KTSVD_PORTABLE void find_typical(const Histogram& sizes, Index pixels) {
-    if (sizes.total() >= greater(rare_share * static_cast<double>(pixels), double{least_count}))
+    if (sizes.total() >= greater(rare_fraction * static_cast<double>(pixels), double{least_count}))
       typical_ = static_cast<int>(sizes.quantile(0.5));
   }
 
@@ -169,8 +169,8 @@ class Test {
     const int highest = threshold_;
     threshold_ = steps(tail_.lowest);
     for (double finds = scores.above(threshold_); threshold_ < highest; finds -= scores.at(++threshold_)) {
-      const double explained =
-          rare_share * scores.total() * std::exp2(tail_.power * std::log2(tail_.rare / ratio_of(threshold_)));
+      const double explained = rare_fraction * scores.total() *
+                               std::exp2(tail_.power * std::log2(tail_.rare / ratio_of(threshold_)));
       if (finds >= greater(count_over_tail * explained, double{least_count})) break;
     }
   }

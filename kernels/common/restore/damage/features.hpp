@@ -9,14 +9,14 @@
 
 #include "common/core/portable.hpp"
 
-namespace ktsvd::ratings {
+namespace ktsvd::features {
 
 /// The bytes of a rating. A size is cut down to what a scene could not explain; a scale is the neighbours'
 /// usual size.
-enum Field : Index { noise_size, noise_scale, level_size, level_scale, stillness, fields };
+enum Field : Index { noise_size, noise_background, level_size, level_background, constancy, fields };
 
 /// Whether a tube is constant where those around it are not.
-enum Stillness : std::uint8_t {
+enum Constancy : std::uint8_t {
   ordinary,
   in_line,  ///< so are a few of its neighbours, as along a dead row
   stuck,    ///< none that is not flagged is
@@ -33,7 +33,7 @@ KTSVD_PORTABLE std::uint8_t to_byte(T size) {
 }
 
 /// The frames from which a constant tube, or the lack of noise, means something.
-inline constexpr Index telling_depth = 4;
+inline constexpr Index informative_depth = 4;
 
 /// What the first step finds for one pixel.
 template <class T>
@@ -48,7 +48,7 @@ struct Measures {
 /// `Cube` reads gain times a sample as (i, j, k), and has rows, columns and depth. `Flags` reads a bool as
 /// (i, j).
 template <class T, class Cube, class Flags>
-struct Judge {
+struct Extractor {
   Cube cube;
   Cube filled;  ///< with the flagged pixels filled
   Flags flagged;
@@ -77,19 +77,19 @@ struct Judge {
     const T noise = errors.deviation(frames);
     return {start + tube / static_cast<T>(frames), std::abs(origin + errors.sum / static_cast<T>(frames)),
             noise, lesser(noise, noise_over_steps * steps.trimmed_mean(frames - 1)),
-            frames >= telling_depth && motion == 0 ? T{1} : T{0}};
+            frames >= informative_depth && motion == 0 ? T{1} : T{0}};
   }
 
   /// `all` has every pixel's measures, row by row.
-  KTSVD_PORTABLE void rate(const Measures<T>* all, Index i, Index j, std::uint8_t* out) const {
+  KTSVD_PORTABLE void extract(const Measures<T>* all, Index i, Index j, std::uint8_t* out) const {
     // The level of a noisy pixel is only the noise's mean. A hot pixel stands clear of all its sound
     // neighbours by a good part of its level, which the corner or edge of an object does not.
     constexpr T level_over_noise = 3;
     constexpr T level_over_clearance = 4;
     constexpr T crossing = 4;
     const Measures<T>& own = all[i * cube.columns + j];
-    const Surround around = surround(all, i, j);
-    const bool shallow = cube.depth < telling_depth;
+    const Neighbours around = neighbours(all, i, j);
+    const bool shallow = cube.depth < informative_depth;
     const bool is_stuck = own.constant > 0 && !around.constant;
 
     T noise = shallow || own.level < level_over_noise * own.noise ? own.lasting_noise : 0;
@@ -100,10 +100,10 @@ struct Judge {
     if (is_stuck) level = std::sqrt(own.level * own.level + own.noise * own.noise);
 
     out[noise_size] = to_byte(noise);
-    out[noise_scale] = to_byte(around.noise);
+    out[noise_background] = to_byte(around.noise);
     out[level_size] = to_byte(level);
-    out[level_scale] = to_byte(around.level);
-    out[stillness] =
+    out[level_background] = to_byte(around.level);
+    out[constancy] =
         is_stuck ? stuck : (own.constant > 0 && around.all_constant <= crossing ? in_line : ordinary);
   }
 
@@ -133,13 +133,13 @@ struct Judge {
       largest = greater(largest, step);
     }
     [[nodiscard]] KTSVD_PORTABLE T trimmed_mean(Index count) const {
-      return count > telling_depth ? greater(sum - largest - second, T{0}) / static_cast<T>(count - 2)
-                                   : sum / static_cast<T>(greater<Index>(count, 1));
+      return count > informative_depth ? greater(sum - largest - second, T{0}) / static_cast<T>(count - 2)
+                                       : sum / static_cast<T>(greater<Index>(count, 1));
     }
   };
 
   /// Of the neighbours that are not flagged: the scales within two pixels, and the rest within one.
-  struct Surround {
+  struct Neighbours {
     T noise = 0;
     T level = 0;
     T brightest = -2;
@@ -186,8 +186,8 @@ struct Judge {
     return nearest;
   }
 
-  [[nodiscard]] KTSVD_PORTABLE Surround surround(const Measures<T>* all, Index i, Index j) const {
-    Surround around;
+  [[nodiscard]] KTSVD_PORTABLE Neighbours neighbours(const Measures<T>* all, Index i, Index j) const {
+    Neighbours around;
     T count = 0;
     for (auto r = greater<Index>(i - 2, 0); r < lesser(i + 3, cube.rows); ++r) {
       for (auto c = greater<Index>(j - 2, 0); c < lesser(j + 3, cube.columns); ++c) {
@@ -216,4 +216,4 @@ struct Judge {
   }
 };
 
-}  // namespace ktsvd::ratings
+}  // namespace ktsvd::features

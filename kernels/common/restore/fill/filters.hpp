@@ -70,7 +70,7 @@ struct Layout {
   [[nodiscard]] KTSVD_PORTABLE PatchCorner site(Index number) const {
     return {number / mask_depth / mask_columns, number / mask_depth % mask_columns, number % mask_depth};
   }
-  [[nodiscard]] KTSVD_PORTABLE PatchCorner reach(PatchCorner from, Index tap) const {
+  [[nodiscard]] KTSVD_PORTABLE PatchCorner tap_position(PatchCorner from, Index tap) const {
     const Index* offset = stencil + 3 * tap;
     return {from.row + spacing * offset[0], from.column + spacing * offset[1], from.frame + offset[2]};
   }

@@ -23,23 +23,23 @@ inline constexpr double weight_floor = 0.03;
 inline constexpr Index sides = 3;
 
 /// Sums of the atoms' shares of the variance, and of those times their energies.
-struct Balance {
+struct AtomEnergies {
   double all_energy = 0;
   double weak_energy = 0;
-  double weak_share = 0;
+  double weak_fraction = 0;
 
-  KTSVD_PORTABLE void add(double share, double energy, bool strong) {
-    all_energy += share * energy;
+  KTSVD_PORTABLE void add(double fraction, double energy, bool strong) {
+    all_energy += fraction * energy;
     if (strong) return;
-    weak_energy += share * energy;
-    weak_share += share;
+    weak_energy += fraction * energy;
+    weak_fraction += fraction;
   }
 
   [[nodiscard]] KTSVD_PORTABLE double scaled(double energy) const {
     return all_energy > 0 ? energy / all_energy : 1;
   }
   [[nodiscard]] KTSVD_PORTABLE double weak_mean() const {
-    return weak_share > 0 ? scaled(weak_energy / weak_share) : 0;
+    return weak_fraction > 0 ? scaled(weak_energy / weak_fraction) : 0;
   }
   /// The weight that every atom has.
   [[nodiscard]] KTSVD_PORTABLE double common() const { return weak_mean() + weight_floor; }

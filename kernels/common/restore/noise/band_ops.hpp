@@ -34,21 +34,21 @@ class SharedBandOps final : public BandOps<T> {
  public:
   explicit SharedBandOps(const Launcher& launcher) : launcher_(launcher) {}
 
-  void moments(const Array<double>& products, const TensorView<const T>& cube, T gain, double* means,
+  void moments(const Array<double>& products, const TensorView<const T>& cube, T scale, double* means,
                double* covariance) override {
     const double* sums = products.data;
     const T* first = cube.data();
     const Index stride = cube.strides()[2];
     const Index bands = cube.depth();
     launcher_.for_each(bands * bands, 1,
-                       [sums, first, stride, bands, gain, means, covariance] KTSVD_KERNEL(Index n) {
+                       [sums, first, stride, bands, scale, means, covariance] KTSVD_KERNEL(Index n) {
                          const auto mean = [&](Index a, Index b) {
                            return sums[a * (bands + 1) + b] / sums[bands * (bands + 2)];
                          };
                          const Index a = n / bands;
                          const Index b = n % bands;
                          covariance[n] = mean(a, b) - mean(a, bands) * mean(b, bands);
-                         if (b == 0) means[a] = gain * first[a * stride] + mean(a, bands);
+                         if (b == 0) means[a] = scale * first[a * stride] + mean(a, bands);
                        });
   }
 

@@ -62,7 +62,7 @@ KTSVD_PORTABLE std::uint32_t key(std::uint32_t distance_bits, Index position, bo
 }
 
 /// A burst is a square of a frame in which the mean square is clearly above the noise's.
-inline constexpr Index burst_reach = 2;
+inline constexpr Index burst_radius = 2;
 /// Noise alone passes this in one square of 2000. Less keeps fainter objects, and more specks.
 inline constexpr double burst_level = 2.2;
 
@@ -70,7 +70,7 @@ inline constexpr double burst_level = 2.2;
 /// as zero.
 template <class T>
 KTSVD_PORTABLE T burst_gain(T energy) {
-  constexpr auto limit = static_cast<T>(burst_level * (2 * burst_reach + 1) * (2 * burst_reach + 1));
+  constexpr auto limit = static_cast<T>(burst_level * (2 * burst_radius + 1) * (2 * burst_radius + 1));
   return 1 - limit / greater(energy, limit);
 }
 

@@ -13,16 +13,16 @@ namespace {
 template <class T>
 class SiteFiller {
  public:
-  SiteFiller(const Machine<T>& machine, const FilterPass<T>& pass, T gain, const TensorView<T>& cube)
-      : vectors_(machine.vectors),
+  SiteFiller(const Cpu<T>& cpu, const FilterPass<T>& pass, T scale, const TensorView<T>& cube)
+      : vectors_(cpu.vectors),
         pass_(pass),
         layout_(pass.layout()),
-        gain_(gain),
+        scale_(scale),
         cube_(cube),
         depth_(pass.slices.depth()),
         pitch_(filters::weight_pitch(pass.width)),
         windows_(layout_.windows(cube.depth(), depth_)),
-        room_(machine.backend.template zeros<T>(2 * depth_ * pitch_)),
+        scratch_(cpu.backend.template zeros<T>(2 * depth_ * pitch_)),
         taps_(pass.width),
         sums_(depth_) {}
 
@@ -31,7 +31,7 @@ class SiteFiller {
     const Index filter = pass_.filters.data[n];
     const filters::Neighbourhood neighbours(pass_.neighbourhoods.data, pass_.width, filter);
     for (Index tap = 0; tap <= neighbours.unknowns(); ++tap) {
-      const PatchCorner at = layout_.reach(site, neighbours.tap(tap));
+      const PatchCorner at = layout_.tap_position(site, neighbours.tap(tap));
       taps_[tap] = &cube_(at.row, at.column, at.frame);
     }
     const T* weights = pass_.weights.data + filter * pass_.slices.count() * pitch_;
@@ -43,7 +43,7 @@ class SiteFiller {
       for (Index k = window * depth_; k < std::min(start + depth_, windows_.length); ++k) {
         T value = 0;
         for (Index p = 0; p < depth_; ++p) value += pass_.basis.data[p * depth_ + k - start] * sums_[p];
-        target[k * stride] = (gain_ * taps_[0][k * stride] + value) / gain_;
+        target[k * stride] = (scale_ * taps_[0][k * stride] + value) / scale_;
       }
     }
   }
@@ -51,17 +51,17 @@ class SiteFiller {
  private:
   /// Each plane's weighted sum of the differences from the first tap.
   void weigh(Index start, Index unknowns, const T* weights) {
-    T* planes = room_.data + depth_ * pitch_;
+    T* planes = scratch_.data + depth_ * pitch_;
     for (Index t = 0; t < depth_; ++t) {
       const Index offset = windows_.mirrored(start + t) * cube_.strides()[2];
-      const T gain = gain_;
-      const T origin = gain * taps_[0][offset];
-      T* row = room_.data + t * pitch_;
-      for (Index tap = 0; tap < unknowns; ++tap) row[tap] = gain * taps_[tap + 1][offset] - origin;
+      const T scale = scale_;
+      const T origin = scale * taps_[0][offset];
+      T* row = scratch_.data + t * pitch_;
+      for (Index tap = 0; tap < unknowns; ++tap) row[tap] = scale * taps_[tap + 1][offset] - origin;
       // What an earlier site left has no weight here, but might not be finite.
       std::fill(row + unknowns, row + pass_.width, T{0});
     }
-    vectors_.mix_planes(pass_.basis.data, depth_, room_.data, pitch_, planes, pitch_, pitch_);
+    vectors_.mix_planes(pass_.basis.data, depth_, scratch_.data, pitch_, planes, pitch_, pitch_);
     for (Index s = 0, p = 0; s < pass_.slices.count(); ++s) {
       for (Index part = 0; part < pass_.slices.planes(s); ++part, ++p) {
         sums_[p] = vectors_.dot(planes + p * pitch_, weights + s * pitch_, pitch_);
@@ -72,12 +72,12 @@ class SiteFiller {
   const VectorKernels<T>& vectors_;
   const FilterPass<T>& pass_;
   filters::Layout layout_;
-  T gain_;
+  T scale_;
   TensorView<T> cube_;
   Index depth_;
   Index pitch_;
   PatchAxis windows_;
-  Array<T> room_;
+  Array<T> scratch_;
   std::vector<const T*> taps_;
   std::vector<T> sums_;
 };
@@ -125,52 +125,52 @@ void filter_sites(const FilterPass<T>& pass, const SamplePlane& plane, Index fir
 template <class T>
 class CpuFillOps final : public FillOps<T> {
  public:
-  explicit CpuFillOps(const Machine<T>& machine) : machine_(machine) {}
+  explicit CpuFillOps(const Cpu<T>& cpu) : cpu_(cpu) {}
 
   Array<T> design_filters(const Array<double>& covariances, const Array<std::uint8_t>& neighbourhoods,
                           Index width) override {
     const Index slices = covariances.size / filters::covariance_size;
     const Index count = neighbourhoods.size / (width + 1) * slices;
     const Index pitch = filters::weight_pitch(width);
-    const VectorKernels<double>& exact = vector_kernels<double>();
-    Array<T> weights = machine_.backend.template zeros<T>(count * pitch);
-    machine_.team.for_runs(count, width * width, [&](Index first, Index last) {
-      const Array<double> room =
-          machine_.backend.template array<double>(SmallSystem<double>::room_for(width, 1));
+    const VectorKernels<double>& doubles = vector_kernels<double>();
+    Array<T> weights = cpu_.backend.template zeros<T>(count * pitch);
+    cpu_.threads.for_runs(count, width * width, [&](Index first, Index last) {
+      const Array<double> scratch =
+          cpu_.backend.template array<double>(SmallSystem<double>::scratch_size(width, 1));
       for (Index n = first; n < last; ++n) {
         const filters::Neighbourhood neighbours(neighbourhoods.data, width, n / slices);
         const double* covariance = covariances.data + n % slices * filters::covariance_size;
-        const SmallSystem<double> system(room.data, neighbours.unknowns(), 1, exact.lanes);
+        const SmallSystem<double> system(scratch.data, neighbours.unknowns(), 1, doubles.lanes);
         for (Index a = 0; a < system.size; ++a) {
           for (Index b = a; b < system.size; ++b) system.row(a)[b] = neighbours.system(covariance, a, b);
           *system.side(a) = neighbours.system(covariance, a, system.size);
         }
-        exact.solve_system(system, filters::least_pivot);
+        doubles.solve_system(system, filters::least_pivot);
         for (Index a = 0; a < system.size; ++a) weights.data[n * pitch + a] = static_cast<T>(*system.side(a));
       }
     });
     return weights;
   }
 
-  void apply_filters(const FilterPass<T>& pass, T gain, const TensorView<T>& cube) override {
+  void apply_filters(const FilterPass<T>& pass, T scale, const TensorView<T>& cube) override {
     const Index work = pass.width * (cube.depth() / pass.mask_shape[2]);
-    machine_.team.for_runs(pass.sites.size, work, [&](Index first, Index last) {
-      SiteFiller<T> filler(machine_, pass, gain, cube);
+    cpu_.threads.for_runs(pass.sites.size, work, [&](Index first, Index last) {
+      SiteFiller<T> filler(cpu_, pass, scale, cube);
       for (Index n = first; n < last; ++n) filler.fill(n);
     });
   }
 
   void filter_plane(const FilterPass<T>& pass, const SamplePlane& plane) override {
     with_word(plane, [&]<class Word>(Word) {
-      machine_.team.for_runs(pass.sites.size, pass.width,
-                             [&](Index first, Index last) { filter_sites<Word>(pass, plane, first, last); });
+      cpu_.threads.for_runs(pass.sites.size, pass.width,
+                            [&](Index first, Index last) { filter_sites<Word>(pass, plane, first, last); });
     });
   }
 
-  void infer(const PatchPrior<T>& prior, const Inference<T>& job) override {
+  void posterior_pass(const PatchPrior<T>& prior, const PosteriorPass<T>& job) override {
     const Planes<T> y(job.y);
     const Planes<T> out(job.mean ? job.y : job.duals);
-    Posterior<T> patch(machine_, prior);
+    Posterior<T> patch(cpu_, prior);
     for (Index j = 0; j < y.columns; ++j) {
       job.idle[j] = patch.take_rows(job.missing, j) ? 0 : 1;
       if (job.idle[j] != 0) continue;
@@ -185,17 +185,17 @@ class CpuFillOps final : public FillOps<T> {
   }
 
  private:
-  Machine<T> machine_;
+  Cpu<T> cpu_;
 };
 
 }  // namespace
 
 template <class T>
-std::unique_ptr<FillOps<T>> make_fill_ops(const Machine<T>& machine) {
-  return std::make_unique<CpuFillOps<T>>(machine);
+std::unique_ptr<FillOps<T>> make_fill_ops(const Cpu<T>& cpu) {
+  return std::make_unique<CpuFillOps<T>>(cpu);
 }
 
-template std::unique_ptr<FillOps<float>> make_fill_ops(const Machine<float>&);
-template std::unique_ptr<FillOps<double>> make_fill_ops(const Machine<double>&);
+template std::unique_ptr<FillOps<float>> make_fill_ops(const Cpu<float>&);
+template std::unique_ptr<FillOps<double>> make_fill_ops(const Cpu<double>&);
 
 }  // namespace ktsvd::cpu

@@ -14,16 +14,16 @@ namespace ktsvd::cpu {
 template <class T>
 class Posterior {
  public:
-  Posterior(const Machine<T>& machine, const PatchPrior<T>& prior)
-      : vectors_(machine.vectors),
+  Posterior(const Cpu<T>& cpu, const PatchPrior<T>& prior)
+      : vectors_(cpu.vectors),
         prior_(prior),
         atoms_(prior.atoms),
         covariance_(prior.covariance),
-        room_(machine.backend.template array<T>(SmallSystem<T>::room_for(atoms_.rows, posterior::sides))),
-        gathered_(machine.backend.template array<T>((2 * posterior::strong_atoms + 1) * atoms_.pitch)),
-        kept_(machine.backend.template zeros<T>(atoms_.pitch)),
-        energies_(machine.backend.template array<T>(round_up(atoms_.columns, line_length<T>))),
-        dual_(machine.backend.template array<T>(atoms_.pitch)),
+        scratch_(cpu.backend.template array<T>(SmallSystem<T>::scratch_size(atoms_.rows, posterior::sides))),
+        gathered_(cpu.backend.template array<T>((2 * posterior::strong_atoms + 1) * atoms_.pitch)),
+        kept_(cpu.backend.template zeros<T>(atoms_.pitch)),
+        energies_(cpu.backend.template array<T>(round_up(atoms_.columns, line_length<T>))),
+        dual_(cpu.backend.template array<T>(atoms_.pitch)),
         order_(atoms_.columns) {}
 
   /// Returns whether column j has both live and missing rows.
@@ -46,12 +46,12 @@ class Posterior {
     std::nth_element(order_.begin(), order_.begin() + count - 1, order_.end(), [&](Index a, Index b) {
       return energies[a] > energies[b] || (energies[a] == energies[b] && a < b);
     });
-    posterior::Balance balance;
+    posterior::AtomEnergies sums;
     for (Index n = 0; n < atoms_.columns; ++n)
-      balance.add(prior_.shares.data[order_[n]], energies[order_[n]], n < count);
-    common_ = static_cast<T>(balance.common());
+      sums.add(prior_.fractions.data[order_[n]], energies[order_[n]], n < count);
+    common_ = static_cast<T>(sums.common());
     extras_.resize(count);
-    for (Index n = 0; n < count; ++n) extras_[n] = static_cast<T>(balance.extra(energies[order_[n]]));
+    for (Index n = 0; n < count; ++n) extras_[n] = static_cast<T>(sums.extra(energies[order_[n]]));
     std::fill_n(weights, atoms_.columns, common_);
     for (Index n = 0; n < count; ++n) weights[order_[n]] += extras_[n];
   }
@@ -60,7 +60,7 @@ class Posterior {
   void solve(const T* y, Index slice, bool mean, T* out) {
     const Index size = std::ssize(live_);
     const Index planes = atoms_.slices.planes(slice);
-    const SmallSystem<T> system(room_.data, size, posterior::sides, vectors_.lanes);
+    const SmallSystem<T> system(scratch_.data, size, posterior::sides, vectors_.lanes);
     form(slice, system);
     for (Index i = 0; i < size; ++i) {
       system.side(i)[0] = 1;
@@ -123,7 +123,7 @@ class Posterior {
   const PatchPrior<T>& prior_;
   Planes<T> atoms_;
   Planes<T> covariance_;
-  Array<T> room_;
+  Array<T> scratch_;
   Array<T> gathered_;
   Array<T> kept_;  ///< 1 in the live rows
   Array<T> energies_;

@@ -16,12 +16,12 @@ constexpr Index product_parts = 16;
 template <class T>
 struct ScaledCube {
   ScaledCube(const TensorView<const T>& view, T factor)
-      : values(view), gain(factor), rows(view.rows()), columns(view.columns()), depth(view.depth()) {}
+      : values(view), scale(factor), rows(view.rows()), columns(view.columns()), depth(view.depth()) {}
 
-  T operator()(Index i, Index j, Index k) const { return gain * values(i, j, k); }
+  T operator()(Index i, Index j, Index k) const { return scale * values(i, j, k); }
 
   TensorView<const T> values;
-  T gain;
+  T scale;
   Index rows;
   Index columns;
   Index depth;
@@ -30,28 +30,28 @@ struct ScaledCube {
 template <class T>
 class CpuNoiseOps final : public NoiseOps<T> {
  public:
-  explicit CpuNoiseOps(const Machine<T>& machine) : machine_(machine) {}
+  explicit CpuNoiseOps(const Cpu<T>& cpu) : cpu_(cpu) {}
 
-  void rate_pixels(const TensorView<const T>& cube, const TensorView<const T>& filled,
-                   const MaskView& flagged, T gain, std::uint8_t* out) override {
+  void extract_features(const TensorView<const T>& cube, const TensorView<const T>& filled,
+                        const MaskView& flagged, T scale, std::uint8_t* out) override {
     const auto flags = [&](Index i, Index j) { return !flagged.empty() && flagged(i, j, 0) != 0; };
-    const ratings::Judge<T, ScaledCube<T>, decltype(flags)> judge{
-        {cube, gain}, {filled, gain}, flags, flagged.empty()};
+    const features::Extractor<T, ScaledCube<T>, decltype(flags)> extractor{
+        {cube, scale}, {filled, scale}, flags, flagged.empty()};
     const Index columns = cube.columns();
-    const auto measures = machine_.backend.template array<ratings::Measures<T>>(cube.rows() * columns);
-    for_pixels(cube, [&](Index i, Index j) { measures.data[i * columns + j] = judge.measure(i, j); });
+    const auto measures = cpu_.backend.template array<features::Measures<T>>(cube.rows() * columns);
+    for_pixels(cube, [&](Index i, Index j) { measures.data[i * columns + j] = extractor.measure(i, j); });
     for_pixels(cube, [&](Index i, Index j) {
-      judge.rate(measures.data, i, j, out + (i * columns + j) * ratings::fields);
+      extractor.extract(measures.data, i, j, out + (i * columns + j) * features::fields);
     });
   }
 
-  Array<double> band_products(const TensorView<const T>& cube, T gain) override {
+  Array<double> band_products(const TensorView<const T>& cube, T scale) override {
     const Index size = cube.depth() + 1;
     const Index pixels = cube.rows() * cube.columns();
     const Index part_pixels = round_up(divide_up(pixels, product_parts), run_pixels);
     std::vector<Array<double>> parts(divide_up(pixels, part_pixels));
-    machine_.team.for_each(std::ssize(parts), [&](Index part) {
-      parts[part] = sum_products(cube, gain, part * part_pixels, std::min(pixels, (part + 1) * part_pixels));
+    cpu_.threads.for_each(std::ssize(parts), [&](Index part) {
+      parts[part] = sum_products(cube, scale, part * part_pixels, std::min(pixels, (part + 1) * part_pixels));
     });
     for (std::size_t part = 1; part < parts.size(); ++part) {
       for (Index n = 0; n < size * size; ++n) parts[0].data[n] += parts[part].data[n];
@@ -61,14 +61,14 @@ class CpuNoiseOps final : public NoiseOps<T> {
 
   void mix_bands(const TensorView<const T>& cube, const BandMix<T>& mix, const TensorView<T>& out) override {
     const Index depth = cube.depth();
-    machine_.team.for_runs(cube.rows(), cube.columns() * (depth + out.depth()), [&](Index first, Index last) {
-      const Array<T> room = machine_.backend.template zeros<T>((depth + 1) * run_pixels);
+    cpu_.threads.for_runs(cube.rows(), cube.columns() * (depth + out.depth()), [&](Index first, Index last) {
+      const Array<T> scratch = cpu_.backend.template zeros<T>((depth + 1) * run_pixels);
       std::vector<const T*> planes(depth);
-      for (Index k = 0; k < depth; ++k) planes[k] = room.data + k * run_pixels;
+      for (Index k = 0; k < depth; ++k) planes[k] = scratch.data + k * run_pixels;
       for (Index i = first; i < last; ++i) {
         for (Index j = 0; j < cube.columns(); j += run_pixels) {
           const Index count = std::min(run_pixels, cube.columns() - j);
-          mix_run(cube.range(0, i, 1).range(1, j, count), mix, room.data, planes,
+          mix_run(cube.range(0, i, 1).range(1, j, count), mix, scratch.data, planes,
                   out.range(0, i, 1).range(1, j, count));
         }
       }
@@ -77,23 +77,23 @@ class CpuNoiseOps final : public NoiseOps<T> {
 
   void restore_bursts(const TensorView<const T>& noisy, const TensorView<const T>& estimate,
                       const TensorView<T>& out) override {
-    machine_.team.for_runs(out.rows(), out.columns() * out.depth(), [&](Index first, Index last) {
-      std::vector<T> sums((out.columns() + 2 * wiener::burst_reach) * out.depth());
+    cpu_.threads.for_runs(out.rows(), out.columns() * out.depth(), [&](Index first, Index last) {
+      std::vector<T> sums((out.columns() + 2 * wiener::burst_radius) * out.depth());
       for (Index i = first; i < last; ++i) restore_row(noisy, estimate, i, sums, &out(i, 0, 0));
     });
   }
 
   Array<Index> match(const TensorView<const T>& frames, const PatchGrid& grid) override {
     const Index members = wiener::members(grid);
-    Array<Index> groups = machine_.backend.template array<Index>(grid.count() * members);
-    machine_.team.for_runs(grid.count(), wiener::positions, [&](Index first, Index last) {
-      Matcher<T> matcher(machine_, frames, grid);
+    Array<Index> groups = cpu_.backend.template array<Index>(grid.count() * members);
+    cpu_.threads.for_runs(grid.count(), wiener::positions, [&](Index first, Index last) {
+      Matcher<T> matcher(cpu_, frames, grid);
       for (Index n = first; n < last; ++n) matcher.match(n, groups.data + n * members);
     });
     return groups;
   }
 
-  void filter_groups(const Grouping<T>& job, const TensorView<T>& sum, T* cover) override {
+  void filter_groups(const Grouping<T>& job, const TensorView<T>& sum, T* weight_sum) override {
     const PatchGrid& grid = job.grid;
     const Index members = wiener::members(grid);
     const Index frames = sum.rows();
@@ -101,14 +101,14 @@ class CpuNoiseOps final : public NoiseOps<T> {
     const Index band = wiener::lines_apart(grid) * grid.columns.count();
     const Index bands = divide_up(grid.count(), band);
     for (const Index parity : {0, 1}) {
-      machine_.team.for_each((bands + 1 - parity) / 2 * frames, [&](Index task) {
+      cpu_.threads.for_each((bands + 1 - parity) / 2 * frames, [&](Index task) {
         const Index frame = task % frames;
         const Index first = (task / frames * 2 + parity) * band;
-        GroupFilter<T> filter(machine_, grid, job.centre);
+        GroupFilter<T> filter(cpu_, grid, job.centre);
         for (Index n = first; n < std::min(first + band, grid.count()); ++n) {
           const Index* group = job.groups.data + n * members;
           filter.filter(group, &job.noisy(frame, 0, 0), &job.pilot(frame, 0, 0), &sum(frame, 0, 0));
-          if (frame == 0) filter.cover(group, cover);
+          if (frame == 0) filter.count_patches(group, weight_sum);
         }
       });
     }
@@ -117,20 +117,20 @@ class CpuNoiseOps final : public NoiseOps<T> {
  private:
   template <class Body>
   void for_pixels(const TensorView<const T>& cube, const Body& body) {
-    machine_.team.for_runs(cube.rows(), cube.columns() * cube.depth(), [&](Index first, Index last) {
+    cpu_.threads.for_runs(cube.rows(), cube.columns() * cube.depth(), [&](Index first, Index last) {
       for (Index i = first; i < last; ++i) {
         for (Index j = 0; j < cube.columns(); ++j) body(i, j);
       }
     });
   }
 
-  [[nodiscard]] Array<double> sum_products(const TensorView<const T>& cube, double gain, Index first,
+  [[nodiscard]] Array<double> sum_products(const TensorView<const T>& cube, double scale, Index first,
                                            Index last) const {
-    const VectorKernels<double>& exact = vector_kernels<double>();
-    Backend& backend = machine_.backend;
+    const VectorKernels<double>& doubles = vector_kernels<double>();
+    Backend& backend = cpu_.backend;
     const Index size = cube.depth() + 1;
-    const Array<double> room = backend.array<double>(SmallSystem<double>::room_for(size, 0));
-    const SmallSystem<double> system(room.data, size, 0, exact.lanes);
+    const Array<double> scratch = backend.array<double>(SmallSystem<double>::scratch_size(size, 0));
+    const SmallSystem<double> system(scratch.data, size, 0, doubles.lanes);
     const Array<double> tubes = backend.zeros<double>(run_pixels * system.pitch);
     for (Index from = first; from < last; from += run_pixels) {
       const Index count = std::min(run_pixels, last - from);
@@ -138,10 +138,10 @@ class CpuNoiseOps final : public NoiseOps<T> {
         double* tube = tubes.data + n * system.pitch;
         const Index i = (from + n) / cube.columns();
         const Index j = (from + n) % cube.columns();
-        for (Index k = 0; k < cube.depth(); ++k) tube[k] = gain * cube(i, j, k) - gain * cube(0, 0, k);
+        for (Index k = 0; k < cube.depth(); ++k) tube[k] = scale * cube(i, j, k) - scale * cube(0, 0, k);
         tube[cube.depth()] = 1;
       }
-      exact.add_gram(tubes.data, count, system.pitch, system);
+      doubles.add_gram(tubes.data, count, system.pitch, system);
     }
     Array<double> sums = backend.array<double>(size * size);
     for (Index a = 0; a < size; ++a) {
@@ -151,21 +151,22 @@ class CpuNoiseOps final : public NoiseOps<T> {
   }
 
   /// `room` holds the `planes`, and one more.
-  void mix_run(const TensorView<const T>& run, const BandMix<T>& mix, T* room,
+  void mix_run(const TensorView<const T>& run, const BandMix<T>& mix, T* scratch,
                const std::vector<const T*>& planes, const TensorView<T>& out) const {
     const Index depth = run.depth();
-    const T in_gain = mix.in_gain;
-    const T out_gain = 1 / mix.out_gain;
+    const T in_scale = mix.in_scale;
+    const T out_scale = 1 / mix.out_scale;
     for (Index k = 0; k < depth; ++k) {
       const T origin = mix.origin.data[k];
-      for (Index j = 0; j < run.columns(); ++j) room[k * run_pixels + j] = in_gain * run(0, j, k) - origin;
+      for (Index j = 0; j < run.columns(); ++j)
+        scratch[k * run_pixels + j] = in_scale * run(0, j, k) - origin;
     }
-    T* mixed = room + depth * run_pixels;
+    T* mixed = scratch + depth * run_pixels;
     for (Index m = 0; m < out.depth(); ++m) {
-      machine_.vectors.combine({1, 0}, run_pixels, planes.data(), mix.matrix.data + m * depth, 1, 1, depth,
-                               mixed);
+      cpu_.vectors.combine({1, 0}, run_pixels, planes.data(), mix.matrix.data + m * depth, 1, 1, depth,
+                           mixed);
       const T shift = mix.shift.data[m];
-      for (Index j = 0; j < run.columns(); ++j) out(0, j, m) = (mixed[j] + shift) * out_gain;
+      for (Index j = 0; j < run.columns(); ++j) out(0, j, m) = (mixed[j] + shift) * out_scale;
     }
   }
 
@@ -175,10 +176,10 @@ class CpuNoiseOps final : public NoiseOps<T> {
                           std::vector<T>& sums, T* out) {
     const Index depth = noisy.depth();
     const Index length = noisy.columns() * depth;
-    T* middle = sums.data() + wiener::burst_reach * depth;
+    T* middle = sums.data() + wiener::burst_radius * depth;
     std::fill_n(middle, length, T{0});
-    const Index end = std::min(i + wiener::burst_reach + 1, noisy.rows());
-    for (Index r = std::max<Index>(i - wiener::burst_reach, 0); r < end; ++r) {
+    const Index end = std::min(i + wiener::burst_radius + 1, noisy.rows());
+    for (Index r = std::max<Index>(i - wiener::burst_radius, 0); r < end; ++r) {
       const T* seen = &noisy(r, 0, 0);
       const T* fit = &estimate(r, 0, 0);
       for (Index n = 0; n < length; ++n) middle[n] += (seen[n] - fit[n]) * (seen[n] - fit[n]);
@@ -188,22 +189,22 @@ class CpuNoiseOps final : public NoiseOps<T> {
 #pragma omp simd
     for (Index n = 0; n < length; ++n) {
       T energy = 0;
-      for (Index c = -wiener::burst_reach; c <= wiener::burst_reach; ++c) energy += middle[n + c * depth];
+      for (Index c = -wiener::burst_radius; c <= wiener::burst_radius; ++c) energy += middle[n + c * depth];
       out[n] = fit[n] + wiener::burst_gain(energy) * (seen[n] - fit[n]);
     }
   }
 
-  Machine<T> machine_;
+  Cpu<T> cpu_;
 };
 
 }  // namespace
 
 template <class T>
-std::unique_ptr<NoiseOps<T>> make_noise_ops(const Machine<T>& machine) {
-  return std::make_unique<CpuNoiseOps<T>>(machine);
+std::unique_ptr<NoiseOps<T>> make_noise_ops(const Cpu<T>& cpu) {
+  return std::make_unique<CpuNoiseOps<T>>(cpu);
 }
 
-template std::unique_ptr<NoiseOps<float>> make_noise_ops(const Machine<float>&);
-template std::unique_ptr<NoiseOps<double>> make_noise_ops(const Machine<double>&);
+template std::unique_ptr<NoiseOps<float>> make_noise_ops(const Cpu<float>&);
+template std::unique_ptr<NoiseOps<double>> make_noise_ops(const Cpu<double>&);
 
 }  // namespace ktsvd::cpu

@@ -16,12 +16,12 @@ namespace ktsvd::cpu {
 template <class T>
 class Matcher {
  public:
-  Matcher(const Machine<T>& machine, const TensorView<const T>& frames, const PatchGrid& grid)
-      : vectors_(machine.vectors),
+  Matcher(const Cpu<T>& cpu, const TensorView<const T>& frames, const PatchGrid& grid)
+      : vectors_(cpu.vectors),
         frames_(frames),
         grid_(grid),
-        window_(machine.backend.template zeros<T>(wiener::matched_frames * wiener::extent * wiener::extent)),
-        distances_(machine.backend.template array<T>(wiener::positions)) {}
+        window_(cpu.backend.template zeros<T>(wiener::matched_frames * wiener::extent * wiener::extent)),
+        distances_(cpu.backend.template array<T>(wiener::positions)) {}
 
   void match(Index reference, Index* out) {
     const PatchCorner own = grid_.corner(reference);
@@ -99,14 +99,14 @@ class Matcher {
 template <class T>
 class GroupFilter {
  public:
-  GroupFilter(const Machine<T>& machine, const PatchGrid& grid, wiener::Centre centre)
-      : vectors_(machine.vectors),
+  GroupFilter(const Cpu<T>& cpu, const PatchGrid& grid, wiener::Centre centre)
+      : vectors_(cpu.vectors),
         centre_(centre),
         pixels_(grid.pixels()),
         members_(wiener::members(grid)),
-        room_(machine.backend.template array<T>(SmallSystem<T>::room_for(pixels_, members_))),
-        pilot_(machine.backend.template zeros<T>(members_ * pitch)),
-        noisy_(machine.backend.template zeros<T>(members_ * pitch)),
+        scratch_(cpu.backend.template array<T>(SmallSystem<T>::scratch_size(pixels_, members_))),
+        pilot_(cpu.backend.template zeros<T>(members_ * pitch)),
+        noisy_(cpu.backend.template zeros<T>(members_ * pitch)),
         rows_(grid.rows.size),
         columns_(grid.columns.size),
         frame_columns_(grid.columns.length) {}
@@ -131,7 +131,7 @@ class GroupFilter {
   }
 
   /// Counts the patches over each pixel.
-  void cover(const Index* group, T* out) {
+  void count_patches(const Index* group, T* out) {
     mean_.fill(1);
     for (Index m = 0; m < members_; ++m) add(mean_.data(), out + group[m]);
   }
@@ -177,7 +177,7 @@ class GroupFilter {
   }
 
   void shrink(T ridge) {
-    const SmallSystem<T> system(room_.data, pixels_, members_, vectors_.lanes);
+    const SmallSystem<T> system(scratch_.data, pixels_, members_, vectors_.lanes);
     vectors_.add_gram(pilot_.data, members_, pitch, system);
     system.add_diagonal(ridge);
     for (Index p = 0; p < pixels_; ++p) {
@@ -197,7 +197,7 @@ class GroupFilter {
   wiener::Centre centre_;
   Index pixels_;
   Index members_;
-  Array<T> room_;
+  Array<T> scratch_;
   Array<T> pilot_;  ///< member by member
   Array<T> noisy_;
   Index rows_;

@@ -7,7 +7,7 @@ namespace ktsvd::cuda {
 namespace {
 
 /// The workspace over the most that the filters' factors or sums may take.
-constexpr Index sums_share = 8;
+constexpr Index sums_divisor = 8;
 
 /// Filters times slices, from `first` on. Each system is small, and in double, so a thread takes a whole one.
 /// Its Cholesky factor lies in `factors` as rows of growing length, with the entries of a warp's systems in
@@ -79,7 +79,7 @@ struct Filtering {
   Index first_window;
   Index site_count;
   Strided<T> cube;
-  T gain;
+  T scale;
   T* sums;  ///< one for each item
 
   [[nodiscard]] __device__ Index site(Index item) const { return item / slices.depth() % site_count; }
@@ -87,7 +87,7 @@ struct Filtering {
     return first_window + item / slices.depth() / site_count;
   }
   [[nodiscard]] __device__ T sample(PatchCorner at, Index frame) const {
-    return gain * cube(at.row, at.column, at.frame + frame);
+    return scale * cube(at.row, at.column, at.frame + frame);
   }
 
   /// The plane's weighted sum of the differences from the first tap.
@@ -99,19 +99,19 @@ struct Filtering {
     const T* own =
         weights + (filter * slices.count() + slices.slice_of(plane)) * filters::weight_pitch(layout.width);
     const PatchCorner target = layout.site(sites[site(item)]);
-    const PatchCorner origin = layout.reach(target, neighbours.tap(0));
+    const PatchCorner origin = layout.tap_position(target, neighbours.tap(0));
     const Index start = windows.start(window(item));
     const auto taps = static_cast<int>(neighbours.unknowns());
     T sum = 0;
 #pragma unroll 1
     for (int tap = 0; tap < taps; ++tap) {
-      const PatchCorner at = layout.reach(target, neighbours.tap(tap + 1));
+      const PatchCorner at = layout.tap_position(target, neighbours.tap(tap + 1));
       const T* tube = &cube(at.row, at.column, at.frame + start);
       const T* first = &cube(origin.row, origin.column, origin.frame + start);
       const T* row = basis + plane * depth;
       T value = 0;
       const auto add = [&](Index t, Index offset) {
-        value += row[t] * (gain * tube[offset] - gain * first[offset]);
+        value += row[t] * (scale * tube[offset] - scale * first[offset]);
       };
       if (depth <= windows.length) {
 #pragma unroll 2
@@ -135,7 +135,7 @@ struct Filtering {
     T value = 0;
     for (Index p = 0; p < depth; ++p) value += basis[p * depth + t] * sums[item - t + p];
     cube(target.row, target.column, target.frame + frame) =
-        (sample(layout.reach(target, neighbours.tap(0)), frame) + value) / gain;
+        (sample(layout.tap_position(target, neighbours.tap(0)), frame) + value) / scale;
   }
 };
 
@@ -151,11 +151,11 @@ void filter_words(const Gpu& gpu, const FilterPass<T>& pass, const SamplePlane& 
     const filters::Neighbourhood neighbours(neighbourhoods, layout.width, chosen[n]);
     const T* own = weights + chosen[n] * filters::weight_pitch(layout.width);
     const PatchCorner site = layout.site(sites[n]);
-    const PatchCorner first = layout.reach(site, neighbours.tap(0));
+    const PatchCorner first = layout.tap_position(site, neighbours.tap(0));
     const T origin = plane.read<Word, T>(first.row, first.column);
     T sum = 0;
     for (Index tap = 0; tap < neighbours.unknowns(); ++tap) {
-      const PatchCorner at = layout.reach(site, neighbours.tap(tap + 1));
+      const PatchCorner at = layout.tap_position(site, neighbours.tap(tap + 1));
       sum += own[tap] * (plane.read<Word, T>(at.row, at.column) - origin);
     }
     plane.write<Word>(site.row, site.column, origin + sum);
@@ -173,9 +173,10 @@ class CudaFillOps final : public FillOps<T> {
     const Index count = neighbourhoods.size / (width + 1) * slices;
     Array<T> weights = gpu_.backend.zeros<T>(count * filters::weight_pitch(width));
     const Index entries = DesignJob<T>::before_row(static_cast<int>(width));
-    const Index batch = round_up(
-        std::max<Index>(std::min(gpu_.workspace / sums_share / (entries * Index{sizeof(double)}), count), 1),
-        warp_size);
+    const Index batch =
+        round_up(std::max<Index>(
+                     std::min(gpu_.workspace / sums_divisor / (entries * Index{sizeof(double)}), count), 1),
+                 warp_size);
     const Array<double> factors = gpu_.backend.array<double>(batch * entries);
     for (Index first = 0; first < count; first += batch) {
       for_each(gpu_, std::min(batch, count - first),
@@ -185,11 +186,11 @@ class CudaFillOps final : public FillOps<T> {
     return weights;
   }
 
-  void apply_filters(const FilterPass<T>& pass, T gain, const TensorView<T>& cube) override {
+  void apply_filters(const FilterPass<T>& pass, T scale, const TensorView<T>& cube) override {
     const PatchAxis windows = pass.layout().windows(cube.depth(), pass.slices.depth());
     const Index items = pass.sites.size * pass.slices.depth();
     const Index step =
-        std::clamp<Index>(gpu_.workspace / sums_share / (items * sizeof(T)), 1, windows.count());
+        std::clamp<Index>(gpu_.workspace / sums_divisor / (items * sizeof(T)), 1, windows.count());
     const Array<T> sums = gpu_.backend.array<T>(step * items);
     for (Index first = 0; first < windows.count(); first += step) {
       const Filtering<T> job{pass.layout(),
@@ -203,7 +204,7 @@ class CudaFillOps final : public FillOps<T> {
                              first,
                              pass.sites.size,
                              on_device(cube),
-                             gain,
+                             scale,
                              sums.data};
       const Index count = std::min(step, windows.count() - first) * items;
       for_each(gpu_, count, [job] __device__(Index item) { job.weigh(item); });
@@ -215,11 +216,11 @@ class CudaFillOps final : public FillOps<T> {
     with_word(plane, [&](auto word) { filter_words<decltype(word)>(gpu_, pass, plane); });
   }
 
-  void infer(const PatchPrior<T>& prior, const Inference<T>& job) override {
+  void posterior_pass(const PatchPrior<T>& prior, const PosteriorPass<T>& job) override {
     const PosteriorJob<T> given{on_device(prior.atoms),
                                 on_device(prior.covariance),
                                 prior.white.data,
-                                prior.shares.data,
+                                prior.fractions.data,
                                 on_device(job.y),
                                 on_device(job.missing),
                                 on_device(job.correlations),
@@ -238,10 +239,10 @@ class CudaFillOps final : public FillOps<T> {
   /// With `InRegisters`, it returns false and does nothing unless the scratch fits into shared memory.
   template <bool InRegisters>
   bool run_posterior(PosteriorJob<T> job) {
-    Carver carver;
-    static_cast<void>(Posterior<T, InRegisters>(job, carver));
-    if (InRegisters && carver.bytes() > ScratchGrid::most_shared_bytes) return false;
-    const ScratchGrid grid(gpu_, job.y.columns, carver.bytes());
+    Arena arena;
+    static_cast<void>(Posterior<T, InRegisters>(job, arena));
+    if (InRegisters && arena.bytes() > ScratchGrid::most_shared_bytes) return false;
+    const ScratchGrid grid(gpu_, job.y.columns, arena.bytes());
     job.scratch = grid.scratch();
     launch(gpu_, grid.geometry(), posterior_kernel<T, InRegisters>, job);
     return true;

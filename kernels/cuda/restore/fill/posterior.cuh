@@ -6,19 +6,19 @@
 
 namespace ktsvd::cuda {
 
-/// PatchPrior and Inference, as a kernel sees them.
+/// PatchPrior and PosteriorPass, as a kernel sees them.
 template <class T>
 struct PosteriorJob {
-  Stack<T> atoms;
-  Stack<T> covariance;
+  MatrixBatch<T> atoms;
+  MatrixBatch<T> covariance;
   const T* white;
-  const T* shares;
-  Stack<T> y;
+  const T* fractions;
+  MatrixBatch<T> y;
   Mask missing;
-  Stack<T> correlations;
+  MatrixBatch<T> correlations;
   T* weights;
   bool mean;
-  Stack<T> duals;
+  MatrixBatch<T> duals;
   std::uint8_t* idle;
   Scratch scratch;
 };
@@ -29,18 +29,18 @@ inline constexpr int most_register_rows = 64;
 template <class T, bool InRegisters>
 class Posterior {
  public:
-  KTSVD_PORTABLE Posterior(const PosteriorJob<T>& job, Carver& carver)
+  KTSVD_PORTABLE Posterior(const PosteriorJob<T>& job, Arena& arena)
       : job_(job),
         rows_(static_cast<int>(job.y.rows)),
         // The four more spread the vectors over the banks.
         pitch_((InRegisters ? most_register_rows : static_cast<int>(round_up(rows_, tile_columns))) + 4),
-        strong_(carver.take<int>(most_strong)),
-        roots_(carver.take<T>(most_strong)),
-        projections_(carver.take<Pair<T>>(2 * most_strong)),
-        live_(carver.take<int>(pitch_)),
-        duals_(carver.take<Pair<T>>(pitch_)),
-        vectors_(carver.take<T>(greater<Index>(2 * atoms_at_once * pitch_, job.atoms.columns))),
-        tiles_(carver.take<T>(InRegisters ? 0 : MemoryTiles<T, 1>::room_for(rows_))) {}
+        strong_(arena.take<int>(most_strong)),
+        roots_(arena.take<T>(most_strong)),
+        projections_(arena.take<Complex<T>>(2 * most_strong)),
+        live_(arena.take<int>(pitch_)),
+        duals_(arena.take<Complex<T>>(pitch_)),
+        vectors_(arena.take<T>(greater<Index>(2 * atoms_at_once * pitch_, job.atoms.columns))),
+        tiles_(arena.take<T>(InRegisters ? 0 : MemoryTiles<T, 1>::scratch_size(rows_))) {}
 
   __device__ __forceinline__ void run(Index j) {
     j_ = j;
@@ -91,9 +91,9 @@ class Posterior {
     Best<T> own;  // the strong atom with this lane's number
     T extra = 0;
     if (count_ > 0) {
-      const posterior::Balance balance = find_strong(weights, own);
-      common_ = static_cast<T>(balance.common());
-      extra = static_cast<T>(balance.extra(own.score));
+      const posterior::AtomEnergies sums = find_strong(weights, own);
+      common_ = static_cast<T>(sums.common());
+      extra = static_cast<T>(sums.extra(own.score));
     }
 #pragma unroll 1
     for (int k = lane(); k < atoms; k += warp_size) weights[k] = common_;
@@ -107,7 +107,7 @@ class Posterior {
   }
 
   /// A lane reads and writes only the energies of its own atoms. It marks a strong one's as -1.
-  __device__ posterior::Balance find_strong(const T* weights, Best<T>& own) const {
+  __device__ posterior::AtomEnergies find_strong(const T* weights, Best<T>& own) const {
     const auto atoms = static_cast<int>(job_.atoms.columns);
     T* const energies = vectors_;
     Best<T> best;
@@ -124,13 +124,13 @@ class Posterior {
 #pragma unroll 4
       for (int k = lane(); k < atoms; k += warp_size) best.offer(energies[k], k);
     }
-    posterior::Balance sums;
-    if (lane() < count_) sums.add(job_.shares[own.index], own.score, true);
+    posterior::AtomEnergies sums;
+    if (lane() < count_) sums.add(job_.fractions[own.index], own.score, true);
 #pragma unroll 1
     for (int k = lane(); k < atoms; k += warp_size) {
-      if (energies[k] >= 0) sums.add(job_.shares[k], energies[k], false);
+      if (energies[k] >= 0) sums.add(job_.fractions[k], energies[k], false);
     }
-    return {warp_sum(sums.all_energy), warp_sum(sums.weak_energy), warp_sum(sums.weak_share)};
+    return {warp_sum(sums.all_energy), warp_sum(sums.weak_energy), warp_sum(sums.weak_fraction)};
   }
 
   template <int Rows>
@@ -222,7 +222,7 @@ class Posterior {
   }
 
   template <class SliceKind>
-  __device__ static EntryOf<T, SliceKind> entry_of(Pair<T> value, SliceKind /*s*/) {
+  __device__ static EntryOf<T, SliceKind> entry_of(Complex<T> value, SliceKind /*s*/) {
     if constexpr (std::is_same_v<SliceKind, Slice<true>>) {
       return value;
     } else {
@@ -247,8 +247,8 @@ class Posterior {
     constexpr bool complex = std::is_same_v<SliceKind, Slice<true>>;
     if (lane() < count_) {
       const Entry* const atom = job_.atoms.entries(s, strong_[lane()]);
-      Pair<T> by_real{};
-      Pair<T> by_imaginary{};
+      Complex<T> by_real{};
+      Complex<T> by_imaginary{};
 #pragma unroll 4
       for (int i = 0; i < size_; ++i) {
         const Entry value = atom[live_[i]];
@@ -283,23 +283,23 @@ class Posterior {
   int pitch_;
   int* strong_;
   T* roots_;
-  Pair<T>* projections_;  ///< of a on each plane of each strong atom, times the atom's extra weight
+  Complex<T>* projections_;  ///< of a on each plane of each strong atom, times the atom's extra weight
   int* live_;
-  Pair<T>* duals_;
+  Complex<T>* duals_;
   T* vectors_;  ///< the atoms' energies lie here at first
   T* tiles_;
   Index j_ = 0;
   int size_ = 0;   ///< of the live rows
   int count_ = 0;  ///< of the strong atoms
   T common_ = 1;
-  Pair<T> level_{};
+  Complex<T> level_{};
 };
 
 template <class T, bool InRegisters>
 __global__ void __launch_bounds__(warp_size, 1)
     posterior_kernel(const __grid_constant__ PosteriorJob<T> job) {
-  Carver carver = job.scratch.template near<InRegisters>();
-  Posterior<T, InRegisters> posterior(job, carver);
+  Arena arena = job.scratch.template shared_arena<InRegisters>();
+  Posterior<T, InRegisters> posterior(job, arena);
 #pragma unroll 1
   for (Index j = blockIdx.x; j < job.y.columns; j += gridDim.x) posterior.run(j);
 }

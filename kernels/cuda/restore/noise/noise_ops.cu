@@ -11,14 +11,14 @@ namespace {
 constexpr Index product_threads = 1 << 16;
 
 /// The workspace over the most that the windows of a batch of groups may take.
-constexpr Index windows_share = 4;
+constexpr Index windows_divisor = 4;
 
 template <class T>
 struct ScaledCube : Strided<const T> {
-  T gain;
+  T scale;
 
   KTSVD_PORTABLE T operator()(Index i, Index j, Index k) const {
-    return gain * Strided<const T>::operator()(i, j, k);
+    return scale * Strided<const T>::operator()(i, j, k);
   }
 };
 
@@ -33,24 +33,24 @@ class CudaNoiseOps final : public NoiseOps<T> {
  public:
   explicit CudaNoiseOps(Gpu& gpu) : gpu_(gpu) {}
 
-  void rate_pixels(const TensorView<const T>& cube, const TensorView<const T>& filled,
-                   const MaskView& flagged, T gain, std::uint8_t* out) override {
-    const ratings::Judge<T, ScaledCube<T>, Flags> judge{
-        {on_device(cube), gain}, {on_device(filled), gain}, {on_device(flagged)}, flagged.empty()};
+  void extract_features(const TensorView<const T>& cube, const TensorView<const T>& filled,
+                        const MaskView& flagged, T scale, std::uint8_t* out) override {
+    const features::Extractor<T, ScaledCube<T>, Flags> extractor{
+        {on_device(cube), scale}, {on_device(filled), scale}, {on_device(flagged)}, flagged.empty()};
     const Index columns = cube.columns();
-    const auto measures = gpu_.backend.array<ratings::Measures<T>>(cube.rows() * columns);
-    ratings::Measures<T>* all = measures.data;
+    const auto measures = gpu_.backend.array<features::Measures<T>>(cube.rows() * columns);
+    features::Measures<T>* all = measures.data;
     const Place pixels{cube.rows(), columns, 1};
-    for_places(gpu_, pixels, [judge, columns, all] __device__(Place at) {
-      all[at.i * columns + at.j] = judge.measure(at.i, at.j);
+    for_places(gpu_, pixels, [extractor, columns, all] __device__(Place at) {
+      all[at.i * columns + at.j] = extractor.measure(at.i, at.j);
     });
-    for_places(gpu_, pixels, [judge, columns, all, out] __device__(Place at) {
-      judge.rate(all, at.i, at.j, out + (at.i * columns + at.j) * ratings::fields);
+    for_places(gpu_, pixels, [extractor, columns, all, out] __device__(Place at) {
+      extractor.extract(all, at.i, at.j, out + (at.i * columns + at.j) * features::fields);
     });
   }
 
   /// A thread sums one product over one part: some rows, or a piece of one row.
-  Array<double> band_products(const TensorView<const T>& values, T gain) override {
+  Array<double> band_products(const TensorView<const T>& values, T scale) override {
     const Strided<const T> cube = on_device(values);
     const Index size = cube.depth + 1;
     const Index wanted =
@@ -60,14 +60,14 @@ class CudaNoiseOps final : public NoiseOps<T> {
     const Index parts = down * across;
     const Array<double> partial = gpu_.backend.array<double>(size * size * parts);
     double* sums = partial.data;
-    const double scale = gain;
-    for_places(gpu_, {parts, size, size}, [cube, down, across, scale, sums] __device__(Place at) {
+    const double wide_scale = scale;
+    for_places(gpu_, {parts, size, size}, [cube, down, across, wide_scale, sums] __device__(Place at) {
       // The last entry of a tube is its first sample times 0, plus 1.
       const auto band = [&](Index k) { return &cube(0, 0, k < cube.depth ? k : 0); };
-      const auto factor = [&](Index k) { return k < cube.depth ? scale : 0; };
-      const auto shift = [&](Index k) { return k < cube.depth ? -scale * *band(k) : 1; };
-      const Pair<double> factors{factor(at.j), factor(at.k)};
-      const Pair<double> shifts{shift(at.j), shift(at.k)};
+      const auto factor = [&](Index k) { return k < cube.depth ? wide_scale : 0; };
+      const auto shift = [&](Index k) { return k < cube.depth ? -wide_scale * *band(k) : 1; };
+      const Complex<double> factors{factor(at.j), factor(at.k)};
+      const Complex<double> shifts{shift(at.j), shift(at.k)};
       const Index apart = band(at.k) - band(at.j);
       double sum = 0;
 #pragma unroll 1
@@ -95,12 +95,12 @@ class CudaNoiseOps final : public NoiseOps<T> {
 
   void mix_bands(const TensorView<const T>& values, const BandMix<T>& mix,
                  const TensorView<T>& mixed) override {
-    const ScaledCube<T> cube{on_device(values), mix.in_gain};
+    const ScaledCube<T> cube{on_device(values), mix.in_scale};
     const Strided<T> out = on_device(mixed);
     const T* matrix = mix.matrix.data;
     const T* origin = mix.origin.data;
     const T* shift = mix.shift.data;
-    const T factor = 1 / mix.out_gain;
+    const T factor = 1 / mix.out_scale;
     for_places(gpu_, out.extents(), [cube, out, matrix, origin, shift, factor] __device__(Place at) {
       T sum = 0;
       for (Index k = 0; k < cube.depth; ++k)
@@ -115,10 +115,10 @@ class CudaNoiseOps final : public NoiseOps<T> {
     const Strided<const T> fit = on_device(estimate);
     const Strided<T> out = on_device(result);
     for_places(gpu_, out.extents(), [seen, fit, out] __device__(Place at) {
-      constexpr Index reach = wiener::burst_reach;
+      constexpr Index radius = wiener::burst_radius;
       T energy = 0;
-      for (auto i = greater<Index>(at.i - reach, 0); i < lesser(at.i + reach + 1, out.rows); ++i) {
-        for (auto j = greater<Index>(at.j - reach, 0); j < lesser(at.j + reach + 1, out.columns); ++j) {
+      for (auto i = greater<Index>(at.i - radius, 0); i < lesser(at.i + radius + 1, out.rows); ++i) {
+        for (auto j = greater<Index>(at.j - radius, 0); j < lesser(at.j + radius + 1, out.columns); ++j) {
           const T residual = seen(i, j, at.k) - fit(i, j, at.k);
           energy += residual * residual;
         }
@@ -136,13 +136,13 @@ class CudaNoiseOps final : public NoiseOps<T> {
     return groups;
   }
 
-  void filter_groups(const Grouping<T>& given, const TensorView<T>& sums, T* cover) override {
+  void filter_groups(const Grouping<T>& given, const TensorView<T>& sums, T* weight_sum) override {
     const PatchGrid& grid = given.grid;
     const Index frames = sums.rows();
     checked_int(sums.columns() * sums.depth());
     const Index group_size = (frames + 1) * window_size;
     const Index batch = std::clamp<Index>(
-        gpu_.workspace / windows_share / (group_size * static_cast<Index>(sizeof(T))), 1, grid.count());
+        gpu_.workspace / windows_divisor / (group_size * static_cast<Index>(sizeof(T))), 1, grid.count());
     const Array<T> windows = gpu_.backend.array<T>(batch * group_size);
     const Strided<T> sum = on_device(sums);
     for (Index first = 0; first < grid.count(); first += batch) {
@@ -158,9 +158,9 @@ class CudaNoiseOps final : public NoiseOps<T> {
                       Box({1, count, frames + 1}),
                       windows.data,
                       {}};
-      Carver carver;
-      static_cast<void>(GroupFilter<T, is_tuned<T>>(job, carver));
-      const ScratchGrid blocks(gpu_, job.windows.size(), carver.bytes());
+      Arena arena;
+      static_cast<void>(GroupFilter<T, is_tuned<T>>(job, arena));
+      const ScratchGrid blocks(gpu_, job.windows.size(), arena.bytes());
       job.scratch = blocks.scratch();
       launch(gpu_, blocks.geometry(), wiener_kernel<T, is_tuned<T>>, job);
 
@@ -168,9 +168,9 @@ class CudaNoiseOps final : public NoiseOps<T> {
       const Index bottom =
           std::min(grid.corner(first + count - 1).row - window_lead + wiener::extent, sum.columns);
       for_places(gpu_, {frames + 1, bottom - top, sum.depth},
-                 [job, count, top, sum, cover] __device__(Place at) {
+                 [job, count, top, sum, weight_sum] __device__(Place at) {
                    const Index row = top + at.j;
-                   T& value = at.i < job.frames ? sum(at.i, row, at.k) : cover[row * sum.depth + at.k];
+                   T& value = at.i < job.frames ? sum(at.i, row, at.k) : weight_sum[row * sum.depth + at.k];
                    value = gather_windows(job, count, static_cast<int>(at.i), static_cast<int>(row),
                                           static_cast<int>(at.k), value);
                  });

@@ -33,15 +33,15 @@ struct GroupJob {
 template <class T, bool InRegisters>
 class GroupFilter {
  public:
-  KTSVD_PORTABLE GroupFilter(const GroupJob<T>& job, Carver& carver)
+  KTSVD_PORTABLE GroupFilter(const GroupJob<T>& job, Arena& arena)
       : job_(job),
         pixels_(job.grid.rows.size * job.grid.columns.size),
-        vectors_(carver.take<T>(greater(int{most_members} * vector_pitch, int{window_size}))),
-        staged_(carver.take<T>(tile_columns * most_pixels)),
-        offsets_(carver.take<int>(most_pixels)),
-        corners_(carver.take<int>(most_members)),
-        places_(carver.take<int>(most_members)),
-        tiles_(carver.take<T>(InRegisters ? 0 : Memory::room_for(most_pixels))) {}
+        vectors_(arena.take<T>(greater(int{most_members} * vector_pitch, int{window_size}))),
+        staged_(arena.take<T>(tile_columns * most_pixels)),
+        offsets_(arena.take<int>(most_pixels)),
+        corners_(arena.take<int>(most_members)),
+        places_(arena.take<int>(most_members)),
+        tiles_(arena.take<T>(InRegisters ? 0 : Memory::scratch_size(most_pixels))) {}
 
   __device__ __forceinline__ void run(Index window) {
     if constexpr (InRegisters) {
@@ -203,8 +203,8 @@ class GroupFilter {
 
 template <class T, bool InRegisters>
 __global__ void __launch_bounds__(warp_size, 1) wiener_kernel(const __grid_constant__ GroupJob<T> job) {
-  Carver carver = job.scratch.template near<InRegisters>();
-  GroupFilter<T, InRegisters> filter(job, carver);
+  Arena arena = job.scratch.template shared_arena<InRegisters>();
+  GroupFilter<T, InRegisters> filter(job, arena);
 #pragma unroll 1
   for (Index window = blockIdx.x; window < job.windows.size(); window += gridDim.x) filter.run(window);
 }
