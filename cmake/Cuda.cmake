@@ -20,7 +20,7 @@ if(NOT CUDAToolkit_FOUND OR NOT CUDAToolkit_NVCC_EXECUTABLE)
 endif()
 
 set(sources
-  core/cuda_backend.cu core/driver_context.cu core/gpu.cu core/lists.cu core/shared_ops.cu core/transfers.cu
+  core/cuda_backend.cu core/driver_context.cu core/gpu.cu core/lists.cu core/transfers.cu
   algebra/dense_solver.cu algebra/factor_ops.cu algebra/spectrum_ops.cu algebra/tensor_ops.cu algebra/tube_plan.cu
   coding/admm_ops.cu coding/coder_ops.cu coding/sparse_ops.cu
   training/atom_ops.cu training/patch_ops.cu

@@ -32,8 +32,11 @@ struct Operations {
   std::unique_ptr<PatchOps<T>> patches;
   std::unique_ptr<FillOps<T>> fills;
   std::unique_ptr<NoiseOps<T>> noise;
+  // These are written once for every device.
+  std::unique_ptr<CubeOps<T>> cubes;
   std::unique_ptr<BandOps<T>> bands;
-  std::unique_ptr<DefectOps> defects;
+  std::unique_ptr<DefectOps<T>> defects;
+  std::unique_ptr<FrameOps<T>> frames;
 };
 
 /// For ContextOptions::interrupted.

@@ -285,19 +285,14 @@ Tensor<T> threshold_singular_tubes(Context& context, TensorView<const T> a, doub
   return checked_result(context.backend(), svd.domain().inverse(result, 1 / svd.scale(), Scaling::none));
 }
 
-#define KTSVD_INSTANTIATE(T)                                                                                \
-  template void tsvd_into(Context&, TensorView<const T>, TensorView<T>, TensorView<T>, TensorView<T>,       \
-                          const SvdOptions&);                                                               \
-  template void tqr_into(Context&, TensorView<const T>, TensorView<T>, TensorView<T>, const Transform&);    \
-  template double norm(Context&, TensorView<const T>, Norm, const Transform&);                              \
-  template Index tubal_rank(Context&, TensorView<const T>, const RankOptions&);                             \
-  template Svd<T> tsvd(Context&, TensorView<const T>, const SvdOptions&);                                   \
-  template Qr<T> tqr(Context&, TensorView<const T>, const Transform&);                                      \
-  template Tensor<T> tinverse(Context&, TensorView<const T>, const Transform&);                             \
-  template Tensor<T> least_squares(Context&, TensorView<const T>, TensorView<const T>, const RankOptions&); \
-  template Tensor<T> threshold_singular_tubes(Context&, TensorView<const T>, double, const Transform&);
-KTSVD_INSTANTIATE(float)
-KTSVD_INSTANTIATE(double)
-#undef KTSVD_INSTANTIATE
+KTSVD_INSTANTIATE(tsvd_into);
+KTSVD_INSTANTIATE(tqr_into);
+KTSVD_INSTANTIATE(norm);
+KTSVD_INSTANTIATE(tubal_rank);
+KTSVD_INSTANTIATE(tsvd);
+KTSVD_INSTANTIATE(tqr);
+KTSVD_INSTANTIATE(tinverse);
+KTSVD_INSTANTIATE(least_squares);
+KTSVD_INSTANTIATE(threshold_singular_tubes);
 
 }  // namespace ktsvd

@@ -181,22 +181,16 @@ void threshold_tubes_into(Context& context, TensorView<const T> a, double thresh
   backend.operations<T>().tensors->threshold_tubes(input.values(), 1, threshold, out);
 }
 
-#define KTSVD_INSTANTIATE(T)                                                                          \
-  template void transform_tubes_into(Context&, TensorView<const T>, TensorView<T>, const Transform&); \
-  template void inverse_transform_tubes_into(Context&, TensorView<const T>, TensorView<T>,            \
-                                             const Transform&);                                       \
-  template void tprod_into(Context&, TensorView<const T>, TensorView<const T>, TensorView<T>,         \
-                           const Transform&);                                                         \
-  template void transpose_into(Context&, TensorView<const T>, TensorView<T>, const Transform&);       \
-  template void threshold_tubes_into(Context&, TensorView<const T>, double, TensorView<T>);           \
-  template Tensor<T> transform_tubes(Context&, TensorView<const T>, const Transform&);                \
-  template Tensor<T> inverse_transform_tubes(Context&, TensorView<const T>, const Transform&);        \
-  template Tensor<T> tprod(Context&, TensorView<const T>, TensorView<const T>, const Transform&);     \
-  template Tensor<T> transpose(Context&, TensorView<const T>, const Transform&);                      \
-  template Tensor<T> identity(Context&, Index, Index, const Transform&);                              \
-  template Tensor<T> threshold_tubes(Context&, TensorView<const T>, double);
-KTSVD_INSTANTIATE(float)
-KTSVD_INSTANTIATE(double)
-#undef KTSVD_INSTANTIATE
+KTSVD_INSTANTIATE(transform_tubes_into);
+KTSVD_INSTANTIATE(inverse_transform_tubes_into);
+KTSVD_INSTANTIATE(tprod_into);
+KTSVD_INSTANTIATE(transpose_into);
+KTSVD_INSTANTIATE(threshold_tubes_into);
+KTSVD_INSTANTIATE(transform_tubes);
+KTSVD_INSTANTIATE(inverse_transform_tubes);
+KTSVD_INSTANTIATE(tprod);
+KTSVD_INSTANTIATE(transpose);
+KTSVD_INSTANTIATE(identity);
+KTSVD_INSTANTIATE(threshold_tubes);
 
 }  // namespace ktsvd

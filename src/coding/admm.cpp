@@ -130,9 +130,6 @@ std::unique_ptr<Coder<T>> make_admm_coder(const Domain<T>& domain, const Spectru
   return std::make_unique<AdmmCoder<T>>(domain, atoms, problem);
 }
 
-template std::unique_ptr<Coder<float>> make_admm_coder(const Domain<float>&, const Spectrum<float>&,
-                                                       const LassoProblem&);
-template std::unique_ptr<Coder<double>> make_admm_coder(const Domain<double>&, const Spectrum<double>&,
-                                                        const LassoProblem&);
+KTSVD_INSTANTIATE(make_admm_coder);
 
 }  // namespace ktsvd

@@ -133,9 +133,6 @@ std::unique_ptr<Coder<T>> make_coder(const Domain<T>& domain, const Spectrum<T>&
   return std::make_unique<GramCoder<T>>(domain, atoms, std::move(stages));
 }
 
-template std::unique_ptr<Coder<float>> make_coder(const Domain<float>&, const Spectrum<float>&,
-                                                  const CodingOptions&, Finish);
-template std::unique_ptr<Coder<double>> make_coder(const Domain<double>&, const Spectrum<double>&,
-                                                   const CodingOptions&, Finish);
+KTSVD_INSTANTIATE(make_coder);
 
 }  // namespace ktsvd

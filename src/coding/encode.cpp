@@ -126,13 +126,8 @@ Tensor<T> to_dense(Context& context, const Codes<T>& codes) {
   return dense;
 }
 
-#define KTSVD_INSTANTIATE(T)                                                                                 \
-  template CodingResult<T> encode(Context&, TensorView<const T>, const Dictionary<T>&, const CodingOptions&, \
-                                  MaskView, const Codes<T>*);                                                \
-  template Tensor<T> decode(Context&, const Codes<T>&, const Dictionary<T>&);                                \
-  template Tensor<T> to_dense(Context&, const Codes<T>&);
-KTSVD_INSTANTIATE(float)
-KTSVD_INSTANTIATE(double)
-#undef KTSVD_INSTANTIATE
+KTSVD_INSTANTIATE(encode);
+KTSVD_INSTANTIATE(decode);
+KTSVD_INSTANTIATE(to_dense);
 
 }  // namespace ktsvd

@@ -68,7 +68,7 @@ Tensor<T> OverlapAdd<T>::run(const CubeSource<T>& cube, ProgressReporter* report
     ops.accumulate(buffer.patches().range(0, count), {grid, first}, sum.view(), weight_sum.view());
     if (reporter != nullptr) reporter->advance(count);
   }
-  ops.average(cube, keep, weight_sum, sum.view());
+  domain.ops().cubes->average(cube, keep, weight_sum, sum.view());
   return sum;
 }
 

@@ -126,16 +126,9 @@ Restoration<T> denoise(Context& context, TensorView<const T> cube, const Denoise
   return denoise_with(context.backend(), cube, options, &given);
 }
 
-#define KTSVD_INSTANTIATE(T)                                                                        \
-  template Restoration<T> complete_with(Backend&, const TensorView<const T>&, const MaskView&,      \
-                                        const RestoreOptions&, PreparedDictionary<T>*);             \
-  template Restoration<T> denoise_with(Backend&, const TensorView<const T>&, const DenoiseOptions&, \
-                                       PreparedDictionary<T>*);                                     \
-  template Restoration<T> complete(Context&, TensorView<const T>, MaskView, const RestoreOptions&,  \
-                                   const Dictionary<T>*);                                           \
-  template Restoration<T> denoise(Context&, TensorView<const T>, const DenoiseOptions&, const Dictionary<T>*);
-KTSVD_INSTANTIATE(float)
-KTSVD_INSTANTIATE(double)
-#undef KTSVD_INSTANTIATE
+KTSVD_INSTANTIATE(complete_with);
+KTSVD_INSTANTIATE(denoise_with);
+KTSVD_INSTANTIATE(complete);
+KTSVD_INSTANTIATE(denoise);
 
 }  // namespace ktsvd

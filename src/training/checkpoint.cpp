@@ -99,11 +99,7 @@ SparseSpectrum<T> resumed_codes(const Domain<T>& domain, const Codes<double>& co
   return result;
 }
 
-#define KTSVD_INSTANTIATE(T)                                                             \
-  template Codes<double> saved_codes(const Domain<T>&, const SparseSpectrum<T>&, Index); \
-  template SparseSpectrum<T> resumed_codes(const Domain<T>&, const Codes<double>&, const Shape&);
-KTSVD_INSTANTIATE(float)
-KTSVD_INSTANTIATE(double)
-#undef KTSVD_INSTANTIATE
+KTSVD_INSTANTIATE(saved_codes);
+KTSVD_INSTANTIATE(resumed_codes);
 
 }  // namespace ktsvd

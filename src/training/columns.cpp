@@ -42,13 +42,13 @@ TrainingResult<T> train(Context& context, TensorView<const T> y, const TrainingO
   return train(context, ColumnSource<T>{y.shape(), read}, options, {}, start);
 }
 
-#define KTSVD_INSTANTIATE(T)                                                                        \
-  template TrainingResult<T> train(Context&, const ColumnSource<T>&, const TrainingOptions&,        \
-                                   const TrainingRun&, const Dictionary<T>*);                       \
-  template TrainingResult<T> train(Context&, TensorView<const T>, const TrainingOptions&, MaskView, \
-                                   const Dictionary<T>*);
-KTSVD_INSTANTIATE(float)
-KTSVD_INSTANTIATE(double)
-#undef KTSVD_INSTANTIATE
+template TrainingResult<float> train(Context&, const ColumnSource<float>&, const TrainingOptions&,
+                                     const TrainingRun&, const Dictionary<float>*);
+template TrainingResult<double> train(Context&, const ColumnSource<double>&, const TrainingOptions&,
+                                      const TrainingRun&, const Dictionary<double>*);
+template TrainingResult<float> train(Context&, TensorView<const float>, const TrainingOptions&, MaskView,
+                                     const Dictionary<float>*);
+template TrainingResult<double> train(Context&, TensorView<const double>, const TrainingOptions&, MaskView,
+                                      const Dictionary<double>*);
 
 }  // namespace ktsvd

@@ -210,13 +210,7 @@ std::unique_ptr<Iteration<T>> make_sums_iteration(const Domain<T>& domain, Shard
   return std::make_unique<SumsIteration<T>>(domain, shard, coding, options, collective);
 }
 
-#define KTSVD_INSTANTIATE(T)                                                                  \
-  template std::unique_ptr<Iteration<T>> make_rank_one_iteration(const Domain<T>&, Shard<T>&, \
-                                                                 const CodingOptions&, bool); \
-  template std::unique_ptr<Iteration<T>> make_sums_iteration(                                 \
-      const Domain<T>&, Shard<T>&, const CodingOptions&, const TrainingOptions&, Collective&);
-KTSVD_INSTANTIATE(float)
-KTSVD_INSTANTIATE(double)
-#undef KTSVD_INSTANTIATE
+KTSVD_INSTANTIATE(make_rank_one_iteration);
+KTSVD_INSTANTIATE(make_sums_iteration);
 
 }  // namespace ktsvd

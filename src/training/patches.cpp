@@ -178,15 +178,16 @@ TrainingResult<T> train_on_patches(Context& context, TensorView<const T> cube, c
   return train_on_patches(context, CubeSeries<T>{{cube.shape()}, read}, patches, options, {}, start);
 }
 
-#define KTSVD_INSTANTIATE(T)                                                                                \
-  template TrainingSet<T> sample_patches(const Domain<T>&, const Operand<T>&, Index, Index, std::uint64_t); \
-  template TrainingResult<T> train_on_patches(Context&, const CubeSeries<T>&, const PatchOptions&,          \
-                                              const TrainingOptions&, const TrainingRun&,                   \
-                                              const Dictionary<T>*);                                        \
-  template TrainingResult<T> train_on_patches(Context&, TensorView<const T>, const PatchOptions&,           \
-                                              const TrainingOptions&, MaskView, const Dictionary<T>*);
-KTSVD_INSTANTIATE(float)
-KTSVD_INSTANTIATE(double)
-#undef KTSVD_INSTANTIATE
+KTSVD_INSTANTIATE(sample_patches);
+template TrainingResult<float> train_on_patches(Context&, const CubeSeries<float>&, const PatchOptions&,
+                                                const TrainingOptions&, const TrainingRun&,
+                                                const Dictionary<float>*);
+template TrainingResult<double> train_on_patches(Context&, const CubeSeries<double>&, const PatchOptions&,
+                                                 const TrainingOptions&, const TrainingRun&,
+                                                 const Dictionary<double>*);
+template TrainingResult<float> train_on_patches(Context&, TensorView<const float>, const PatchOptions&,
+                                                const TrainingOptions&, MaskView, const Dictionary<float>*);
+template TrainingResult<double> train_on_patches(Context&, TensorView<const double>, const PatchOptions&,
+                                                 const TrainingOptions&, MaskView, const Dictionary<double>*);
 
 }  // namespace ktsvd

@@ -94,8 +94,7 @@ void Shard<T>::for_batches(const std::function<void(Index, const TrainingSet<T>&
   }
 }
 
-template TrainingSet<float> transform_columns(const Domain<float>&, const Operand<float>&, float);
-template TrainingSet<double> transform_columns(const Domain<double>&, const Operand<double>&, double);
+KTSVD_INSTANTIATE(transform_columns);
 template class Shard<float>;
 template class Shard<double>;
 

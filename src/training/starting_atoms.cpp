@@ -90,9 +90,6 @@ Spectrum<T> starting_atoms(const Domain<T>& domain, Index rows, Index patch_size
   return atoms;
 }
 
-template Spectrum<float> starting_atoms(const Domain<float>&, Index, Index, const TrainingOptions&,
-                                        const Dictionary<float>*);
-template Spectrum<double> starting_atoms(const Domain<double>&, Index, Index, const TrainingOptions&,
-                                         const Dictionary<double>*);
+KTSVD_INSTANTIATE(starting_atoms);
 
 }  // namespace ktsvd

@@ -216,7 +216,8 @@ double typical_norm(const Domain<T>& domain, const TrainingSet<T>& set) {
 }
 
 template <class T>
-TrainingResult<T> learn(const Domain<T>& domain, const TrainingSet<T>& set, const TrainingOptions& options) {
+TrainingResult<T> learn_in_memory(const Domain<T>& domain, const TrainingSet<T>& set,
+                                  const TrainingOptions& options) {
   TrainingOptions chosen = options;
   if (chosen.update == AtomUpdate::automatic) chosen.update = AtomUpdate::approximate;
   const TrainingRun run;
@@ -260,13 +261,8 @@ TrainingResult<T> learn(const Domain<T>& domain, ColumnSet<T> columns, const Tra
   return result;
 }
 
-#define KTSVD_INSTANTIATE(T)                                                                         \
-  template double typical_norm(const Domain<T>&, const TrainingSet<T>&);                             \
-  template TrainingResult<T> learn(const Domain<T>&, const TrainingSet<T>&, const TrainingOptions&); \
-  template TrainingResult<T> learn(const Domain<T>&, ColumnSet<T>, const TrainingOptions&,           \
-                                   const TrainingRun&, const Dictionary<T>*);
-KTSVD_INSTANTIATE(float)
-KTSVD_INSTANTIATE(double)
-#undef KTSVD_INSTANTIATE
+KTSVD_INSTANTIATE(typical_norm);
+KTSVD_INSTANTIATE(learn_in_memory);
+KTSVD_INSTANTIATE(learn);
 
 }  // namespace ktsvd

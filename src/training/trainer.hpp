@@ -13,7 +13,8 @@ double typical_norm(const Domain<T>& domain, const TrainingSet<T>& set);
 
 /// For a restoration's own small set. The dictionary has no variances.
 template <class T>
-TrainingResult<T> learn(const Domain<T>& domain, const TrainingSet<T>& set, const TrainingOptions& options);
+TrainingResult<T> learn_in_memory(const Domain<T>& domain, const TrainingSet<T>& set,
+                                  const TrainingOptions& options);
 
 /// The dictionary gets variances if the columns are patches that can be modelled, and nothing is missing.
 template <class T>

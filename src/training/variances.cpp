@@ -153,12 +153,8 @@ Tensor<T> fit_variances(const Domain<T>& domain, const TensorView<const T>& atom
   return result;
 }
 
-#define KTSVD_INSTANTIATE(T)                                                         \
-  template Tensor<double> unit_planes(const Domain<T>&, const TensorView<const T>&); \
-  template Tensor<double> scatter_planes(const Domain<T>&, const Spectrum<T>&);      \
-  template Tensor<T> fit_variances(const Domain<T>&, const TensorView<const T>&, Tensor<double>, Index);
-KTSVD_INSTANTIATE(float)
-KTSVD_INSTANTIATE(double)
-#undef KTSVD_INSTANTIATE
+KTSVD_INSTANTIATE(unit_planes);
+KTSVD_INSTANTIATE(scatter_planes);
+KTSVD_INSTANTIATE(fit_variances);
 
 }  // namespace ktsvd

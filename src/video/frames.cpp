@@ -159,7 +159,7 @@ void FrameLayout::copy(Backend& backend, const ConstFrame& from, const Frame& to
 
 void FrameLayout::unpack(Backend& backend, const Frame& frame, const Channel& channel,
                          const TensorView<float>& out) const {
-  backend.operations<float>().tensors->unpack(samples(frame, channel), out);
+  backend.operations<float>().frames->unpack(samples(frame, channel), out);
 }
 
 bool shows_something(Backend& backend, const TensorView<const float>& frames) {
@@ -175,7 +175,7 @@ bool shows_something(Backend& backend, const TensorView<const float>& frames) {
   const auto difference = [&](Index distance) {
     const Index count = frames.columns() - far;
     return backend.operations<float>()
-        .patches->difference(some.range(1, 0, count), some.range(1, distance, count), 1)
+        .cubes->difference(some.range(1, 0, count), some.range(1, distance, count), 1)
         .second;
   };
   return difference(far) > least_growth * difference(1);

@@ -126,9 +126,9 @@ void Windows::advance(Scene& scene, Index kept, FrameQueue& ready) {
       const TensorView<float> frame = cube.view().range(2, first + t, 1);
       if (t < fading) {
         const float fraction = static_cast<float>(fading - t) / static_cast<float>(fading + 1);
-        ops.patches->blend(gather({scene.pending[t]}, channel), fraction, frame);
+        ops.cubes->blend(gather({scene.pending[t]}, channel), fraction, frame);
       }
-      ops.tensors->pack(frame, layout_.samples(results[t].frame, channel));
+      ops.frames->pack(frame, layout_.samples(results[t].frame, channel));
     }
   }
   ready.insert(ready.end(), results.begin(), results.end() - kept);

@@ -78,7 +78,7 @@ void for_sample_planes(Trial<T>& t, Index rows, Index columns, const Use& use) {
     const Index pitch = (2 * columns + 3) * divide_up(bits, 8);
     const Array<std::uint8_t> bytes = t.backend.template zeros<std::uint8_t>(rows * pitch);
     const SamplePlane plane{bytes.data, pitch, 2, bits, shift};
-    t.ops.tensors->pack(t.view(1.2 * scene(rows, columns, 1)), plane);
+    t.ops.frames->pack(t.view(1.2 * scene(rows, columns, 1)), plane);
     use(plane, bytes);
   }
 }
@@ -89,7 +89,7 @@ void sample_planes(Trial<T>& t) {
                     [&](const SamplePlane& plane, const Array<std::uint8_t>& bytes) {
                       t.record("pack", bytes, 0);
                       const TensorView<T> levels = t.view(Cube(t.rows, t.size.columns, 1));
-                      t.ops.tensors->unpack(plane, levels);
+                      t.ops.frames->unpack(plane, levels);
                       t.record("unpack", levels, 0);
                     });
 }

@@ -10,9 +10,9 @@ template <class T>
 void cube_sums(Trial<T>& t) {
   const TensorView<T> a = t.view(t.gaussian(t.rows, t.size.columns));
   const TensorView<T> b = t.view(t.gaussian(t.rows, t.size.columns));
-  for (const Moments& moments : {t.ops.patches->difference(a, b, 2), t.ops.patches->roughness(a, 2)})
+  for (const Moments& moments : {t.ops.cubes->difference(a, b, 2), t.ops.cubes->roughness(a, 2)})
     t.record_each("moments", {moments.second, moments.fourth});
-  t.ops.patches->blend(a, 0.25, b);
+  t.ops.cubes->blend(a, 0.25, b);
   t.record("blend", b);
 }
 
@@ -74,7 +74,7 @@ void linear_fill(Trial<T>& t) {
   for_sample_planes(t, mask[0], mask[1], [&](const SamplePlane& plane, const Array<std::uint8_t>& /*bytes*/) {
     t.ops.fills->filter_plane(single, plane);
     const TensorView<T> levels = t.view(Cube(mask[0], mask[1], 1));
-    t.ops.tensors->unpack(plane, levels);
+    t.ops.frames->unpack(plane, levels);
     // A sum that lies halfway between two levels may round either way.
     t.record("filter_plane", levels, plane.bits < 32 ? 1.0 / 250 : 1e-5);
   });
@@ -129,11 +129,11 @@ void defects(Trial<T>& t) {
   for (const bool first : {true, false}) {
     const Shape shape{cube.rows, cube.columns, features::fields};
     Tensor<std::uint8_t> own(t.context, shape);
-    t.ops.noise->extract_features(t.view(cube), t.view(first ? cube : filled),
-                                  first ? MaskView() : t.mask(flags), 0x1p-8, own.data());
+    t.ops.defects->extract_features(t.view(cube), t.view(first ? cube : filled),
+                                    first ? MaskView() : t.mask(flags), 0x1p-8, own.data());
     t.record("rate_pixels", own, 1.0 / 200);
     Tensor<std::uint8_t> common(shape);
-    cpu.backend().operations<T>().noise->extract_features(
+    cpu.backend().operations<T>().defects->extract_features(
         make_tensor<T>(cube), make_tensor<T>(first ? cube : filled), make_mask(first ? Cube() : flags),
         0x1p-8, common.data());
     own = to_device(t.context, common);

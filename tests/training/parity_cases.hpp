@@ -118,7 +118,7 @@ void patches(Trial<T>& t) {
       ops.accumulate(batch, {grid, 1}, sum, weight_sum);
       t.record("sum", sum);
       t.record("cover", weight_sum);
-      ops.average(cube, damaged_only ? Keep::live_or_uncovered : Keep::nothing, weight_sum, sum);
+      t.ops.cubes->average(cube, damaged_only ? Keep::live_or_uncovered : Keep::nothing, weight_sum, sum);
       t.record("average", sum);
     }
     const Array<Index> chosen = t.backend.upload(std::vector<Index>{0, grid.count() - 1, 1});

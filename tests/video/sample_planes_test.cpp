@@ -13,7 +13,7 @@ class VideoPlanes : public Precise<T> {};
 TYPED_TEST_SUITE(VideoPlanes, Precisions);
 
 TYPED_TEST(VideoPlanes, PitchedPlanesAreReadAndWrittenInPlace) {
-  TensorOps<TypeParam>& ops = *this->context.backend().template operations<TypeParam>().tensors;
+  FrameOps<TypeParam>& ops = *this->context.backend().template operations<TypeParam>().frames;
   Cube levels(3, 4, 1);
   levels.values = {-5, 0, 0.4, 0.6, 7, 254.7, 255, 300, 1022.6, 1023.4, 70000, std::nan("")};
   const auto values = to_device(this->context, this->tensor(levels));

@@ -6,7 +6,6 @@
 #include <vector>
 
 #include "common/core/faults.hpp"
-#include "common/video/operations.hpp"
 #include "storage.hpp"
 
 namespace ktsvd {
@@ -23,12 +22,6 @@ struct TubeSums {
   double squares = 0;
   double lengths = 0;
   Index nonzero = 0;
-};
-
-/// Means of powers.
-struct Moments {
-  double second = 0;
-  double fourth = 0;
 };
 
 struct TransformSpec {
@@ -90,9 +83,6 @@ class TensorOps {
   /// out (rows x columns x 1) = whether the tube has a sample that is NaN or marked.
   virtual void mark_tubes(const TensorView<const T>& a, const MaskView& missing,
                           const TensorView<std::uint8_t>& out) = 0;
-  /// From and to a frame (height x width x 1) of levels.
-  virtual void unpack(const SamplePlane& plane, const TensorView<T>& out) = 0;
-  virtual void pack(const TensorView<const T>& values, const SamplePlane& out) = 0;
 };
 
 /// Spectra, slice by slice.

@@ -3,7 +3,7 @@
 
 #include <cmath>
 
-#include "common/core/portable.hpp"
+#include "common/core/complex.hpp"
 
 namespace ktsvd {
 
@@ -26,25 +26,15 @@ inline constexpr double reference_fraction = 0.999;
 /// but also merges some that differ.
 inline constexpr double duplicate_coherence = 0.99;
 
-struct Entry {
-  double real;
-  double imaginary;
-
-  [[nodiscard]] KTSVD_PORTABLE double energy() const { return real * real + imaginary * imaginary; }
-  [[nodiscard]] KTSVD_PORTABLE Entry times(Entry other) const {
-    return {real * other.real - imaginary * other.imaginary, real * other.imaginary + imaginary * other.real};
-  }
-};
-
 /// The factor that gives a slice of this energy unit norm, and makes its anchor real and positive.
-KTSVD_PORTABLE Entry factor_for(Entry reference, double energy) {
+KTSVD_PORTABLE Complex<double> factor_for(Complex<double> reference, double energy) {
   const double scale = 1 / std::sqrt(energy) / std::sqrt(reference.energy());
   return {reference.real * scale, -reference.imaginary * scale};
 }
 
 /// The factor that gives a slice, which is not zero, unit norm and a real, positive anchor.
 template <class Read>
-KTSVD_PORTABLE Entry normalising_factor(Index rows, const Read& entry) {
+KTSVD_PORTABLE Complex<double> normalising_factor(Index rows, const Read& entry) {
   double total = 0;
   double peak = 0;
   for (Index i = 0; i < rows; ++i) {

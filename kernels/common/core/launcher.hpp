@@ -1,18 +1,39 @@
-// Operations that need no tuning are written once, as templates over a back end's launcher, which has:
+// Plain element-wise kernels are written once, as templates over a back end's launcher, which has:
 //
-//   Backend& backend;
+//   backend
+//   view(tensor)                       the Strided form of a tensor on its device
+//   for_each(count, work, body)        runs body(n) for each n below `count`
+//   for_pixels(rows, columns, work, body)   runs body(i, j)
+//   for_places(extents, work, body)    runs body(place)
+//   total(count, work, body)           runs body(n, totals), and waits for the Totals
+//   total_over_places(extents, body)   does so with body(place, totals)
+//   count_bins(count, bins, body)      counts the n for which body(n) names each bin; -1 names none
 //
-//   /// Runs body(n) for each n below `count`, in any order. One call costs about `work` elements.
-//   void for_each(Index count, Index work, const Body& body);
-//
-//   /// For each of `bins` bins, the number of n below `count` for which body(n) names it. -1 names none.
-//   Array<Index> count_bins(Index count, int bins, const Body& body);
-//
-// A body is a lambda that is marked KTSVD_KERNEL, and lists what it captures, by value.
+// Bodies run in any order, and one call of a body touches about `work` elements. A body is a lambda that is
+// marked KTSVD_KERNEL and lists what it captures, by value. nvcc wants the function around it to be public.
 #pragma once
+
+#include "backend.hpp"
+#include "common/core/strided.hpp"
 
 #ifdef __CUDACC__
 #define KTSVD_KERNEL __device__
 #else
 #define KTSVD_KERNEL
 #endif
+
+namespace ktsvd {
+
+/// A maximum of values that are not negative, and three sums. Counts are exact in a double.
+struct Totals {
+  double peak = 0;
+  double first = 0;
+  double second = 0;
+  double third = 0;
+
+  KTSVD_PORTABLE void add(const Totals& part) {
+    *this = {greater(peak, part.peak), first + part.first, second + part.second, third + part.third};
+  }
+};
+
+}  // namespace ktsvd

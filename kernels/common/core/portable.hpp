@@ -9,6 +9,11 @@
 #define KTSVD_PORTABLE inline
 #endif
 
+// Compiles a function template for float and for double. The function must not be overloaded.
+#define KTSVD_INSTANTIATE(function)                   \
+  template decltype(function<float>) function<float>; \
+  template decltype(function<double>) function<double>
+
 namespace ktsvd {
 
 using Index = std::int64_t;

@@ -5,10 +5,35 @@
 
 #include "common/restore/fill/filters.hpp"
 #include "common/restore/noise/wiener.hpp"
+#include "common/training/operations.hpp"
 #include "common/video/operations.hpp"
-#include "storage.hpp"
 
 namespace ktsvd {
+
+/// The samples that an average of patches takes from the cube instead.
+enum class Keep { nothing, live, live_or_uncovered };
+
+/// The mean square and the mean fourth power of some samples.
+struct Moments {
+  double second = 0;
+  double fourth = 0;
+};
+
+template <class T>
+class CubeOps {
+ public:
+  virtual ~CubeOps() = default;
+
+  /// Turns `sum` into sum / weight_sum / the cube's scale, or into NaN where no patch has any weight.
+  virtual void average(const CubeSource<T>& cube, Keep keep, const TensorView<const T>& weight_sum,
+                       const TensorView<T>& sum) = 0;
+  /// estimate += fraction (cube - estimate).
+  virtual void blend(const TensorView<const T>& cube, T fraction, const TensorView<T>& estimate) = 0;
+  /// The moments of scale (a - b).
+  virtual Moments difference(const TensorView<const T>& a, const TensorView<const T>& b, T scale) = 0;
+  /// The moments of the scaled cube after the high-pass filter of paper/roughness.hpp.
+  virtual Moments roughness(const TensorView<const T>& cube, T scale) = 0;
+};
 
 /// Missing samples, each with the filter of common/restore/fill/filters.hpp that fills it. No site is a tap.
 template <class T>
@@ -90,10 +115,6 @@ class NoiseOps {
  public:
   virtual ~NoiseOps() = default;
 
-  /// The bytes of common/restore/damage/features.hpp for each pixel of gain times the cube. `flagged` is
-  /// empty in the first round.
-  virtual void extract_features(const TensorView<const T>& cube, const TensorView<const T>& filled,
-                                const MaskView& flagged, T scale, std::uint8_t* out) = 0;
   /// The sum over the tubes of v v^T, row-major. v is gain times the tube less the first tube, and then a 1.
   virtual Array<double> band_products(const TensorView<const T>& cube, T scale) = 0;
   virtual void mix_bands(const TensorView<const T>& cube, const BandMix<T>& mix,
@@ -129,15 +150,19 @@ class BandOps {
   virtual Array<T> rounded(const TensorView<const double>& matrix) = 0;
 };
 
-/// By the rules of common/restore/damage/defect_rules.hpp, from ratings that are packed as height x width x
-/// fields. The result has a bit for each pixel in C order, from the lowest bit of each byte.
+/// Features are the bytes of damage/features.hpp, packed as height x width x fields. The tests of
+/// damage/defect_rules.hpp return a bit for each pixel in C order, from the lowest bit of each byte.
+template <class T>
 class DefectOps {
  public:
   virtual ~DefectOps() = default;
 
-  /// From the first ratings. Sound pixels among them are cleared later.
+  /// `filled` is the cube with its flagged pixels filled. `flagged` is empty in the first round.
+  virtual void extract_features(const TensorView<const T>& cube, const TensorView<const T>& filled,
+                                const MaskView& flagged, T scale, std::uint8_t* out) = 0;
+  /// The test of the first round, which is loose. Later rounds clear the sound pixels that it flags.
   virtual Array<std::uint8_t> suspect_pixels(const MaskView& pixel_features) = 0;
-  /// From the ratings of a cube with so many frames.
+  /// The test of the later rounds, for a cube of so many frames.
   virtual Array<std::uint8_t> defective_pixels(const MaskView& pixel_features, Index frames) = 0;
 };
 

@@ -79,10 +79,6 @@ class AtomOps {
                          const Spectrum<T>& atoms, const std::vector<Index>& targets) = 0;
 };
 
-/// The samples that an average of patches takes from the cube instead.
-enum class Keep { nothing, live, live_or_uncovered };
-
-/// Patches and cubes.
 template <class T>
 class PatchOps {
  public:
@@ -95,15 +91,6 @@ class PatchOps {
   /// order.
   virtual void accumulate(const Patches<T>& patches, const PatchRange& range, const TensorView<T>& sum,
                           const TensorView<T>& weight_sum) = 0;
-  /// Turns `sum` into sum / cover / gain, or NaN where nothing covers.
-  virtual void average(const CubeSource<T>& cube, Keep keep, const TensorView<const T>& weight_sum,
-                       const TensorView<T>& sum) = 0;
-  /// estimate += share (cube - estimate).
-  virtual void blend(const TensorView<const T>& cube, T fraction, const TensorView<T>& estimate) = 0;
-  /// Of gain (a - b).
-  virtual Moments difference(const TensorView<const T>& a, const TensorView<const T>& b, T scale) = 0;
-  /// Of gain times the cube under the filter of common/restore/paper/roughness.hpp.
-  virtual Moments roughness(const TensorView<const T>& cube, T scale) = 0;
 };
 
 }  // namespace ktsvd

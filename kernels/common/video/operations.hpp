@@ -1,10 +1,11 @@
+// The planes of video frames, and the operations on them that every back end implements.
 #pragma once
 
 #include <cmath>
 #include <cstdint>
 #include <type_traits>
 
-#include "common/core/portable.hpp"
+#include "storage.hpp"
 
 namespace ktsvd {
 
@@ -55,5 +56,15 @@ void with_word(const SamplePlane& plane, const Visit& visit) {
   if (plane.bits == SamplePlane::float_bits) return visit(float{});
   plane.bits + plane.shift > 8 ? visit(std::uint16_t{}) : visit(std::uint8_t{});
 }
+
+/// Each moves the levels of one channel between a plane and a tensor of height x width x 1.
+template <class T>
+class FrameOps {
+ public:
+  virtual ~FrameOps() = default;
+
+  virtual void unpack(const SamplePlane& plane, const TensorView<T>& out) = 0;
+  virtual void pack(const TensorView<const T>& values, const SamplePlane& out) = 0;
+};
 
 }  // namespace ktsvd

@@ -146,11 +146,7 @@ void leading_direction(Backend& backend, const SliceState<T>& state, Index rows,
   if (factors.values.front() > 0) write_column(wide ? factors.v : factors.u, 0, 1, out, state.pitch);
 }
 
-#define KTSVD_INSTANTIATE(T)                                             \
-  template std::unique_ptr<FactorOps<T>> make_factor_ops(const Cpu<T>&); \
-  template void leading_direction(Backend&, const SliceState<T>&, Index, const Support&, const T*, T*);
-KTSVD_INSTANTIATE(float)
-KTSVD_INSTANTIATE(double)
-#undef KTSVD_INSTANTIATE
+KTSVD_INSTANTIATE(make_factor_ops);
+KTSVD_INSTANTIATE(leading_direction);
 
 }  // namespace ktsvd::cpu

@@ -161,7 +161,6 @@ std::unique_ptr<SpectrumOps<T>> make_spectrum_ops(const Cpu<T>& cpu) {
   return std::make_unique<CpuSpectrumOps<T>>(cpu);
 }
 
-template std::unique_ptr<SpectrumOps<float>> make_spectrum_ops(const Cpu<float>&);
-template std::unique_ptr<SpectrumOps<double>> make_spectrum_ops(const Cpu<double>&);
+KTSVD_INSTANTIATE(make_spectrum_ops);
 
 }  // namespace ktsvd::cpu

@@ -59,7 +59,7 @@ class PairedFft {
   }
 
  private:
-  using Complex = std::complex<double>;
+  using Bin = std::complex<double>;
 
   [[nodiscard]] Index mirror(Index frequency) const {
     return frequency == 0 ? 0 : slices_.depth() - frequency;
@@ -70,8 +70,8 @@ class PairedFft {
     fft_.transform(in_.data(), out_.data());
     for (Index s = 0; s < slices_.count(); ++s) {
       const double scale = unitary_scale(slices_, s) / 2;
-      const Complex up = scale * out_[slices_.frequency(s)];
-      const Complex down = scale * out_[mirror(slices_.frequency(s))];
+      const Bin up = scale * out_[slices_.frequency(s)];
+      const Bin down = scale * out_[mirror(slices_.frequency(s))];
       T* plane = out + slices_.first_plane(s) * out_pitch;
       plane[0] = static_cast<T>(up.real() + down.real());
       plane[1] = static_cast<T>(up.imag() + down.imag());
@@ -85,9 +85,8 @@ class PairedFft {
     for (Index s = 0; s < slices_.count(); ++s) {
       const double scale = unitary_scale(slices_, s) / static_cast<double>(slices_.planes(s));
       const T* plane = in + slices_.first_plane(s) * in_pitch;
-      const Complex even = scale * Complex(plane[0], plane[1]);
-      const Complex odd =
-          slices_.is_complex(s) ? scale * Complex(-plane[in_pitch + 1], plane[in_pitch]) : 0.0;
+      const Bin even = scale * Bin(plane[0], plane[1]);
+      const Bin odd = slices_.is_complex(s) ? scale * Bin(-plane[in_pitch + 1], plane[in_pitch]) : 0.0;
       in_[mirror(slices_.frequency(s))] = even - odd;
       in_[slices_.frequency(s)] = even + odd;
     }
@@ -101,8 +100,8 @@ class PairedFft {
   Slices slices_;
   bool inverse_;
   kissfft<double> fft_;
-  std::vector<Complex> in_;
-  std::vector<Complex> out_;
+  std::vector<Bin> in_;
+  std::vector<Bin> out_;
 };
 
 template <class T>
@@ -255,7 +254,6 @@ std::unique_ptr<TubePlan<T>> make_tube_plan(const Cpu<T>& cpu, const TransformSp
   return std::make_unique<CpuTubePlan<T>>(cpu, spec);
 }
 
-template std::unique_ptr<TubePlan<float>> make_tube_plan(const Cpu<float>&, const TransformSpec&);
-template std::unique_ptr<TubePlan<double>> make_tube_plan(const Cpu<double>&, const TransformSpec&);
+KTSVD_INSTANTIATE(make_tube_plan);
 
 }  // namespace ktsvd::cpu

@@ -122,7 +122,6 @@ std::unique_ptr<AdmmOps<T>> make_admm_ops(const Cpu<T>& cpu) {
   return std::make_unique<CpuAdmmOps<T>>(cpu);
 }
 
-template std::unique_ptr<AdmmOps<float>> make_admm_ops(const Cpu<float>&);
-template std::unique_ptr<AdmmOps<double>> make_admm_ops(const Cpu<double>&);
+KTSVD_INSTANTIATE(make_admm_ops);
 
 }  // namespace ktsvd::cpu

@@ -38,7 +38,6 @@ std::unique_ptr<CoderOps<T>> make_coder_ops(const Cpu<T>& cpu) {
   return std::make_unique<CpuCoderOps<T>>(cpu);
 }
 
-template std::unique_ptr<CoderOps<float>> make_coder_ops(const Cpu<float>&);
-template std::unique_ptr<CoderOps<double>> make_coder_ops(const Cpu<double>&);
+KTSVD_INSTANTIATE(make_coder_ops);
 
 }  // namespace ktsvd::cpu

@@ -9,9 +9,9 @@ namespace ktsvd::cpu {
 namespace {
 
 template <class T>
-class CpuSparseOps final : public SparseOps<T> {
+class CpuSparseOps final : public SharedSparseOps<T, Launcher> {
  public:
-  explicit CpuSparseOps(const Cpu<T>& cpu) : cpu_(cpu) {}
+  explicit CpuSparseOps(const Cpu<T>& cpu) : SharedSparseOps<T, Launcher>(cpu), cpu_(cpu) {}
 
   SparseSpectrum<T> compress(const Spectrum<T>& a) override {
     const Planes<T> dense(a);
@@ -86,25 +86,6 @@ class CpuSparseOps final : public SparseOps<T> {
     });
   }
 
-  bool well_formed(const Array<Index>& offsets, const Array<Index>& atoms, Index rows) override {
-    const Index columns = offsets.size - 1;
-    for (Index j = 0; j < columns; ++j) {
-      if (!column_well_formed(offsets.data, atoms.data, j, columns, atoms.size, rows)) return false;
-    }
-    return true;
-  }
-
-  void scatter(const Array<Index>& offsets, const Array<Index>& atoms, const TensorView<const T>& tubes,
-               const TensorView<T>& dense) override {
-    cpu_.threads.for_runs(dense.columns(), 8 * dense.depth(), [&](Index first, Index last) {
-      for (Index j = first; j < last; ++j) {
-        for (Index entry = offsets.data[j]; entry < offsets.data[j + 1]; ++entry) {
-          for (Index k = 0; k < dense.depth(); ++k) dense(atoms.data[entry], j, k) = tubes(entry, 0, k);
-        }
-      }
-    });
-  }
-
  private:
   Cpu<T> cpu_;
 };
@@ -116,7 +97,6 @@ std::unique_ptr<SparseOps<T>> make_sparse_ops(const Cpu<T>& cpu) {
   return std::make_unique<CpuSparseOps<T>>(cpu);
 }
 
-template std::unique_ptr<SparseOps<float>> make_sparse_ops(const Cpu<float>&);
-template std::unique_ptr<SparseOps<double>> make_sparse_ops(const Cpu<double>&);
+KTSVD_INSTANTIATE(make_sparse_ops);
 
 }  // namespace ktsvd::cpu

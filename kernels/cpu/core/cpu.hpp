@@ -2,19 +2,14 @@
 #pragma once
 
 #include <memory>
-#include <vector>
 
-#include "backend.hpp"
-#include "cpu/core/planes.hpp"
-#include "cpu/core/threads.hpp"
+#include "cpu/core/launcher.hpp"
 #include "cpu/core/vector_kernels.hpp"
 
 namespace ktsvd::cpu {
 
 template <class T>
-struct Cpu {
-  Backend& backend;
-  Threads& threads;
+struct Cpu : Launcher {
   const VectorKernels<T>& vectors;
 };
 

@@ -6,8 +6,10 @@
 #include <utility>
 
 #include "common/core/pool.hpp"
+#include "common/restore/cube_ops.hpp"
 #include "common/restore/damage/defect_ops.hpp"
 #include "common/restore/noise/band_ops.hpp"
+#include "common/video/frame_ops.hpp"
 #include "cpu/core/cpu.hpp"
 #include "cpu/core/host_memory.hpp"
 
@@ -18,32 +20,6 @@ namespace {
 /// fetching those over more columns.
 constexpr Index tile_bytes = 600 << 10;
 constexpr Index widest_tile = 32 * product_columns;
-
-/// The launcher of common/core/launcher.hpp.
-struct Launcher {
-  template <class Body>
-  void for_each(Index count, Index work, const Body& body) const {
-    threads.for_runs(count, work, [&](Index first, Index last) {
-      for (Index n = first; n < last; ++n) body(n);
-    });
-  }
-
-  template <class Body>
-  [[nodiscard]] Array<Index> count_bins(Index count, int bins, const Body& body) const {
-    const auto parts = threads.map_runs(count, 1, [&](Index first, Index last) {
-      std::vector<int> counts(bins + 1);
-      for (Index n = first; n < last; ++n) ++counts[body(n) + 1];
-      return counts;
-    });
-    Array<Index> sums = backend.zeros<Index>(bins);
-    for (const std::vector<int>& counts : parts)
-      std::transform(counts.begin() + 1, counts.end(), sums.data, sums.data, std::plus<>());
-    return sums;
-  }
-
-  Backend& backend;
-  Threads& threads;
-};
 
 /// The blocks are on the host already.
 class HeldBlocks final : public Download {
@@ -117,7 +93,7 @@ class CpuBackend final : public Backend {
 
   template <class T>
   Operations<T> make_operations() {
-    const Cpu<T> cpu{*this, threads_, vector_kernels<T>()};
+    const Cpu<T> cpu{{*this, threads_}, vector_kernels<T>()};
     return {make_tensor_ops(cpu),
             make_spectrum_ops(cpu),
             make_factor_ops(cpu),
@@ -128,8 +104,10 @@ class CpuBackend final : public Backend {
             make_patch_ops(cpu),
             make_fill_ops(cpu),
             make_noise_ops(cpu),
-            std::make_unique<SharedBandOps<T, Launcher>>(Launcher{*this, threads_}),
-            std::make_unique<SharedDefectOps<Launcher>>(Launcher{*this, threads_})};
+            std::make_unique<SharedCubeOps<T, Launcher>>(cpu),
+            std::make_unique<SharedBandOps<T, Launcher>>(cpu),
+            std::make_unique<SharedDefectOps<T, Launcher>>(cpu),
+            std::make_unique<SharedFrameOps<T, Launcher>>(cpu)};
   }
 
   std::size_t workspace_;

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "common/coding/atoms.hpp"
+#include "common/training/atom_ops.hpp"
 #include "cpu/core/cpu.hpp"
 #include "cpu/training/atom_fit.hpp"
 
@@ -50,19 +51,19 @@ double energy(const T* values, Index count) {
 /// Writes `from` with unit norm and a real, positive anchor. `to` may be `from`.
 template <class T>
 void write_normalised(const T* from, bool complex, Index pitch, T* to) {
-  const auto entry = [&](Index i) { return atoms::Entry{from[i], complex ? from[pitch + i] : 0}; };
-  const atoms::Entry phase = atoms::normalising_factor(pitch, entry);
+  const auto entry = [&](Index i) { return Complex<double>{from[i], complex ? from[pitch + i] : 0}; };
+  const Complex<double> phase = atoms::normalising_factor(pitch, entry);
   for (Index i = 0; i < pitch; ++i) {
-    const atoms::Entry value = entry(i).times(phase);
+    const Complex<double> value = entry(i) * phase;
     to[i] = static_cast<T>(value.real);
     if (complex) to[pitch + i] = static_cast<T>(value.imaginary);
   }
 }
 
 template <class T>
-class CpuAtomOps final : public AtomOps<T> {
+class CpuAtomOps final : public SharedAtomOps<T, Launcher> {
  public:
-  explicit CpuAtomOps(const Cpu<T>& cpu) : cpu_(cpu) {}
+  explicit CpuAtomOps(const Cpu<T>& cpu) : SharedAtomOps<T, Launcher>(cpu), cpu_(cpu) {}
 
   void update_atoms(const Spectrum<T>& atoms, const SparseSpectrum<T>& codes, const Spectrum<T>& residual,
                     bool exact) override {
@@ -149,13 +150,6 @@ class CpuAtomOps final : public AtomOps<T> {
     });
   }
 
-  std::vector<SliceSwap> best_swaps(const Array<double>& terms, Index atoms) override {
-    std::vector<SliceSwap> swaps(terms.size / swap_terms_before(atoms) * atoms);
-    for (Index n = 0; n < std::ssize(swaps); ++n)
-      swaps[n] = SliceSwap::best(terms.data + n / atoms * swap_terms_before(atoms), n % atoms);
-    return swaps;
-  }
-
   void swap_slices(const Spectrum<T>& atoms, Index slice, Index first, Index second) override {
     const Planes<T> planes(atoms);
     T* one = planes.slice(first, slice);
@@ -217,7 +211,6 @@ std::unique_ptr<AtomOps<T>> make_atom_ops(const Cpu<T>& cpu) {
   return std::make_unique<CpuAtomOps<T>>(cpu);
 }
 
-template std::unique_ptr<AtomOps<float>> make_atom_ops(const Cpu<float>&);
-template std::unique_ptr<AtomOps<double>> make_atom_ops(const Cpu<double>&);
+KTSVD_INSTANTIATE(make_atom_ops);
 
 }  // namespace ktsvd::cpu

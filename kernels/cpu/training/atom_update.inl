@@ -4,15 +4,9 @@
 /// Support ahead whose residual is fetched early: enough to hide the memory's latency.
 inline constexpr Index prefetch_columns_ahead = 4;
 
-template <class T>
-struct Scalar {
-  T real;
-  T imaginary;
-};
-
 /// out += a b, for columns of one slice.
 template <class T>
-HWY_INLINE void add_scaled(const SliceState<T>& state, const T* a, Scalar<T> b, T* out) {
+HWY_INLINE void add_scaled(const SliceState<T>& state, const T* a, Complex<T> b, T* out) {
   const Vec<T> real = splat(b.real);
   const Vec<T> imaginary = splat(b.imaginary);
   const Index pitch = state.pitch;
@@ -30,14 +24,14 @@ HWY_INLINE void add_scaled(const SliceState<T>& state, const T* a, Scalar<T> b, 
 
 /// a^H b.
 template <class T>
-HWY_INLINE Scalar<T> inner(const SliceState<T>& state, const T* a, const T* b) {
+HWY_INLINE Complex<T> inner(const SliceState<T>& state, const T* a, const T* b) {
   const Index pitch = state.pitch;
   if (!state.complex) return {dot(a, b, pitch), 0};
   return {dot(a, b, 2 * pitch), dot(a, b + pitch, pitch) - dot(a + pitch, b, pitch)};
 }
 
 template <class T>
-HWY_INLINE Scalar<T> code_at(const SliceState<T>& state, Index entry) {
+HWY_INLINE Complex<T> code_at(const SliceState<T>& state, Index entry) {
   return {state.codes[entry], state.complex ? state.codes[state.codes_pitch + entry] : 0};
 }
 
@@ -51,7 +45,7 @@ void power_step(const SliceState<T>& state, const Support& support, const T* ato
       const T* ahead = state.residual + support.columns[u + prefetch_columns_ahead] * state.residual_stride;
       for (Index i = 0; i < size; i += line_length<T>) __builtin_prefetch(ahead + i);
     }
-    const Scalar<T> x = code_at(state, support.entries[u]);
+    const Complex<T> x = code_at(state, support.entries[u]);
     add_scaled<T>(state, state.residual + support.columns[u] * state.residual_stride, {x.real, -x.imaginary},
                   out);
     energy += x.real * x.real + x.imaginary * x.imaginary;
@@ -65,7 +59,7 @@ void reassign(const SliceState<T>& state, const Support& support, const T* atom,
     T* residual = state.residual + support.columns[u] * state.residual_stride;
     const Index entry = support.entries[u];
     add_scaled(state, atom, code_at(state, entry), residual);
-    const Scalar<T> x = inner(state, next, residual);
+    const Complex<T> x = inner(state, next, residual);
     add_scaled<T>(state, next, {-x.real, -x.imaginary}, residual);
     state.codes[entry] = x.real;
     if (state.complex) state.codes[state.codes_pitch + entry] = x.imaginary;

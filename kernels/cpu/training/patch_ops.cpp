@@ -1,9 +1,7 @@
 #include <algorithm>
 #include <cmath>
-#include <limits>
 #include <vector>
 
-#include "common/restore/paper/roughness.hpp"
 #include "cpu/core/cpu.hpp"
 
 namespace ktsvd::cpu {
@@ -122,42 +120,6 @@ class CpuPatchOps final : public PatchOps<T> {
     });
   }
 
-  void average(const CubeSource<T>& cube, Keep keep, const TensorView<const T>& weight_sum,
-               const TensorView<T>& sum) override {
-    for_samples(sum, [&](Index i, Index j, Index k) {
-      T& value = sum(i, j, k);
-      if ((keep != Keep::nothing && !is_missing(cube, i, j, k)) ||
-          (keep == Keep::live_or_uncovered && weight_sum(i, j, k) == 0)) {
-        value = cube.values(i, j, k);
-      } else {
-        value = weight_sum(i, j, k) > 0 ? value / weight_sum(i, j, k) / cube.scale
-                                        : std::numeric_limits<T>::quiet_NaN();
-      }
-    });
-  }
-
-  void blend(const TensorView<const T>& cube, T fraction, const TensorView<T>& estimate) override {
-    for_samples(cube, [&](Index i, Index j, Index k) {
-      estimate(i, j, k) = fraction * cube(i, j, k) + (1 - fraction) * estimate(i, j, k);
-    });
-  }
-
-  Moments difference(const TensorView<const T>& a, const TensorView<const T>& b, T scale) override {
-    return moments(a.shape(),
-                   [&](Index i, Index j, Index k) { return scale * a(i, j, k) - scale * b(i, j, k); });
-  }
-
-  Moments roughness(const TensorView<const T>& cube, T scale) override {
-    const Difference down{cube.rows()};
-    const Difference across{cube.columns()};
-    const Difference along{cube.depth()};
-    const Shape positions{down.positions(), across.positions(), along.positions()};
-    return moments(positions, [&](Index i, Index j, Index k) {
-      return filtered_sample(down, across, along,
-                             [&](Index r, Index c, Index t) { return scale * cube(i + r, j + c, k + t); });
-    });
-  }
-
  private:
   static void add_row(const Patches<T>& patches, Index n, const PatchGrid& grid, const PatchCorner& corner,
                       Index i, const TensorView<T>& sum, const TensorView<T>& weight_sum) {
@@ -174,40 +136,6 @@ class CpuPatchOps final : public PatchOps<T> {
     }
   }
 
-  template <class Body>
-  static void visit_rows(const Shape& shape, Index first, Index last, const Body& body) {
-    for (Index i = first; i < last; ++i) {
-      for (Index j = 0; j < shape[1]; ++j) {
-        for (Index k = 0; k < shape[2]; ++k) body(i, j, k);
-      }
-    }
-  }
-
-  template <class Body>
-  void for_samples(const TensorView<const T>& cube, const Body& body) {
-    threads_.for_runs(cube.rows(), cube.columns() * cube.depth(),
-                      [&](Index first, Index last) { visit_rows(cube.shape(), first, last, body); });
-  }
-
-  template <class Value>
-  Moments moments(const Shape& shape, const Value& value) {
-    const std::vector<Moments> parts =
-        threads_.map_runs(shape[0], shape[1] * shape[2], [&](Index first, Index last) {
-          Moments sums;
-          visit_rows(shape, first, last, [&](Index i, Index j, Index k) {
-            const double sample = value(i, j, k);
-            sums.second += sample * sample;
-            sums.fourth += sample * sample * sample * sample;
-          });
-          return sums;
-        });
-    const auto count = static_cast<double>(shape[0] * shape[1] * shape[2]);
-    Moments means;
-    for (const Moments& part : parts)
-      means = {means.second + part.second / count, means.fourth + part.fourth / count};
-    return means;
-  }
-
   Threads& threads_;
 };
 
@@ -218,7 +146,6 @@ std::unique_ptr<PatchOps<T>> make_patch_ops(const Cpu<T>& cpu) {
   return std::make_unique<CpuPatchOps<T>>(cpu);
 }
 
-template std::unique_ptr<PatchOps<float>> make_patch_ops(const Cpu<float>&);
-template std::unique_ptr<PatchOps<double>> make_patch_ops(const Cpu<double>&);
+KTSVD_INSTANTIATE(make_patch_ops);
 
 }  // namespace ktsvd::cpu

@@ -77,7 +77,6 @@ std::unique_ptr<FactorOps<T>> make_factor_ops(Gpu& gpu) {
   return std::make_unique<CudaFactorOps<T>>(gpu);
 }
 
-template std::unique_ptr<FactorOps<float>> make_factor_ops(Gpu&);
-template std::unique_ptr<FactorOps<double>> make_factor_ops(Gpu&);
+KTSVD_INSTANTIATE(make_factor_ops);
 
 }  // namespace ktsvd::cuda

@@ -25,10 +25,7 @@ void multiply(Gpu& gpu, const MatrixBatch<T>& a, const MatrixBatch<T>& b, const 
   }
 }
 
-template void multiply(Gpu&, const MatrixBatch<float>&, const MatrixBatch<float>&, const MatrixBatch<float>&,
-                       Product);
-template void multiply(Gpu&, const MatrixBatch<double>&, const MatrixBatch<double>&,
-                       const MatrixBatch<double>&, Product);
+KTSVD_INSTANTIATE(multiply);
 
 namespace {
 
@@ -175,7 +172,6 @@ std::unique_ptr<SpectrumOps<T>> make_spectrum_ops(Gpu& gpu) {
   return std::make_unique<CudaSpectrumOps<T>>(gpu);
 }
 
-template std::unique_ptr<SpectrumOps<float>> make_spectrum_ops(Gpu&);
-template std::unique_ptr<SpectrumOps<double>> make_spectrum_ops(Gpu&);
+KTSVD_INSTANTIATE(make_spectrum_ops);
 
 }  // namespace ktsvd::cuda

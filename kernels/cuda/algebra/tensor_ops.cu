@@ -1,32 +1,10 @@
 #include <cmath>
 
-#include "common/video/operations.hpp"
+#include "common/algebra/tensor_ops.hpp"
 #include "cuda/core/operations.cuh"
 
 namespace ktsvd::cuda {
 namespace {
-
-template <class T>
-__device__ double tube_energy(const Strided<const T>& a, Index i, Index j, T scale) {
-  double sum = 0;
-  for (Index k = 0; k < a.depth; ++k) {
-    const double value = static_cast<double>(scale) * a(i, j, k);
-    sum += value * value;
-  }
-  return sum;
-}
-
-template <class Word, class T>
-void unpack_words(const Gpu& gpu, const SamplePlane& plane, const Strided<T>& out) {
-  for_places(gpu, out.extents(),
-             [plane, out] __device__(Place at) { out[at] = plane.read<Word, T>(at.i, at.j); });
-}
-
-template <class Word, class T>
-void pack_words(const Gpu& gpu, const Strided<const T>& values, const SamplePlane& plane) {
-  for_places(gpu, values.extents(),
-             [plane, values] __device__(Place at) { plane.write<Word>(at.i, at.j, values[at]); });
-}
 
 /// The fields of a SampleStatistics, in their order.
 template <class T>
@@ -53,9 +31,9 @@ Array<double> statistics_on_device(const Gpu& gpu, const Strided<const T>& a, co
 }
 
 template <class T>
-class CudaTensorOps final : public TensorOps<T> {
+class CudaTensorOps final : public SharedTensorOps<T, Launcher> {
  public:
-  explicit CudaTensorOps(Gpu& gpu) : gpu_(gpu) {}
+  explicit CudaTensorOps(Gpu& gpu) : SharedTensorOps<T, Launcher>(Launcher(gpu)), gpu_(gpu) {}
 
   SampleStatistics statistics(const TensorView<const T>& a, const MaskView& missing) override {
     const std::vector<double> all =
@@ -72,52 +50,6 @@ class CudaTensorOps final : public TensorOps<T> {
     });
   }
 
-  TubeSums sum_tubes(const TensorView<const T>& tensor, T scale) override {
-    const Strided<const T> a = on_device(tensor);
-    const Totals all =
-        total_over_places(gpu_, {a.rows, a.columns, 1}, [a, scale] __device__(Place at, Totals & own) {
-          const double square = tube_energy(a, at.i, at.j, scale);
-          bool nonzero = square > 0;
-          for (Index k = 0; k < a.depth && !nonzero; ++k) nonzero = a(at.i, at.j, k) != 0;
-          own.first += square;
-          own.second += std::sqrt(square);
-          own.third += nonzero ? 1 : 0;
-        });
-    return {all.first, all.second, static_cast<Index>(all.third)};
-  }
-
-  void threshold_tubes(const TensorView<const T>& tensor, T scale, double threshold,
-                       const TensorView<T>& result) override {
-    const Strided<const T> a = on_device(tensor);
-    const Strided<T> out = on_device(result);
-    for_places(gpu_, {a.rows, a.columns, 1}, [a, out, scale, threshold] __device__(Place at) {
-      const auto factor =
-          static_cast<T>(shrink_factor(std::sqrt(tube_energy(a, at.i, at.j, scale)), threshold));
-      for (Index k = 0; k < a.depth; ++k) out(at.i, at.j, k) = factor * a(at.i, at.j, k);
-    });
-  }
-
-  void mark_tubes(const TensorView<const T>& tensor, const MaskView& missing,
-                  const TensorView<std::uint8_t>& result) override {
-    const Strided<const T> a = on_device(tensor);
-    const Mask mask = on_device(missing);
-    const Strided<std::uint8_t> out = on_device(result);
-    for_places(gpu_, out.extents(), [a, mask, out] __device__(Place at) {
-      bool marked = false;
-      for (Index k = 0; k < a.depth && !marked; ++k)
-        marked = std::isnan(a(at.i, at.j, k)) || mask.marks(at.i, at.j, k);
-      out[at] = marked ? 1 : 0;
-    });
-  }
-
-  void unpack(const SamplePlane& plane, const TensorView<T>& out) override {
-    with_word(plane, [&](auto word) { unpack_words<decltype(word)>(gpu_, plane, on_device(out)); });
-  }
-
-  void pack(const TensorView<const T>& values, const SamplePlane& out) override {
-    with_word(out, [&](auto word) { pack_words<decltype(word)>(gpu_, on_device(values), out); });
-  }
-
  private:
   Gpu& gpu_;
 };
@@ -129,7 +61,6 @@ std::unique_ptr<TensorOps<T>> make_tensor_ops(Gpu& gpu) {
   return std::make_unique<CudaTensorOps<T>>(gpu);
 }
 
-template std::unique_ptr<TensorOps<float>> make_tensor_ops(Gpu&);
-template std::unique_ptr<TensorOps<double>> make_tensor_ops(Gpu&);
+KTSVD_INSTANTIATE(make_tensor_ops);
 
 }  // namespace ktsvd::cuda

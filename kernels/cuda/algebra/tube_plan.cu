@@ -199,7 +199,6 @@ std::unique_ptr<TubePlan<T>> make_tube_plan(Gpu& gpu, const TransformSpec& spec)
   return std::make_unique<CudaTubePlan<T>>(gpu, spec);
 }
 
-template std::unique_ptr<TubePlan<float>> make_tube_plan(Gpu&, const TransformSpec&);
-template std::unique_ptr<TubePlan<double>> make_tube_plan(Gpu&, const TransformSpec&);
+KTSVD_INSTANTIATE(make_tube_plan);
 
 }  // namespace ktsvd::cuda

@@ -303,7 +303,6 @@ std::unique_ptr<AdmmOps<T>> make_admm_ops(Gpu& gpu) {
   return std::make_unique<CudaAdmmOps<T>>(gpu);
 }
 
-template std::unique_ptr<AdmmOps<float>> make_admm_ops(Gpu&);
-template std::unique_ptr<AdmmOps<double>> make_admm_ops(Gpu&);
+KTSVD_INSTANTIATE(make_admm_ops);
 
 }  // namespace ktsvd::cuda

@@ -169,7 +169,6 @@ std::unique_ptr<CoderOps<T>> make_coder_ops(Gpu& gpu) {
   return std::make_unique<CudaCoderOps<T>>(gpu);
 }
 
-template std::unique_ptr<CoderOps<float>> make_coder_ops(Gpu&);
-template std::unique_ptr<CoderOps<double>> make_coder_ops(Gpu&);
+KTSVD_INSTANTIATE(make_coder_ops);
 
 }  // namespace ktsvd::cuda

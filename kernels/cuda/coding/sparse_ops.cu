@@ -23,15 +23,14 @@ SparseSpectrum<T> gather_marked(Gpu& gpu, const MarkedCodes<T>& codes, const Arr
   return result;
 }
 
-template SparseSpectrum<float> gather_marked(Gpu&, const MarkedCodes<float>&, const Array<Index>&, Index);
-template SparseSpectrum<double> gather_marked(Gpu&, const MarkedCodes<double>&, const Array<Index>&, Index);
+KTSVD_INSTANTIATE(gather_marked);
 
 namespace {
 
 template <class T>
-class CudaSparseOps final : public SparseOps<T> {
+class CudaSparseOps final : public SharedSparseOps<T, Launcher> {
  public:
-  explicit CudaSparseOps(Gpu& gpu) : gpu_(gpu) {}
+  explicit CudaSparseOps(Gpu& gpu) : SharedSparseOps<T, Launcher>(Launcher(gpu)), gpu_(gpu) {}
 
   SparseSpectrum<T> compress(const Spectrum<T>& a) override {
     const Array<unsigned> marks = gpu_.backend.array<unsigned>(mark_words(a.rows) * a.columns);
@@ -113,28 +112,6 @@ class CudaSparseOps final : public SparseOps<T> {
     });
   }
 
-  bool well_formed(const Array<Index>& offsets, const Array<Index>& atoms, Index rows) override {
-    const SparseView<T> codes{offsets.data, atoms.data, {}};
-    const Index columns = offsets.size - 1;
-    const Index entries = atoms.size;
-    const Totals faults =
-        total(gpu_, columns, [codes, columns, entries, rows] __device__(Index j, Totals & own) {
-          own.first += column_well_formed(codes.offsets, codes.atoms, j, columns, entries, rows) ? 0 : 1;
-        });
-    return faults.first == 0;
-  }
-
-  void scatter(const Array<Index>& offsets, const Array<Index>& atoms, const TensorView<const T>& tubes,
-               const TensorView<T>& dense) override {
-    const SparseView<T> codes{offsets.data, atoms.data, {}};
-    const Strided<const T> from = on_device(tubes);
-    const Strided<T> to = on_device(dense);
-    for_places(gpu_, {1, to.columns, to.depth}, [codes, from, to] __device__(Place at) {
-      for (Index entry = codes.begin(at.j); entry < codes.end(at.j); ++entry)
-        to(codes.atoms[entry], at.j, at.k) = from(entry, 0, at.k);
-    });
-  }
-
  private:
   Gpu& gpu_;
 };
@@ -146,7 +123,6 @@ std::unique_ptr<SparseOps<T>> make_sparse_ops(Gpu& gpu) {
   return std::make_unique<CudaSparseOps<T>>(gpu);
 }
 
-template std::unique_ptr<SparseOps<float>> make_sparse_ops(Gpu&);
-template std::unique_ptr<SparseOps<double>> make_sparse_ops(Gpu&);
+KTSVD_INSTANTIATE(make_sparse_ops);
 
 }  // namespace ktsvd::cuda

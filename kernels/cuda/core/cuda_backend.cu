@@ -4,6 +4,10 @@
 #include <string>
 #include <utility>
 
+#include "common/restore/cube_ops.hpp"
+#include "common/restore/damage/defect_ops.hpp"
+#include "common/restore/noise/band_ops.hpp"
+#include "common/video/frame_ops.hpp"
 #include "cuda/core/module.hpp"
 #include "cuda/core/operations.cuh"
 #include "cuda/core/transfers.cuh"
@@ -95,10 +99,21 @@ class CudaBackend final : public Backend {
 
   template <class T>
   Operations<T> make_operations() {
-    return {make_tensor_ops<T>(gpu_), make_spectrum_ops<T>(gpu_), make_factor_ops<T>(gpu_),
-            make_sparse_ops<T>(gpu_), make_coder_ops<T>(gpu_),    make_admm_ops<T>(gpu_),
-            make_atom_ops<T>(gpu_),   make_patch_ops<T>(gpu_),    make_fill_ops<T>(gpu_),
-            make_noise_ops<T>(gpu_),  make_band_ops<T>(gpu_),     make_defect_ops(gpu_)};
+    const Launcher launcher(gpu_);
+    return {make_tensor_ops<T>(gpu_),
+            make_spectrum_ops<T>(gpu_),
+            make_factor_ops<T>(gpu_),
+            make_sparse_ops<T>(gpu_),
+            make_coder_ops<T>(gpu_),
+            make_admm_ops<T>(gpu_),
+            make_atom_ops<T>(gpu_),
+            make_patch_ops<T>(gpu_),
+            make_fill_ops<T>(gpu_),
+            make_noise_ops<T>(gpu_),
+            std::make_unique<SharedCubeOps<T, Launcher>>(launcher),
+            std::make_unique<SharedBandOps<T, Launcher>>(launcher),
+            std::make_unique<SharedDefectOps<T, Launcher>>(launcher),
+            std::make_unique<SharedFrameOps<T, Launcher>>(launcher)};
   }
 
   std::function<bool()> interrupted_;

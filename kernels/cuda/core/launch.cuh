@@ -8,6 +8,7 @@
 #include <cmath>
 #include <vector>
 
+#include "common/core/launcher.hpp"
 #include "cuda/core/gpu.cuh"
 #include "cuda/core/views.cuh"
 #include "cuda/core/warp.cuh"
@@ -151,18 +152,6 @@ void for_warps(const Gpu& gpu, Index count, const Body& body) {
   launch(gpu, {divide_up(count, flat_warps), flat_threads}, warps_kernel<Body>, count, body);
 }
 
-/// A maximum of values that are not negative, and three sums. Counts are exact in a double.
-struct Totals {
-  double peak = 0;
-  double first = 0;
-  double second = 0;
-  double third = 0;
-
-  [[nodiscard]] __device__ Totals over_warp() const {
-    return {warp_max(peak), warp_sum(first), warp_sum(second), warp_sum(third)};
-  }
-};
-
 /// Each warp leaves one part.
 template <class Body>
 __global__ void __launch_bounds__(flat_threads, 1)
@@ -171,17 +160,14 @@ __global__ void __launch_bounds__(flat_threads, 1)
   const Index thread = Index{blockIdx.x} * blockDim.x + threadIdx.x;
 #pragma unroll 1
   for (Index n = thread; n < count; n += Index{gridDim.x} * blockDim.x) body(n, own);
-  const Totals all = own.over_warp();
+  const Totals all{warp_max(own.peak), warp_sum(own.first), warp_sum(own.second), warp_sum(own.third)};
   if (lane() == 0) parts[thread / warp_size] = all;
 }
 
 struct AddParts {
   const Totals* parts;
 
-  __device__ void operator()(Index n, Totals& own) const {
-    own = {max(own.peak, parts[n].peak), own.first + parts[n].first, own.second + parts[n].second,
-           own.third + parts[n].third};
-  }
+  __device__ void operator()(Index n, Totals& own) const { own.add(parts[n]); }
 };
 
 /// Runs body(n, totals) for each n below `count`. What they add up to stays on the device, as four numbers.
@@ -209,13 +195,6 @@ template <class Body>
 Totals total(const Gpu& gpu, Index count, const Body& body) {
   const std::vector<double> values = gpu.backend.download(total_on_device(gpu, count, body));
   return {values[0], values[1], values[2], values[3]};
-}
-
-/// With body(place, totals).
-template <class Body>
-Totals total_over_places(const Gpu& gpu, Place extents, const Body& body) {
-  const Box box(extents);
-  return total(gpu, box.size(), AtPlace<Body>{box, body});
 }
 
 }  // namespace ktsvd::cuda

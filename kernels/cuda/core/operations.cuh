@@ -3,7 +3,7 @@
 
 #include <memory>
 
-#include "cuda/core/launch.cuh"
+#include "cuda/core/launcher.cuh"
 
 namespace ktsvd::cuda {
 
@@ -29,9 +29,6 @@ template <class T>
 std::unique_ptr<FillOps<T>> make_fill_ops(Gpu& gpu);
 template <class T>
 std::unique_ptr<NoiseOps<T>> make_noise_ops(Gpu& gpu);
-std::unique_ptr<DefectOps> make_defect_ops(Gpu& gpu);
-template <class T>
-std::unique_ptr<BandOps<T>> make_band_ops(Gpu& gpu);
 
 /// Whether a precision has the kernels that keep their work in registers and shared memory. Double would not
 /// fit there, and most GPUs are so slow at it that they would gain nothing.

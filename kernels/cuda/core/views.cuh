@@ -6,28 +6,10 @@
 #include <type_traits>
 
 #include "backend.hpp"
+#include "common/core/complex.hpp"
+#include "common/core/strided.hpp"
 
 namespace ktsvd::cuda {
-
-template <class T>
-struct alignas(2 * sizeof(T)) Complex {
-  T real;
-  T imaginary;
-
-  [[nodiscard]] KTSVD_PORTABLE T energy() const { return real * real + imaginary * imaginary; }
-  [[nodiscard]] KTSVD_PORTABLE Complex conjugate() const { return {real, -imaginary}; }
-  KTSVD_PORTABLE Complex operator+(Complex other) const {
-    return {real + other.real, imaginary + other.imaginary};
-  }
-  KTSVD_PORTABLE Complex operator-(Complex other) const {
-    return {real - other.real, imaginary - other.imaginary};
-  }
-  KTSVD_PORTABLE Complex operator-() const { return {-real, -imaginary}; }
-  KTSVD_PORTABLE Complex operator*(T factor) const { return {real * factor, imaginary * factor}; }
-  KTSVD_PORTABLE Complex operator*(Complex other) const {
-    return {real * other.real - imaginary * other.imaginary, real * other.imaginary + imaginary * other.real};
-  }
-};
 
 // The same arithmetic for the entries of a real slice and of a complex one.
 
@@ -152,43 +134,11 @@ __device__ __forceinline__ void with_slice(Slices slices, Index s, const Body& b
   slices.is_complex(s) ? body(Slice<true>{index, plane}) : body(Slice<false>{index, plane});
 }
 
-struct Place {
-  Index i;
-  Index j;
-  Index k;
-};
-
-template <class T>
-struct Strided {
-  T* data;
-  Index rows;
-  Index columns;
-  Index depth;
-  Index row_stride;
-  Index column_stride;
-  Index depth_stride;
-
-  [[nodiscard]] KTSVD_PORTABLE Index size() const { return rows * columns * depth; }
-  [[nodiscard]] Place extents() const { return {rows, columns, depth}; }
-  KTSVD_PORTABLE T& operator()(Index i, Index j, Index k) const {
-    return data[i * row_stride + j * column_stride + k * depth_stride];
-  }
-  KTSVD_PORTABLE T& operator[](Place at) const { return (*this)(at.i, at.j, at.k); }
-  /// For a mask, which may be absent.
-  [[nodiscard]] KTSVD_PORTABLE bool marks(Index i, Index j, Index k) const {
-    return data != nullptr && (*this)(i, j, k) != 0;
-  }
-};
-
-using Mask = Strided<const std::uint8_t>;
-
-/// An empty view has no data.
 template <class T>
 Strided<T> on_device(const TensorView<T>& view) {
-  if (view.empty()) return {};
-  if (view.space() != MemorySpace::device) throw DeviceError("a CUDA kernel was given host memory");
-  const Shape& strides = view.strides();
-  return {view.data(), view.rows(), view.columns(), view.depth(), strides[0], strides[1], strides[2]};
+  if (!view.empty() && view.space() != MemorySpace::device)
+    throw DeviceError("a CUDA kernel was given host memory");
+  return strided(view);
 }
 
 /// The CUDA layout of a spectrum: each slice is a column-major matrix, as cuBLAS and cuSOLVER take it. The

@@ -1,6 +1,7 @@
 #include <cmath>
 
 #include "common/coding/atoms.hpp"
+#include "common/training/atom_ops.hpp"
 #include "cuda/training/atom_fit.cuh"
 #include "cuda/training/atom_update.cuh"
 #include "cuda/training/code_sums.cuh"
@@ -11,10 +12,7 @@ namespace {
 /// With a whole warp, by the rule of `atoms::normalising_factor`. `to` may be `from`.
 template <class T>
 __device__ void write_normalised(const MatrixBatch<T>& from, const MatrixBatch<T>& to) {
-  const auto entry = [&](Index i, Index s) {
-    const Complex<T> value = from.get(i, 0, s);
-    return atoms::Entry{value.real, value.imaginary};
-  };
+  const auto entry = [&](Index i, Index s) { return in_precision<double>(from.get(i, 0, s)); };
   double floor = 0;
   for (Index i = lane(); i < from.rows; i += warp_size) {
     for (Index s = 0; s < from.slices.count(); ++s)
@@ -34,19 +32,17 @@ __device__ void write_normalised(const MatrixBatch<T>& from, const MatrixBatch<T
     Index reference = lane();
     while (reference < from.rows && entry(reference, s).energy() < atoms::reference_fraction * peak)
       reference += warp_size;
-    const atoms::Entry phase = atoms::factor_for(entry(warp_min(reference), s), total);
+    const Complex<double> phase = atoms::factor_for(entry(warp_min(reference), s), total);
     __syncwarp();
-    for (Index i = lane(); i < from.rows; i += warp_size) {
-      const atoms::Entry value = entry(i, s).times(phase);
-      to.set(i, 0, s, {static_cast<T>(value.real), static_cast<T>(value.imaginary)});
-    }
+    for (Index i = lane(); i < from.rows; i += warp_size)
+      to.set(i, 0, s, in_precision<T>(entry(i, s) * phase));
   }
 }
 
 template <class T>
-class CudaAtomOps final : public AtomOps<T> {
+class CudaAtomOps final : public SharedAtomOps<T, Launcher> {
  public:
-  explicit CudaAtomOps(Gpu& gpu) : gpu_(gpu) {}
+  explicit CudaAtomOps(Gpu& gpu) : SharedAtomOps<T, Launcher>(Launcher(gpu)), gpu_(gpu) {}
 
   void update_atoms(const Spectrum<T>& atoms, const SparseSpectrum<T>& codes, const Spectrum<T>& residual,
                     bool exact) override {
@@ -91,23 +87,6 @@ class CudaAtomOps final : public AtomOps<T> {
 
   void add_swap_terms(const SparseSpectrum<T>& codes, Index atoms, const Array<double>& all) override {
     if (codes.atoms.size > 0) add_slice_swap_terms(gpu_, codes, atoms, all.data);
-  }
-
-  std::vector<SliceSwap> best_swaps(const Array<double>& all, Index atoms) override {
-    const Index count = all.size / swap_terms_before(atoms) * atoms;
-    // As doubles, a partner and a gain each, since copies take plain numbers.
-    const Array<double> found = gpu_.backend.array<double>(2 * count);
-    const double* terms = all.data;
-    double* best = found.data;
-    for_each(gpu_, count, [terms, best, atoms] __device__(Index n) {
-      const SliceSwap swap = SliceSwap::best(terms + n / atoms * swap_terms_before(atoms), n % atoms);
-      best[2 * n] = static_cast<double>(swap.partner);
-      best[2 * n + 1] = swap.saving;
-    });
-    const std::vector<double> values = gpu_.backend.download(found);
-    std::vector<SliceSwap> swaps(count);
-    for (Index n = 0; n < count; ++n) swaps[n] = {static_cast<Index>(values[2 * n]), values[2 * n + 1]};
-    return swaps;
   }
 
   void swap_slices(const Spectrum<T>& atoms, Index slice, Index first, Index second) override {
@@ -160,7 +139,6 @@ std::unique_ptr<AtomOps<T>> make_atom_ops(Gpu& gpu) {
   return std::make_unique<CudaAtomOps<T>>(gpu);
 }
 
-template std::unique_ptr<AtomOps<float>> make_atom_ops(Gpu&);
-template std::unique_ptr<AtomOps<double>> make_atom_ops(Gpu&);
+KTSVD_INSTANTIATE(make_atom_ops);
 
 }  // namespace ktsvd::cuda

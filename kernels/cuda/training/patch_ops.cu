@@ -1,28 +1,11 @@
 #include <algorithm>
 #include <cmath>
 
-#include "common/restore/paper/roughness.hpp"
 #include "cuda/core/operations.cuh"
 #include "cuda/training/patch_grid.cuh"
 
 namespace ktsvd::cuda {
 namespace {
-
-template <class T>
-struct Source {
-  Strided<const T> values;
-  Mask mask;
-  T scale;
-
-  [[nodiscard]] __device__ bool misses(Place at) const {
-    return std::isnan(values[at]) || mask.marks(at.i, at.j, at.k);
-  }
-};
-
-template <class T>
-Source<T> source_on_device(const CubeSource<T>& cube) {
-  return {on_device(cube.values), on_device(cube.missing), cube.scale};
-}
 
 template <class T>
 struct PatchBatch {
@@ -41,7 +24,9 @@ PatchBatch<T> batch_on_device(const Patches<T>& patches) {
 /// Takes one patch out of the cube with a whole warp. Lanes take neighbouring samples of a few pixels' tubes.
 template <class T>
 struct Extraction {
-  Source<T> cube;
+  Strided<const T> cube;
+  Mask mask;
+  T scale;
   Axes grid;
   Index first;
   const Index* chosen;
@@ -64,10 +49,10 @@ struct Extraction {
 #pragma unroll 1
     for (int t = table.column; t - table.column < grid.frames.size; t += warp_size) {
       const bool active = table.active() && t < grid.frames.size;
-      const T* const frame = &cube.values(0, 0, grid.frames.mirrored(corner.frame + t));
+      const T* const frame = &cube(0, 0, grid.frames.mirrored(corner.frame + t));
       const auto sample = [&](int pixel) {
         const Place at = locate(corner, pixel);
-        return cube.scale * frame[at.i * cube.values.row_stride + at.j * cube.values.column_stride];
+        return scale * frame[at.i * cube.row_stride + at.j * cube.column_stride];
       };
       // Summing differences from one live pixel makes the mean of a constant frame exact.
       const T origin = active && live > 0 ? sample(first_live) : 0;
@@ -106,7 +91,7 @@ struct Extraction {
       const int end = min(corner.frame + grid.frames.size, grid.frames.length);
       bool lost = false;
 #pragma unroll 1
-      for (at.k = corner.frame; at.k < end && !lost; ++at.k) lost = cube.misses(at);
+      for (at.k = corner.frame; at.k < end && !lost; ++at.k) lost = is_missing(cube, mask, at);
       out.missing(pixel, n, 0) = lost ? 1 : 0;
       live += lost ? 0 : 1;
       if (!lost) first_live = min(first_live, pixel);
@@ -143,15 +128,6 @@ __device__ void gather_sample(const PatchBatch<T>& patches, const Axes& grid, In
   }
 }
 
-__device__ inline void add_powers(double sample, Totals& own) {
-  own.first += sample * sample;
-  own.second += sample * sample * sample * sample;
-}
-
-Moments mean_powers(const Totals& all, Index count) {
-  return {all.first / static_cast<double>(count), all.second / static_cast<double>(count)};
-}
-
 template <class T>
 class CudaPatchOps final : public PatchOps<T> {
  public:
@@ -159,9 +135,10 @@ class CudaPatchOps final : public PatchOps<T> {
 
   void extract(const CubeSource<T>& source, const PatchRange& range, bool damaged_only,
                const Patches<T>& patches) override {
-    for_warps(gpu_, patches.centred.columns(),
-              Extraction<T>{source_on_device(source), Axes(range.grid), range.first, range.chosen,
-                            damaged_only, batch_on_device(patches)});
+    for_warps(
+        gpu_, patches.centred.columns(),
+        Extraction<T>{on_device(source.values), on_device(source.missing), source.scale, Axes(range.grid),
+                      range.first, range.chosen, damaged_only, batch_on_device(patches)});
   }
 
   void accumulate(const Patches<T>& given, const PatchRange& range, const TensorView<T>& sums,
@@ -189,54 +166,6 @@ class CudaPatchOps final : public PatchOps<T> {
     });
   }
 
-  void average(const CubeSource<T>& source, Keep keep, const TensorView<const T>& weight_sums,
-               const TensorView<T>& sums) override {
-    const Source<T> cube = source_on_device(source);
-    const Strided<const T> weight_sum = on_device(weight_sums);
-    const Strided<T> sum = on_device(sums);
-    for_places(gpu_, sum.extents(), [cube, keep, weight_sum, sum] __device__(Place at) {
-      const T mean = weight_sum[at] > 0 ? sum[at] / weight_sum[at] / cube.scale : static_cast<T>(NAN);
-      const bool kept = (keep != Keep::nothing && !cube.misses(at)) ||
-                        (keep == Keep::live_or_uncovered && weight_sum[at] == 0);
-      sum[at] = kept ? cube.values[at] : mean;
-    });
-  }
-
-  void blend(const TensorView<const T>& noisy, T fraction, const TensorView<T>& estimate) override {
-    const Strided<const T> cube = on_device(noisy);
-    const Strided<T> out = on_device(estimate);
-    for_places(gpu_, out.extents(), [cube, fraction, out] __device__(Place at) {
-      out[at] = fraction * cube[at] + (1 - fraction) * out[at];
-    });
-  }
-
-  Moments difference(const TensorView<const T>& first, const TensorView<const T>& second, T scale) override {
-    const Strided<const T> a = on_device(first);
-    const Strided<const T> b = on_device(second);
-    const Totals all = total_over_places(gpu_, a.extents(), [a, b, scale] __device__(Place at, Totals & own) {
-      add_powers(scale * a[at] - scale * b[at], own);
-    });
-    return mean_powers(all, a.size());
-  }
-
-  Moments roughness(const TensorView<const T>& values, T scale) override {
-    const Difference down{values.rows()};
-    const Difference across{values.columns()};
-    const Difference along{values.depth()};
-    // The filter's corners; it reads on from each into the rest of the cube.
-    const Strided<const T> cube = on_device(
-        values.range(0, 0, down.positions()).range(1, 0, across.positions()).range(2, 0, along.positions()));
-    const Totals all = total_over_places(
-        gpu_, cube.extents(), [cube, down, across, along, scale] __device__(Place at, Totals & own) {
-          add_powers(filtered_sample(down, across, along,
-                                     [&](Index r, Index c, Index t) {
-                                       return scale * cube(at.i + r, at.j + c, at.k + t);
-                                     }),
-                     own);
-        });
-    return mean_powers(all, cube.size());
-  }
-
  private:
   Gpu& gpu_;
 };
@@ -248,7 +177,6 @@ std::unique_ptr<PatchOps<T>> make_patch_ops(Gpu& gpu) {
   return std::make_unique<CudaPatchOps<T>>(gpu);
 }
 
-template std::unique_ptr<PatchOps<float>> make_patch_ops(Gpu&);
-template std::unique_ptr<PatchOps<double>> make_patch_ops(Gpu&);
+KTSVD_INSTANTIATE(make_patch_ops);
 
 }  // namespace ktsvd::cuda

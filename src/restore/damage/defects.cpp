@@ -35,8 +35,8 @@ Tensor<std::uint8_t> features_of(Backend& backend, const Operand<T>& cube, const
     const Tensor<std::uint8_t> flags =
         flagged.empty() ? HostMask() : resident(backend, region.outer(flagged), "the mask");
     Tensor<std::uint8_t> part = backend.tensor<std::uint8_t>(region.outer(all.view()).shape());
-    backend.operations<T>().noise->extract_features(region.outer(cube.values()), region.outer(filled), flags,
-                                                    cube.scale(), part.data());
+    backend.operations<T>().defects->extract_features(region.outer(cube.values()), region.outer(filled),
+                                                      flags, cube.scale(), part.data());
     backend.copy(region.trimmed(part), region.core(all.view()));
   }
   return all;
@@ -46,7 +46,7 @@ Tensor<std::uint8_t> features_of(Backend& backend, const Operand<T>& cube, const
 template <class T>
 HostMask detect(Backend& backend, const Operand<T>& cube, const TensorView<const T>& filled,
                 const MaskView& flagged) {
-  DefectOps& ops = *backend.operations<T>().defects;
+  DefectOps<T>& ops = *backend.operations<T>().defects;
   const Tensor<std::uint8_t> all = features_of(backend, cube, filled, flagged);
   const std::vector<std::uint8_t> bits =
       backend.download(flagged.empty() ? ops.suspect_pixels(all) : ops.defective_pixels(all, filled.depth()));
@@ -81,7 +81,6 @@ HostMask find_defects(Backend& backend, const Operand<T>& cube, const TensorView
   return flagged;
 }
 
-template HostMask find_defects(Backend&, const Operand<float>&, const TensorView<float>&);
-template HostMask find_defects(Backend&, const Operand<double>&, const TensorView<double>&);
+KTSVD_INSTANTIATE(find_defects);
 
 }  // namespace ktsvd

@@ -93,7 +93,7 @@ Dictionary<T> learn_from_filled(Backend& backend, const TensorView<const T>& cub
   const TrainingSet<T> set = sample_patches(domain, filled, shape.size,
                                             options.patches.count.value_or(effort.patches), training.seed);
   Dictionary<T> learned;
-  if (given == nullptr) learned = learn(domain, set, training).dictionary;
+  if (given == nullptr) learned = learn_in_memory(domain, set, training).dictionary;
   learned.variances = fit_variances(domain, (given != nullptr ? *given : learned).atoms,
                                     scatter_planes(domain, set.y), effort.variance_steps);
   return learned;
@@ -145,15 +145,8 @@ Dictionary<T> fill_missing(Backend& backend, HostMask mask, T scale, const Tenso
   return given != nullptr ? Dictionary<T>() : std::move(learned);
 }
 
-#define KTSVD_INSTANTIATE(T)                                                                              \
-  template Dictionary<T> learn_from_filled(Backend&, const TensorView<const T>&, const RestoreOptions&,   \
-                                           const Dictionary<T>*);                                         \
-  template std::optional<Kriging> empirical_kriging(Backend&, const TensorView<const T>&,                 \
-                                                    const RestoreOptions&, Stencil);                      \
-  template Dictionary<T> fill_missing(Backend&, HostMask, T, const TensorView<T>&, const RestoreOptions&, \
-                                      PreparedDictionary<T>*);
-KTSVD_INSTANTIATE(float)
-KTSVD_INSTANTIATE(double)
-#undef KTSVD_INSTANTIATE
+KTSVD_INSTANTIATE(learn_from_filled);
+KTSVD_INSTANTIATE(empirical_kriging);
+KTSVD_INSTANTIATE(fill_missing);
 
 }  // namespace ktsvd

@@ -53,11 +53,7 @@ void design_fill(Backend& backend, HostMask& mask, const Kriging& model,
   });
 }
 
-#define KTSVD_INSTANTIATE(T)                                                                \
-  template HostMask planning_mask(Backend&, const Operand<T>&, const TensorView<const T>&); \
-  template void design_fill(Backend&, HostMask&, const Kriging&, const std::function<void(FilterPass<T>)>&);
-KTSVD_INSTANTIATE(float)
-KTSVD_INSTANTIATE(double)
-#undef KTSVD_INSTANTIATE
+KTSVD_INSTANTIATE(planning_mask);
+KTSVD_INSTANTIATE(design_fill);
 
 }  // namespace ktsvd

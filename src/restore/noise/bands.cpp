@@ -50,11 +50,7 @@ void map_bands(Backend& backend, const TensorView<const T>& cube, const BandMap&
   backend.operations<T>().noise->mix_bands(cube, mix, out);
 }
 
-#define KTSVD_INSTANTIATE(T)                                                        \
-  template BandStatistics band_statistics(Backend&, const TensorView<const T>&, T); \
-  template void map_bands(Backend&, const TensorView<const T>&, const BandMap&, const TensorView<T>&);
-KTSVD_INSTANTIATE(float)
-KTSVD_INSTANTIATE(double)
-#undef KTSVD_INSTANTIATE
+KTSVD_INSTANTIATE(band_statistics);
+KTSVD_INSTANTIATE(map_bands);
 
 }  // namespace ktsvd

@@ -145,8 +145,8 @@ class Denoiser {
     span.core_count = width;
     const Tensor<T> strip = mapped_bands(backend_, region.trimmed(estimate), back);
     for (Index n = 0; n < width; ++n) {
-      ops_.patches->blend(strip.range(axis, n, 1), static_cast<T>(n + 1) / static_cast<T>(width + 1),
-                          region.core(out).range(axis, n, 1));
+      ops_.cubes->blend(strip.range(axis, n, 1), static_cast<T>(n + 1) / static_cast<T>(width + 1),
+                        region.core(out).range(axis, n, 1));
     }
   }
 
@@ -177,9 +177,9 @@ class Denoiser {
       const Index count = training.iterations == 0 && training.start != Start::data
                               ? 1
                               : options_.patches.count.value_or(training_patches);
-      learned =
-          learn<T>(domain, sample_patches(domain, source, grid_.rows.size, count, training.seed), training)
-              .dictionary;
+      learned = learn_in_memory<T>(
+                    domain, sample_patches(domain, source, grid_.rows.size, count, training.seed), training)
+                    .dictionary;
     }
     const Tensor<T> planes = resident(
         backend_, first_slice_.empty() ? learned.atoms : in_all_frames(first_slice_, rank), "the dictionary");
@@ -215,8 +215,8 @@ class Denoiser {
       const wiener::Centre centre = pass + 1 < group_passes ? wiener::Centre::patch : wiener::Centre::level;
       ops_.noise->filter_groups({noisy, pilot, grid, ops_.noise->match(pilot, grid), centre}, sum.view(),
                                 weight_sum.data());
-      ops_.patches->average({as_cube(noisy), {}, 1}, Keep::nothing, in_all_frames(weight_sum, shape[0]),
-                            as_cube(sum));
+      ops_.cubes->average({as_cube(noisy), {}, 1}, Keep::nothing, in_all_frames(weight_sum, shape[0]),
+                          as_cube(sum));
       pilot = std::move(sum);
       reporter_.advance(pass_steps);
     }
@@ -243,11 +243,6 @@ void remove_gaussian(Backend& backend, const CubeSource<T>& cube, const std::vec
   Denoiser<T>(backend, cube, levels, options, given).run(out);
 }
 
-#define KTSVD_INSTANTIATE(T)                                                                \
-  template void remove_gaussian(Backend&, const CubeSource<T>&, const std::vector<double>&, \
-                                const RestoreOptions&, PreparedDictionary<T>*, const TensorView<T>&);
-KTSVD_INSTANTIATE(float)
-KTSVD_INSTANTIATE(double)
-#undef KTSVD_INSTANTIATE
+KTSVD_INSTANTIATE(remove_gaussian);
 
 }  // namespace ktsvd

@@ -181,11 +181,7 @@ bool is_noisy(Backend& backend, const TensorView<const T>& cube, T scale, const 
          worst * worst * static_cast<double>(cube.depth()) > grain_in_band * grain_in_band * scene;
 }
 
-#define KTSVD_INSTANTIATE(T)                                                                            \
-  template std::vector<double> estimate_levels(Backend&, const TensorView<const T>&, T, std::uint64_t); \
-  template bool is_noisy(Backend&, const TensorView<const T>&, T, const std::vector<double>&);
-KTSVD_INSTANTIATE(float)
-KTSVD_INSTANTIATE(double)
-#undef KTSVD_INSTANTIATE
+KTSVD_INSTANTIATE(estimate_levels);
+KTSVD_INSTANTIATE(is_noisy);
 
 }  // namespace ktsvd

@@ -34,7 +34,7 @@ struct NoiseLevels {
 /// Noise of variance v on a share p of the pixels has the variance p v. The filter leaves it that, and a
 /// fourth cumulant of 3 v^2 p (1 - p) times the filter's concentration across pixels.
 template <class T>
-NoiseLevels estimate_noise(PatchOps<T>& ops, const Operand<T>& cube, const std::optional<double>& sigma) {
+NoiseLevels estimate_noise(CubeOps<T>& ops, const Operand<T>& cube, const std::optional<double>& sigma) {
   const Moments rough = ops.roughness(cube.values(), cube.scale());
   if (rough.second == 0) return {sigma.value_or(0), sigma.value_or(0)};
   const double concentration =
@@ -75,7 +75,7 @@ Restoration<T> complete_as_published(Backend& backend, const Operand<T>& input, 
 template <class T>
 Restoration<T> denoise_as_published(Backend& backend, const Operand<T>& input, const DenoiseOptions& options,
                                     const Dictionary<T>* dictionary) {
-  PatchOps<T>& ops = *backend.operations<T>().patches;
+  CubeOps<T>& ops = *backend.operations<T>().cubes;
   PatchModel<T> model(backend, input, options.restore, dictionary, every_patch);
   const T scale = input.scale();
   Restoration<T> result;
@@ -109,13 +109,7 @@ Restoration<T> denoise_as_published(Backend& backend, const Operand<T>& input, c
   return result;
 }
 
-#define KTSVD_INSTANTIATE(T)                                                                        \
-  template Restoration<T> complete_as_published(Backend&, const Operand<T>&, const RestoreOptions&, \
-                                                const Dictionary<T>*);                              \
-  template Restoration<T> denoise_as_published(Backend&, const Operand<T>&, const DenoiseOptions&,  \
-                                               const Dictionary<T>*);
-KTSVD_INSTANTIATE(float)
-KTSVD_INSTANTIATE(double)
-#undef KTSVD_INSTANTIATE
+KTSVD_INSTANTIATE(complete_as_published);
+KTSVD_INSTANTIATE(denoise_as_published);
 
 }  // namespace ktsvd

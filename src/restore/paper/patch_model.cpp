@@ -35,7 +35,7 @@ void PatchModel<T>::prepare(double lambda, TrainingOptions training, Finish fini
     training.progress = training_progress(options_);
     const TrainingSet<T> set = sample_patches(
         domain_, cube_, grid_.rows.size, options_.patches.count.value_or(default_patches), training.seed);
-    report.learned = learn(domain_, set, training).dictionary;
+    report.learned = learn_in_memory(domain_, set, training).dictionary;
   }
   const Dictionary<T>& dictionary = given_ != nullptr ? *given_ : report.learned;
   const Operand<T> atoms(domain_.backend(), dictionary.atoms, "the dictionary");

@@ -106,7 +106,7 @@ TEST_F(WorkCounts, OfTheBestDenoising) {
   const Dictionary<float> prior = cosines();
   expect_within({{"", 8954805, 1428700, 97500, 8016},
                  {"wiener_kernel", 6759650, 562320, 97500, 8016},
-                 {"match_kernel", 993840, 109164, 0, 0},
+                 {"match_patches", 993840, 109164, 0, 0},
                  {"::filter_groups", 174120, 40392, 0, 0}},
                 70, 7, [&] { denoise(context, clip, {.noise = Noise::gaussian, .sigma = 20}, &prior); });
 }

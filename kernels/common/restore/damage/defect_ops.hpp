@@ -1,7 +1,6 @@
-// DefectOps, written once for every device. common/core/launcher.hpp describes the launcher.
+// DefectOps, for every device.
 #pragma once
 
-#include "backend.hpp"
 #include "common/core/launcher.hpp"
 #include "common/restore/damage/defect_rules.hpp"
 
@@ -152,10 +151,29 @@ class DefectDetector {
   Array<Test> tests_;
 };
 
-template <class Launcher>
-class SharedDefectOps final : public DefectOps {
+template <class T, class Launcher>
+class SharedDefectOps final : public DefectOps<T> {
  public:
   explicit SharedDefectOps(const Launcher& launcher) : launcher_(launcher) {}
+
+  void extract_features(const TensorView<const T>& cube, const TensorView<const T>& filled,
+                        const MaskView& flagged, T scale, std::uint8_t* out) override {
+    const features::Extractor<T> extractor{{Launcher::view(cube), scale},
+                                           {Launcher::view(filled), scale},
+                                           Launcher::view(flagged),
+                                           flagged.empty()};
+    const Index columns = cube.columns();
+    const auto measures = launcher_.backend.template array<features::Measures<T>>(cube.rows() * columns);
+    features::Measures<T>* all = measures.data;
+    launcher_.for_pixels(cube.rows(), columns, cube.depth(),
+                         [extractor, columns, all] KTSVD_KERNEL(Index i, Index j) {
+                           all[i * columns + j] = extractor.measure(i, j);
+                         });
+    launcher_.for_pixels(cube.rows(), columns, cube.depth(),
+                         [extractor, columns, all, out] KTSVD_KERNEL(Index i, Index j) {
+                           extractor.extract(all, i, j, out + (i * columns + j) * features::fields);
+                         });
+  }
 
   Array<std::uint8_t> suspect_pixels(const MaskView& pixel_features) override {
     const Detector detector(launcher_, pixel_features);

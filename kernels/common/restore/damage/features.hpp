@@ -7,7 +7,7 @@
 #include <cmath>
 #include <cstdint>
 
-#include "common/core/portable.hpp"
+#include "common/core/strided.hpp"
 
 namespace ktsvd::features {
 
@@ -45,13 +45,11 @@ struct Measures {
   T constant;       ///< 1 or 0
 };
 
-/// `Cube` reads gain times a sample as (i, j, k), and has rows, columns and depth. `Flags` reads a bool as
-/// (i, j).
-template <class T, class Cube, class Flags>
+template <class T>
 struct Extractor {
-  Cube cube;
-  Cube filled;  ///< with the flagged pixels filled
-  Flags flagged;
+  ScaledCube<T> cube;
+  ScaledCube<T> filled;  ///< with the flagged pixels filled
+  Mask flagged;
   /// Nothing is flagged yet, so predictions and scales must bear defects among the neighbours.
   bool first;
 
@@ -195,7 +193,7 @@ struct Extractor {
         const Measures<T>& other = all[r * cube.columns + c];
         const bool beside = r >= i - 1 && r <= i + 1 && c >= j - 1 && c <= j + 1;
         if (beside) around.all_constant += other.constant;
-        if (flagged(r, c)) continue;
+        if (flagged.marks(r, c, 0)) continue;
         // A mean of roots heeds outliers little, and one of squares follows texture.
         around.noise += first ? std::sqrt(other.noise) : other.noise * other.noise;
         around.level += first ? std::sqrt(other.level) : other.level * other.level;

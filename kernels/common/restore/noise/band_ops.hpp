@@ -1,9 +1,8 @@
-// BandOps, written once for every device. common/core/launcher.hpp describes the launcher.
+// BandOps, for every device.
 #pragma once
 
 #include <cmath>
 
-#include "backend.hpp"
 #include "common/core/launcher.hpp"
 
 namespace ktsvd {

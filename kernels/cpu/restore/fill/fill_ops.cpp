@@ -195,7 +195,6 @@ std::unique_ptr<FillOps<T>> make_fill_ops(const Cpu<T>& cpu) {
   return std::make_unique<CpuFillOps<T>>(cpu);
 }
 
-template std::unique_ptr<FillOps<float>> make_fill_ops(const Cpu<float>&);
-template std::unique_ptr<FillOps<double>> make_fill_ops(const Cpu<double>&);
+KTSVD_INSTANTIATE(make_fill_ops);
 
 }  // namespace ktsvd::cpu

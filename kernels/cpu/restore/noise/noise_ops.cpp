@@ -1,6 +1,5 @@
 #include <algorithm>
 
-#include "common/restore/damage/features.hpp"
 #include "cpu/core/cpu.hpp"
 #include "cpu/restore/noise/wiener.hpp"
 
@@ -14,36 +13,9 @@ constexpr Index run_pixels = 64;
 constexpr Index product_parts = 16;
 
 template <class T>
-struct ScaledCube {
-  ScaledCube(const TensorView<const T>& view, T factor)
-      : values(view), scale(factor), rows(view.rows()), columns(view.columns()), depth(view.depth()) {}
-
-  T operator()(Index i, Index j, Index k) const { return scale * values(i, j, k); }
-
-  TensorView<const T> values;
-  T scale;
-  Index rows;
-  Index columns;
-  Index depth;
-};
-
-template <class T>
 class CpuNoiseOps final : public NoiseOps<T> {
  public:
   explicit CpuNoiseOps(const Cpu<T>& cpu) : cpu_(cpu) {}
-
-  void extract_features(const TensorView<const T>& cube, const TensorView<const T>& filled,
-                        const MaskView& flagged, T scale, std::uint8_t* out) override {
-    const auto flags = [&](Index i, Index j) { return !flagged.empty() && flagged(i, j, 0) != 0; };
-    const features::Extractor<T, ScaledCube<T>, decltype(flags)> extractor{
-        {cube, scale}, {filled, scale}, flags, flagged.empty()};
-    const Index columns = cube.columns();
-    const auto measures = cpu_.backend.template array<features::Measures<T>>(cube.rows() * columns);
-    for_pixels(cube, [&](Index i, Index j) { measures.data[i * columns + j] = extractor.measure(i, j); });
-    for_pixels(cube, [&](Index i, Index j) {
-      extractor.extract(measures.data, i, j, out + (i * columns + j) * features::fields);
-    });
-  }
 
   Array<double> band_products(const TensorView<const T>& cube, T scale) override {
     const Index size = cube.depth() + 1;
@@ -115,15 +87,6 @@ class CpuNoiseOps final : public NoiseOps<T> {
   }
 
  private:
-  template <class Body>
-  void for_pixels(const TensorView<const T>& cube, const Body& body) {
-    cpu_.threads.for_runs(cube.rows(), cube.columns() * cube.depth(), [&](Index first, Index last) {
-      for (Index i = first; i < last; ++i) {
-        for (Index j = 0; j < cube.columns(); ++j) body(i, j);
-      }
-    });
-  }
-
   [[nodiscard]] Array<double> sum_products(const TensorView<const T>& cube, double scale, Index first,
                                            Index last) const {
     const VectorKernels<double>& doubles = vector_kernels<double>();
@@ -204,7 +167,6 @@ std::unique_ptr<NoiseOps<T>> make_noise_ops(const Cpu<T>& cpu) {
   return std::make_unique<CpuNoiseOps<T>>(cpu);
 }
 
-template std::unique_ptr<NoiseOps<float>> make_noise_ops(const Cpu<float>&);
-template std::unique_ptr<NoiseOps<double>> make_noise_ops(const Cpu<double>&);
+KTSVD_INSTANTIATE(make_noise_ops);
 
 }  // namespace ktsvd::cpu

@@ -258,7 +258,6 @@ std::unique_ptr<FillOps<T>> make_fill_ops(Gpu& gpu) {
   return std::make_unique<CudaFillOps<T>>(gpu);
 }
 
-template std::unique_ptr<FillOps<float>> make_fill_ops(Gpu&);
-template std::unique_ptr<FillOps<double>> make_fill_ops(Gpu&);
+KTSVD_INSTANTIATE(make_fill_ops);
 
 }  // namespace ktsvd::cuda

@@ -119,12 +119,9 @@ class Matcher {
 };
 
 template <class T>
-__global__ void __launch_bounds__(flat_threads, 1) match_kernel(const __grid_constant__ MatchJob<T> job) {
-#pragma unroll 1
-  for (Index n = Index{blockIdx.x} * flat_warps + threadIdx.x / warp_size; n < job.grid.patches.size();
-       n += Index{gridDim.x} * flat_warps) {
-    Matcher<T>(job, n).match(job.groups + n * job.members);
-  }
+void match_patches(const Gpu& gpu, const MatchJob<T>& job) {
+  for_warps(gpu, job.grid.patches.size(),
+            [job] __device__(Index n) { Matcher<T>(job, n).match(job.groups + n * job.members); });
 }
 
 }  // namespace ktsvd::cuda

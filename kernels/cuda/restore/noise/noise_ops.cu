@@ -1,6 +1,5 @@
 #include <algorithm>
 
-#include "common/restore/damage/features.hpp"
 #include "cuda/core/operations.cuh"
 #include "cuda/restore/noise/wiener.cuh"
 
@@ -14,40 +13,9 @@ constexpr Index product_threads = 1 << 16;
 constexpr Index windows_divisor = 4;
 
 template <class T>
-struct ScaledCube : Strided<const T> {
-  T scale;
-
-  KTSVD_PORTABLE T operator()(Index i, Index j, Index k) const {
-    return scale * Strided<const T>::operator()(i, j, k);
-  }
-};
-
-struct Flags {
-  Mask mask;
-
-  KTSVD_PORTABLE bool operator()(Index i, Index j) const { return mask.marks(i, j, 0); }
-};
-
-template <class T>
 class CudaNoiseOps final : public NoiseOps<T> {
  public:
   explicit CudaNoiseOps(Gpu& gpu) : gpu_(gpu) {}
-
-  void extract_features(const TensorView<const T>& cube, const TensorView<const T>& filled,
-                        const MaskView& flagged, T scale, std::uint8_t* out) override {
-    const features::Extractor<T, ScaledCube<T>, Flags> extractor{
-        {on_device(cube), scale}, {on_device(filled), scale}, {on_device(flagged)}, flagged.empty()};
-    const Index columns = cube.columns();
-    const auto measures = gpu_.backend.array<features::Measures<T>>(cube.rows() * columns);
-    features::Measures<T>* all = measures.data;
-    const Place pixels{cube.rows(), columns, 1};
-    for_places(gpu_, pixels, [extractor, columns, all] __device__(Place at) {
-      all[at.i * columns + at.j] = extractor.measure(at.i, at.j);
-    });
-    for_places(gpu_, pixels, [extractor, columns, all, out] __device__(Place at) {
-      extractor.extract(all, at.i, at.j, out + (at.i * columns + at.j) * features::fields);
-    });
-  }
 
   /// A thread sums one product over one part: some rows, or a piece of one row.
   Array<double> band_products(const TensorView<const T>& values, T scale) override {
@@ -66,8 +34,8 @@ class CudaNoiseOps final : public NoiseOps<T> {
       const auto band = [&](Index k) { return &cube(0, 0, k < cube.depth ? k : 0); };
       const auto factor = [&](Index k) { return k < cube.depth ? wide_scale : 0; };
       const auto shift = [&](Index k) { return k < cube.depth ? -wide_scale * *band(k) : 1; };
-      const Complex<double> factors{factor(at.j), factor(at.k)};
-      const Complex<double> shifts{shift(at.j), shift(at.k)};
+      const double factors[]{factor(at.j), factor(at.k)};
+      const double shifts[]{shift(at.j), shift(at.k)};
       const Index apart = band(at.k) - band(at.j);
       double sum = 0;
 #pragma unroll 1
@@ -76,8 +44,7 @@ class CudaNoiseOps final : public NoiseOps<T> {
 #pragma unroll 2
         for (Index j = at.i % across; j < cube.columns; j += across) {
           const T* sample = row + j * cube.column_stride;
-          sum += (factors.real * sample[0] + shifts.real) *
-                 (factors.imaginary * sample[apart] + shifts.imaginary);
+          sum += (factors[0] * sample[0] + shifts[0]) * (factors[1] * sample[apart] + shifts[1]);
         }
       }
       sums[(at.j * (cube.depth + 1) + at.k) * down * across + at.i] = sum;
@@ -130,9 +97,9 @@ class CudaNoiseOps final : public NoiseOps<T> {
   Array<Index> match(const TensorView<const T>& frames, const PatchGrid& grid) override {
     Array<Index> groups = gpu_.backend.array<Index>(grid.count() * wiener::members(grid));
     checked_int(frames.columns() * frames.depth());
-    launch(gpu_, {divide_up(grid.count(), flat_warps), flat_threads}, match_kernel<T>,
-           MatchJob<T>{frames.data(), static_cast<int>(std::min(frames.rows(), wiener::matched_frames)),
-                       Axes(grid), static_cast<int>(wiener::members(grid)), groups.data});
+    match_patches(
+        gpu_, MatchJob<T>{frames.data(), static_cast<int>(std::min(frames.rows(), wiener::matched_frames)),
+                          Axes(grid), static_cast<int>(wiener::members(grid)), groups.data});
     return groups;
   }
 
@@ -188,7 +155,6 @@ std::unique_ptr<NoiseOps<T>> make_noise_ops(Gpu& gpu) {
   return std::make_unique<CudaNoiseOps<T>>(gpu);
 }
 
-template std::unique_ptr<NoiseOps<float>> make_noise_ops(Gpu&);
-template std::unique_ptr<NoiseOps<double>> make_noise_ops(Gpu&);
+KTSVD_INSTANTIATE(make_noise_ops);
 
 }  // namespace ktsvd::cuda

@@ -1,8 +1,6 @@
-// The operations that kernels/common writes once for every device.
+#pragma once
 
-#include "common/restore/damage/defect_ops.hpp"
-#include "common/restore/noise/band_ops.hpp"
-#include "cuda/core/operations.cuh"
+#include "cuda/core/launch.cuh"
 
 namespace ktsvd::cuda {
 
@@ -25,11 +23,46 @@ __global__ void __launch_bounds__(flat_threads, 1)
   }
 }
 
+template <class Body>
+struct AtPixel {
+  Body body;
+
+  __device__ void operator()(Place at) const { body(at.j, at.k); }
+};
+
 /// The launcher of common/core/launcher.hpp.
 struct Launcher {
+  explicit Launcher(const Gpu& own) : backend(own.backend), gpu(own) {}
+
+  template <class T>
+  static Strided<T> view(const TensorView<T>& tensor) {
+    return on_device(tensor);
+  }
+
   template <class Body>
   void for_each(Index count, Index /*work*/, const Body& body) const {
     cuda::for_each(gpu, count, body);
+  }
+
+  template <class Body>
+  void for_pixels(Index rows, Index columns, Index /*work*/, const Body& body) const {
+    cuda::for_places(gpu, {1, rows, columns}, AtPixel<Body>{body});
+  }
+
+  template <class Body>
+  void for_places(Place extents, Index /*work*/, const Body& body) const {
+    cuda::for_places(gpu, extents, body);
+  }
+
+  template <class Body>
+  [[nodiscard]] Totals total(Index count, Index /*work*/, const Body& body) const {
+    return cuda::total(gpu, count, body);
+  }
+
+  template <class Body>
+  [[nodiscard]] Totals total_over_places(Place extents, const Body& body) const {
+    const Box box(extents);
+    return cuda::total(gpu, box.size(), AtPlace<Body>{box, body});
   }
 
   template <class Body>
@@ -45,17 +78,5 @@ struct Launcher {
   Backend& backend;
   const Gpu& gpu;
 };
-
-std::unique_ptr<DefectOps> make_defect_ops(Gpu& gpu) {
-  return std::make_unique<SharedDefectOps<Launcher>>(Launcher{gpu.backend, gpu});
-}
-
-template <class T>
-std::unique_ptr<BandOps<T>> make_band_ops(Gpu& gpu) {
-  return std::make_unique<SharedBandOps<T, Launcher>>(Launcher{gpu.backend, gpu});
-}
-
-template std::unique_ptr<BandOps<float>> make_band_ops(Gpu&);
-template std::unique_ptr<BandOps<double>> make_band_ops(Gpu&);
 
 }  // namespace ktsvd::cuda
