@@ -25,10 +25,11 @@ endfunction()
 
 ktsvd_library(ktsvd ktsvd
   core/context.cpp core/cuda_module.cpp core/tensor.cpp core/transform.cpp
-  algebra/factorisations.cpp algebra/products.cpp
+  algebra/factorisations.cpp algebra/products.cpp algebra/tsvd.cpp
   coding/admm.cpp coding/coder.cpp coding/encode.cpp coding/encoder.cpp
-  training/checkpoint.cpp training/collective.cpp training/columns.cpp training/iteration.cpp training/online.cpp
-  training/patches.cpp training/shard.cpp training/starting_atoms.cpp training/trainer.cpp training/variances.cpp
+  training/checkpoint.cpp training/collective.cpp training/columns.cpp training/ktsvd.cpp training/learn.cpp
+  training/online.cpp training/patches.cpp training/shard.cpp training/starting_atoms.cpp training/sums.cpp
+  training/trainer.cpp training/variances.cpp
   restore/overlap_add.cpp restore/restore.cpp
   restore/damage/defects.cpp
   restore/fill/completion.cpp restore/fill/fill_planner.cpp restore/fill/kriging.cpp restore/fill/linear_fill.cpp

@@ -1,4 +1,4 @@
-// The t-SVD and t-QR, and what follows from them.
+// The t-QR, and what follows from the slices' SVD: norms, the rank, inverses and singular thresholding.
 
 #include <algorithm>
 #include <array>
@@ -16,12 +16,11 @@ namespace {
 template <class T>
 class Decomposition {
  public:
-  Decomposition(Backend& backend, Operand<T> input, const Transform& transform, bool full)
-      : input_(std::move(input)),
-        domain_(backend, transform, input_.values().depth()),
-        factors_(factor(full)) {}
-  Decomposition(Context& context, const TensorView<const T>& a, const Transform& transform, bool full = false)
-      : Decomposition(context.backend(), Operand<T>(context.backend(), a, "the tensor"), transform, full) {}
+  Decomposition(Context& context, const TensorView<const T>& a, const Transform& transform)
+      : input_(context.backend(), a, "the tensor"), domain_(context.backend(), transform, a.depth()) {
+    const ProfileRange range(domain_.backend(), "ktsvd: t-SVD");
+    factors_ = domain_.ops().factors->svd(domain_.forward(input_.values(), scale(), Scaling::none), false);
+  }
 
   [[nodiscard]] const Domain<T>& domain() const { return domain_; }
   [[nodiscard]] const SliceSvd<T>& factors() const { return factors_; }
@@ -62,11 +61,6 @@ class Decomposition {
  private:
   /// Keeps a very long tensor in single precision from losing singular values that are well resolved.
   static constexpr double loosest_default = 1e-4;
-
-  [[nodiscard]] SliceSvd<T> factor(bool full) const {
-    const ProfileRange range(domain_.backend(), "ktsvd: t-SVD");
-    return domain_.ops().factors->svd(domain_.forward(input_.values(), scale(), Scaling::none), full);
-  }
 
   Operand<T> input_;
   Domain<T> domain_;
@@ -130,35 +124,6 @@ double tube_norm(Backend& backend, const TensorView<const T>& a, Norm kind) {
   return (kind == Norm::l112 ? sums.lengths : std::sqrt(sums.squares)) / input.scale();
 }
 
-/// The shapes of u, s and v, once the options have been checked.
-std::array<Shape, 3> svd_shapes(const Shape& a, const SvdOptions& options) {
-  const Index most = std::min(a[0], a[1]);
-  if (options.rank && options.full) throw InvalidOption("a t-SVD cannot be both full and cut to a rank");
-  if (options.rank && most > 0) check_count("the rank", *options.rank, 1, most);
-  if (options.full) checked_size({std::max(a[0], a[1]), std::max(a[0], a[1]), a[2]});
-  const Index left = options.full ? a[0] : options.rank.value_or(most);
-  const Index right = options.full ? a[1] : options.rank.value_or(most);
-  return {Shape{a[0], left, a[2]}, Shape{left, right, a[2]}, Shape{a[1], right, a[2]}};
-}
-
-template <class T>
-void write_svd(const Decomposition<T>& svd, const TensorView<T>& u, const TensorView<T>& s,
-               const TensorView<T>& v) {
-  const Domain<T>& domain = svd.domain();
-  Backend& backend = domain.backend();
-  const SliceSvd<T>& factors = svd.factors();
-  const Index rank = std::min(s.rows(), s.columns());
-  const Spectrum<T> diagonal = domain.ops().spectra->diagonal(factors.values, svd.count(), domain.slices());
-  const Tensor<T> square = domain.inverse(diagonal.range(0, rank), 1 / svd.scale(), Scaling::none);
-  if (s.rows() != s.columns()) {
-    const Array<T> zero = backend.zeros<T>(1);
-    backend.copy(TensorView<const T>(zero.data, s.shape(), {0, 0, 0}, backend.space()), s);
-  }
-  backend.copy(square.range(0, 0, rank), s.range(0, 0, rank).range(1, 0, rank));
-  domain.plan().inverse(factors.u.range(0, u.columns()), 1, Scaling::none, u);
-  domain.plan().inverse(factors.v.range(0, v.columns()), 1, Scaling::none, v);
-}
-
 /// The shapes of q and r.
 std::array<Shape, 2> qr_shapes(const Shape& a) {
   const Index rank = std::min(a[0], a[1]);
@@ -198,30 +163,6 @@ Index tubal_rank(Context& context, TensorView<const T> a, const RankOptions& opt
     if (values[i] > level) rank = std::max(rank, i % svd.count() + 1);
   }
   return rank;
-}
-
-template <class T>
-Svd<T> tsvd(Context& context, TensorView<const T> a, const SvdOptions& options) {
-  Backend& backend = context.backend();
-  const auto [u, s, v] = svd_shapes(a.shape(), options);
-  const Decomposition<T> svd(context, a, options.transform, options.full);
-  Svd<T> result{backend.tensor<T>(u), backend.tensor<T>(s), backend.tensor<T>(v)};
-  write_svd(svd, result.u.view(), result.s.view(), result.v.view());
-  check_finite_result(backend, result.s);
-  return result;
-}
-
-template <class T>
-void tsvd_into(Context& context, TensorView<const T> a, TensorView<T> u, TensorView<T> s, TensorView<T> v,
-               const SvdOptions& options) {
-  Backend& backend = context.backend();
-  const std::array<Shape, 3> shapes = svd_shapes(a.shape(), options);
-  check_target<T>(backend, u, shapes[0], "u", {a, s, v});
-  check_target<T>(backend, s, shapes[1], "s", {a, v});
-  check_target<T>(backend, v, shapes[2], "v", {a});
-  write_svd(Decomposition<T>(backend, Operand<T>(backend, a, "the tensor", SampleCheck::squared),
-                             options.transform, options.full),
-            u, s, v);
 }
 
 template <class T>
@@ -285,11 +226,9 @@ Tensor<T> threshold_singular_tubes(Context& context, TensorView<const T> a, doub
   return checked_result(context.backend(), svd.domain().inverse(result, 1 / svd.scale(), Scaling::none));
 }
 
-KTSVD_INSTANTIATE(tsvd_into);
 KTSVD_INSTANTIATE(tqr_into);
 KTSVD_INSTANTIATE(norm);
 KTSVD_INSTANTIATE(tubal_rank);
-KTSVD_INSTANTIATE(tsvd);
 KTSVD_INSTANTIATE(tqr);
 KTSVD_INSTANTIATE(tinverse);
 KTSVD_INSTANTIATE(least_squares);

@@ -64,6 +64,9 @@ class Domain {
     return result;
   }
 
+  [[nodiscard]] Spectrum<T> copy(const Spectrum<T>& a) const {
+    return planes().forward(planes().inverse(a, 1, Scaling::unitary), 1, Scaling::unitary);
+  }
   [[nodiscard]] Spectrum<T> adjoint(const Spectrum<T>& a) const { return ops_.spectra->adjoint(a); }
   [[nodiscard]] PackedSpectrum<T> prepare(const Spectrum<T>& a) const { return ops_.spectra->prepare(a); }
 

@@ -1,6 +1,6 @@
 // Training on columns as they are given.
 
-#include "training/trainer.hpp"
+#include "training/learn.hpp"
 
 namespace ktsvd {
 

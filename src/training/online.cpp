@@ -3,8 +3,8 @@
 #include <cmath>
 
 #include "core/random.hpp"
-#include "training/steps.hpp"
-#include "training/trainer.hpp"
+#include "training/learn.hpp"
+#include "training/replacement.hpp"
 
 namespace ktsvd {
 namespace {

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "core/operand.hpp"
-#include "training/trainer.hpp"
+#include "training/learn.hpp"
 
 namespace ktsvd {
 

@@ -38,33 +38,6 @@ Spectrum<T> residual_of(const Domain<T>& domain, const Spectrum<T>& atoms, const
   return residual;
 }
 
-/// Flags the columns with missing rows, whose holes an atom must not inherit. Empty if there is no mask.
-template <class T>
-Array<std::uint8_t> incomplete_columns(const Domain<T>& domain, const MaskView& mask,
-                                       const Array<T>& errors) {
-  if (mask.empty()) return {};
-  Array<std::uint8_t> flags = domain.backend().template array<std::uint8_t>(mask.columns());
-  const Shape as_tubes{mask.columns(), 1, mask.rows()};
-  domain.ops().tensors->mark_tubes(
-      {errors.data, as_tubes, {1, 0, 0}, mask.space()},
-      {mask.data(), as_tubes, {mask.strides()[1], 0, mask.strides()[0]}, mask.space()},
-      {flags.data, {mask.columns(), 1, 1}, mask.space()});
-  return flags;
-}
-
-/// The columns that were fitted worst take the place of these atoms, as far as there are any. Returns how
-/// many.
-template <class T>
-Index replace_by_worst(const Domain<T>& domain, const Spectrum<T>& atoms, std::vector<Index> targets,
-                       const Spectrum<T>& columns, const Array<T>& errors, const MaskView& missing = {}) {
-  if (targets.empty()) return 0;
-  const std::vector<Index> worst = domain.ops().atoms->largest(
-      errors, incomplete_columns(domain, missing, errors).data, std::ssize(targets));
-  targets.resize(worst.size());
-  domain.ops().atoms->set_atoms(columns, worst, atoms, targets);
-  return std::ssize(worst);
-}
-
 inline CodeSums zero_sums(const Domain<double>& doubles, Index rows, Index atoms) {
   return {doubles.zeros(atoms, atoms), doubles.zeros(rows, atoms)};
 }

@@ -17,7 +17,16 @@ void rank_one_updates(Trial<T>& t) {
     used.values.resize((used.rows = t.size.atoms) * used.columns * used.depth);
     const SparseSpectrum<T> codes = t.ops.sparse->compress(t.spectrum(used));
     const Spectrum<T> residual = t.spectrum(0.1 * t.gaussian(t.rows, t.size.columns));
-    t.ops.atoms->update_atoms(atoms, codes, residual, exact);
+    const Supports supports = t.ops.atoms->supports(codes, t.size.atoms);
+    t.record("supports", supports.starts, 0);
+    for (const Array<Index>& list : {supports.columns, supports.entries}) t.record("supports", list, 0);
+    const Spectrum<T> u = t.random(t.rows, 1);
+    for (Index n = 0; n < 6 * t.ops.atoms->slice_groups(t.size.slices); ++n) {
+      const AtomError<T> error{residual, atoms, codes.tubes, n % 6, supports.of(n % 6), n / 6};
+      if (error.support.count == 0) continue;
+      t.ops.atoms->leading_vector(error, exact, u);
+      t.ops.atoms->assign_atom(error, u);
+    }
     t.record("residual", residual, t.solved);
     t.ops.sparse->synthesize(atoms, codes, residual);
     t.record("fit", residual, t.solved);

@@ -38,6 +38,36 @@ struct Patches {
   }
 };
 
+/// The support w_k of one atom: the columns that use it, ascending, and their entries in the codes.
+struct Support {
+  const Index* columns;
+  const Index* entries;
+  Index count;
+};
+
+/// The supports of all atoms, one after another.
+struct Supports {
+  std::vector<Index> starts;
+  Array<Index> columns;
+  Array<Index> entries;
+
+  [[nodiscard]] Support of(Index k) const {
+    return {columns.data + starts[k], entries.data + starts[k], starts[k + 1] - starts[k]};
+  }
+};
+
+/// R_k of Algorithm 2 in one group of slices: the error without atom k, on its support. It is held as
+/// residual + D_k X_k, which the kernels add up as they read it.
+template <class T>
+struct AtomError {
+  const Spectrum<T>& residual;
+  const Spectrum<T>& atoms;
+  const Spectrum<T>& tubes;  ///< of the codes
+  Index k;
+  Support support;
+  Index slice_group;
+};
+
 /// What an update of the atoms needs to know of any number of columns, with R = Y - D X. They are in double
 /// precision, so that the order in which columns are added hardly shows in the atoms.
 struct CodeSums {
@@ -51,10 +81,16 @@ class AtomOps {
  public:
   virtual ~AtomOps() = default;
 
-  /// For each atom in turn, replaces it and its row of the codes by a rank-1 fit to the error without it, on
-  /// the columns that use it, and keeps `residual` = y - atoms codes.
-  virtual void update_atoms(const Spectrum<T>& atoms, const SparseSpectrum<T>& codes,
-                            const Spectrum<T>& residual, bool exact) = 0;
+  virtual Supports supports(const SparseSpectrum<T>& codes, Index atoms) = 0;
+  /// How many groups of slices are updated side by side: one for each slice on the CPU, and one in all on a
+  /// GPU.
+  virtual Index slice_groups(Slices slices) = 0;
+  /// out (d x 1) = the leading left singular vector of each slice of the error, or the atom where the error
+  /// is zero. Unless it is `exact`, one step of the power method from the atom stands in for it.
+  virtual void leading_vector(const AtomError<T>& error, bool exact, const Spectrum<T>& out) = 0;
+  /// The atom becomes u, its codes become u^H times the error, and the residual becomes what they leave of
+  /// it.
+  virtual void assign_atom(const AtomError<T>& error, const Spectrum<T>& u) = 0;
   /// Adds these columns to the sums, one after another.
   virtual void add_sums(const SparseSpectrum<T>& codes, const Spectrum<T>& residual,
                         const CodeSums& sums) = 0;

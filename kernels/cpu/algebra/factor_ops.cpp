@@ -124,26 +124,27 @@ std::unique_ptr<FactorOps<T>> make_factor_ops(const Cpu<T>& cpu) {
 }
 
 template <class T>
-void leading_direction(Backend& backend, const SliceState<T>& state, Index rows, const Support& support,
-                       const T* atom, T* out) {
+void leading_direction(Backend& backend, const SliceError<T>& error, Index rows, T* out) {
+  const Support& support = error.support;
   const auto entry = [&](const T* real, Index pitch) {
-    return std::complex<double>(real[0], state.complex ? real[pitch] : 0);
+    return std::complex<double>(real[0], error.complex ? real[pitch] : 0);
   };
   const bool wide = rows < support.count;
   const SliceMatrix tall(backend, std::max(rows, support.count), std::min(rows, support.count),
-                         state.complex);
+                         error.complex);
   for (Index u = 0; u < support.count; ++u) {
-    const std::complex<double> x = entry(state.codes + support.entries[u], state.codes_pitch);
-    const T* residual = state.residual + support.columns[u] * state.residual_stride;
+    const std::complex<double> x = entry(error.codes + support.entries[u], error.codes_pitch);
+    const T* residual = error.residual + support.columns[u] * error.residual_stride;
     for (Index i = 0; i < rows; ++i) {
-      const std::complex<double> error = entry(residual + i, state.pitch) + entry(atom + i, state.pitch) * x;
-      wide ? tall.set(u, i, std::conj(error)) : tall.set(i, u, error);
+      const std::complex<double> value =
+          entry(residual + i, error.pitch) + entry(error.atom + i, error.pitch) * x;
+      wide ? tall.set(u, i, std::conj(value)) : tall.set(i, u, value);
     }
   }
   normalise(tall);
   const MatrixSvd factors = householder_svd(backend, tall, wide ? 0 : tall.columns, svd_precision<T>);
-  std::fill_n(out, state.complex ? 2 * state.pitch : state.pitch, T{0});
-  if (factors.values.front() > 0) write_column(wide ? factors.v : factors.u, 0, 1, out, state.pitch);
+  std::fill_n(out, error.size(), T{0});
+  if (factors.values.front() > 0) write_column(wide ? factors.v : factors.u, 0, 1, out, error.pitch);
 }
 
 KTSVD_INSTANTIATE(make_factor_ops);

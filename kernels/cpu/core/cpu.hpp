@@ -36,10 +36,8 @@ std::unique_ptr<FillOps<T>> make_fill_ops(const Cpu<T>& cpu);
 template <class T>
 std::unique_ptr<NoiseOps<T>> make_noise_ops(const Cpu<T>& cpu);
 
-/// out = a multiple of the leading left singular vector of residual + atom x over the users; zero if that is
-/// zero.
+/// out = the leading left singular vector of the error, or zero if the error is zero.
 template <class T>
-void leading_direction(Backend& backend, const SliceState<T>& state, Index rows, const Support& support,
-                       const T* atom, T* out);
+void leading_direction(Backend& backend, const SliceError<T>& error, Index rows, T* out);
 
 }  // namespace ktsvd::cpu

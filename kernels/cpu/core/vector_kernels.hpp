@@ -12,22 +12,33 @@ namespace ktsvd::cpu {
 /// The columns of the right factor that the product kernel takes at once.
 inline constexpr Index product_columns = 6;
 
-/// The columns that use one atom, and their entries in the codes.
-struct Support {
-  const Index* columns;
-  const Index* entries;
-  Index count;
-};
-
-/// One slice of the state that an atom update works on. Imaginary parts lie a pitch after the real ones.
+/// One slice of an AtomError. Imaginary parts lie a pitch after the real ones.
 template <class T>
-struct SliceState {
+struct SliceError {
+  /// The complex slices take longer, so they are the first groups.
+  explicit SliceError(const AtomError<T>& error)
+      : number(error.atoms.slices.count() - 1 - error.slice_group),
+        complex(error.atoms.slices.is_complex(number)),
+        pitch(Planes<T>(error.residual).pitch),
+        residual(Planes<T>(error.residual).slice(0, number)),
+        residual_stride(Planes<T>(error.residual).column_size()),
+        atom(Planes<T>(error.atoms).slice(error.k, number)),
+        codes(Planes<T>(error.tubes).slice(0, number)),
+        codes_pitch(Planes<T>(error.tubes).pitch),
+        support(error.support) {}
+
+  /// The numbers in one column.
+  [[nodiscard]] Index size() const { return complex ? 2 * pitch : pitch; }
+
+  Index number;
   bool complex;
   Index pitch;
   T* residual;
   Index residual_stride;
+  T* atom;
   T* codes;
   Index codes_pitch;
+  Support support;
 };
 
 /// The part of some frames that one patch is compared with, as frames x wiener::extent rows of any alignment.
@@ -100,10 +111,10 @@ struct VectorKernels {
   void (*admm_solve)(const AdmmState<T>& state, const T* squares, bool impute);
   void (*admm_shrink)(const AdmmState<T>& state, const Spectrum<T>& step, double lambda);
 
-  /// out = (residual + atom x) x^H over the users.
-  void (*power_step)(const SliceState<T>& state, const Support& support, const T* atom, T* out);
-  /// Moves the users from `atom` to the unit vector `next`, with the codes that fit best.
-  void (*reassign)(const SliceState<T>& state, const Support& support, const T* atom, const T* next);
+  /// out = the error times x^H, where x are the atom's codes.
+  void (*power_step)(const SliceError<T>& error, T* out);
+  /// Gives the support the codes that fit best with the unit vector `next` in place of the atom.
+  void (*reassign)(const SliceError<T>& error, const T* next);
   /// Adds one atom's users to its column of each of the CodeSums. `tubes` are the codes', entry by entry.
   void (*add_support)(const SparseSpectrum<T>& codes, const double* tubes, const Planes<T>& residual,
                       const Support& support, const Planes<double>& gram, const Planes<double>& cross);

@@ -1,7 +1,6 @@
 #include <algorithm>
 #include <cmath>
 #include <numeric>
-
 #include <vector>
 
 #include "common/coding/atoms.hpp"
@@ -11,35 +10,6 @@
 
 namespace ktsvd::cpu {
 namespace {
-
-/// The codes' entries, listed by atom.
-class SupportLists {
- public:
-  template <class T>
-  SupportLists(const SparseSpectrum<T>& codes, Index atoms)
-      : firsts_(atoms + 1), columns_(codes.atoms.size), entries_(codes.atoms.size) {
-    for (Index entry = 0; entry < codes.atoms.size; ++entry) ++firsts_[codes.atoms.data[entry] + 1];
-    std::partial_sum(firsts_.begin(), firsts_.end(), firsts_.begin());
-    std::vector<Index> next = firsts_;
-    for (Index j = 0; j < codes.columns; ++j) {
-      for (Index entry = codes.offsets.data[j]; entry < codes.offsets.data[j + 1]; ++entry) {
-        const Index place = next[codes.atoms.data[entry]]++;
-        columns_[place] = j;
-        entries_[place] = entry;
-      }
-    }
-  }
-
-  [[nodiscard]] Support of(Index atom) const {
-    return {columns_.data() + firsts_[atom], entries_.data() + firsts_[atom],
-            firsts_[atom + 1] - firsts_[atom]};
-  }
-
- private:
-  std::vector<Index> firsts_;
-  std::vector<Index> columns_;
-  std::vector<Index> entries_;
-};
 
 template <class T>
 double energy(const T* values, Index count) {
@@ -65,27 +35,42 @@ class CpuAtomOps final : public SharedAtomOps<T, Launcher> {
  public:
   explicit CpuAtomOps(const Cpu<T>& cpu) : SharedAtomOps<T, Launcher>(cpu), cpu_(cpu) {}
 
-  void update_atoms(const Spectrum<T>& atoms, const SparseSpectrum<T>& codes, const Spectrum<T>& residual,
-                    bool exact) override {
-    const SupportLists lists(codes, atoms.columns);
-    const Planes<T> dictionary(atoms);
-    const Planes<T> error(residual);
-    const Planes<T> tubes(codes.tubes);
-    // With the supports fixed, slices are independent. The complex ones take longer, and go first.
-    cpu_.threads.for_each(atoms.slices.count(), [&](Index task) {
-      const Index s = atoms.slices.count() - 1 - task;
-      const SliceState<T> state{atoms.slices.is_complex(s), error.pitch,       error.slice(0, s),
-                                error.column_size(),        tubes.slice(0, s), tubes.pitch};
-      const Array<T> next = cpu_.backend.template array<T>(atoms.slices.planes(s) * error.pitch);
-      for (Index k = 0; k < atoms.columns; ++k) {
-        if (lists.of(k).count > 0)
-          update_slice(state, atoms.rows, lists.of(k), dictionary.slice(k, s), next, exact);
+  Supports supports(const SparseSpectrum<T>& codes, Index atoms) override {
+    Supports all{std::vector<Index>(atoms + 1), cpu_.backend.template array<Index>(codes.atoms.size),
+                 cpu_.backend.template array<Index>(codes.atoms.size)};
+    for (Index entry = 0; entry < codes.atoms.size; ++entry) ++all.starts[codes.atoms.data[entry] + 1];
+    std::partial_sum(all.starts.begin(), all.starts.end(), all.starts.begin());
+    std::vector<Index> next = all.starts;
+    for (Index j = 0; j < codes.columns; ++j) {
+      for (Index entry = codes.offsets.data[j]; entry < codes.offsets.data[j + 1]; ++entry) {
+        const Index place = next[codes.atoms.data[entry]]++;
+        all.columns.data[place] = j;
+        all.entries.data[place] = entry;
       }
-    });
+    }
+    return all;
+  }
+
+  Index slice_groups(Slices slices) override { return slices.count(); }
+
+  void leading_vector(const AtomError<T>& error, bool exact, const Spectrum<T>& out) override {
+    const SliceError<T> slice(error);
+    T* u = Planes<T>(out).slice(0, slice.number);
+    exact ? leading_direction(cpu_.backend, slice, out.rows, u) : cpu_.vectors.power_step(slice, u);
+    const double length = std::sqrt(energy(u, slice.size()));
+    for (Index i = 0; i < slice.size(); ++i)
+      u[i] = length > 0 ? static_cast<T>(u[i] / length) : slice.atom[i];
+  }
+
+  void assign_atom(const AtomError<T>& error, const Spectrum<T>& u) override {
+    const SliceError<T> slice(error);
+    const T* next = Planes<T>(u).slice(0, slice.number);
+    cpu_.vectors.reassign(slice, next);
+    std::copy_n(next, slice.size(), slice.atom);
   }
 
   void add_sums(const SparseSpectrum<T>& codes, const Spectrum<T>& residual, const CodeSums& sums) override {
-    const SupportLists lists(codes, sums.gram.columns);
+    const Supports lists = supports(codes, sums.gram.columns);
     const Planes<T> tubes(codes.tubes);
     const Index depth = tubes.slices.depth();
     const Array<double> together = cpu_.backend.template array<double>(tubes.rows * depth);
@@ -184,23 +169,6 @@ class CpuAtomOps final : public SharedAtomOps<T, Launcher> {
   }
 
  private:
-  void update_slice(const SliceState<T>& state, Index rows, const Support& support, T* atom,
-                    const Array<T>& next, bool exact) const {
-    if (exact) {
-      leading_direction(cpu_.backend, state, rows, support, atom, next.data);
-    } else {
-      cpu_.vectors.power_step(state, support, atom, next.data);
-    }
-    const double length = std::sqrt(energy(next.data, next.size));
-    if (length > 0) {
-      for (Index i = 0; i < next.size; ++i) next.data[i] = static_cast<T>(next.data[i] / length);
-    } else {
-      std::copy_n(atom, next.size, next.data);
-    }
-    cpu_.vectors.reassign(state, support, atom, next.data);
-    std::copy_n(next.data, next.size, atom);
-  }
-
   Cpu<T> cpu_;
 };
 

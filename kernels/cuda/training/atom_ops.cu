@@ -44,9 +44,30 @@ class CudaAtomOps final : public SharedAtomOps<T, Launcher> {
  public:
   explicit CudaAtomOps(Gpu& gpu) : SharedAtomOps<T, Launcher>(Launcher(gpu)), gpu_(gpu) {}
 
-  void update_atoms(const Spectrum<T>& atoms, const SparseSpectrum<T>& codes, const Spectrum<T>& residual,
-                    bool exact) override {
-    if (codes.atoms.size > 0) AtomSweep<T>(gpu_, atoms, exact).run(codes, residual);
+  Supports supports(const SparseSpectrum<T>& codes, Index atoms) override {
+    if (codes.atoms.size == 0) return {std::vector<Index>(atoms + 1), {}, {}};
+    const SupportLists lists = list_supports(gpu_, codes.offsets, codes.atoms, atoms);
+    return {gpu_.backend.download(lists.starts), lists.columns, lists.entries};
+  }
+
+  Index slice_groups(Slices /*slices*/) override { return 1; }
+
+  void leading_vector(const AtomError<T>& given, bool exact, const Spectrum<T>& out) override {
+    // A thread sums so many columns of a power step. Fewer fill the device, and more leave less to add up.
+    constexpr Index part_columns = 16;
+    constexpr Index most_parts = 64;
+    const ErrorView<T> error(given);
+    const Spectrum<T> memory = new_spectrum<T>(gpu_.backend, out.rows, most_parts, out.slices);
+    const MatrixBatch<T> parts = on_device(
+        memory.range(0, exact ? 1 : std::min(divide_up(error.support.count, part_columns), most_parts)));
+    exact ? leading_eigenvector(gpu_, error, parts) : power_parts(gpu_, error, parts);
+    find_direction(gpu_, parts, error.atom, on_device(out));
+  }
+
+  void assign_atom(const AtomError<T>& given, const Spectrum<T>& u) override {
+    const ErrorView<T> error(given);
+    reassign(gpu_, error, on_device(u));
+    copy_entries(gpu_, on_device(u), error.atom);
   }
 
   void add_sums(const SparseSpectrum<T>& codes, const Spectrum<T>& residual, const CodeSums& sums) override {

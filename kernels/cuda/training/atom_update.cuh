@@ -1,32 +1,32 @@
-// The rank-1 update of one atom after another. The host reads the users' counts once, and then only launches.
+// The kernels of Algorithm 2's update of one atom, in all slices at once. None of them waits.
 #pragma once
 
 #include <algorithm>
 #include <cmath>
-#include <optional>
-#include <vector>
 
 #include "cuda/algebra/dense_solver.cuh"
-#include "cuda/core/lists.cuh"
 
 namespace ktsvd::cuda {
 
-/// One atom's error without it, E = residual + atom x on its users, which is formed only for the exact
-/// update.
+/// An AtomError, E, as kernels see it.
 template <class T>
-struct AtomError {
+struct ErrorView {
+  explicit ErrorView(const AtomError<T>& error)
+      : atom(on_device(error.atoms).column(error.k)),
+        residual(on_device(error.residual)),
+        tubes(on_device(error.tubes)),
+        support(error.support) {}
+
   MatrixBatch<T> atom;
   MatrixBatch<T> residual;
   MatrixBatch<T> tubes;
-  const Index* columns;
-  const Index* entries;
-  Index users;
+  Support support;
 
-  [[nodiscard]] __device__ Complex<T> code(Index user, Index s) const {
-    return tubes.get(entries[user], 0, s);
+  [[nodiscard]] __device__ Complex<T> code(Index member, Index s) const {
+    return tubes.get(support.entries[member], 0, s);
   }
-  [[nodiscard]] __device__ Complex<T> get(Index i, Index user, Index s) const {
-    return residual.get(i, columns[user], s) + atom.get(i, 0, s) * code(user, s);
+  [[nodiscard]] __device__ Complex<T> get(Index i, Index member, Index s) const {
+    return residual.get(i, support.columns[member], s) + atom.get(i, 0, s) * code(member, s);
   }
 };
 
@@ -37,18 +37,18 @@ __device__ Complex<T> warp_sum(Complex<T> value) {
 
 /// Column n of `parts` = E x^H over the users n, n + parts.columns, ...
 template <class T>
-void power_parts(const Gpu& gpu, AtomError<T> error, MatrixBatch<T> parts) {
+void power_parts(const Gpu& gpu, ErrorView<T> error, MatrixBatch<T> parts) {
   for_places(gpu, {parts.slices.count(), parts.columns, parts.rows}, [error, parts] __device__(Place at) {
     Complex<T> sum{0, 0};
-    for (Index user = at.j; user < error.users; user += parts.columns) {
-      sum = sum + error.get(at.k, user, at.i) * error.code(user, at.i).conjugate();
+    for (Index member = at.j; member < error.support.count; member += parts.columns) {
+      sum = sum + error.get(at.k, member, at.i) * error.code(member, at.i).conjugate();
     }
     parts.set(at.k, at.j, at.i, sum);
   });
 }
 
 template <class T>
-void form_error(const Gpu& gpu, AtomError<T> error, MatrixBatch<T> out) {
+void form_error(const Gpu& gpu, ErrorView<T> error, MatrixBatch<T> out) {
   for_places(gpu, {out.slices.count(), out.columns, out.rows},
              [error, out] __device__(Place at) { out.set(at.k, at.j, at.i, error.get(at.k, at.j, at.i)); });
 }
@@ -88,11 +88,11 @@ void find_direction(const Gpu& gpu, MatrixBatch<T> parts, MatrixBatch<T> atom, M
 
 /// A warp for each user: x = next^H E, and residual = E - next x.
 template <class T>
-void reassign(const Gpu& gpu, AtomError<T> error, MatrixBatch<T> next) {
-  for_warps(gpu, error.users, [error, next] __device__(Index user) {
+void reassign(const Gpu& gpu, ErrorView<T> error, MatrixBatch<T> next) {
+  for_warps(gpu, error.support.count, [error, next] __device__(Index member) {
     for_slices(next.slices, [&](auto s) {
-      auto* residual = error.residual.entries(s, error.columns[user]);
-      auto& code = error.tubes.entries(s)[error.entries[user]];
+      auto* residual = error.residual.entries(s, error.support.columns[member]);
+      auto& code = error.tubes.entries(s)[error.support.entries[member]];
       EntryOf<T, decltype(s)> x{};
 #pragma unroll 1
       for (Index i = lane(); i < next.rows; i += warp_size) {
@@ -109,64 +109,25 @@ void reassign(const Gpu& gpu, AtomError<T> error, MatrixBatch<T> next) {
   });
 }
 
+/// The leading eigenvector of E E^H. Squaring the condition number does the leading pair no harm.
 template <class T>
-class AtomSweep {
- public:
-  AtomSweep(Gpu& gpu, const Spectrum<T>& atoms, bool exact)
-      : gpu_(gpu),
-        atoms_(atoms),
-        parts_(new_spectrum<T>(gpu.backend, atoms.rows, most_parts, atoms.slices)),
-        next_(new_spectrum<T>(gpu.backend, atoms.rows, 1, atoms.slices)) {
-    if (exact) solver_.emplace(gpu, "the exact atom update", atoms.columns * atoms.slices.count());
+void leading_eigenvector(Gpu& gpu, const ErrorView<T>& error, const MatrixBatch<T>& out) {
+  const Index size = out.rows;
+  const Spectrum<T> formed = new_spectrum<T>(gpu.backend, size, error.support.count, out.slices);
+  const MatrixBatch<T> whole = on_device(formed);
+  form_error(gpu, error, whole);
+  DenseSolver<T> solver(gpu, "the exact atom update", out.slices.count());
+  for (const SliceRun& run : slice_runs(out.slices)) {
+    const Slices kind = run.complex ? Slices{0, run.count} : Slices{run.count, 0};
+    const Array<T> scratch = gpu.backend.array<T>(size * size * kind.depth());
+    const Array<T> values = gpu.backend.array<T>(size * run.count);
+    const MatrixBatch<T> gram{scratch.data, size, size, 0, size * size, kind};
+    const MatrixBatch<T> part{whole.address(0, 0, run.first), size, whole.columns, 0, whole.stride, kind};
+    multiply(gpu, part, part, gram, {.adjoint_right = true, .full_precision = true});
+    solver.eigenvectors(scratch.data, size, run, values.data);
+    take_leading(gpu, gram, values.data, run.first, out);
   }
-
-  void run(const SparseSpectrum<T>& codes, const Spectrum<T>& residual) {
-    const SupportLists lists = list_supports(gpu_, codes.offsets, codes.atoms, atoms_.columns);
-    const std::vector<Index> starts = gpu_.backend.download(lists.starts);
-    const MatrixBatch<T> next = on_device(next_);
-    for (Index k = 0; k < atoms_.columns; ++k) {
-      const AtomError<T> error{on_device(atoms_).column(k),    on_device(residual),
-                               on_device(codes.tubes),         lists.columns.data + starts[k],
-                               lists.entries.data + starts[k], starts[k + 1] - starts[k]};
-      if (error.users == 0) continue;
-      const MatrixBatch<T> parts = on_device(
-          parts_.range(0, solver_ ? 1 : std::min(divide_up(error.users, part_columns), most_parts)));
-      solver_ ? leading_vector(*solver_, error, parts) : power_parts(gpu_, error, parts);
-      find_direction(gpu_, parts, error.atom, next);
-      reassign(gpu_, error, next);
-      copy_entries(gpu_, next, error.atom);
-    }
-    if (solver_) solver_->require();
-  }
-
- private:
-  /// Support that one thread sums: fewer fill the device, and more leave less to add up afterwards.
-  static constexpr Index part_columns = 16;
-  static constexpr Index most_parts = 64;
-
-  /// The leading eigenvector of E E^H. Squaring the condition number does the leading pair no harm.
-  void leading_vector(DenseSolver<T>& solver, const AtomError<T>& error, const MatrixBatch<T>& out) {
-    const Index size = atoms_.rows;
-    const Spectrum<T> formed = new_spectrum<T>(gpu_.backend, size, error.users, atoms_.slices);
-    form_error(gpu_, error, on_device(formed));
-    for (const SliceRun& run : slice_runs(atoms_.slices)) {
-      const Slices kind = run.complex ? Slices{0, run.count} : Slices{run.count, 0};
-      const Array<T> scratch = gpu_.backend.array<T>(size * size * kind.depth());
-      const Array<T> values = gpu_.backend.array<T>(size * run.count);
-      const MatrixBatch<T> gram{scratch.data, size, size, 0, size * size, kind};
-      const MatrixBatch<T> whole = on_device(formed);
-      const MatrixBatch<T> part{whole.address(0, 0, run.first), size, error.users, 0, whole.stride, kind};
-      multiply(gpu_, part, part, gram, {.adjoint_right = true, .full_precision = true});
-      solver.eigenvectors(scratch.data, size, run, values.data);
-      take_leading(gpu_, gram, values.data, run.first, out);
-    }
-  }
-
-  Gpu& gpu_;
-  const Spectrum<T>& atoms_;
-  Spectrum<T> parts_;
-  Spectrum<T> next_;
-  std::optional<DenseSolver<T>> solver_;
-};
+  solver.require();
+}
 
 }  // namespace ktsvd::cuda

@@ -1,10 +1,11 @@
-#include "training/iteration.hpp"
+// Training for sets of any size. In place of Algorithm 2's update, the atoms are fitted to X X^H and R X^H,
+// which add up over batches of columns and over ranks.
 
 #include <algorithm>
 #include <bit>
 
 #include "core/random.hpp"
-#include "training/steps.hpp"
+#include "training/trainer.hpp"
 
 namespace ktsvd {
 namespace {
@@ -17,115 +18,64 @@ constexpr Index fit_sweeps = 2;
 constexpr Index culling_interval = 5;
 constexpr double rare_fraction = 0.3;
 
-template <class T>
-Array<double> zero_swap_terms(const Domain<T>& domain, Index atoms) {
-  const Index slices = domain.slices().count();
-  return slices > 1 ? domain.backend().template zeros<double>(slices * swap_terms_before(atoms))
-                    : Array<double>();
-}
-
-template <class T>
-class RankOneIteration final : public Iteration<T> {
- public:
-  RankOneIteration(const Domain<T>& domain, Shard<T>& shard, const CodingOptions& coding, bool exact)
-      : domain_(domain), shard_(shard), coding_(coding), exact_(exact) {}
-
-  Iteration<T>::Outcome run(const Spectrum<T>& atoms, Index /*number*/) override {
-    residual_ = {};
-    // X = argmin |Y - D*X|^2 + lambda |X|_{1,1,2}, or OMP
-    const CodedTile<T> coded =
-        code_set(domain_, *make_coder(domain_, atoms, coding_), shard_.whole(), this->warm_start);
-    codes_ = coded.codes;
-    count_ = atoms.columns;
-    // OMP starts afresh, or it would never change a support.
-    if (coding_.lambda) this->warm_start = codes_;
-    // R = Y - D*X
-    residual_ = residual_of(domain_, atoms, shard_.whole(), codes_);
-    const ProfileRange range(domain_.backend(), "ktsvd: update atoms");
-    // For each k, D_k and X(k, w_k) = the best tubal rank-1 fit to (R + D_k*X_k)(:, w_k)
-    domain_.ops().atoms->update_atoms(atoms, codes_, residual_, exact_);
-    return {coded.objective, coded.unconverged};
-  }
-
-  Iteration<T>::Findings findings() override {
-    const Array<double> terms = zero_swap_terms(domain_, count_);
-    if (terms.size > 0) domain_.ops().atoms->add_swap_terms(codes_, count_, terms);
-    return {terms, codes_.atoms, shard_.whole().y, domain_.ops().spectra->column_energies(residual_),
-            shard_.whole().missing};
-  }
-
- private:
-  const Domain<T>& domain_;
-  Shard<T>& shard_;
-  const CodingOptions& coding_;
-  bool exact_;
-  Index count_ = 0;
-  SparseSpectrum<T> codes_;
-  Spectrum<T> residual_;
-};
-
 /// A maximum cannot go into a sum. So each candidate to replace an atom is the worst column of one short
 /// block, which is drawn at random and lies within one rank's share. The other ranks add zeros to it.
 template <class T>
-class SumsIteration final : public Iteration<T> {
+class SumsIteration {
  public:
-  SumsIteration(const Domain<T>& domain, Shard<T>& shard, const CodingOptions& coding,
-                const TrainingOptions& options, Collective& collective)
-      : domain_(domain),
-        exact_(domain.backend(), as_planes(domain.slices())),
-        shard_(shard),
-        coding_(coding),
-        options_(options),
-        collective_(collective) {}
+  explicit SumsIteration(Trainer<T>& trainer)
+      : trainer_(trainer),
+        domain_(trainer.domain),
+        doubles_(domain_.backend(), as_planes(domain_.slices())) {}
 
-  Iteration<T>::Outcome run(const Spectrum<T>& atoms, Index number) override {
-    number_ = number;
+  void run() {
+    const Spectrum<T>& atoms = trainer_.atoms;
     const Index count = atoms.columns;
     const Index depth = domain_.depth();
     block_ = static_cast<Index>(
-        std::bit_floor<std::uint64_t>(std::clamp<Index>(shard_.total() / count, 1, shard_step)));
-    const StratifiedSample blocks(options_.replace_atoms ? count : 1, divide_up(shard_.total(), block_),
-                                  options_.seed + number);
+        std::bit_floor<std::uint64_t>(std::clamp<Index>(trainer_.shard.total() / count, 1, shard_step)));
+    const StratifiedSample blocks(trainer_.options.replace_atoms ? count : 1,
+                                  divide_up(trainer_.shard.total(), block_),
+                                  trainer_.options.seed + trainer_.done() + 1);
     const Index slices = domain_.slices().count();
-    const Index terms = options_.replace_atoms && slices > 1 ? slices * swap_terms_before(count) : 0;
-    const bool shared = collective_.count() > 1;
+    const Index terms = trainer_.options.replace_atoms && slices > 1 ? slices * swap_terms_before(count) : 0;
+    const bool shared = trainer_.collective.count() > 1;
     const Index matrices = ((count + atoms.rows) * count + atoms.rows * blocks.size()) * depth + terms;
 
     // The objective, the unconverged columns, the candidates' errors, and for other ranks the matrices.
     const std::vector<double> all =
-        collective_.sum(2 + blocks.size() + (shared ? matrices : 0), [&](std::span<double> own) {
-          sums_ = {};
-          sums_ = zero_sums(exact_, atoms.rows, count);
+        trainer_.collective.sum(2 + blocks.size() + (shared ? matrices : 0), [&](std::span<double> own) {
+          sums_ = zero_sums(doubles_, atoms.rows, count);
           terms_ = terms > 0 ? zero_swap_terms(domain_, count) : Array<double>();
           candidates_ = domain_.zeros(atoms.rows, blocks.size());
           add_shard(atoms, blocks, own);
           if (shared) pack(&own[2 + blocks.size()]);
         });
-    if (collective_.cancelled()) return {};
-    collective_.attempt([&] {
+    if (trainer_.collective.cancelled()) return;
+    trainer_.collective.attempt([&] {
       const ProfileRange range(domain_.backend(), "ktsvd: update atoms");
       if (shared) unpack(&all[2 + blocks.size()]);
       errors_ = domain_.backend().upload(std::vector<T>(all.begin() + 2, all.begin() + 2 + blocks.size()));
       domain_.ops().atoms->fit_atoms(atoms, sums_, fit_sweeps, false);
     });
-    return {all[0], static_cast<Index>(all[1])};
+    trainer_.end_iteration(all[0], static_cast<Index>(all[1]), [&] { return atom_usage(); });
   }
 
-  Iteration<T>::Findings findings() override {
-    const std::vector<double> usage = usage_of(exact_, sums_);
+ private:
+  AtomUsage<T> atom_usage() {
+    const std::vector<double> usage = usage_of(doubles_, sums_);
     std::vector<Index> used = first_numbers(std::ssize(usage));
     std::erase_if(used, [&](Index k) { return !(usage[k] > 0); });
-    if (number_ % culling_interval == 0 && !used.empty()) {
+    if (trainer_.done() % culling_interval == 0 && !used.empty()) {
       std::ranges::stable_sort(used, [&](Index a, Index b) { return usage[a] > usage[b]; });
       if (usage[used.back()] < rare_fraction * rare_fraction * usage[used[used.size() / 2]]) used.pop_back();
     }
     return {terms_, domain_.backend().upload(used), candidates_, errors_, {}};
   }
 
- private:
   void add_shard(const Spectrum<T>& atoms, const StratifiedSample& blocks, std::span<double> own) {
-    const std::unique_ptr<Coder<T>> coder = make_coder(domain_, atoms, coding_);
-    shard_.for_batches([&](Index first, const TrainingSet<T>& batch) {
+    const std::unique_ptr<Coder<T>> coder = make_coder(domain_, atoms, trainer_.coding);
+    trainer_.shard.for_batches([&](Index first, const TrainingSet<T>& batch) {
       const CodedTile<T> coded = code_set(domain_, *coder, batch);
       own[0] += coded.objective;
       own[1] += static_cast<double>(coded.unconverged);
@@ -133,7 +83,7 @@ class SumsIteration final : public Iteration<T> {
       const Spectrum<T> residual = residual_of(domain_, atoms, batch, coded.codes);
       domain_.ops().atoms->add_sums(coded.codes, residual, sums_);
       if (terms_.size > 0) domain_.ops().atoms->add_swap_terms(coded.codes, atoms.columns, terms_);
-      if (options_.replace_atoms) choose_candidates(first, batch, residual, blocks, own.subspan(2));
+      if (trainer_.options.replace_atoms) choose_candidates(first, batch, residual, blocks, own.subspan(2));
     });
   }
 
@@ -164,7 +114,7 @@ class SumsIteration final : public Iteration<T> {
 
   void pack(double* next) const {
     for (const Tensor<double>& planes :
-         {exact_.download(sums_.gram), exact_.download(sums_.cross), domain_.download(candidates_)})
+         {doubles_.download(sums_.gram), doubles_.download(sums_.cross), domain_.download(candidates_)})
       next = std::copy_n(planes.data(), planes.size(), next);
     if (terms_.size > 0) std::ranges::copy(domain_.backend().download(terms_), next);
   }
@@ -175,19 +125,15 @@ class SumsIteration final : public Iteration<T> {
       spectrum = domain.upload(planes);
       next += planes.size();
     };
-    take(exact_, sums_.gram);
-    take(exact_, sums_.cross);
+    take(doubles_, sums_.gram);
+    take(doubles_, sums_.cross);
     take(domain_, candidates_);
     if (terms_.size > 0) terms_ = domain_.backend().upload(std::vector<double>(next, next + terms_.size));
   }
 
+  Trainer<T>& trainer_;
   const Domain<T>& domain_;
-  Domain<double> exact_;
-  Shard<T>& shard_;
-  const CodingOptions& coding_;
-  const TrainingOptions& options_;
-  Collective& collective_;
-  Index number_ = 0;
+  Domain<double> doubles_;
   Index block_ = 1;
   CodeSums sums_;
   Array<double> terms_;
@@ -198,19 +144,13 @@ class SumsIteration final : public Iteration<T> {
 }  // namespace
 
 template <class T>
-std::unique_ptr<Iteration<T>> make_rank_one_iteration(const Domain<T>& domain, Shard<T>& shard,
-                                                      const CodingOptions& coding, bool exact) {
-  return std::make_unique<RankOneIteration<T>>(domain, shard, coding, exact);
+void train_by_sums(Trainer<T>& trainer) {
+  while (trainer.goes_on()) {
+    const ProfileRange range(trainer.domain.backend(), "ktsvd: training iteration");
+    SumsIteration<T>(trainer).run();
+  }
 }
 
-template <class T>
-std::unique_ptr<Iteration<T>> make_sums_iteration(const Domain<T>& domain, Shard<T>& shard,
-                                                  const CodingOptions& coding, const TrainingOptions& options,
-                                                  Collective& collective) {
-  return std::make_unique<SumsIteration<T>>(domain, shard, coding, options, collective);
-}
-
-KTSVD_INSTANTIATE(make_rank_one_iteration);
-KTSVD_INSTANTIATE(make_sums_iteration);
+KTSVD_INSTANTIATE(train_by_sums);
 
 }  // namespace ktsvd

@@ -1,0 +1,79 @@
+#include "training/learn.hpp"
+
+#include <cmath>
+
+#include "common/coding/atoms.hpp"
+#include "training/checkpoint.hpp"
+#include "training/trainer.hpp"
+#include "training/variances.hpp"
+
+namespace ktsvd {
+namespace {
+
+constexpr Index most_iterations = 1'000'000;
+
+/// Where X X^H would take more bytes than this, one process takes Algorithm 2 by default.
+constexpr Index largest_automatic_sums = Index{1} << 30;
+
+}  // namespace
+
+void check(const TrainingOptions& options) {
+  check_count("the number of atoms", options.atoms, 1, most_atoms);
+  if (options.iterations) check_count("the number of iterations", *options.iterations, 0, most_iterations);
+  check_fraction("the stopping tolerance", options.tolerance);
+  CodingOptions coding = options.coding;
+  if (!names_problem(coding)) coding.lambda = 1;
+  check(coding);
+}
+
+template <class T>
+double typical_norm(const Domain<T>& domain, const TrainingSet<T>& set) {
+  return std::sqrt(domain.energy(set.y) / static_cast<double>(set.y.columns)) / set.scale;
+}
+
+template <class T>
+TrainingResult<T> learn_in_memory(const Domain<T>& domain, const TrainingSet<T>& set,
+                                  const TrainingOptions& options) {
+  TrainingOptions chosen = options;
+  if (chosen.update == AtomUpdate::automatic) chosen.update = AtomUpdate::approximate;
+  const TrainingRun run;
+  Collective alone(run.ranks);
+  Shard<T> shard(domain, set);
+  Trainer<T> trainer(domain, shard, chosen, run, alone,
+                     starting_atoms<T>(domain, set.y.rows, set.patch_size, options, nullptr));
+  return trainer.train(options.transform, starts_from_data(options, set.patch_size, false), false);
+}
+
+template <class T>
+TrainingResult<T> learn(const Domain<T>& domain, ColumnSet<T> columns, const TrainingOptions& options,
+                        const TrainingRun& run, const Dictionary<T>* start) {
+  Collective collective(run.ranks);
+  const Index size = columns.patch_size;
+  Spectrum<T> atoms = starting_atoms(domain, columns.rows, size, options, start);
+  TrainingOptions chosen = options;
+  chosen.atoms = atoms.columns;
+  if (chosen.update == AtomUpdate::automatic) {
+    const Index bytes = chosen.atoms * chosen.atoms * domain.depth() * static_cast<Index>(sizeof(double));
+    chosen.update = bytes > largest_automatic_sums && collective.count() == 1 ? AtomUpdate::approximate
+                                                                              : AtomUpdate::sums;
+  }
+  if (chosen.update != AtomUpdate::sums && collective.count() > 1)
+    throw InvalidOption("Algorithm 2 runs in one process; several ranks need the update by sums");
+
+  std::vector<double> settings =
+      settings_of(chosen, {columns.rows, columns.count, domain.depth()}, sizeof(T));
+  settings.insert(settings.end(),
+                  {static_cast<double>(options.iterations.value_or(default_iterations)),
+                   static_cast<double>(run.resume != nullptr ? run.resume->objective.size() : 0)});
+  Shard<T> shard(domain, std::move(columns), collective, chosen.update != AtomUpdate::sums, digest(settings));
+  Trainer<T> trainer(domain, shard, chosen, run, collective, std::move(atoms));
+  return trainer.train(start != nullptr ? start->transform : options.transform,
+                       starts_from_data(options, size, start != nullptr),
+                       size > 0 && size <= largest_modelled_size && !shard.damaged());
+}
+
+KTSVD_INSTANTIATE(typical_norm);
+KTSVD_INSTANTIATE(learn_in_memory);
+KTSVD_INSTANTIATE(learn);
+
+}  // namespace ktsvd
