@@ -68,7 +68,10 @@ KTSVD_API ktsvd_status ktsvd_dictionary_save(const ktsvd_dictionary* dictionary,
 KTSVD_API ktsvd_status ktsvd_dictionary_shape(const ktsvd_dictionary* dictionary, int64_t shape[3]);
 KTSVD_API void ktsvd_dictionary_destroy(ktsvd_dictionary* dictionary);
 
-/* Start from KTSVD_VIDEO_DEFAULTS. Later releases add members only at the end. */
+/* Start from KTSVD_VIDEO_DEFAULTS. Later releases add members at the end of this structure and of
+ * ktsvd_frame, each 8 bytes wide and with zero as its default. The two sizes tell the library which members a
+ * program knows, so it runs with a later library, and with an earlier one as long as the members which that
+ * lacks are zero. */
 typedef struct ktsvd_video_options {
   size_t size; /* of this structure */
   int64_t width;
@@ -83,12 +86,15 @@ typedef struct ktsvd_video_options {
   const uint8_t* mask; /* on the host, or NULL; nonzero marks a dead pixel */
   int64_t mask_pitch;  /* bytes from row to row; 0 means the width */
   const ktsvd_dictionary* dictionary; /* or NULL, to learn from the first frames */
+  size_t frame_size;                  /* of ktsvd_frame */
+  const char*
+      settings; /* any options by the names of the command's flags, such as "atoms=64 patch=6"; or NULL */
 } ktsvd_video_options;
 
 #define KTSVD_VIDEO_DEFAULTS                                                                             \
   {                                                                                                      \
     sizeof(ktsvd_video_options), 0, 0, KTSVD_GREY, 0, KTSVD_METHOD_BEST, -1, KTSVD_NOISE_AUTO, -1.0, -1, \
-        NULL, 0, NULL                                                                                    \
+        NULL, 0, NULL, sizeof(ktsvd_frame), NULL                                                         \
   }
 
 typedef struct ktsvd_frame {

@@ -24,7 +24,7 @@ function(ktsvd_module name)
 endfunction()
 
 ktsvd_library(ktsvd ktsvd
-  core/context.cpp core/cuda_module.cpp core/tensor.cpp core/transform.cpp
+  core/context.cpp core/cuda_module.cpp core/options.cpp core/tensor.cpp core/transform.cpp
   algebra/factorisations.cpp algebra/products.cpp algebra/tsvd.cpp
   coding/admm.cpp coding/coder.cpp coding/encode.cpp coding/encoder.cpp
   training/checkpoint.cpp training/collective.cpp training/columns.cpp training/ktsvd.cpp training/learn.cpp

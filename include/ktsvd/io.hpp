@@ -40,6 +40,8 @@ enum class Type {
 /// NumPy's name for it.
 KTSVD_API const char* name(Type type);
 KTSVD_API std::size_t size_of(Type type);
+/// Whether the type has values that a float cannot hold.
+inline bool needs_double(Type type) { return type != Type::float32 && size_of(type) >= 4; }
 
 /// `video` is whatever the program ffmpeg reads or writes, and `list` a text list of pixels.
 enum class Format { npy, npz, mat, hdf5, envi, tiff, png, folder, y4m, video, list };

@@ -6,6 +6,7 @@
 #include "ktsvd/context.hpp"
 #include "ktsvd/dictionary.hpp"
 #include "ktsvd/error.hpp"
+#include "ktsvd/options.hpp"
 #include "ktsvd/progress.hpp"
 #include "ktsvd/restore.hpp"
 #include "ktsvd/tensor.hpp"

@@ -11,12 +11,6 @@
 
 namespace ktsvd {
 
-enum class Method {
-  best,   ///< fills by the posterior mean; denoises by the dictionary and then over groups of similar patches
-  fast,   ///< fills by one linear filter for each missing sample; denoises by the dictionary alone
-  paper,  ///< sparse coding of overlapping patches, which are then averaged
-};
-
 struct RestoreOptions {
   Method method = Method::best;
   /// For `Method::paper` alone. Default: from the data.
@@ -87,6 +81,12 @@ template <class T>
 KTSVD_API Restoration<T> denoise(Context& context, TensorView<const T> cube,
                                  const DenoiseOptions& options = {},
                                  const Dictionary<T>* dictionary = nullptr);
+
+/// Fills the samples that are NaN or marked in `missing`, as `complete` does, and then removes noise. If the
+/// mask is empty, NaN is filled by `Method::fast`.
+template <class T>
+KTSVD_API Restoration<T> denoise(Context& context, TensorView<const T> cube, MaskView missing,
+                                 const DenoiseOptions& options, const Dictionary<T>* dictionary = nullptr);
 
 /// `Method::fast` for one mask, planned once. The context must outlive the plan.
 template <class T>

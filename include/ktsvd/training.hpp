@@ -14,6 +14,13 @@
 
 namespace ktsvd {
 
+/// How a cube is restored, and so what a dictionary is trained for.
+enum class Method {
+  best,   ///< fills by the posterior mean; denoises by the dictionary and then over groups of similar patches
+  fast,   ///< fills by one linear filter for each missing sample; denoises by the dictionary alone
+  paper,  ///< sparse coding of overlapping patches, which are then averaged
+};
+
 enum class Start {
   automatic,  ///< the DCT for patches, and the data for columns
   dct,        ///< the overcomplete DCT, the same in every slice
@@ -22,7 +29,8 @@ enum class Start {
 
 /// Algorithm 2 updates each atom together with its codes, so it holds all columns in one process's memory.
 enum class AtomUpdate {
-  automatic,    ///< `sums`; but `approximate` within a restoration, and where the sums would exceed 1 GiB
+  automatic,    ///< `sums`; but in one process `approximate` for `Method::paper`, within a restoration, and
+                ///< where the sums would exceed 1 GiB
   approximate,  ///< Algorithm 2, by a power step from the present atom
   exact,        ///< Algorithm 2, by the leading singular pair
   sums,         ///< from X X^H and Y X^H, which add up over tiles and ranks
@@ -45,6 +53,8 @@ struct TrainingOptions {
   std::uint64_t seed = 0;
   /// Cancelling returns the dictionary as it stands.
   ProgressCallback progress{};
+  /// The method that the dictionary is for. A restoration that learns its own dictionary ignores this.
+  Method purpose = Method::best;
 };
 
 /// The patches that a cube is sampled for. Each loses the mean of each of its frames.
@@ -57,6 +67,15 @@ struct PatchOptions {
   /// restoration.
   std::optional<Index> count{};
 };
+
+struct PatchShape {
+  Index size;
+  Index depth;
+};
+
+/// The patch that these options give for a cube of this depth. If there are atoms, it is theirs, and the
+/// options must agree with it.
+KTSVD_API PatchShape patch_shape(const PatchOptions& options, Index cube_depth, const Shape* atoms = nullptr);
 
 enum class Stop { converged, iteration_limit, cancelled };
 
@@ -73,6 +92,8 @@ struct TrainingResult {
   Index unconverged = 0;
   /// Atoms replaced, over all iterations.
   Index replaced = 0;
+  /// The one that was used, so never `automatic`.
+  AtomUpdate update = AtomUpdate::sums;
 };
 
 /// Learns from the columns of y (d x n x n3). `missing` is d x n x 1; a tube that holds a NaN is missing too.
@@ -82,9 +103,9 @@ KTSVD_API TrainingResult<T> train(Context& context, TensorView<const T> y,
                                   const TrainingOptions& options = {}, MaskView missing = {},
                                   const Dictionary<T>* start = nullptr);
 
-/// Learns from random patches of a cube. `missing` has the cube's shape, or depth 1; NaN is missing too. The
-/// dictionary gets variances if nothing is missing and the patch side is at most 16. A damaged cube is best
-/// filled by `Method::fast` first.
+/// Learns from random patches of a cube. `missing` has the cube's shape, or depth 1; NaN is missing too. For
+/// `Method::paper`, missing pixels are left out of each patch's error. For the other methods the cube is
+/// filled first, and the dictionary gets variances if the patch side is at most 16.
 template <class T>
 KTSVD_API TrainingResult<T> train_on_patches(Context& context, TensorView<const T> cube,
                                              const PatchOptions& patches = {},

@@ -1,12 +1,13 @@
 #include <algorithm>
 #include <array>
+#include <cstring>
 #include <memory>
 #include <new>
 #include <string_view>
 
 #include "c/files.hpp"
-#include "core/checks.hpp"
 #include "core/module.hpp"
+#include "core/option_table.hpp"
 #include "ktsvd.h"
 #include "ktsvd/ktsvd.hpp"
 
@@ -22,6 +23,7 @@ struct ktsvd_dictionary {
 struct ktsvd_video {
   std::shared_ptr<ktsvd::Context> context;
   ktsvd::VideoStream stream;
+  std::size_t frame_size;
 };
 // NOLINTEND(readability-identifier-naming)
 
@@ -83,14 +85,28 @@ ktsvd_status create(Handle** result, const Make& make) {
   });
 }
 
-template <class Choice>
-Choice chosen(const char* name, int value, int last) {
-  check_count(name, value, 0, last);
-  return static_cast<Choice>(value);
+// The structures' sizes in the first release.
+constexpr std::size_t least_options_size = offsetof(ktsvd_video_options, frame_size);
+constexpr std::size_t least_frame_size = offsetof(ktsvd_frame, on_device) + sizeof(int);
+
+/// This release's form of a structure that has `size` bytes in the caller's.
+template <class Structure>
+Structure adapted(const Structure& theirs, std::size_t size, std::size_t least) {
+  // A larger size is taken for uninitialised memory.
+  constexpr std::size_t most = 4096;
+  if (size < least || size > most) throw InvalidOption("the options do not start from KTSVD_VIDEO_DEFAULTS");
+  const auto* bytes = reinterpret_cast<const char*>(&theirs);
+  const std::size_t known = std::min(size, sizeof(Structure));
+  if (std::any_of(bytes + known, bytes + size, [](char byte) { return byte != 0; }))
+    throw InvalidOption(text("a member is set that needs a later ktsvd than ", version()));
+  Structure ours{};
+  std::memcpy(&ours, bytes, known);
+  return ours;
 }
 
-Frame frame_of(const ktsvd_frame* pointer) {
-  const ktsvd_frame& frame = given(pointer, "the frame");
+Frame frame_of(const ktsvd_video* video, const ktsvd_frame* pointer) {
+  const ktsvd_frame frame =
+      adapted(given(pointer, "the frame"), given(video, "the stream").frame_size, least_frame_size);
   return {std::to_array(frame.planes), std::to_array(frame.pitches),
           frame.on_device != 0 ? MemorySpace::device : MemorySpace::host};
 }
@@ -101,19 +117,23 @@ const DictionaryFiles& files() {
 }
 
 VideoStream open_stream(Context& context, const ktsvd_video_options& given) {
-  if (given.size != sizeof given)
-    throw InvalidOption("the options do not start from this release's KTSVD_VIDEO_DEFAULTS");
-  VideoOptions options{.restore = {chosen<Method>("the method", given.method, KTSVD_METHOD_PAPER)},
-                       .noise = chosen<Noise>("the kind of noise", given.noise, KTSVD_NOISE_GAUSSIAN)};
+  VideoOptions options{.restore = {static_cast<Method>(given.method)},
+                       .noise = static_cast<Noise>(given.noise)};
   if (given.denoise >= 0) options.denoise = given.denoise != 0;
   if (!(given.sigma < 0)) options.sigma = given.sigma;
   if (given.latency >= 0) options.latency = given.latency;
+  check_ranges(options);
+  std::istringstream settings(given.settings != nullptr ? given.settings : "");
+  for (std::string setting; settings >> setting;) {
+    const std::size_t equals = setting.find('=');
+    find_option(options_of(options), setting.substr(0, equals))
+        .set(equals != std::string::npos ? setting.substr(equals + 1) : "1");
+  }
   const Index pitch = given.mask_pitch != 0 ? given.mask_pitch : given.width;
   if (pitch < given.width && pitch > -given.width)
     throw InvalidData("the mask's pitch is less than its width");
   return {context,
-          {given.width, given.height, chosen<PixelFormat>("the pixel format", given.pixels, KTSVD_PLANAR_RGB),
-           given.bits},
+          {given.width, given.height, static_cast<PixelFormat>(given.pixels), given.bits},
           options,
           given.mask != nullptr ? MaskView(given.mask, {given.height, given.width, 1}, {pitch, 1, 1})
                                 : MaskView(),
@@ -184,7 +204,10 @@ ktsvd_status ktsvd_video_create(ktsvd_context* context, const ktsvd_video_option
                                 ktsvd_video** video) {
   return c::create(video, [&] {
     const std::shared_ptr<ktsvd::Context>& shared = c::given(context, "the context").context;
-    return ktsvd_video{shared, c::open_stream(*shared, c::given(options, "the structure of options"))};
+    const ktsvd_video_options& theirs = c::given(options, "the structure of options");
+    const ktsvd_video_options ours = c::adapted(theirs, theirs.size, c::least_options_size);
+    return ktsvd_video{shared, c::open_stream(*shared, ours),
+                       ours.frame_size != 0 ? ours.frame_size : c::least_frame_size};
   });
 }
 
@@ -194,15 +217,15 @@ ktsvd_status ktsvd_video_latency(const ktsvd_video* video, int64_t* frames) {
 }
 
 ktsvd_status ktsvd_video_push(ktsvd_video* video, const ktsvd_frame* frame) {
-  return c::guarded([&] { c::given(video, "the stream").stream.push(c::frame_of(frame)); });
+  return c::guarded([&] { c::given(video, "the stream").stream.push(c::frame_of(video, frame)); });
 }
 
 ktsvd_status ktsvd_video_pull(ktsvd_video* video, const ktsvd_frame* frame) {
-  return c::guarded([&] { return c::given(video, "the stream").stream.pull(c::frame_of(frame)); });
+  return c::guarded([&] { return c::given(video, "the stream").stream.pull(c::frame_of(video, frame)); });
 }
 
 ktsvd_status ktsvd_video_exchange(ktsvd_video* video, const ktsvd_frame* frame) {
-  return c::guarded([&] { return c::given(video, "the stream").stream.exchange(c::frame_of(frame)); });
+  return c::guarded([&] { return c::given(video, "the stream").stream.exchange(c::frame_of(video, frame)); });
 }
 
 ktsvd_status ktsvd_video_flush(ktsvd_video* video) {

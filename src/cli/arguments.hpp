@@ -24,7 +24,7 @@ struct Arguments {
   std::string checkpoint;
 
   ContextOptions context;
-  std::string device = "auto";
+  bool names_gpu = false;  ///< whether --device has a number
   std::string variable;
   std::string mask_variable;
   Layout layout = Layout::hwt;
@@ -34,7 +34,7 @@ struct Arguments {
 
   /// Its `restore.training`, `restore.training.coding` and `restore.patches` serve `train` and `encode` too.
   DenoiseOptions options;
-  std::optional<Index> latency;
+  VideoOptions video;  ///< for its latency
   bool columns = false;
   bool sparse = false;
   SvdOptions svd;

@@ -1,14 +1,13 @@
 #pragma once
 
 #include <algorithm>
-#include <charconv>
 #include <string>
 #include <utility>
 #include <vector>
 
 #include <CLI/CLI.hpp>
 
-#include "ktsvd/error.hpp"
+#include "ktsvd/options.hpp"
 
 namespace ktsvd::cli {
 
@@ -25,19 +24,23 @@ class Flags {
     return command_->add_option(flag, target, help)->type_name(kind)->group(heading_)->check(not_empty, "");
   }
 
-  /// Plain decimal numbers alone: 010 is ten, and a value that does not fit is refused.
-  template <class Number, class Target>
-  CLI::Option* number(const std::string& flag, const std::string& kind, Target& target,
-                      const std::string& help) {
-    return custom(flag, kind, help, [flag, &target](const std::string& word) {
-      Number value{};
-      const auto [end, error] = std::from_chars(word.data(), word.data() + word.size(), value);
-      if (error != std::errc() || end != word.data() + word.size()) {
-        throw InvalidOption(flag + " takes " + (std::is_integral_v<Number> ? "a whole number" : "a number") +
-                            " in range, not '" + word + "'");
+  /// One of the library's options.
+  CLI::Option* add(const Option& option) {
+    const auto set = [option](const std::string& word) {
+      try {
+        option.set(word);
+      } catch (const InvalidOption& error) {
+        throw InvalidOption((std::string(error.what()).starts_with(option.name) ? "--" : "") +
+                            std::string(error.what()));
       }
-      target = value;
-    });
+    };
+    if (option.symbol.empty())
+      return command_
+          ->add_flag_callback(
+              "--" + option.name, [set] { set("1"); }, option.help)
+          ->group(heading_);
+    CLI::Option* flag = custom("--" + option.name, option.symbol, option.help, set);
+    return option.symbol == "SIZE" ? flag->transform(CLI::AsSizeValue(false).description("")) : flag;
   }
 
   template <class Value>
@@ -55,10 +58,10 @@ class Flags {
                   });
   }
 
-  CLI::Option* toggle(const std::string& flag, bool& target, const std::string& help, bool value = true) {
+  CLI::Option* toggle(const std::string& flag, bool& target, const std::string& help) {
     return command_
         ->add_flag_callback(
-            flag, [&target, value] { target = value; }, help)
+            flag, [&target] { target = true; }, help)
         ->group(heading_);
   }
 

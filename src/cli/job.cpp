@@ -93,8 +93,7 @@ io::Array Job::to_layout(const io::Array& array) const {
 
 bool Job::needs_double(std::initializer_list<io::Type> types) const {
   if (args.precision != Precision::automatic) return args.precision == Precision::full;
-  return std::ranges::any_of(
-      types, [](io::Type type) { return type != io::Type::float32 && io::size_of(type) >= 4; });
+  return std::ranges::any_of(types, io::needs_double);
 }
 
 void Job::spare_a_core() {
@@ -159,11 +158,6 @@ std::string describe(const std::vector<Index>& shape) {
   std::string text;
   for (const Index extent : shape) text += (text.empty() ? "" : " x ") + std::to_string(extent);
   return text;
-}
-
-const char* method_name(Method method) {
-  if (method == Method::best) return "best";
-  return method == Method::fast ? "fast" : "paper";
 }
 
 }  // namespace ktsvd::cli

@@ -99,6 +99,5 @@ const T* pointer_to(const std::optional<T>& value) {
 
 std::string describe(const std::vector<Index>& shape);
 inline std::string describe(const Shape& shape) { return describe(std::vector(shape.begin(), shape.end())); }
-const char* method_name(Method method);
 
 }  // namespace ktsvd::cli

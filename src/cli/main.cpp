@@ -43,7 +43,7 @@ void join_mpi(Arguments& args, MpiWorld& world) {
   // Open MPI's own plug-ins look for its symbols in the global scope.
   reinterpret_cast<decltype(&ktsvd_join_mpi)>(
       module_entry<Error>(module_file("mpi"), "ktsvd_join_mpi", "MPI", RTLD_NOW | RTLD_GLOBAL))(&world);
-  if (args.device == "auto" || args.device == "cuda") args.context.device.index = world.local_rank;
+  if (!args.names_gpu) args.context.device.index = world.local_rank;
 }
 
 void run(const Arguments& args, const Ranks& ranks) {

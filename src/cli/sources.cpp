@@ -88,7 +88,7 @@ CubeFiles::CubeFiles(const Job& job, Index patch_size, Index patch_depth) : job_
     const auto [shape, type] = file.shape_and_type();
     if (shape[0] * shape[1] * shape[2] == 0)
       throw FileError(paths[input] + ": the cube is empty: " + describe(shape));
-    if (io::size_of(type) >= 4 && type != io::Type::float32) type_ = type;
+    if (io::needs_double(type)) type_ = type;
     if (input == 0) mask_ = job.read_mask(shape[0], shape[1]);
     if (mask_) {
       std::vector<Index> marks = mask_->shape();

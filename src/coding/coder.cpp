@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <optional>
 
-#include "common/coding/atoms.hpp"
+#include "core/option_table.hpp"
 
 namespace ktsvd {
 namespace {
@@ -12,8 +12,6 @@ namespace {
 /// floats.
 constexpr double least_lambda = 1e-15;
 constexpr double most_lambda = 1e15;
-
-constexpr Index most_steps = 1'000'000'000;
 
 /// The automatic solver takes ADMM, which needs no Gram matrix, where that matrix would be larger.
 constexpr Index largest_gram_bytes = Index{2} << 30;
@@ -79,13 +77,7 @@ void check(const CodingOptions& options) {
   if (greedy && options.solver != Solver::automatic) {
     throw InvalidOption("the solver is for lambda; a sparsity or error bound is always met by OMP");
   }
-  if (options.lambda) check_positive("lambda", *options.lambda);
-  if (options.sparsity) check_count("the sparsity", *options.sparsity, 1, most_atoms);
-  if (options.error_bound) check_not_negative("the error bound", *options.error_bound);
-  if (!(options.tolerance > 0 && options.tolerance < 1)) {
-    throw InvalidOption(text("the tolerance must lie between 0 and 1, not ", options.tolerance));
-  }
-  check_count("the step limit", options.max_steps, 1, most_steps);
+  check_ranges(options);
 }
 
 void check_atoms(const Shape& atoms) {

@@ -44,6 +44,10 @@ inline void check_fraction(const char* name, double value) {
   if (!(value >= 0 && value <= 1)) throw InvalidOption(text(name, " must be from 0 to 1, not ", value));
 }
 
+inline void check_open_fraction(const char* name, double value) {
+  if (!(value > 0 && value < 1)) throw InvalidOption(text(name, " must lie between 0 and 1, not ", value));
+}
+
 /// The number of elements, which may be zero.
 inline Index checked_size(const Shape& shape) {
   Index bound = 1;

@@ -4,18 +4,17 @@
 #include <string_view>
 
 #include "backend.hpp"
-#include "core/checks.hpp"
 #include "core/cuda_module.hpp"
+#include "core/option_table.hpp"
 #include "cpu/core/cpu_backend.hpp"
 
 namespace ktsvd {
 namespace {
 
-constexpr Index most_threads = 1024;
 constexpr std::size_t least_workspace = std::size_t{1} << 20U;
 
 std::unique_ptr<Backend> open_backend(const ContextOptions& options) {
-  check_count("threads", options.threads, 0, most_threads);
+  check_ranges(options);
   if (options.workspace < least_workspace) {
     throw InvalidOption(
         text("the workspace memory must be at least 1 MiB, not ", options.workspace, " bytes"));

@@ -48,7 +48,8 @@ nb::object product(Session& session, const Borrowed& a, const Borrowed& b, const
 }
 
 nb::tuple decompose(Session& session, const Borrowed& a, const nb::dict& keywords) {
-  const SvdOptions options = Keywords(keywords).svd();
+  const SvdOptions options =
+      Keywords(keywords).applied_to(SvdOptions{.transform = Keywords(keywords).transform()});
   return in_precision(a, [&]<class T>(T) {
     Svd<T> svd = session.run([&] {
       Svd<T> found = tsvd(session.context, a.view<T>(), options);
@@ -62,7 +63,7 @@ nb::tuple decompose(Session& session, const Borrowed& a, const nb::dict& keyword
 
 /// The dense codes, or their three lists; then the objective and the unconverged columns.
 nb::tuple code(Session& session, const Borrowed& y, const Mask& mask, bool sparse, const nb::dict& keywords) {
-  const CodingOptions options = Keywords(keywords).coding();
+  const CodingOptions options = Keywords(keywords).applied_to(CodingOptions());
   return in_precision(y, [&]<class T>(T) {
     const Dictionary<T> dictionary = Keywords(keywords).dictionary<T>().value_or(Dictionary<T>());
     Tensor<T> dense;
@@ -87,7 +88,7 @@ nb::tuple learn(Session& session, const Borrowed& data, const Mask& mask, bool c
                 const nb::dict& keywords) {
   const Keywords given(keywords);
   const TrainingOptions options = given.training();
-  const PatchOptions patches = given.patches();
+  const PatchOptions patches = given.applied_to(PatchOptions());
   return in_precision(data, [&]<class T>(T) {
     const std::optional<Dictionary<T>> start = given.dictionary<T>();
     TrainingResult<T> result = session.run([&] {
@@ -102,14 +103,15 @@ nb::tuple learn(Session& session, const Borrowed& data, const Mask& mask, bool c
 /// The cube, the defects, sigma, and the bands' sigmas.
 nb::tuple restore(Session& session, const Borrowed& cube, const Mask& mask, bool denoising,
                   const nb::dict& keywords) {
-  const DenoiseOptions options = Keywords(keywords).restoration();
+  const DenoiseOptions options = Keywords(keywords).applied_to(DenoiseOptions());
   return in_precision(cube, [&]<class T>(T) {
     const std::optional<Dictionary<T>> dictionary = Keywords(keywords).dictionary<T>();
     Restoration<T> result = session.run([&] {
-      Restoration<T> found = denoising
-                                 ? denoise(session.context, cube.view<T>(), options, pointer_to(dictionary))
-                                 : complete(session.context, cube.view<T>(), mask_of(mask), options.restore,
-                                            pointer_to(dictionary));
+      const Dictionary<T>* given = pointer_to(dictionary);
+      Restoration<T> found =
+          !denoising ? complete(session.context, cube.view<T>(), mask_of(mask), options.restore, given)
+          : mask     ? denoise(session.context, cube.view<T>(), mask_of(mask), options, given)
+                     : denoise(session.context, cube.view<T>(), options, given);
       found.cube = session.beside(cube, std::move(found.cube));
       return found;
     });
@@ -176,6 +178,17 @@ nb::tuple load(const std::string& path) {
                    : give_dictionary(io::load_dictionary<float>(path));
 }
 
+/// The name, the default and the help of each option.
+template <class... Options>
+nb::list describe(Options... structures) {
+  nb::list described;
+  for (const std::vector<Option>& options : {options_of(structures)...}) {
+    for (const Option& option : options)
+      described.append(nb::make_tuple(option.name, option.value, option.help));
+  }
+  return described;
+}
+
 void translate(const std::exception_ptr& failure, void* /*payload*/) {
   try {
     std::rethrow_exception(failure);
@@ -193,11 +206,19 @@ void translate(const std::exception_ptr& failure, void* /*payload*/) {
 void bind(nb::module_& module) {
   nb::register_exception_translator(translate);
   module.attr("version") = version();
+  nb::dict options;
+  options["Context"] = describe(ContextOptions());
+  options["tsvd"] = describe(SvdOptions());
+  options["encode"] = describe(CodingOptions());
+  options["train"] = describe(TrainingOptions(), PatchOptions());
+  options["complete"] = describe(RestoreOptions());
+  options["denoise"] = describe(DenoiseOptions());
+  module.attr("options") = options;
 
   nb::class_<Borrowed>(module, "Borrowed")
       .def(nb::init<nb::ndarray<nb::ro>>(), nb::arg("array").noconvert())
       .def_prop_ro("on_gpu", &Borrowed::on_gpu)
-      .def_prop_ro("exact", &Borrowed::holds<double>)
+      .def_prop_ro("is_double", &Borrowed::holds<double>)
       .def_prop_ro("itemsize", [](const Borrowed& self) { return self.array.itemsize(); })
       .def_prop_ro("shape", [](const Borrowed& self) {
         return std::vector<Index>(self.array.shape_ptr(), self.array.shape_ptr() + self.array.ndim());
@@ -205,13 +226,9 @@ void bind(nb::module_& module) {
 
   nb::class_<Session>(module, "Session")
       .def("__init__",
-           [](Session* self, const std::string& device, int threads, std::size_t memory,
-              std::uintptr_t stream, bool tf32) {
-             new (self) Session({.device = Device::parse(device),
-                                 .threads = threads,
-                                 .workspace = memory,
-                                 .stream = std::bit_cast<void*>(stream),
-                                 .tf32 = tf32});
+           [](Session* self, const nb::dict& keywords, std::uintptr_t stream) {
+             new (self) Session(
+                 Keywords(keywords).applied_to(ContextOptions{.stream = std::bit_cast<void*>(stream)}));
            })
       .def_prop_ro("description", [](const Session& self) { return self.context.description(); })
       .def_prop_ro("gpu",

@@ -1,6 +1,7 @@
 // The refusals that do not depend on what a cube holds, so that a wrong call does not pass on some inputs.
 #pragma once
 
+#include "core/option_table.hpp"
 #include "restore/fill/prior.hpp"
 #include "restore/overlap_add.hpp"
 
@@ -17,8 +18,7 @@ void check(const Shape& cube, const RestoreOptions& options, const Dictionary<T>
 }
 
 inline void check(const DenoiseOptions& options) {
-  if (options.sigma) check_not_negative("sigma", *options.sigma);
-  if (options.blend) check_fraction("the blend", *options.blend);
+  check_ranges(options);
   if (options.restore.method == Method::paper) return;
   if (options.blend) throw InvalidOption("the blend is for the method paper alone");
   if (options.sigma && options.noise == Noise::defects)

@@ -20,7 +20,7 @@ constexpr Index batch_divisor = 4;
 PatchGrid restoration_grid(const Shape& cube, const RestoreOptions& options, const Shape* atoms,
                            Index overlap) {
   check(options.training);
-  if (options.lambda) check_positive("lambda", *options.lambda);
+  check_ranges(options);
   if (atoms != nullptr) check_atoms(*atoms);
   const PatchShape shape = patch_shape(options.patches, cube[2], atoms);
   const Index stride = options.stride.value_or(std::max<Index>(shape.size / overlap, 1));

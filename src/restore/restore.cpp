@@ -126,9 +126,28 @@ Restoration<T> denoise(Context& context, TensorView<const T> cube, const Denoise
   return denoise_with(context.backend(), cube, options, &given);
 }
 
+template <class T>
+Restoration<T> denoise(Context& context, TensorView<const T> cube, MaskView missing,
+                       const DenoiseOptions& options, const Dictionary<T>* dictionary) {
+  check(options);
+  const Restoration<T> first = missing.shape() == Shape{}
+                                   ? complete(context, cube, {}, {.method = Method::fast})
+                                   : complete(context, cube, missing, options.restore, dictionary);
+  Restoration<T> result = denoise<T>(context, first.cube, options, dictionary);
+  result.filled += first.filled;
+  return result;
+}
+
 KTSVD_INSTANTIATE(complete_with);
 KTSVD_INSTANTIATE(denoise_with);
 KTSVD_INSTANTIATE(complete);
-KTSVD_INSTANTIATE(denoise);
+template Restoration<float> denoise(Context&, TensorView<const float>, const DenoiseOptions&,
+                                    const Dictionary<float>*);
+template Restoration<double> denoise(Context&, TensorView<const double>, const DenoiseOptions&,
+                                     const Dictionary<double>*);
+template Restoration<float> denoise(Context&, TensorView<const float>, MaskView, const DenoiseOptions&,
+                                    const Dictionary<float>*);
+template Restoration<double> denoise(Context&, TensorView<const double>, MaskView, const DenoiseOptions&,
+                                     const Dictionary<double>*);
 
 }  // namespace ktsvd

@@ -2,7 +2,6 @@
 
 #include <cmath>
 
-#include "common/coding/atoms.hpp"
 #include "training/checkpoint.hpp"
 #include "training/trainer.hpp"
 #include "training/variances.hpp"
@@ -10,17 +9,13 @@
 namespace ktsvd {
 namespace {
 
-constexpr Index most_iterations = 1'000'000;
-
 /// Where X X^H would take more bytes than this, one process takes Algorithm 2 by default.
 constexpr Index largest_automatic_sums = Index{1} << 30;
 
 }  // namespace
 
 void check(const TrainingOptions& options) {
-  check_count("the number of atoms", options.atoms, 1, most_atoms);
-  if (options.iterations) check_count("the number of iterations", *options.iterations, 0, most_iterations);
-  check_fraction("the stopping tolerance", options.tolerance);
+  check_ranges(options);
   CodingOptions coding = options.coding;
   if (!names_problem(coding)) coding.lambda = 1;
   check(coding);
@@ -54,8 +49,8 @@ TrainingResult<T> learn(const Domain<T>& domain, ColumnSet<T> columns, const Tra
   chosen.atoms = atoms.columns;
   if (chosen.update == AtomUpdate::automatic) {
     const Index bytes = chosen.atoms * chosen.atoms * domain.depth() * static_cast<Index>(sizeof(double));
-    chosen.update = bytes > largest_automatic_sums && collective.count() == 1 ? AtomUpdate::approximate
-                                                                              : AtomUpdate::sums;
+    const bool algorithm_2 = options.purpose == Method::paper || bytes > largest_automatic_sums;
+    chosen.update = algorithm_2 && collective.count() == 1 ? AtomUpdate::approximate : AtomUpdate::sums;
   }
   if (chosen.update != AtomUpdate::sums && collective.count() > 1)
     throw InvalidOption("Algorithm 2 runs in one process; several ranks need the update by sums");
@@ -69,7 +64,7 @@ TrainingResult<T> learn(const Domain<T>& domain, ColumnSet<T> columns, const Tra
   Trainer<T> trainer(domain, shard, chosen, run, collective, std::move(atoms));
   return trainer.train(start != nullptr ? start->transform : options.transform,
                        starts_from_data(options, size, start != nullptr),
-                       size > 0 && size <= largest_modelled_size && !shard.damaged());
+                       size > 0 && size <= largest_modelled_size && options.purpose != Method::paper);
 }
 
 KTSVD_INSTANTIATE(typical_norm);

@@ -17,7 +17,8 @@ template <class T>
 TrainingResult<T> learn_in_memory(const Domain<T>& domain, const TrainingSet<T>& set,
                                   const TrainingOptions& options);
 
-/// The dictionary gets variances if the columns are patches that can be modelled, and nothing is missing.
+/// The dictionary gets variances if the columns are patches that can be modelled, unless it is for
+/// `Method::paper`.
 template <class T>
 TrainingResult<T> learn(const Domain<T>& domain, ColumnSet<T> columns, const TrainingOptions& options,
                         const TrainingRun& run, const Dictionary<T>* start);

@@ -4,15 +4,10 @@
 #include <cmath>
 
 #include "core/random.hpp"
+#include "ktsvd/restore.hpp"
 
 namespace ktsvd {
 namespace {
-
-/// The paper's patch.
-constexpr Index default_size = 8;
-constexpr Index default_depth = 10;
-
-constexpr Index largest_size = 64;
 
 PatchGrid every_position(const Shape& cube, const PatchShape& patch) {
   return {{cube[0], patch.size, 1}, {cube[1], patch.size, 1}, {cube[2], patch.depth, 1}};
@@ -47,13 +42,15 @@ void extract_patches(const Domain<T>& domain, const Operand<T>& cube, const std:
 template <class T>
 class SeriesPatches {
  public:
-  SeriesPatches(const Domain<T>& domain, const CubeSeries<T>& series, const PatchShape& shape, Index count,
-                std::uint64_t seed)
-      : domain_(domain),
+  SeriesPatches(Context& context, const Domain<T>& domain, const CubeSeries<T>& series,
+                const PatchShape& shape, Index count, const TrainingOptions& options)
+      : context_(context),
+        fills_(options.purpose != Method::paper),
+        domain_(domain),
         series_(series),
         size_(shape.size),
         starts_(first_positions(series, shape)),
-        sample_(count, starts_.back(), seed) {}
+        sample_(count, starts_.back(), options.seed) {}
 
   [[nodiscard]] Index count() const { return sample_.size(); }
 
@@ -103,12 +100,26 @@ class SeriesPatches {
                                describe(series_.shapes[number])));
       cube_ = std::make_unique<Operand<T>>(domain_.backend(), samples_.values, "the cube", samples_.missing,
                                            Nan::missing);
-      held_ = number;
       if (series_.shapes.size() == 1) check_live(*cube_);
+      if (fills_ && cube_->missing_samples() > 0) fill();
+      held_ = number;
     }
     return *cube_;
   }
 
+  /// Variances cannot be fitted to patches with holes. A cube with no live sample counts as zero.
+  void fill() {
+    const TensorView<const T>& values = cube_->values();
+    Tensor<T> filled = cube_->missing_samples() == values.size()
+                           ? Tensor<T>(context_, values.shape())
+                           : complete(context_, values, cube_->mask(), {.method = Method::fast}).cube;
+    cube_.reset();
+    samples_ = {std::move(filled)};
+    cube_ = std::make_unique<Operand<T>>(domain_.backend(), samples_.values, "the cube");
+  }
+
+  Context& context_;
+  bool fills_;
   const Domain<T>& domain_;
   const CubeSeries<T>& series_;
   Index size_;
@@ -122,11 +133,10 @@ class SeriesPatches {
 }  // namespace
 
 PatchShape patch_shape(const PatchOptions& options, Index cube_depth, const Shape* atoms) {
-  if (options.count) check_count("the number of patches", *options.count, 1, most_elements);
-  if (options.size) check_count("the patch size", *options.size, 1, largest_size);
-  if (options.depth) check_count("the patch depth", *options.depth, 1, longest_tube);
+  check_ranges(options);
   if (atoms == nullptr) {
-    return {options.size.value_or(default_size), options.depth.value_or(std::min(cube_depth, default_depth))};
+    return {options.size.value_or(default_patch_size),
+            options.depth.value_or(std::min(cube_depth, default_patch_depth))};
   }
   const PatchShape shape{std::llround(std::sqrt(static_cast<double>((*atoms)[0]))), (*atoms)[2]};
   if (checked_size(*atoms) == 0 || shape.size * shape.size != (*atoms)[0]) {
@@ -162,7 +172,7 @@ TrainingResult<T> train_on_patches(Context& context, const CubeSeries<T>& cubes,
       patch_shape(patches, std::max<Index>(depth, 1), start != nullptr ? &start->atoms.shape() : nullptr);
   const Domain<T> domain(context.backend(), start != nullptr ? start->transform : options.transform,
                          shape.depth);
-  SeriesPatches<T> source(domain, cubes, shape, patches.count.value_or(default_patches), options.seed);
+  SeriesPatches<T> source(context, domain, cubes, shape, patches.count.value_or(default_patches), options);
   return learn<T>(domain,
                   {shape.size * shape.size, source.count(), shape.size,
                    std::bind_front(&SeriesPatches<T>::summarise, &source),

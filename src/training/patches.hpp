@@ -1,19 +1,10 @@
 #pragma once
 
 #include "core/operand.hpp"
+#include "core/option_table.hpp"
 #include "training/learn.hpp"
 
 namespace ktsvd {
-
-inline constexpr Index default_patches = 10000;
-
-struct PatchShape {
-  Index size;
-  Index depth;
-};
-
-/// The dictionary's patch if there is one, which the options must then agree with.
-PatchShape patch_shape(const PatchOptions& options, Index cube_depth, const Shape* atoms);
 
 /// Owns the memory of some patches.
 template <class T>

@@ -65,9 +65,8 @@ class Shard {
   Shard(const Domain<T>& domain, ColumnSet<T> columns, Collective& collective, bool whole, double settings);
 
   [[nodiscard]] Index rows() const { return columns_.rows; }
-  /// Over all ranks, like `damaged`.
+  /// The columns of all ranks.
   [[nodiscard]] Index total() const { return columns_.count; }
-  [[nodiscard]] bool damaged() const { return damaged_; }
   [[nodiscard]] Index patch_size() const { return columns_.patch_size; }
   [[nodiscard]] T scale() const { return scale_; }
 

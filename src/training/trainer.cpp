@@ -42,7 +42,8 @@ TrainingResult<T> Trainer<T>::train(const Transform& transform, bool from_data, 
                            .stop = collective.cancelled() ? Stop::cancelled : stop,
                            .lambda = problem.lambda,
                            .columns = shard.total(),
-                           .unconverged = state_.unconverged};
+                           .unconverged = state_.unconverged,
+                           .update = options.update};
   for (double& objective : result.objective) objective = objective / scale / scale;
   if (done() > 0) result.replaced = std::reduce(state_.replaced.begin(), state_.replaced.end() - 1);
   if (with_variances)

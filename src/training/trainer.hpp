@@ -1,10 +1,9 @@
 #pragma once
 
+#include "core/option_table.hpp"
 #include "training/replacement.hpp"
 
 namespace ktsvd {
-
-inline constexpr Index default_iterations = 10;
 
 /// One run of training. ktsvd.cpp or sums.cpp makes its iterations, and it does what they have in common:
 /// it keeps the history, decides when to stop, replaces atoms, saves checkpoints and reports progress.

@@ -39,7 +39,7 @@ Dictionary<float> own_copy(Backend& backend, const Dictionary<float>* given) {
 /// The frames of a window, after every option has been checked.
 Index window_length(const FrameFormat& format, const VideoOptions& options, const DenoiseOptions& denoising,
                     const Dictionary<float>* given) {
-  if (options.latency && *options.latency < 0) throw InvalidOption("the latency must not be negative");
+  check_ranges(options);
   const Index most = std::min(options.latency.value_or(longest_tube), longest_tube) + 1;
   const Index length = std::min(
       most,

@@ -46,10 +46,10 @@ void restore_clip(Job& job, Task task, io::Input& input, const Tensor<std::uint8
   if (task == Task::complete && options.restore.method == Method::fast) job.spare_a_core();
   const std::optional<Dictionary<float>> dictionary = job.read_dictionary<float>();
   job.start_clock();
-  VideoStream stream(
-      job.context, format,
-      {options.restore, task == Task::denoise, options.noise, options.sigma, options.blend, job.args.latency},
-      mask, pointer_to(dictionary));
+  VideoStream stream(job.context, format,
+                     {options.restore, task == Task::denoise, options.noise, options.sigma, options.blend,
+                      job.args.video.latency},
+                     mask, pointer_to(dictionary));
   const Index frames = pass_clip(job, input, &stream);
   job.stop_clock();
 
@@ -73,11 +73,7 @@ void restore_cube(Job& job, Task task, const Cube& cube, const Tensor<std::uint8
   if (task == Task::complete) {
     result = complete(job.context, values, mask, options.restore, pointer_to(dictionary));
   } else if (!mask.empty() || marks) {
-    // What the file marks is put back afterwards, so any fill will do for it.
-    const Tensor<T> filled =
-        mask.empty() ? complete(job.context, values, {}, {.method = Method::fast}).cube
-                     : complete(job.context, values, mask, options.restore, pointer_to(dictionary)).cube;
-    result = denoise(job.context, filled, options, pointer_to(dictionary));
+    result = denoise(job.context, values, mask, options, pointer_to(dictionary));
   } else {
     result = denoise(job.context, values, options, pointer_to(dictionary));
   }
@@ -103,8 +99,9 @@ void restore_cube(Job& job, Task task, const Cube& cube, const Tensor<std::uint8
 void run_restoration(Job& job, Task task) {
   job.expect_output();
   job.expect_saved_mask();
-  const Method method = job.args.options.restore.method;
-  job.report.add("method", std::string(method_name(method)));
+  RestoreOptions restore = job.args.options.restore;
+  const Method method = restore.method;
+  job.report.add("method", find_option(options_of(restore), "method").value);
   io::Input input = job.open();
   std::optional<io::Array> mask;
   if (streams(job, input)) {
@@ -115,7 +112,7 @@ void run_restoration(Job& job, Task task) {
     if (flat || io::format_for(job.args.output) == io::Format::npy)
       return restore_clip(job, task, input, mask ? mask->mask() : Tensor<std::uint8_t>());
   }
-  if (job.args.latency)
+  if (job.args.video.latency)
     throw InvalidOption("--latency is for a clip that streams to a clip, with one mask for all frames");
   const io::Array array = job.from_layout(input.read());
   io::check_writable(job.args.output,

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _core
+from ._options import lists_options, option_texts
 
 # DLPack's numbers: the host, the kinds of memory on a GPU, CUDA's legacy default stream, and the version read here.
 _HOST = (1, 0)
@@ -29,22 +30,19 @@ Input: TypeAlias = ArrayLike | SupportsDLPack
 Output: TypeAlias = Any
 
 
+@lists_options
 class Context:
     """A device with its workspace. Threads may share one, and then take turns.
 
-    `device` is "auto", "cpu", "cuda" or "cuda:N". `threads` 0 takes all cores. `memory` is the workspace in bytes,
-    and `stream` the address of a CUDA stream, which must outlive the context and its results.
+    `memory` is in bytes. `stream` is the address of a CUDA stream, which must outlive the context and its results.
     """
 
-    def __init__(
-        self, device: str = "auto", *, threads: int = 0, memory: int = 256 << 20, stream: int = 0, tf32: bool = False
-    ) -> None:
+    def __init__(self, device: str | None = None, *, stream: int = 0, **options: object) -> None:
+        keywords = option_texts("Context", options | {"device": device})
         try:
-            self._session = _core.Session(device, threads, memory, stream, tf32)
+            self._session = _core.Session(keywords, stream)
         except TypeError:
-            raise ValueError(
-                "the device is a string, and threads, memory and stream are whole numbers in range"
-            ) from None
+            raise ValueError("the stream is an address, as a whole number") from None
         self._stream = stream or _DEFAULT_STREAM
 
     def __repr__(self) -> str:
@@ -137,10 +135,10 @@ class Call:
         self.session = self.context._session
         held = [on_host(array) if gpu_of(array) is None else self._from_gpu(array) for array in arrays]
         if gpu is None:
-            exact = any(needs_double(array) for array in held if isinstance(array, np.ndarray))
+            is_double = any(needs_double(array) for array in held if isinstance(array, np.ndarray))
         else:
-            exact = any(array.exact for array in held if isinstance(array, _core.Borrowed))
-        self.dtype: np.dtype[Any] = np.dtype(np.float64 if exact else np.float32)
+            is_double = any(array.is_double for array in held if isinstance(array, _core.Borrowed))
+        self.dtype: np.dtype[Any] = np.dtype(np.float64 if is_double else np.float32)
         self.arrays = [self.take(array) for array in held]
 
     @staticmethod

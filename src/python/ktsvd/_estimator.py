@@ -12,6 +12,7 @@ from . import _core
 from ._arrays import Call, Context, Input, on_host
 from ._dictionary import Dictionary, Transform, keywords_of, transform_keyword
 from ._functions import encode, tprod, train
+from ._options import DEFAULTS, option_texts
 
 
 class NotFittedError(ValueError, AttributeError):
@@ -38,12 +39,12 @@ class KTSVD:
 
     def __init__(
         self,
-        n_components: int = 256,
+        n_components: int = int(DEFAULTS["atoms"]),
         *,
         lam: float | None = None,
         sparsity: int | None = None,
-        max_iter: int = 10,
-        tol: float = 1e-4,
+        max_iter: int = int(DEFAULTS["iterations"]),
+        tol: float = float(DEFAULTS["stop"]),
         tube_transform: Transform = "dft",
         random_state: int | None = 0,
         device: str = "auto",
@@ -101,9 +102,12 @@ class KTSVD:
         earlier = getattr(self, "dictionary_", None)
         if not hasattr(self, "_online"):
             call = Call(self._context(), columns)
-            keywords = self._options() | transform_keyword(self.tube_transform) | keywords_of(call, earlier)
+            options = self._options()
             if earlier is not None and self.lam is None and self.sparsity is None:
-                keywords["lam"] = earlier.lam
+                options["lam"] = earlier.lam
+            keywords = (
+                option_texts("train", options) | transform_keyword(self.tube_transform) | keywords_of(call, earlier)
+            )
             self._online = (_core.Online(call.session, call.dtype == np.float32, keywords), call.dtype)
         online, dtype = self._online
         objective, parts, weight = online.partial_fit(_core.Borrowed(np.require(columns, dtype, "A")))
