@@ -61,7 +61,7 @@ class Backend {
   [[nodiscard]] virtual Device device() const = 0;
   [[nodiscard]] virtual std::string description() const = 0;
   [[nodiscard]] virtual MemorySpace space() const = 0;
-  [[nodiscard]] virtual std::size_t workspace() const = 0;
+  [[nodiscard]] virtual Index workspace() const = 0;
   virtual void synchronize() = 0;
 
   /// Uninitialised.

@@ -1,24 +1,23 @@
-# Programs keep compiling from release to release, but the C++ structures may grow, so each release has its own
-# binary name. That is also the file's only name, since a wheel cannot hold links.
-set(KTSVD_SOVERSION ${PROJECT_VERSION})
+configure_file(${PROJECT_SOURCE_DIR}/cmake/exports.map.in ${PROJECT_BINARY_DIR}/exports.map @ONLY)
 
-# The libraries are shared, so that a program that links them needs none of their dependencies' headers.
+# The libraries are shared, so that a program that links them needs none of their dependencies' headers. The
+# SONAME is also the file's own name, since a wheel cannot hold links.
 function(ktsvd_library target exported)
   add_library(${target} SHARED ${ARGN})
   add_library(ktsvd::${exported} ALIAS ${target})
-  set_target_properties(${target} PROPERTIES EXPORT_NAME ${exported} SOVERSION ${KTSVD_SOVERSION})
+  set_target_properties(${target} PROPERTIES EXPORT_NAME ${exported} SOVERSION ${PROJECT_VERSION_MAJOR})
   target_compile_features(${target} PUBLIC cxx_std_20)
   target_include_directories(${target}
     PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>
     PRIVATE .)
-  target_link_options(${target} PRIVATE LINKER:--version-script=${PROJECT_SOURCE_DIR}/cmake/exports.map)
+  target_link_options(${target} PRIVATE LINKER:--version-script=${PROJECT_BINARY_DIR}/exports.map)
 endfunction()
 
 # What core/module.hpp loads.
 function(ktsvd_module name)
   add_library(ktsvd_${name} MODULE ${ARGN})
   target_include_directories(ktsvd_${name} PRIVATE ${PROJECT_SOURCE_DIR}/src)
-  target_link_options(ktsvd_${name} PRIVATE LINKER:--version-script=${PROJECT_SOURCE_DIR}/cmake/exports.map)
+  target_link_options(ktsvd_${name} PRIVATE LINKER:--version-script=${PROJECT_BINARY_DIR}/exports.map)
   set_target_properties(ktsvd_${name} PROPERTIES
     OUTPUT_NAME ktsvd_${name}-${PROJECT_VERSION} LIBRARY_OUTPUT_DIRECTORY "$<TARGET_FILE_DIR:ktsvd>")
 endfunction()
@@ -64,8 +63,8 @@ if(NOT KTSVD_COMMAND)
 endif()
 
 add_library(ktsvd_command OBJECT
-  cli/arguments.cpp cli/clips.cpp cli/cube.cpp cli/job.cpp cli/main.cpp cli/progress_bar.cpp cli/report.cpp
-  cli/sources.cpp
+  cli/arguments.cpp cli/clips.cpp cli/cube.cpp cli/job.cpp cli/launch.cpp cli/main.cpp cli/progress_bar.cpp
+  cli/report.cpp cli/sources.cpp
   cli/commands/demo.cpp cli/commands/files.cpp cli/commands/picture.cpp cli/commands/restore.cpp
   cli/commands/scene.cpp cli/commands/tensors.cpp cli/commands/train.cpp)
 target_include_directories(ktsvd_command PRIVATE .)

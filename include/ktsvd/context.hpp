@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstddef>
+#include <cstdint>
 #include <functional>
 #include <memory>
 #include <string>
@@ -54,6 +55,7 @@ struct ContextOptions {
 };
 
 /// A device with its workspace. One context serves one thread at a time; many can run side by side.
+/// What was made with a context goes with it when it is moved.
 ///
 /// On a GPU it works in the CUDA context of its stream, or else in the one that is current when it is made if
 /// that is on its device, or else in the device's primary one. That CUDA context must outlive its tensors. No
@@ -69,6 +71,8 @@ class KTSVD_API Context {
   [[nodiscard]] Device device() const;
   /// One line for a person, such as "cpu (AVX2, 2 threads)".
   [[nodiscard]] std::string description() const;
+  /// In bytes. It is that of the options, but at most 2^48.
+  [[nodiscard]] std::int64_t workspace() const;
   /// Waits for all work that was submitted through this context, and throws for any fault found in it.
   void synchronize();
 

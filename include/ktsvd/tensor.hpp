@@ -1,6 +1,7 @@
 #pragma once
 
 #include <array>
+#include <concepts>
 #include <cstddef>
 #include <cstdint>
 #include <memory>
@@ -21,8 +22,11 @@ enum class MemorySpace { host, device };
 
 template <class T>
 class TensorView;
+template <class T>
+class Tensor;
 
-/// Borrowed, read-only memory. Strides count elements, and may be zero or negative.
+/// Borrowed, read-only memory. Strides count elements, and may be zero or negative. A view that is made from
+/// a temporary Tensor keeps its memory alive.
 template <class T>
 class TensorView<const T> {
  public:
@@ -32,6 +36,12 @@ class TensorView<const T> {
   /// Packed in C order: tubes are contiguous.
   TensorView(const T* data, Shape shape, MemorySpace space = MemorySpace::host)
       : TensorView(data, shape, {shape[1] * shape[2], shape[2], 1}, space) {}
+  template <std::same_as<Tensor<T>> Owner>
+  TensorView(const Owner&& temporary) : TensorView(temporary.owning_view()) {}
+  template <std::same_as<Tensor<T>> Owner>
+  TensorView& operator=(const Owner&& temporary) {
+    return *this = temporary.owning_view();
+  }
 
   [[nodiscard]] const T* data() const { return data_; }
   [[nodiscard]] const Shape& shape() const { return shape_; }
@@ -53,16 +63,20 @@ class TensorView<const T> {
     if (axis > 2 || first < 0 || count < 0 || count > shape_[axis] - first) {
       throw InvalidOption("the range lies outside the tensor");
     }
-    Shape shape = shape_;
-    shape[axis] = count;
-    return {count == 0 ? data_ : data_ + first * strides_[axis], shape, strides_, space_};
+    TensorView part = *this;
+    part.shape_[axis] = count;
+    if (count > 0) part.data_ += first * strides_[axis];
+    return part;
   }
 
  private:
+  friend Tensor<T>;
+
   const T* data_ = nullptr;
   Shape shape_{};
   Shape strides_{};
   MemorySpace space_ = MemorySpace::host;
+  std::shared_ptr<void> kept_;
 };
 
 /// Borrowed, writable memory. It passes wherever a read-only view is asked for.
@@ -81,9 +95,14 @@ class TensorView : public TensorView<const T> {
     return const_cast<T&>(Base::operator()(row, column, frame));
   }
   [[nodiscard]] TensorView range(std::size_t axis, Index first, Index count) const {
-    const Base part = Base::range(axis, first, count);
-    return {const_cast<T*>(part.data()), part.shape(), part.strides(), part.space()};
+    return TensorView(Base::range(axis, first, count));
   }
+
+ private:
+  friend Tensor<T>;
+
+  template <std::same_as<Base> Writable>
+  explicit TensorView(Writable memory) : Base(std::move(memory)) {}
 };
 
 /// Nonzero means missing. An empty mask marks nothing.
@@ -142,15 +161,30 @@ class Tensor : public TensorView<const T> {
   }
   ~Tensor() = default;
 
-  [[nodiscard]] TensorView<T> view() {
-    return {const_cast<T*>(Base::data()), this->shape(), this->strides(), this->space()};
+  [[nodiscard]] TensorView<T> view() & { return TensorView<T>(static_cast<const Base&>(*this)); }
+  [[nodiscard]] TensorView<T> view() && { return TensorView<T>(owning_view()); }
+  [[nodiscard]] Base range(std::size_t axis, Index first, Index count) const& {
+    return Base::range(axis, first, count);
+  }
+  [[nodiscard]] Base range(std::size_t axis, Index first, Index count) const&& {
+    return owning_view().range(axis, first, count);
   }
   using Base::data;
   using Base::operator();
-  [[nodiscard]] T* data() { return view().data(); }
-  T& operator()(Index row, Index column, Index frame) { return view()(row, column, frame); }
+  [[nodiscard]] T* data() { return const_cast<T*>(Base::data()); }
+  T& operator()(Index row, Index column, Index frame) {
+    return const_cast<T&>(Base::operator()(row, column, frame));
+  }
 
  private:
+  friend Base;
+
+  [[nodiscard]] Base owning_view() const {
+    Base all = *this;
+    if (owner_) all.kept_ = owner_;
+    return all;
+  }
+
   Tensor(Shape shape, detail::Allocation allocation)
       : Base(static_cast<T*>(allocation.memory.get()), shape, allocation.space),
         owner_(std::move(allocation.memory)) {}

@@ -189,6 +189,7 @@ class KTSVD_API OnlineTrainer {
   ~OnlineTrainer();
 
   /// Codes the columns (d x n x n3, as for `train`), updates the atoms, and returns the codes' objective.
+  /// A call that throws has changed nothing.
   double partial_fit(TensorView<const T> y, MaskView missing = {});
   /// After the first batch.
   [[nodiscard]] Dictionary<T> dictionary() const;

@@ -113,7 +113,7 @@ Frame frame_of(const ktsvd_video* video, const ktsvd_frame* pointer) {
 
 const DictionaryFiles& files() {
   return *reinterpret_cast<decltype(&ktsvd_dictionary_files)>(module_entry<FileError>(
-      "libktsvd_io.so." + std::string(version()), "ktsvd_dictionary_files", "its file library"))();
+      text("libktsvd_io.so.", std::stoi(version())), "ktsvd_dictionary_files", "its file library"))();
 }
 
 VideoStream open_stream(Context& context, const ktsvd_video_options& given) {

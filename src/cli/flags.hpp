@@ -7,6 +7,7 @@
 
 #include <CLI/CLI.hpp>
 
+#include "core/checks.hpp"
 #include "ktsvd/options.hpp"
 
 namespace ktsvd::cli {
@@ -30,8 +31,8 @@ class Flags {
       try {
         option.set(word);
       } catch (const InvalidOption& error) {
-        throw InvalidOption((std::string(error.what()).starts_with(option.name) ? "--" : "") +
-                            std::string(error.what()));
+        throw InvalidOption(
+            ktsvd::text(std::string(error.what()).starts_with(option.name) ? "--" : "", error.what()));
       }
     };
     if (option.symbol.empty())

@@ -1,14 +1,14 @@
 #include <algorithm>
-#include <array>
 #include <csignal>
-#include <cstdlib>
 #include <exception>
 #include <iostream>
 #include <map>
 #include <new>
 
 #include "cli/commands.hpp"
+#include "cli/launch.hpp"
 #include "cli/mpi.hpp"
+#include "core/checks.hpp"
 #include "core/module.hpp"
 
 namespace ktsvd::cli {
@@ -31,28 +31,34 @@ std::string files_of(const Arguments& args) {
   return names.empty() ? names : names + ": ";
 }
 
-/// By the variables of Open MPI, and of MPICH and Slurm.
-bool among_several_ranks() {
-  return std::ranges::any_of(std::array{"OMPI_COMM_WORLD_SIZE", "PMI_SIZE"}, [](const char* name) {
-    const char* value = std::getenv(name);
-    return value != nullptr && std::string(value) != "1";
-  });
-}
-
-void join_mpi(Arguments& args, MpiWorld& world) {
+/// Tasks that name different outputs are jobs of their own, and keep the one rank that they have.
+void join_mpi(Arguments& args, const Launch& launch, MpiWorld& world) {
   // Open MPI's own plug-ins look for its symbols in the global scope.
   reinterpret_cast<decltype(&ktsvd_join_mpi)>(
       module_entry<Error>(module_file("mpi"), "ktsvd_join_mpi", "MPI", RTLD_NOW | RTLD_GLOBAL))(&world);
   if (!args.names_gpu) args.context.device.index = world.local_rank;
+  if (launch.tasks > 0 && launch.tasks != world.ranks.count) {
+    throw Error(text("the launcher started ", launch.tasks, " tasks, but MPI joined ", world.ranks.count,
+                     "; use the launcher of the MPI that ktsvd was built with"));
+  }
+  std::vector<double> outputs(world.ranks.count);
+  outputs[world.ranks.rank] = static_cast<std::uint32_t>(std::hash<std::string>()(args.output));
+  world.ranks.sum(outputs);
+  if (std::ranges::count(outputs, outputs.front()) < world.ranks.count) world.ranks = {};
 }
 
-void run(const Arguments& args, const Ranks& ranks) {
+void run(const Arguments& args, const Launch& launch, const Ranks& ranks) {
   const std::map<std::string, void (*)(Job&)> commands{
       {"train", run_train},     {"denoise", run_denoise}, {"complete", run_complete},
       {"encode", run_encode},   {"tprod", run_tprod},     {"tsvd", run_tsvd},
       {"convert", run_convert}, {"info", run_info},       {"demo", run_demo}};
   try {
     Job job(args, ranks);
+    if (launch.tasks > ranks.count && !args.output.empty()) {
+      job.warn(text("this job is not shared among the ", launch.tasks, " tasks, so ",
+                    launch.same_command ? "the first does it alone"
+                                        : "each does all of it, and needs an output of its own"));
+    }
     commands.at(args.command)(job);
   } catch (const InvalidData& error) {
     throw InvalidData(files_of(args) + error.what());
@@ -83,8 +89,13 @@ int main(int count, char** words) {
   try {
     std::optional<Arguments> arguments = parse_arguments(count, words);
     if (!arguments) return 0;
-    if (arguments->command == "train" && among_several_ranks()) join_mpi(*arguments, world);
-    run(*arguments, world.ranks);
+    const Launch launch(count, words);
+    if (arguments->command == "train" && launch.tasks != 1 && launch.offers_mpi) {
+      join_mpi(*arguments, launch, world);
+    } else if (launch.same_command && launch.rank > 0 && !arguments->output.empty()) {
+      return 0;
+    }
+    run(*arguments, launch, world.ranks);
   } catch (const ktsvd::io::ClosedPipe&) {
     // The reader has all that it wants.
     return 0;

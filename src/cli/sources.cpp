@@ -102,7 +102,7 @@ CubeFiles::CubeFiles(const Job& job, Index patch_size, Index patch_depth) : job_
     const std::size_t axis = file.clip ? 2 : 0;
     const Index overlap = file.clip ? 0 : patch_size - 1;
     const Index line_bytes = shape[1] * shape[2 - axis] * static_cast<Index>(sizeof(float));
-    const Index fitting = static_cast<Index>(job.args.context.workspace) / pieces_in_workspace / line_bytes;
+    const Index fitting = job.context.workspace() / pieces_in_workspace / line_bytes;
     const Index length = shape[axis] - overlap;
     // Each piece holds whole patches, and several times its overlap.
     const Index most = length / (file.clip ? patch_depth : 4 * patch_size);

@@ -1,5 +1,6 @@
 #include "ktsvd/context.hpp"
 
+#include <algorithm>
 #include <charconv>
 #include <string_view>
 
@@ -13,7 +14,11 @@ namespace {
 
 constexpr std::size_t least_workspace = std::size_t{1} << 20U;
 
-std::unique_ptr<Backend> open_backend(const ContextOptions& options) {
+/// No machine has more, and sums and multiples of this still fit an Index.
+constexpr std::size_t most_workspace = std::size_t{1} << 48U;
+
+std::unique_ptr<Backend> open_backend(ContextOptions options) {
+  options.workspace = std::min(options.workspace, most_workspace);
   check_ranges(options);
   if (options.workspace < least_workspace) {
     throw InvalidOption(
@@ -32,6 +37,11 @@ std::unique_ptr<Backend> open_backend(const ContextOptions& options) {
     }
   }
   return cpu::make_backend(options);
+}
+
+Backend& present(const std::unique_ptr<Backend>& backend) {
+  if (!backend) throw InvalidOption("the context has been moved from");
+  return *backend;
 }
 
 }  // namespace
@@ -57,9 +67,10 @@ Context::Context(Context&&) noexcept = default;
 Context& Context::operator=(Context&&) noexcept = default;
 Context::~Context() = default;
 
-Device Context::device() const { return backend_->device(); }
-std::string Context::description() const { return backend_->description(); }
-void Context::synchronize() { backend_->synchronize(); }
-Backend& Context::backend() { return *backend_; }
+Device Context::device() const { return present(backend_).device(); }
+std::string Context::description() const { return present(backend_).description(); }
+std::int64_t Context::workspace() const { return present(backend_).workspace(); }
+void Context::synchronize() { present(backend_).synchronize(); }
+Backend& Context::backend() { return present(backend_); }
 
 }  // namespace ktsvd

@@ -52,7 +52,7 @@ Tensor<T> OverlapAdd<T>::run(const CubeSource<T>& cube, ProgressReporter* report
   Tensor<T> sum = backend.as_tensor(backend.zeros<T>(cube.values.size()), cube.values.shape());
   Tensor<T> weight_sum = backend.as_tensor(backend.zeros<T>(cube.values.size()), cube.values.shape());
   const Index tile_bytes = tile_columns * grid.pixels() * grid.frames.size * static_cast<Index>(sizeof(T));
-  const Index fitting = static_cast<Index>(backend.workspace()) / batch_divisor / tile_bytes;
+  const Index fitting = backend.workspace() / batch_divisor / tile_bytes;
   const Index batch = std::min(tile_columns * std::clamp<Index>(fitting, 1, batch_tiles), grid.count());
   const bool masked = keep != Keep::nothing;
   const PatchBuffer<T> buffer(backend, grid, batch, masked);

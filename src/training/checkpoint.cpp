@@ -5,12 +5,18 @@
 #include <cmath>
 
 #include "core/operand.hpp"
+#include "core/option_table.hpp"
 
 namespace ktsvd {
 namespace {
 
-/// The last entries of a signature are sums, which another device or number of ranks rounds otherwise.
-constexpr std::size_t rounded_entries = 2;
+// Places in a signature. Format 1 ends before the transform's digest.
+constexpr std::size_t update_entry = 5;
+constexpr std::size_t energy_entry = 18;
+constexpr std::size_t start_entry = 19;
+constexpr std::size_t first_format_entries = 20;
+
+/// The energy and the start are sums, which another device or number of ranks rounds otherwise.
 constexpr double signature_slack = 1e-6;
 
 bool is_packed_and_finite(const Tensor<double>& tensor, const Shape& shape) {
@@ -20,8 +26,7 @@ bool is_packed_and_finite(const Tensor<double>& tensor, const Shape& shape) {
                      [](double value) { return std::isfinite(value); });
 }
 
-}  // namespace
-
+/// All that decides the course of a run but its data, its start, its transform and its length.
 std::vector<double> settings_of(const TrainingOptions& options, const Shape& columns,
                                 std::size_t number_bytes) {
   const CodingOptions& coding = options.coding;
@@ -34,15 +39,47 @@ std::vector<double> settings_of(const TrainingOptions& options, const Shape& col
                  static_cast<int>(options.transform.kind()));
 }
 
-double digest(const std::vector<double>& values) {
+/// A hash of 52 bits, which a double holds exactly.
+double digest(std::span<const double> values) {
   std::uint64_t hash = 0;
   for (const double value : values)
     hash = std::rotl((hash ^ std::bit_cast<std::uint64_t>(value)) * 0x9E3779B97F4A7C15U, 29);
   return static_cast<double>(hash >> 12U);
 }
 
-std::vector<double> signature_of(const TrainingOptions& options, const Shape& columns, double energy,
-                                 double scale, std::size_t number_bytes,
+double digest(const TensorView<const double>& packed) {
+  return digest(std::span(packed.data(), packed.size()));
+}
+
+double digest(const Transform& transform) {
+  return transform.matrix().empty() ? static_cast<int>(transform.kind()) : digest(transform.matrix());
+}
+
+}  // namespace
+
+double run_digest(const TrainingOptions& options, const Transform& transform, const Shape& columns,
+                  Index patch_size, std::size_t number_bytes, const Tensor<double>& start,
+                  const Checkpoint* resumed) {
+  std::vector<double> settings = settings_of(options, columns, number_bytes);
+  for (const Index choice : {options.iterations.value_or(default_iterations), patch_size,
+                             static_cast<Index>(options.start), static_cast<Index>(options.purpose)})
+    settings.push_back(static_cast<double>(choice));
+  settings.insert(settings.end(),
+                  {digest(transform), digest(start), resumed != nullptr ? digest(resumed->objective) : 0});
+  return digest(settings);
+}
+
+bool is_first_format(const Checkpoint* checkpoint) {
+  return checkpoint != nullptr && checkpoint->signature.size() == first_format_entries;
+}
+
+bool is_first_format_by_sums(const Checkpoint* checkpoint) {
+  return is_first_format(checkpoint) &&
+         checkpoint->signature[update_entry] == static_cast<int>(AtomUpdate::sums);
+}
+
+std::vector<double> signature_of(const TrainingOptions& options, const Transform& transform,
+                                 const Shape& columns, double energy, double scale, std::size_t number_bytes,
                                  const Tensor<double>& starting_planes) {
   std::vector<double> signature = settings_of(options, columns, number_bytes);
   // Of the tubes' energies, which no phase changes.
@@ -50,18 +87,19 @@ std::vector<double> signature_of(const TrainingOptions& options, const Shape& co
   double start = 0;
   for (Index n = 0; n < planes.size(); ++n)
     start += planes.data()[n] * planes.data()[n] * static_cast<double>(n / planes.depth() % 97);
-  signature.insert(signature.end(), {scale, energy, start});
+  signature.insert(signature.end(), {scale, energy, start, digest(transform)});
   return signature;
 }
 
 void check_resumable(const Checkpoint& checkpoint, const std::vector<double>& signature, const Shape& atoms,
                      Index iterations) {
-  bool same = checkpoint.signature.size() == signature.size();
-  for (std::size_t n = 0; same && n < signature.size(); ++n) {
-    const double slack = n + rounded_entries >= signature.size() ? signature_slack * signature[n] : 0;
+  const std::size_t entries = checkpoint.signature.size();
+  bool same = entries == signature.size() || entries == first_format_entries;
+  for (std::size_t n = 0; same && n < entries; ++n) {
+    const double slack = n == energy_entry || n == start_entry ? signature_slack * signature[n] : 0;
     same = std::abs(checkpoint.signature[n] - signature[n]) <= slack;
   }
-  if (!same) throw InvalidData("the checkpoint belongs to a run on other data, or with other options");
+  if (!same) throw ForeignCheckpoint("the checkpoint belongs to a run on other data, or with other options");
   if (!is_packed_and_finite(checkpoint.atoms, atoms) || !is_packed_and_finite(checkpoint.next, atoms) ||
       checkpoint.replaced.size() != checkpoint.objective.size())
     throw InvalidData("the parts of the checkpoint do not fit together");

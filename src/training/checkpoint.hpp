@@ -8,17 +8,26 @@
 
 namespace ktsvd {
 
-/// All that decides the course of a run but its data, its start and its length.
-std::vector<double> settings_of(const TrainingOptions& options, const Shape& columns,
-                                std::size_t number_bytes);
+/// What the ranks of a run must agree on besides their data, as one whole number. The options hold the update
+/// that was chosen, and `start` is the given dictionary's atoms, or empty.
+double run_digest(const TrainingOptions& options, const Transform& transform, const Shape& columns,
+                  Index patch_size, std::size_t number_bytes, const Tensor<double>& start,
+                  const Checkpoint* resumed);
 
-/// A whole number that a double holds exactly.
-double digest(const std::vector<double>& values);
-
-/// Saved checkpoints hold this list, so its meaning must never change.
-std::vector<double> signature_of(const TrainingOptions& options, const Shape& columns, double energy,
-                                 double scale, std::size_t number_bytes,
+/// Saved checkpoints hold this list, so it may only grow at its end. `transform` is the one in use.
+std::vector<double> signature_of(const TrainingOptions& options, const Transform& transform,
+                                 const Shape& columns, double energy, double scale, std::size_t number_bytes,
                                  const Tensor<double>& starting_planes);
+
+bool is_first_format(const Checkpoint* checkpoint);
+/// The release that wrote format 1 could take the update by sums for `Method::paper` too.
+bool is_first_format_by_sums(const Checkpoint* checkpoint);
+
+/// The signature is that of another run.
+class ForeignCheckpoint : public InvalidData {
+ public:
+  using InvalidData::InvalidData;
+};
 
 void check_resumable(const Checkpoint& checkpoint, const std::vector<double>& signature, const Shape& atoms,
                      Index iterations);

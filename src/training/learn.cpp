@@ -49,21 +49,22 @@ TrainingResult<T> learn(const Domain<T>& domain, ColumnSet<T> columns, const Tra
   chosen.atoms = atoms.columns;
   if (chosen.update == AtomUpdate::automatic) {
     const Index bytes = chosen.atoms * chosen.atoms * domain.depth() * static_cast<Index>(sizeof(double));
-    const bool algorithm_2 = options.purpose == Method::paper || bytes > largest_automatic_sums;
+    const bool algorithm_2 = (options.purpose == Method::paper && !is_first_format_by_sums(run.resume)) ||
+                             bytes > largest_automatic_sums;
     chosen.update = algorithm_2 && collective.count() == 1 ? AtomUpdate::approximate : AtomUpdate::sums;
   }
   if (chosen.update != AtomUpdate::sums && collective.count() > 1)
     throw InvalidOption("Algorithm 2 runs in one process; several ranks need the update by sums");
 
-  std::vector<double> settings =
-      settings_of(chosen, {columns.rows, columns.count, domain.depth()}, sizeof(T));
-  settings.insert(settings.end(),
-                  {static_cast<double>(options.iterations.value_or(default_iterations)),
-                   static_cast<double>(run.resume != nullptr ? run.resume->objective.size() : 0)});
-  Shard<T> shard(domain, std::move(columns), collective, chosen.update != AtomUpdate::sums, digest(settings));
+  const Transform& transform = start != nullptr ? start->transform : options.transform;
+  const Tensor<double> given = start != nullptr && collective.count() > 1
+                                   ? converted<double, T>(host_copy(domain.backend(), start->atoms))
+                                   : Tensor<double>();
+  const double digest = run_digest(chosen, transform, {columns.rows, columns.count, domain.depth()}, size,
+                                   sizeof(T), given, run.resume);
+  Shard<T> shard(domain, std::move(columns), collective, chosen.update != AtomUpdate::sums, digest);
   Trainer<T> trainer(domain, shard, chosen, run, collective, std::move(atoms));
-  return trainer.train(start != nullptr ? start->transform : options.transform,
-                       starts_from_data(options, size, start != nullptr),
+  return trainer.train(transform, starts_from_data(options, size, start != nullptr),
                        size > 0 && size <= largest_modelled_size && options.purpose != Method::paper);
 }
 

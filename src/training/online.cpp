@@ -25,38 +25,42 @@ template <class T>
 class OnlineTrainer<T>::State {
  public:
   State(Backend& backend, const TrainingOptions& options, const Dictionary<T>* start)
-      : backend_(backend), options_(options) {
+      : backend_(backend), options_(options), from_data_(starts_from_data(options, 0, start != nullptr)) {
     check(options);
     if (start == nullptr) return;
     options_.transform = start->transform;
     begin(start->atoms.shape(), start);
   }
 
+  /// It writes to no memory that a copy of the state shares, so a failure leaves that copy whole.
   double partial_fit(const TensorView<const T>& y, const MaskView& missing) {
     const Operand<T> data(backend_, y, "the data", missing, Nan::missing);
-    const bool first = !domain_;
-    if (first) begin(y.shape(), nullptr);
+    if (!domain_) begin(y.shape(), nullptr);
     const Domain<T>& domain = *domain_;
     if (y.rows() != atoms_.rows || y.depth() != domain.depth()) {
       throw InvalidData(text("the batch is ", describe(y.shape()), ", but the dictionary has ", atoms_.rows,
                              " rows and depth ", domain.depth()));
     }
+    if (data.peak() == 0) return 0;
     const TrainingSet<T> set = transform_columns(domain, data, data.scale());
-    if (first && starts_from_data(options_, 0, false)) {
+    atoms_ = domain.copy(atoms_);
+    if (seen_ == 0 && from_data_) {
       const StratifiedSample drawn(atoms_.columns, y.columns(), options_.seed);
       domain.ops().atoms->set_atoms(set.y, drawn.list(0, drawn.size()), atoms_, first_numbers(drawn.size()));
     }
-    if (data.peak() == 0) return 0;
     if (!names_problem(options_.coding)) options_.coding.lambda = lambda_fraction * typical_norm(domain, set);
 
     const CodedTile<T> coded =
         code_set(domain, *make_coder(domain, atoms_, rescaled(options_.coding, set.scale, 1)), set);
     const Spectrum<T> residual = residual_of(domain, atoms_, set, coded.codes);
-    fade(y.columns(), set.scale);
+    const Domain<double> doubles(backend_, as_planes(domain.slices()));
+    sums_ = seen_ > 0 ? faded_sums(y.columns(), set.scale) : zero_sums(doubles, atoms_.rows, atoms_.columns);
+    seen_ += y.columns();
+    scale_ = set.scale;
     domain.ops().atoms->add_sums(coded.codes, residual, sums_);
     domain.ops().atoms->fit_atoms(atoms_, sums_, 1, true);
     if (options_.replace_atoms && seen_ >= patience * atoms_.columns) {
-      const std::vector<double> usage = usage_of(*doubles_, sums_);
+      const std::vector<double> usage = usage_of(doubles, sums_);
       std::vector<Index> unused = first_numbers(atoms_.columns);
       std::erase_if(unused, [&](Index k) { return usage[k] > 0; });
       replace_by_worst(domain, atoms_, unused, set.y, domain.ops().spectra->column_energies(residual),
@@ -74,33 +78,25 @@ class OnlineTrainer<T>::State {
 
  private:
   void begin(const Shape& shape, const Dictionary<T>* start) {
-    auto domain = std::make_unique<Domain<T>>(backend_, options_.transform, shape[2]);
-    doubles_ = std::make_unique<Domain<double>>(backend_, as_planes(domain->slices()));
-    atoms_ = starting_atoms(*domain, shape[0], 0, options_, start);
-    sums_ = zero_sums(*doubles_, shape[0], atoms_.columns);
-    domain_ = std::move(domain);
+    domain_ = std::make_shared<Domain<T>>(backend_, options_.transform, shape[2]);
+    atoms_ = starting_atoms(*domain_, shape[0], 0, options_, start);
   }
 
-  /// Also brings the sums to the new batch's scale.
-  void fade(Index columns, T scale) {
-    if (seen_ > 0) {
-      const int doublings =
-          std::clamp(std::ilogb(scale) - std::ilogb(scale_), -widest_rescaling, widest_rescaling);
-      const double fraction = static_cast<double>(seen_) / static_cast<double>(seen_ + columns);
-      const Array<double> weights =
-          backend_.upload(std::vector<double>(atoms_.columns * atoms_.slices.count(),
-                                              std::ldexp(std::pow(fraction, fading_power), 2 * doublings)));
-      SpectrumOps<double>& spectra = *doubles_->ops().spectra;
-      sums_ = {spectra.scale_columns(sums_.gram, weights), spectra.scale_columns(sums_.cross, weights)};
-    }
-    seen_ += columns;
-    scale_ = scale;
+  /// The sums so far, faded for a batch of so many columns and brought to its scale.
+  [[nodiscard]] CodeSums faded_sums(Index columns, T scale) const {
+    const int doublings =
+        std::clamp(std::ilogb(scale) - std::ilogb(scale_), -widest_rescaling, widest_rescaling);
+    const double fraction = static_cast<double>(seen_) / static_cast<double>(seen_ + columns);
+    const Array<double> weights = backend_.upload(std::vector<double>(
+        atoms_.columns * atoms_.slices.count(), std::ldexp(std::pow(fraction, fading_power), 2 * doublings)));
+    SpectrumOps<double>& spectra = *backend_.operations<double>().spectra;
+    return {spectra.scale_columns(sums_.gram, weights), spectra.scale_columns(sums_.cross, weights)};
   }
 
   Backend& backend_;
   TrainingOptions options_;
-  std::unique_ptr<Domain<T>> domain_;
-  std::unique_ptr<Domain<double>> doubles_;
+  bool from_data_;
+  std::shared_ptr<const Domain<T>> domain_;
   Spectrum<T> atoms_;
   CodeSums sums_;
   Index seen_ = 0;
@@ -125,7 +121,10 @@ OnlineTrainer<T>::State& OnlineTrainer<T>::state() const {
 
 template <class T>
 double OnlineTrainer<T>::partial_fit(TensorView<const T> y, MaskView missing) {
-  return state().partial_fit(y, missing);
+  auto next = std::make_unique<State>(state());
+  const double objective = next->partial_fit(y, missing);
+  state_ = std::move(next);
+  return objective;
 }
 
 template <class T>

@@ -5,6 +5,7 @@
 
 #include "core/random.hpp"
 #include "ktsvd/restore.hpp"
+#include "training/checkpoint.hpp"
 
 namespace ktsvd {
 namespace {
@@ -53,6 +54,7 @@ class SeriesPatches {
         sample_(count, starts_.back(), options.seed) {}
 
   [[nodiscard]] Index count() const { return sample_.size(); }
+  [[nodiscard]] bool has_filled() const { return has_filled_; }
 
   SampleSummary summarise(Index first, Index count) {
     SampleSummary summary;
@@ -115,11 +117,13 @@ class SeriesPatches {
                            : complete(context_, values, cube_->mask(), {.method = Method::fast}).cube;
     cube_.reset();
     samples_ = {std::move(filled)};
+    has_filled_ = true;
     cube_ = std::make_unique<Operand<T>>(domain_.backend(), samples_.values, "the cube");
   }
 
   Context& context_;
   bool fills_;
+  bool has_filled_ = false;
   const Domain<T>& domain_;
   const CubeSeries<T>& series_;
   Index size_;
@@ -173,11 +177,19 @@ TrainingResult<T> train_on_patches(Context& context, const CubeSeries<T>& cubes,
   const Domain<T> domain(context.backend(), start != nullptr ? start->transform : options.transform,
                          shape.depth);
   SeriesPatches<T> source(context, domain, cubes, shape, patches.count.value_or(default_patches), options);
-  return learn<T>(domain,
-                  {shape.size * shape.size, source.count(), shape.size,
-                   std::bind_front(&SeriesPatches<T>::summarise, &source),
-                   std::bind_front(&SeriesPatches<T>::load, &source)},
-                  options, run, start);
+  try {
+    return learn<T>(domain,
+                    {shape.size * shape.size, source.count(), shape.size,
+                     std::bind_front(&SeriesPatches<T>::summarise, &source),
+                     std::bind_front(&SeriesPatches<T>::load, &source)},
+                    options, run, start);
+  } catch (const ForeignCheckpoint&) {
+    // In the release that wrote format 1, the command filled a masked cube, but the library did not.
+    if (!is_first_format(run.resume) || !source.has_filled()) throw;
+    TrainingOptions unfilled = options;
+    unfilled.purpose = Method::paper;
+    return train_on_patches(context, cubes, patches, unfilled, run, start);
+  }
 }
 
 template <class T>

@@ -21,8 +21,8 @@ Index column_bytes(const Domain<T>& domain, Index rows) {
 
 template <class T>
 Index batch_columns(const Domain<T>& domain, Index rows) {
-  const Index fitting = static_cast<Index>(domain.backend().workspace()) / batches_in_workspace /
-                        batch_copies / column_bytes(domain, rows);
+  const Index fitting =
+      domain.backend().workspace() / batches_in_workspace / batch_copies / column_bytes(domain, rows);
   return round_up(std::clamp<Index>(fitting, 1, tiles_in_batch * domain.tile_columns(5 * rows)), shard_step);
 }
 
@@ -59,8 +59,7 @@ Shard<T>::Shard(const Domain<T>& domain, ColumnSet<T> columns, Collective& colle
   };
   first_ = boundary(collective.rank());
   end_ = boundary(collective.rank() + 1);
-  kept_ = whole || end_ - first_ <=
-                       static_cast<Index>(domain.backend().workspace()) / 2 / column_bytes(domain, rows());
+  kept_ = whole || end_ - first_ <= domain.backend().workspace() / 2 / column_bytes(domain, rows());
 
   // Each rank's peak, each rank's settings, and the numbers of batches that are live and that are damaged.
   const std::vector<double> all = collective.sum(2 * ranks + 2, [&](std::span<double> own) {

@@ -28,8 +28,8 @@ TrainingResult<T> Trainer<T>::train(const Transform& transform, bool from_data, 
     problem.lambda = lambda_fraction * std::sqrt(energy / static_cast<double>(shard.total())) / scale;
   coding = rescaled(problem, scale, 1);
   if (run_.save || run_.resume != nullptr) {
-    state_.signature = signature_of(options, {shard.rows(), shard.total(), domain.depth()}, energy, scale,
-                                    sizeof(T), domain.download(atoms));
+    state_.signature = signature_of(options, transform, {shard.rows(), shard.total(), domain.depth()}, energy,
+                                    scale, sizeof(T), domain.download(atoms));
   }
   if (run_.resume != nullptr) resume(*run_.resume);
 

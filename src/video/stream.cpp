@@ -80,6 +80,22 @@ class VideoStream::State {
     return windows_ ? windows_->findings() : VideoFindings{HostMask({first.rows, first.columns, 1})};
   }
 
+  /// If the work throws, the stream is left with the frames that it had. Only a last step may drop a ready
+  /// one.
+  template <class Work>
+  auto all_or_nothing(const Work& work) {
+    std::optional<Windows::State> before;
+    if (windows_) before = windows_->state;
+    const std::size_t ready = ready_.size();
+    try {
+      return work();
+    } catch (...) {
+      if (windows_ && before) std::swap(windows_->state, *before);
+      ready_.resize(ready);
+      throw;
+    }
+  }
+
   void push(const ConstFrame& frame) {
     layout_.check(backend_, frame);
     const StoredFrame own = layout_.allocate(backend_);
@@ -169,9 +185,15 @@ VideoStream::State& VideoStream::state() const {
 Index VideoStream::latency() const { return state().latency(); }
 Index VideoStream::ready() const { return state().ready(); }
 VideoFindings VideoStream::findings() const { return state().findings(); }
-void VideoStream::push(const ConstFrame& frame) { state().push(frame); }
+void VideoStream::push(const ConstFrame& frame) {
+  state().all_or_nothing([&] { state_->push(frame); });
+}
 bool VideoStream::pull(const Frame& frame) { return state().pull(frame); }
-bool VideoStream::exchange(const Frame& frame) { return state().exchange(frame); }
-void VideoStream::flush() { state().flush(); }
+bool VideoStream::exchange(const Frame& frame) {
+  return state().all_or_nothing([&] { return state_->exchange(frame); });
+}
+void VideoStream::flush() {
+  state().all_or_nothing([&] { state_->flush(); });
+}
 
 }  // namespace ktsvd

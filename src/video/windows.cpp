@@ -32,8 +32,7 @@ Windows::Windows(Backend& backend, const FrameLayout& layout, const FrameMasks& 
       masks_(masks),
       options_(options),
       denoising_(denoising),
-      length_(length),
-      learned_(layout.channels().size()) {
+      length_(length) {
   if (given != nullptr) given_.emplace(backend, *given);
 }
 
@@ -42,21 +41,18 @@ FrameQueue Windows::push(const StoredFrame& frame) {
     for (const Channel& channel : layout_.channels())
       const Operand<float> finite(backend_, gather({frame}, channel), "the frame");
   }
-  Progress next = progress_;
   FrameQueue ready;
-  next.unsorted.push_back(frame);
-  if (next.scene.fresh + std::ssize(next.scene.pending) + std::ssize(next.unsorted) == length_)
-    sort_into_scenes(next, ready);
-  progress_ = std::move(next);
+  state.unsorted.push_back(frame);
+  if (state.scene.fresh + std::ssize(state.scene.pending) + std::ssize(state.unsorted) == length_)
+    sort_into_scenes(ready);
   return ready;
 }
 
 FrameQueue Windows::flush() {
-  Progress next = progress_;
   FrameQueue ready;
-  sort_into_scenes(next, ready);
-  end(next.scene, ready);
-  progress_ = {};
+  sort_into_scenes(ready);
+  end(state.scene, ready);
+  state.change.reset();
   return ready;
 }
 
@@ -87,16 +83,16 @@ std::vector<Windows::Change> Windows::changes(const FrameQueue& frames) const {
   return result;
 }
 
-void Windows::sort_into_scenes(Progress& progress, FrameQueue& ready) {
-  Scene& scene = progress.scene;
-  FrameQueue compared = length_ > 1 ? progress.unsorted : FrameQueue();
+void Windows::sort_into_scenes(FrameQueue& ready) {
+  Scene& scene = state.scene;
+  FrameQueue compared = length_ > 1 ? state.unsorted : FrameQueue();
   if (length_ > 1 && !scene.inputs.empty()) compared.push_front(scene.inputs.back());
   const std::vector<Change> found = changes(compared);
   auto change = found.begin();
-  for (const StoredFrame& frame : std::exchange(progress.unsorted, {})) {
+  for (const StoredFrame& frame : std::exchange(state.unsorted, {})) {
     if (length_ > 1 && !scene.inputs.empty()) {
       const auto [now, unrelated] = *change++;
-      const std::optional<double> usual = std::exchange(progress.change, now);
+      const std::optional<double> usual = std::exchange(state.change, now);
       if (usual && now > cut_factor * *usual && now - *usual > cut_fraction * unrelated) end(scene, ready);
     }
     scene.inputs.push_back(frame);
@@ -138,7 +134,7 @@ void Windows::advance(Scene& scene, Index kept, FrameQueue& ready) {
 
 Tensor<float> Windows::restore(Scene& scene, std::size_t number) {
   const Channel& channel = layout_.channels()[number];
-  std::unique_ptr<Learned>& learned = learned_[number];
+  std::shared_ptr<Learned>& learned = state.learned[number];
   PreparedDictionary<float>* dictionary = given_ ? &*given_ : (learned ? &learned->prepared : nullptr);
   Restoration<float> result;
   result.cube = gather(scene.inputs, channel);
@@ -159,9 +155,9 @@ Tensor<float> Windows::restore(Scene& scene, std::size_t number) {
 
   if (dictionary == nullptr && result.cube.depth() == length_ && shows_something(backend_, result.cube)) {
     if (!result.learned.atoms.empty()) {
-      learned = std::make_unique<Learned>(backend_, std::move(result.learned));
+      learned = std::make_shared<Learned>(backend_, std::move(result.learned));
     } else if (options_.method != Method::paper) {
-      learned = std::make_unique<Learned>(backend_,
+      learned = std::make_shared<Learned>(backend_,
                                           learn_from_filled<float>(backend_, result.cube, options_, nullptr));
     }
   }
@@ -169,18 +165,21 @@ Tensor<float> Windows::restore(Scene& scene, std::size_t number) {
 }
 
 void Windows::record(const Restoration<float>& found) {
-  defect_counts_.resize(found.defects.size());
-  for (Index n = 0; n < found.defects.size(); ++n) defect_counts_[n] += found.defects.data()[n];
-  noise_energy_ += found.sigma * found.sigma;
-  ++windows_;
+  std::vector<std::uint32_t> counts(found.defects.data(), found.defects.data() + found.defects.size());
+  if (state.defect_counts)
+    std::ranges::transform(counts, *state.defect_counts, counts.begin(), std::plus<>());
+  state.defect_counts = std::make_shared<std::vector<std::uint32_t>>(std::move(counts));
+  state.noise_energy += found.sigma * found.sigma;
+  ++state.windows;
 }
 
 VideoFindings Windows::findings() const {
   const Channel& channel = layout_.channels().front();
   VideoFindings found{HostMask({channel.rows, channel.columns, 1}),
-                      std::sqrt(noise_energy_ / static_cast<double>(std::max<Index>(windows_, 1)))};
-  std::ranges::transform(defect_counts_, found.defects.data(),
-                         [&](Index count) { return 2 * count > windows_ ? 1 : 0; });
+                      std::sqrt(state.noise_energy / static_cast<double>(std::max<Index>(state.windows, 1)))};
+  if (!state.defect_counts) return found;
+  std::ranges::transform(*state.defect_counts, found.defects.data(),
+                         [&](Index count) { return 2 * count > state.windows ? 1 : 0; });
   return found;
 }
 

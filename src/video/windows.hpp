@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <deque>
 #include <memory>
 #include <optional>
@@ -13,39 +14,14 @@ namespace ktsvd {
 using FrameQueue = std::deque<StoredFrame>;
 
 /// Restores frames in windows that overlap by a third, and fades from each into the next. No window crosses a
-/// scene cut. The arguments must outlive it, and a call that throws leaves the frames as they were.
+/// scene cut. The arguments must outlive it.
 class Windows {
  public:
-  /// `denoising` is null for a repair alone.
-  Windows(Backend& backend, const FrameLayout& layout, const FrameMasks& masks, const RestoreOptions& options,
-          const DenoiseOptions* denoising, const Dictionary<float>* given, Index length);
-
-  /// Both return the frames that have become ready. The frame has had a first fill.
-  FrameQueue push(const StoredFrame& frame);
-  FrameQueue flush();
-
-  [[nodiscard]] VideoFindings findings() const;
-
- private:
   struct Scene {
     FrameQueue inputs;   ///< the latest, up to a window of them
     Index fresh = 0;     ///< of those, the ones that have been in no window
     FrameQueue pending;  ///< results for the frames before the fresh ones, which the next window fades from
-    std::vector<bool> noisy = std::vector<bool>(3);  ///< whether each channel has had Gaussian noise
-  };
-
-  struct Progress {
-    Scene scene;
-    /// The latest frames, which wait to be searched for cuts until they could fill a window. One wait for the
-    /// device then serves them all.
-    FrameQueue unsorted;
-    std::optional<double> change;  ///< the mean square difference of the last two frames that were sorted
-  };
-
-  /// The mean square difference of two frames, and what it would be if they were unrelated.
-  struct Change {
-    double actual;
-    double unrelated;
+    std::array<bool, 3> noisy{};  ///< whether each channel has had Gaussian noise
   };
 
   /// A dictionary with its atoms on the device.
@@ -56,11 +32,44 @@ class Windows {
     PreparedDictionary<float> prepared;
   };
 
+  /// All that changes as frames pass. It is cheap to copy, and a caller puts a copy back to undo a call.
+  struct State {
+    Scene scene;
+    /// The latest frames, which wait to be searched for cuts until they could fill a window. One wait for the
+    /// device then serves them all.
+    FrameQueue unsorted;
+    std::optional<double> change;  ///< the mean square difference of the last two frames that were sorted
+    std::array<std::shared_ptr<Learned>, 3> learned;  ///< for each channel
+    // The findings so far.
+    Index windows = 0;
+    double noise_energy = 0;
+    std::shared_ptr<const std::vector<std::uint32_t>> defect_counts;
+  };
+
+  /// `denoising` is null for a repair alone.
+  Windows(Backend& backend, const FrameLayout& layout, const FrameMasks& masks, const RestoreOptions& options,
+          const DenoiseOptions* denoising, const Dictionary<float>* given, Index length);
+
+  /// Both return the frames that have become ready. The frame has had a first fill.
+  FrameQueue push(const StoredFrame& frame);
+  FrameQueue flush();
+
+  [[nodiscard]] VideoFindings findings() const;
+
+  State state;
+
+ private:
+  /// The mean square difference of two frames, and what it would be if they were unrelated.
+  struct Change {
+    double actual;
+    double unrelated;
+  };
+
   [[nodiscard]] Tensor<float> gather(const FrameQueue& frames, const Channel& channel) const;
   /// From each of the frames to the next.
   [[nodiscard]] std::vector<Change> changes(const FrameQueue& frames) const;
   /// Adds the unsorted frames to the scene, or to a new one after a cut.
-  void sort_into_scenes(Progress& progress, FrameQueue& ready);
+  void sort_into_scenes(FrameQueue& ready);
   void end(Scene& scene, FrameQueue& ready);
   /// Restores the inputs, and leaves the last `kept` results pending.
   void advance(Scene& scene, Index kept, FrameQueue& ready);
@@ -74,12 +83,6 @@ class Windows {
   const DenoiseOptions* denoising_;
   std::optional<PreparedDictionary<float>> given_;
   Index length_;
-
-  std::vector<std::unique_ptr<Learned>> learned_;  ///< for each channel
-  Progress progress_;
-  Index windows_ = 0;
-  double noise_energy_ = 0;
-  std::vector<std::uint32_t> defect_counts_;
 };
 
 }  // namespace ktsvd

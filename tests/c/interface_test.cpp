@@ -80,5 +80,35 @@ TEST_F(CInterface, FailuresAreStatusesWithAText) {
   ktsvd_context_destroy(context);
 }
 
+TEST_F(CInterface, StructuresOfEarlierAndLaterReleasesAreTakenAndSettingsGoByName) {
+  ktsvd_context* context = nullptr;
+  ASSERT_EQ(ktsvd_context_create(tested_device().c_str(), 1, 0, nullptr, &context), KTSVD_OK);
+  struct {
+    ktsvd_video_options known = KTSVD_VIDEO_DEFAULTS;
+    std::int64_t later = 0;
+  } options;
+  options.known.width = options.known.height = 8;
+  const auto latency = [&] {
+    ktsvd_video* video = nullptr;
+    std::int64_t frames = ktsvd_video_create(context, &options.known, &video);
+    if (video != nullptr) ktsvd_video_latency(video, &frames);
+    ktsvd_video_destroy(video);
+    return frames;
+  };
+  options.known.settings = "keep-atoms  depth=4";
+  EXPECT_EQ(latency(), 3);
+  options.known.size = offsetof(ktsvd_video_options, frame_size);
+  EXPECT_EQ(latency(), 9);
+  options.known.size = sizeof options;
+  EXPECT_EQ(latency(), 3);
+  options.known.settings = "deph=4";
+  EXPECT_EQ(latency(), KTSVD_INVALID_OPTION);
+  EXPECT_TRUE(says("deph"));
+  options.later = 1;
+  EXPECT_EQ(latency(), KTSVD_INVALID_OPTION);
+  EXPECT_TRUE(says("later ktsvd"));
+  ktsvd_context_destroy(context);
+}
+
 }  // namespace
 }  // namespace ktsvd::test

@@ -16,10 +16,11 @@ TEST_F(LargeCommand, ColumnsAreTrainedOnAndCodedInParts) {
   report("train y.npy -o whole.npz" + train);
   report("train turned.npy --layout thw --memory 1M -o parts.npz" + train);
   EXPECT_EQ(contents("parts.npz"), contents("whole.npz"));
-  report("train y.npy --method paper -o paper.npz" + train);
-  EXPECT_NE(contents("paper.npz"), contents("whole.npz"));
-  report("train y.npy --method paper --memory 1M -o paper.npz" + train);
-  EXPECT_EQ(contents("paper.npz"), contents("whole.npz"));
+  report("train y.npy --update approximate -o algorithm.npz" + train);
+  EXPECT_EQ(report("train y.npy --method paper --memory 1M -o paper.npz" + train)["update"], "approximate");
+  EXPECT_EQ(contents("paper.npz"), contents("algorithm.npz"));
+  report("train y.npy --memory 18446744073709551615 -o parts.npz" + train);
+  EXPECT_EQ(contents("parts.npz"), contents("whole.npz"));
 
   const std::string encode = "encode y.npy --dict whole.npz --mask m.npy --lambda 6";
   const auto whole = report(encode + " -o x.npy");
@@ -66,12 +67,13 @@ TEST_F(LargeCommand, AKilledRunResumesToTheSameBits) {
 }
 
 #ifdef KTSVD_MPIEXEC
+// On the loopback interface alone. Open MPI never frees some of its own memory.
+const std::string mpirun =
+    "ASAN_OPTIONS=detect_leaks=0 timeout 120 " KTSVD_MPIEXEC
+    " --allow-run-as-root --oversubscribe --mca pml ob1 --mca btl self,tcp --mca btl_tcp_if_include lo"
+    " --mca oob_tcp_if_include lo --mca plm isolated";
+
 TEST_F(LargeCommand, TwoRanksGiveTheSingleDictionaryAndFailTogether) {
-  // On the loopback interface alone. Open MPI never frees some of its own memory.
-  const std::string mpirun =
-      "ASAN_OPTIONS=detect_leaks=0 timeout 120 " KTSVD_MPIEXEC
-      " --allow-run-as-root --oversubscribe --mca pml ob1 --mca btl self,tcp --mca btl_tcp_if_include lo"
-      " --mca oob_tcp_if_include lo --mca plm isolated";
   save("in.npy", scene(30, 30, 4));
   report("train in.npy -o single.npz" + quick);
   const Outcome both = shell(mpirun + " -n 2 \"$k\" train in.npy --json -o both.npz" + quick);
@@ -83,6 +85,27 @@ TEST_F(LargeCommand, TwoRanksGiveTheSingleDictionaryAndFailTogether) {
       shell(mpirun + " -n 1 \"$k\" train in.npy -o x.npz : -n 1 \"$k\" train absent.npy -o x.npz");
   EXPECT_EQ(failed.status, 1);
   EXPECT_NE(failed.err.find("ktsvd: absent.npy"), std::string::npos) << failed.err;
+}
+
+TEST_F(LargeCommand, TasksNeverDoOneJobTwiceInSilence) {
+  save("in.npy", scene(12, 12, 2));
+  const std::string train = " \"$k\" train in.npy --json --patch 3 --atoms 4 --iterations 1 -o ";
+  const Outcome once = shell(mpirun + " -n 2 \"$k\" denoise in.npy --method fast --json -o out.npy");
+  EXPECT_EQ(std::ranges::count(once.out, '\n'), 1) << once.err;
+  EXPECT_NE(once.err.find("the first does it alone"), std::string::npos) << once.err;
+
+  // Tasks with outputs of their own are separate jobs.
+  const Outcome apart = shell(mpirun + " -n 1" + train + "a.npz : -n 1" + train + "b.npz");
+  EXPECT_EQ(apart.status, 0) << apart.err;
+  EXPECT_FALSE(contents("b.npz").empty());
+
+  // Slurm's PMIx gives no size of Open MPI's or of PMI's.
+  const std::string as_slurm = " -n 2 env -u OMPI_COMM_WORLD_SIZE SLURM_STEP_NUM_TASKS=";
+  EXPECT_EQ(nlohmann::json::parse(shell(mpirun + as_slurm + "2" + train + "c.npz").out)["ranks"], 2);
+  const Outcome parted = shell(mpirun + as_slurm + "3" + train + "d.npz");
+  EXPECT_NE(parted.err.find("started 3 tasks, but MPI joined 2"), std::string::npos) << parted.err;
+  EXPECT_TRUE(contents("d.npz").empty());
+  EXPECT_NE(shell("SLURM_STEP_NUM_TASKS=2" + train + "e.npz").err.find("each does all"), std::string::npos);
 }
 #endif
 

@@ -23,6 +23,80 @@ TEST(Context, RefusesAbsurdOptions) {
   EXPECT_TRUE(refuses<InvalidOption>("workspace", [] { Context({.workspace = 10}); }));
 }
 
+TEST(Context, AWorkspaceOfAnySizeGivesTheSameResult) {
+  const Tensor<float> cube = make_tensor<float>(scene(12, 14, 2) + 9 * Draws().gaussian(12, 14, 2));
+  const auto restored = [&](std::size_t workspace) {
+    Context context = make_context(1, workspace);
+    EXPECT_GT(context.workspace(), 0);
+    const DenoiseOptions options{{.method = Method::fast, .patches = {.size = 4}, .training = {.atoms = 16}}};
+    const Tensor<float> result = to_host(context, denoise(context, cube, options).cube);
+    return std::vector(result.data(), result.data() + result.size());
+  };
+  EXPECT_EQ(restored(SIZE_MAX), restored(1 << 24));
+}
+
+TEST(Options, EachIsSetByItsNameAndNoOtherChanges) {
+  const auto try_each = [](auto defaults) {
+    const std::vector<Option> before = options_of(defaults);
+    for (const Option& option : before) {
+      const std::string last_choice = option.symbol.substr(option.symbol.rfind('|') + 1);
+      const std::string value = option.name == "device"
+                                    ? "cuda:3"
+                                    : (option.symbol.find('|') != std::string::npos ? last_choice : "1");
+      auto changed = defaults;
+      find_option(options_of(changed), option.name).set(value);
+      EXPECT_THROW(find_option(options_of(changed), option.name).set("1x"), InvalidOption) << option.name;
+      for (const Option& after : options_of(changed))
+        EXPECT_EQ(after.value, after.name == option.name ? value : find_option(before, after.name).value)
+            << option.name;
+    }
+  };
+  try_each(ContextOptions());
+  try_each(SvdOptions());
+  try_each(TrainingOptions());
+  try_each(VideoOptions());
+}
+
+TEST(Options, ChoicesNameTheValuesOfTheirEnumerations) {
+  VideoOptions options;
+  const auto set = [&](const char* name, const char* value) {
+    find_option(options_of(options), name).set(value);
+  };
+  const TrainingOptions& training = options.restore.training;
+  for (const auto& [name, value] : {std::pair{"method", "fast"},
+                                    {"noise", "defects"},
+                                    {"solver", "descent"},
+                                    {"start", "dct"},
+                                    {"update", "exact"},
+                                    {"keep-atoms", "1"}})
+    set(name, value);
+  EXPECT_EQ(std::tuple(options.restore.method, options.noise, training.coding.solver, training.start,
+                       training.update, training.replace_atoms),
+            std::tuple(Method::fast, Noise::defects, Solver::descent, Start::dct, AtomUpdate::exact, false));
+  set("update", "approximate");
+  EXPECT_EQ(training.update, AtomUpdate::approximate);
+}
+
+TEST(Tensor, AViewOfATemporaryKeepsItsMemory) {
+  std::weak_ptr<void> memory;
+  const auto temporary = [&] {
+    const auto owner = std::make_shared<std::uint8_t>(7);
+    memory = owner;
+    return Tensor<std::uint8_t>({owner.get(), {1, 1, 1}}, owner);
+  };
+  MaskView view = temporary();
+  EXPECT_FALSE(memory.expired());
+  view = temporary();
+  EXPECT_FALSE(memory.expired());
+  view = temporary().range(0, 0, 1).range(1, 0, 1);
+  EXPECT_FALSE(memory.expired());
+  view = temporary().view().range(0, 0, 1);
+  ASSERT_FALSE(memory.expired());
+  EXPECT_EQ(view(0, 0, 0), 7);
+  view = {};
+  EXPECT_TRUE(memory.expired());
+}
+
 TEST(Tensor, RefusesImpossibleShapes) {
   EXPECT_THROW(Tensor<float>({-1, 2, 3}), InvalidData);
   EXPECT_THROW(Tensor<float>({Index{1} << 32, Index{1} << 32, 2}), InvalidData);

@@ -173,7 +173,7 @@ TEST_F(Files, APartOfANpyFileIsThatOfTheWhole) {
   }
 }
 
-TEST_F(Files, ACheckpointOfFormat1Resumes) {
+TEST_F(Files, ACheckpointOfEachFormatResumes) {
   // Two iterations of these options on these columns.
   Tensor<double> y({3, 8, 2});
   for (Index n = 0; n < y.size(); ++n) y.data()[n] = static_cast<double>(n * n % 11) - 5;
@@ -182,13 +182,14 @@ TEST_F(Files, ACheckpointOfFormat1Resumes) {
                                     }};
   const TrainingOptions options{
       .atoms = 4, .iterations = 3, .coding = {.lambda = 2}, .update = AtomUpdate::approximate};
-  const Checkpoint checkpoint = io::load_checkpoint(samples / "checkpoint-format-1.npz");
-  ASSERT_EQ(checkpoint.objective.size(), 2U);
-  EXPECT_EQ(checkpoint.codes.shape, (Shape{4, 8, 2}));
   Context context = make_context();
-  EXPECT_NEAR(train(context, source, options, {.resume = &checkpoint}).objective.at(2) /
-                  train(context, source, options).objective.at(2),
-              1, 1e-3);
+  const double straight = train(context, source, options).objective.at(2);
+  for (const char* name : {"checkpoint-format-1.npz", "checkpoint-format-2.npz"}) {
+    const Checkpoint checkpoint = io::load_checkpoint(samples / name);
+    ASSERT_EQ(checkpoint.objective.size(), 2U);
+    EXPECT_EQ(checkpoint.codes.shape, (Shape{4, 8, 2}));
+    EXPECT_NEAR(train(context, source, options, {.resume = &checkpoint}).objective.at(2) / straight, 1, 1e-3);
+  }
   EXPECT_TRUE(
       refuses<FileError>("not a checkpoint", [&] { io::load_checkpoint(samples / "compressed.npz"); }));
 }

@@ -95,6 +95,19 @@ def test_noise_is_found_and_removed(scene, rng):
     assert ktsvd.denoise(noisy[..., 0].astype(np.int64), method="fast").shape == (40, 48)
 
 
+def test_every_flag_is_a_keyword(scene, rng, command, tmp_path):
+    np.save(tmp_path / "in.npy", scene)
+    np.save(tmp_path / "dead.npy", dead := rng.random(scene.shape[:2]) < 0.1)
+    flags = "--mask dead.npy --method paper --blend 0.5 --depth 3 --depth-stride 2 --keep-atoms --patch 4 --atoms 9"
+    command("denoise", "in.npy", *flags.split(), "-o", "out.npy")
+    options = {"blend": np.float32(0.5), "depth": np.int8(3), "depth_stride": 2, "keep_atoms": np.True_}
+    result = ktsvd.denoise(scene, mask=dead, method="paper", patch=4, atoms=9, sigma=None, **options)
+    np.testing.assert_array_equal(result, np.load(tmp_path / "out.npy"))
+    assert "atoms: Atoms in the dictionary (default: 256)" in ktsvd.denoise.__doc__
+    with pytest.raises(TypeError, match="'sigma'"):
+        ktsvd.complete(scene, sigma=3)
+
+
 @pytest.mark.parametrize(
     ("words", "call"),
     [

@@ -1,10 +1,15 @@
-"""The copy that KTSVD_PREFIX names, as other projects use it, and the code in the docs."""
+"""The copy that KTSVD_PREFIX names, as other projects use it, and the code in the docs and the examples.
+
+That of each release is run too. Its archive in tests/data is made by `git archive`, and never changes.
+"""
 
 import os
 import re
 import shlex
+import shutil
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +18,11 @@ import pytest
 ROOT = Path(__file__).parents[2]
 PREFIX = Path(os.environ.get("KTSVD_PREFIX", "/usr/local"))
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+UNPACKED = tempfile.TemporaryDirectory()
+RELEASES = []
+for archive in sorted((ROOT / "tests/data").glob("release-*.tar.xz")):
+    RELEASES.append(Path(UNPACKED.name, archive.name.removesuffix(".tar.xz")))
+    shutil.unpack_archive(archive, RELEASES[-1])
 
 
 def run(*words, **options):
@@ -26,11 +36,11 @@ def library_flags():
 
 
 def blocks(language):
-    return [
-        pytest.param(code, id=f"{page.name}-{number}")
-        for page in PAGES
-        for number, code in enumerate(re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.M | re.S))
-    ]
+    names = {}
+    for page in [*PAGES, *sorted(Path(UNPACKED.name).rglob("*.md"))]:
+        for number, code in enumerate(re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.M | re.S)):
+            names.setdefault(code, f"{page.name}-{number}" + ("" if page in PAGES else "-released"))
+    return [pytest.param(code, id=name) for code, name in names.items()]
 
 
 @pytest.fixture
@@ -46,8 +56,9 @@ def files(scene, rng, tmp_path, command):
     return dead
 
 
-def test_the_examples_restore(scene, files, tmp_path):
-    run("cmake", "-S", ROOT / "examples", "-B", tmp_path, f"-DCMAKE_PREFIX_PATH={PREFIX}")
+@pytest.mark.parametrize("root", [ROOT, *RELEASES], ids=lambda root: root.name)
+def test_the_examples_restore(root, scene, files, tmp_path):
+    run("cmake", "-S", root / "examples", "-B", tmp_path, f"-DCMAKE_PREFIX_PATH={PREFIX}")
     run("cmake", "--build", tmp_path, "--parallel", 2)
     run("./repair", "clip.npy", "dead.png", "out.npy", cwd=tmp_path)
     assert np.abs(np.load(tmp_path / "out.npy") - scene).max() < 3
@@ -59,13 +70,35 @@ def test_the_examples_restore(scene, files, tmp_path):
     assert np.abs(np.frombuffer(raw, np.uint8).reshape(6, 60, 48)[:, :40] - wanted).max() < 3
 
 
+@pytest.mark.parametrize("release", RELEASES, ids=lambda root: root.name)
+def test_the_c_interface_keeps_its_binary_form(release, tmp_path):
+    header = (release / "include/ktsvd.h").read_text()
+    code = re.sub(r"/\*.*?\*/", "", header, flags=re.S)
+    values = re.findall(r"KTSVD_\w+", " ".join(re.findall(r"\benum\b.*?}", code, re.S)))
+    for members, name in re.findall(r"struct \w+ {(.*?)} (\w+);", code, re.S):
+        values += [f"offsetof({name}, {member})" for member in re.findall(r"(\w+)(?:\[\d\])?;", members)]
+    assert len(values) > 30
+    lines = "".join(f'printf("{value} %ld\\n", (long){value});' for value in values)
+    (tmp_path / "main.c").write_text(f"#include <ktsvd.h>\n#include <stdio.h>\nint main(void) {{ {lines} }}")
+    printed = []
+    for folder in (release / "include", PREFIX / "include"):
+        run("cc", f"-I{folder}", "main.c", *library_flags(), cwd=tmp_path)
+        printed.append(run("./a.out", cwd=tmp_path))
+    assert printed[0] == printed[1]
+
+    # A program that was compiled with the release's structures runs with this library.
+    run("cc", f"-I{release / 'include'}", release / "examples/raw_filter.c", *library_flags(), cwd=tmp_path)
+    assert run("./a.out", 2, 2, 0, 0, input=bytes([0, 9, 9, 9]), cwd=tmp_path) == bytes([9] * 4)
+    assert b"[libktsvd.so.0]" in run("readelf", "-d", "a.out", cwd=tmp_path)
+
+
 def test_only_the_public_api_is_exported():
     words = set(re.findall(r"\w+", " ".join(header.read_text() for header in PREFIX.glob("include/**/*.h*"))))
     for name in ("libktsvd.so", "libktsvd_io.so"):
         symbols = run("nm", "-DC", "--defined-only", next(PREFIX.glob(f"lib*/**/{name}"))).decode()
         names = set(re.findall(r"\w+", " ".join(re.findall(r"\bktsvd[\w:]*", symbols))))
         assert names - words <= {"ktsvd_dictionary_files"}
-        assert all("ktsvd" in line for line in symbols.splitlines())
+        assert all("ktsvd" in line.lower() for line in symbols.splitlines())
 
 
 @pytest.mark.parametrize("code", blocks("cpp"))

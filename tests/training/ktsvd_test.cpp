@@ -331,5 +331,19 @@ TYPED_TEST(Training, BadInputIsRefused) {
       "missing", [&] { train(device, data, {}, make_mask(this->draws.marks(16, 300, 1))); }));
 }
 
+TYPED_TEST(Training, AMaskedCubeIsFilledFirstUnlessTheDictionaryIsForThePaper) {
+  const auto cube = this->tensor(scene(12, 13, 2));
+  const Tensor<std::uint8_t> dead = make_mask(this->draws.marks(12, 13, 0.2));
+  const PatchOptions patches{.size = 3, .count = 40};
+  TrainingOptions options{.atoms = 4, .iterations = 1};
+  const auto masked = train_on_patches(this->context, cube, patches, options, dead);
+  const auto filled = train_on_patches(
+      this->context, complete(this->context, cube, dead, {.method = Method::fast}).cube, patches, options);
+  EXPECT_EQ(this->atoms(masked).values, this->atoms(filled).values);
+  EXPECT_EQ(masked.dictionary.variances.shape(), (Shape{5, 2, 1}));
+  options.purpose = Method::paper;
+  EXPECT_TRUE(train_on_patches(this->context, cube, patches, options, dead).dictionary.variances.empty());
+}
+
 }  // namespace
 }  // namespace ktsvd::test

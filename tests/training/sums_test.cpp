@@ -149,6 +149,57 @@ TYPED_TEST(LargeTraining, AResumedRunEndsWithTheSameBits) {
   }
 }
 
+TYPED_TEST(LargeTraining, ACheckpointBelongsToItsTransform) {
+  const std::array transforms{this->draws.settings(3).back().transform,
+                              this->draws.settings(3).back().transform};
+  this->options.iterations = 1;
+  Checkpoint saved;
+  // The transform is that of the options, or else that of a starting dictionary.
+  for (const bool given : {false, true}) {
+    const auto run = [&](const Transform& transform, const TrainingRun& how) {
+      const auto start = this->dictionary(this->planted, transform);
+      this->options.transform = given ? Transform() : transform;
+      train(this->context, this->source(), this->options, how, given ? &start : nullptr);
+    };
+    run(transforms[0], {.save = [&](const Checkpoint& state) { saved = copy_of(state); }});
+    EXPECT_NO_THROW(run(transforms[0], {.resume = &saved}));
+    // The rest of a signature hardly depends on the matrix, so here it is made the same.
+    Checkpoint other;
+    run(transforms[1], {.save = [&](const Checkpoint& state) { other = copy_of(state); }});
+    std::copy_n(other.signature.begin(), 20, saved.signature.begin());
+    EXPECT_TRUE(refuses<InvalidData>("other options", [&] { run(transforms[1], {.resume = &saved}); }));
+  }
+}
+
+TYPED_TEST(LargeTraining, ThePaperTakesAlgorithm2UnlessAnEarlierFormatBeganBySums) {
+  Checkpoint saved;
+  const auto by_sums = train(this->context, this->source(), this->options,
+                             {.save = [&](const Checkpoint& state) { saved = copy_of(state); }});
+  this->options.purpose = Method::paper;
+  EXPECT_EQ(train(this->context, this->data, this->options).update, AtomUpdate::approximate);
+  EXPECT_THROW(train(this->context, this->source(), this->options, {.resume = &saved}), InvalidData);
+  saved.signature.resize(20);
+  const auto resumed = train(this->context, this->source(), this->options, {.resume = &saved});
+  EXPECT_EQ(resumed.update, AtomUpdate::sums);
+  EXPECT_EQ(this->atoms(resumed), this->atoms(by_sums));
+}
+
+TYPED_TEST(LargeTraining, AnEarlierFormatGoesOnWithItsMaskedCubeFilledOrNot) {
+  const Cube cube = overwritten(scene(9, 9, 2), this->draws.marks(9, 9, 0.1), nan);
+  const CubeSeries<TypeParam> series{{{9, 9, 2}},
+                                     [&](Index) { return Samples<TypeParam>{this->tensor(cube)}; }};
+  for (const Method purpose : {Method::best, Method::paper}) {
+    TrainingOptions chosen{.atoms = 4, .iterations = 1, .update = AtomUpdate::sums, .purpose = purpose};
+    Checkpoint saved;
+    const auto begun = train_on_patches(this->context, series, {.size = 3}, chosen,
+                                        {.save = [&](const Checkpoint& state) { saved = copy_of(state); }});
+    saved.signature.resize(20);
+    chosen.purpose = Method::best;
+    EXPECT_EQ(this->atoms(train_on_patches(this->context, series, {.size = 3}, chosen, {.resume = &saved})),
+              this->atoms(begun));
+  }
+}
+
 TYPED_TEST(LargeTraining, RanksShareTheColumnsAndGetTheSingleResult) {
   const auto alone = train(this->context, this->data, this->options);
   int sums = 0;
@@ -189,8 +240,16 @@ TYPED_TEST(LargeTraining, AFailureOrACancellationOnOneRankEndsAll) {
          chosen.progress = [](const Progress&) -> bool { throw Error("a bad screen"); };
        }))
     EXPECT_TRUE(refuses<Error>("a bad screen", [&] { result.get(); }));
-  for (auto& result : outcomes([](auto&, auto& chosen) { chosen.atoms = 5; }))
-    EXPECT_TRUE(refuses<InvalidData>("ranks differ", [&] { result.get(); }));
+  this->options.transform = this->draws.settings(3).back().transform;
+  const Transform other = this->draws.settings(3).back().transform;
+  for (const int difference : {0, 1, 2}) {
+    for (auto& result : outcomes([&](auto&, auto& chosen) {
+           if (difference == 0) chosen.atoms = 5;
+           if (difference == 1) chosen.transform = other;
+           if (difference == 2) chosen.start = Start::dct;
+         }))
+      EXPECT_TRUE(refuses<InvalidData>("ranks differ", [&] { result.get(); })) << difference;
+  }
   for (auto& future :
        outcomes([](auto&, auto& chosen) { chosen.progress = [](const Progress&) { return false; }; })) {
     const auto result = future.get();
@@ -226,6 +285,32 @@ TYPED_TEST(LargeTraining, AContextCanBeInterruptedAndGoesOn) {
   EXPECT_THROW(train(own, this->data, this->options), Cancelled);
   EXPECT_EQ(this->atoms(train(own, this->data, this->options)),
             this->atoms(train(this->context, this->data, this->options)));
+}
+
+TYPED_TEST(LargeTraining, ABatchThatFailsOrIsZeroChangesNothing) {
+  ContextOptions watched = tested_options();
+  int allowed = -1;
+  watched.interrupted = [&] { return allowed-- == 0; };
+  Context own(watched);
+  OnlineTrainer<TypeParam> straight(this->context, {.atoms = 4});
+  OnlineTrainer<TypeParam> troubled(own, {.atoms = 4});
+  troubled.partial_fit(this->tensor(Cube(8, 3, 3)));
+  for (const Index first : {0, 20}) {
+    // The batch is interrupted at each of its steps in turn, until it passes.
+    for (int step = 0;; ++step) {
+      allowed = step;
+      try {
+        troubled.partial_fit(this->data.range(1, first, 20));
+        EXPECT_GT(step, 0);
+        break;
+      } catch (const Cancelled&) {
+        EXPECT_EQ(troubled.lambda(), straight.lambda());
+      }
+    }
+    allowed = -1;
+    straight.partial_fit(this->data.range(1, first, 20));
+    EXPECT_EQ(this->cube(troubled.dictionary().atoms).values, this->cube(straight.dictionary().atoms).values);
+  }
 }
 
 }  // namespace

@@ -93,6 +93,62 @@ TEST_F(Video, EachMethodGivesWhatTheCpuGives) {
   }
 }
 
+TEST_F(Video, AStreamGoesWithItsContextWhenThatIsMoved) {
+  const Cube clip = scene(8, 9, 3);
+  const Tensor<std::uint8_t> dead = make_mask(draws.marks(8, 9, 0.1));
+  std::vector<Context> contexts;
+  contexts.push_back(make_context());
+  VideoStream stream(contexts[0], floats(clip), {.restore = small(Method::best), .latency = 2}, dead);
+  const Context moved = std::move(contexts[0]);
+  EXPECT_TRUE(refuses<InvalidOption>("moved from", [&] { contexts[0].synchronize(); }));
+  VideoStream plain(context, floats(clip), {.restore = small(Method::best), .latency = 2}, dead);
+  EXPECT_EQ(through(stream, clip).values, through(plain, clip).values);
+}
+
+TEST_F(Video, AnExchangeThatIsInterruptedHasTakenNoFrame) {
+  ContextOptions watched = tested_options();
+  int allowed = -1;
+  watched.interrupted = [&] { return allowed-- == 0; };
+  Context own(watched);
+  // Each exchange is interrupted ever later, until it passes. It returns the frames and the sigma that come
+  // out.
+  const auto run = [&](const Cube& clip, const VideoOptions& options, const MaskView& dead, bool interrupts) {
+    VideoStream stream(own, floats(clip), options, dead);
+    const Tensor<float> frames = tensor(clip);
+    std::vector<float> pixels(clip.rows * clip.columns);
+    const Frame frame = packed_frame(floats(clip), pixels.data());
+    std::vector<float> out;
+    for (Index t = 0; t < clip.depth; ++t) {
+      copy(context, frames.range(2, t, 1), {pixels.data(), {clip.rows, clip.columns, 1}});
+      // With a frame waiting, even a fast repair pushes and then pulls.
+      if (t == 0) stream.push(frame);
+      for (int step = 0; t > 0; step += 1 + step / 2) {
+        allowed = interrupts ? step : -1;
+        try {
+          if (stream.exchange(frame)) out.insert(out.end(), pixels.begin(), pixels.end());
+          break;
+        } catch (const Cancelled&) {
+          EXPECT_TRUE(interrupts);
+        }
+      }
+      allowed = -1;
+    }
+    stream.flush();
+    while (stream.pull(frame)) out.insert(out.end(), pixels.begin(), pixels.end());
+    EXPECT_EQ(out.size(), clip.values.size());
+    return std::pair(out, stream.findings().sigma);
+  };
+  const Cube noisy = scene(8, 9, 4) + 10 * draws.gaussian(8, 9, 4);
+  const VideoOptions denoising{.restore = small(Method::fast), .noise = Noise::gaussian, .latency = 1};
+  EXPECT_EQ(run(noisy, denoising, {}, true), run(noisy, denoising, {}, false));
+  // A frame so large that the CPU copies it in several tasks.
+  if (own.device().kind != Device::Kind::cpu) return;
+  const Cube large = draws.gaussian(300, 500, 3);
+  const Tensor<std::uint8_t> dead = make_mask(draws.marks(300, 500, 1e-4));
+  EXPECT_TRUE(run(large, {small(Method::fast)}, dead, true) ==
+              run(large, {small(Method::fast)}, dead, false));
+}
+
 TEST_F(Video, BadFormatsFramesAndOptionsAreRefused) {
   const auto open = [&](const FrameFormat& format, const VideoOptions& options = {},
                         const MaskView& mask = {}) { return VideoStream(context, format, options, mask); };

@@ -35,7 +35,7 @@ class HeldBlocks final : public Download {
 class CpuBackend final : public Backend {
  public:
   explicit CpuBackend(const ContextOptions& options)
-      : workspace_(options.workspace),
+      : workspace_(static_cast<Index>(options.workspace)),
         own_memory_(options.allocator == nullptr),
         threads_(options.threads, options.interrupted),
         pool_(
@@ -50,7 +50,7 @@ class CpuBackend final : public Backend {
            (threads_.count() == 1 ? " thread)" : " threads)");
   }
   [[nodiscard]] MemorySpace space() const override { return MemorySpace::host; }
-  [[nodiscard]] std::size_t workspace() const override { return workspace_; }
+  [[nodiscard]] Index workspace() const override { return workspace_; }
   void synchronize() override {}
 
   std::shared_ptr<void> allocate(std::size_t bytes) override { return pool_->allocate(bytes); }
@@ -65,8 +65,10 @@ class CpuBackend final : public Backend {
   void copy(const detail::RawView& from, const detail::RawView& to) override {
     const Index row_size = from.shape[1] * from.shape[2];
     if (row_size == 0) return;
-    threads_.for_runs(from.shape[0], row_size,
-                      [&](Index first, Index last) { copy_host_rows(from, to, first, last); });
+    // An interrupted copy would leave half of a result in a frame that its caller may push again.
+    threads_.for_runs(
+        from.shape[0], row_size, [&](Index first, Index last) { copy_host_rows(from, to, first, last); },
+        false);
   }
 
   std::unique_ptr<Download> start_download(std::vector<std::shared_ptr<void>> blocks,
@@ -110,7 +112,7 @@ class CpuBackend final : public Backend {
             std::make_unique<SharedFrameOps<T, Launcher>>(cpu)};
   }
 
-  std::size_t workspace_;
+  Index workspace_;
   bool own_memory_;
   std::string target_ = vector_kernels<float>().target;
   Threads threads_;

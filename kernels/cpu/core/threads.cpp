@@ -13,10 +13,10 @@ namespace ktsvd::cpu {
 Threads::Threads(int wanted, std::function<bool()> interrupted)
     : count_(wanted > 0 ? wanted : omp_get_max_threads()), interrupted_(std::move(interrupted)) {}
 
-void Threads::for_each(Index count, const std::function<void(Index)>& task) {
+void Threads::for_each(Index count, const std::function<void(Index)>& task, bool interruptible) {
   if (busy_ || count_ == 1 || count <= 1) {
     for (Index i = 0; i < count; ++i) {
-      if (!busy_) stop_if(interrupted_);
+      if (interruptible && !busy_) stop_if(interrupted_);
       task(i);
     }
     return;
@@ -29,7 +29,7 @@ void Threads::for_each(Index count, const std::function<void(Index)>& task) {
   for (Index i = 0; i < count; ++i) {
     if (i > failed_at) continue;
     try {
-      if (omp_get_thread_num() == 0) stop_if(interrupted_);
+      if (interruptible && omp_get_thread_num() == 0) stop_if(interrupted_);
       task(i);
     } catch (...) {
       const std::scoped_lock lock(mutex);

@@ -17,15 +17,17 @@ class Threads {
   [[nodiscard]] int count() const { return count_; }
 
   /// If tasks throw, the exception of the earliest is passed on.
-  void for_each(Index count, const std::function<void(Index)>& task);
+  void for_each(Index count, const std::function<void(Index)>& task, bool interruptible = true);
 
   /// Calls body(first, last) on runs of items that cost `item_work` elements each. The runs do not depend on
   /// the number of threads.
   template <class Body>
-  void for_runs(Index count, Index item_work, const Body& body) {
+  void for_runs(Index count, Index item_work, const Body& body, bool interruptible = true) {
     const Index run = run_length(item_work);
     if (count <= run) return body(Index{0}, count);
-    for_each(divide_up(count, run), [&](Index task) { body(task * run, std::min(count, (task + 1) * run)); });
+    for_each(
+        divide_up(count, run), [&](Index task) { body(task * run, std::min(count, (task + 1) * run)); },
+        interruptible);
   }
 
   /// The results of body(first, last) in order, for a reduction that does not depend on the threads.

@@ -61,7 +61,7 @@ class CudaBackend final : public Backend {
   [[nodiscard]] Device device() const override { return {Device::Kind::cuda, gpu_.context.device}; }
   [[nodiscard]] std::string description() const override { return name_; }
   [[nodiscard]] MemorySpace space() const override { return MemorySpace::device; }
-  [[nodiscard]] std::size_t workspace() const override { return static_cast<std::size_t>(gpu_.workspace); }
+  [[nodiscard]] Index workspace() const override { return gpu_.workspace; }
   void synchronize() override { gpu_.wait(); }
 
   std::shared_ptr<void> allocate(std::size_t bytes) override { return gpu_.allocate(bytes); }

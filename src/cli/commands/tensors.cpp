@@ -20,7 +20,7 @@ void encode_in_parts(Job& job, ColumnFiles& files) {
   // The dense array is turned to another layout as a whole.
   const bool turned = job.args.layout == Layout::thw && !job.args.sparse;
   const Index fitting =
-      static_cast<Index>(job.args.context.workspace / parts_in_workspace / sizeof(T)) / (rows * depth);
+      job.context.workspace() / parts_in_workspace / static_cast<Index>(sizeof(T)) / (rows * depth);
   const Index step = turned ? columns : std::max<Index>(fitting, 1);
   io::CodesWriter<T> writer(job.args.output, shape, job.args.sparse);
   CodingResult<T> total;

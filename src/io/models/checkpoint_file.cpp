@@ -7,7 +7,8 @@
 namespace ktsvd::io {
 namespace {
 
-constexpr Index checkpoint_version = 1;
+/// Format 1 has the same arrays, and a signature that is one number shorter.
+constexpr Index checkpoint_version = 2;
 
 }  // namespace
 
@@ -39,9 +40,10 @@ Checkpoint load_checkpoint(const std::filesystem::path& path) {
     if (InputFile file(path); !is_archive(file) || !Archive(path).has("checkpoint_version"))
       throw InvalidData("this is not a checkpoint");
     const Archive archive(path);
-    if (const Index version = archive.number("checkpoint_version"); version != checkpoint_version) {
+    if (const Index version = archive.number("checkpoint_version");
+        version < 1 || version > checkpoint_version) {
       throw InvalidData("the checkpoint has format version " + std::to_string(version) +
-                        ", and this release reads " + std::to_string(checkpoint_version));
+                        ", and this release reads up to " + std::to_string(checkpoint_version));
     }
     return Checkpoint{archive.numbers<double>("signature"),
                       archive.numbers<double>("objective"),

@@ -42,7 +42,7 @@ HostMask planning_mask(Backend& backend, const Operand<T>& input, const TensorVi
 template <class T>
 void design_fill(Backend& backend, HostMask& mask, const Kriging& model,
                  const std::function<void(FilterPass<T>)>& take) {
-  plan_fill(mask, model, static_cast<Index>(backend.workspace()) / pass_divisor, [&](const FillBatch& batch) {
+  plan_fill(mask, model, backend.workspace() / pass_divisor, [&](const FillBatch& batch) {
     const Kriging& used = *batch.model;
     const Array<std::uint8_t> neighbourhoods = backend.upload(batch.neighbourhoods);
     take({backend.upload(batch.sites), backend.upload(batch.filters), neighbourhoods,

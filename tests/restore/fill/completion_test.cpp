@@ -181,9 +181,10 @@ TYPED_TEST(Completing, APlanRepairsLikeTheFastMethodAtAnyDepth) {
 TYPED_TEST(Completing, ADictionaryWithoutVariancesGetsThemFromTheCube) {
   const Cube dead = this->draws.marks(18, 25, 0.3);
   for (const Setting& setting : this->draws.settings(4)) {
-    auto trained =
-        train_on_patches(this->context, this->tensor(this->clean), {.size = 5, .count = 100},
-                         {.atoms = 36, .iterations = 0, .transform = setting.transform}, make_mask(dead));
+    auto trained = train_on_patches(
+        this->context, this->tensor(this->clean), {.size = 5, .count = 100},
+        {.atoms = 36, .iterations = 0, .transform = setting.transform, .purpose = Method::paper},
+        make_mask(dead));
     EXPECT_TRUE(trained.dictionary.variances.empty());
     EXPECT_GT(psnr(this->completed(this->clean, dead, {.method = Method::fast, .patches = {.count = 100}},
                                    &trained.dictionary),
