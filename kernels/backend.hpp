@@ -7,6 +7,7 @@
 #include <functional>
 #include <memory>
 #include <string>
+#include <tuple>
 #include <type_traits>
 #include <vector>
 
@@ -37,6 +38,16 @@ struct Operations {
   std::unique_ptr<BandOps<T>> bands;
   std::unique_ptr<DefectOps<T>> defects;
   std::unique_ptr<FrameOps<T>> frames;
+
+  /// Puts a group of operations into the member whose interface it implements.
+  template <class Group>
+  void take(std::unique_ptr<Group> group) {
+    const auto offer = [&]<class Interface>(std::unique_ptr<Interface>& member) {
+      if constexpr (std::is_base_of_v<Interface, Group>) member = std::move(group);
+    };
+    [&](auto&... members) { (offer(members), ...); }(tensors, spectra, factors, sparse, coders, admm, atoms,
+                                                     patches, fills, noise, cubes, bands, defects, frames);
+  }
 };
 
 /// For ContextOptions::interrupted.
@@ -84,11 +95,14 @@ class Backend {
 
   template <class T>
   Operations<T>& operations() {
-    if constexpr (std::is_same_v<T, float>) {
-      return float_operations();
-    } else {
-      return double_operations();
-    }
+    return std::get<Operations<T>>(operations_);
+  }
+
+  /// Makes a group of operations in both precisions, from what that group needs of the device.
+  template <template <class...> class Group, class... Rest, class Resources>
+  void install(Resources& resources) {
+    operations<float>().take(std::make_unique<Group<float, Rest...>>(resources));
+    operations<double>().take(std::make_unique<Group<double, Rest...>>(resources));
   }
 
   template <class T>
@@ -135,9 +149,8 @@ class Backend {
     return values;
   }
 
- protected:
-  virtual Operations<float>& float_operations() = 0;
-  virtual Operations<double>& double_operations() = 0;
+ private:
+  std::tuple<Operations<float>, Operations<double>> operations_;
 };
 
 /// Names the work that is submitted while it lives, for a profiler.

@@ -2,7 +2,6 @@
 // device.
 #pragma once
 
-#include <cstdint>
 #include <memory>
 
 #include "common/core/slices.hpp"

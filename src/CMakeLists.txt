@@ -23,7 +23,7 @@ function(ktsvd_module name)
 endfunction()
 
 ktsvd_library(ktsvd ktsvd
-  core/context.cpp core/cuda_module.cpp core/options.cpp core/tensor.cpp core/transform.cpp
+  core/context.cpp core/options.cpp core/tensor.cpp core/transform.cpp
   algebra/factorisations.cpp algebra/products.cpp algebra/tsvd.cpp
   coding/admm.cpp coding/coder.cpp coding/encode.cpp coding/encoder.cpp
   training/checkpoint.cpp training/collective.cpp training/columns.cpp training/ktsvd.cpp training/learn.cpp
@@ -50,6 +50,7 @@ ktsvd_library(ktsvd_io io
   io/arrays/png.cpp io/arrays/tiff.cpp io/arrays/variables.cpp
   io/clips/ffmpeg.cpp io/clips/video_writer.cpp io/clips/y4m.cpp
   io/models/checkpoint_file.cpp io/models/codes_file.cpp io/models/dictionary_file.cpp)
+target_include_directories(ktsvd_io PRIVATE ../kernels)
 target_link_libraries(ktsvd_io PUBLIC ktsvd PRIVATE PkgConfig::ZIP PNG::PNG TIFF::TIFF Eigen3::Eigen ${CMAKE_DL_LIBS})
 
 if(KTSVD_HDF5 AND CONTAINERS_FOUND)

@@ -20,7 +20,7 @@ class InFolder : public testing::Test {
   }
   void TearDown() override { std::filesystem::remove_all(folder); }
 
-  [[nodiscard]] std::filesystem::path put(const std::string& name, const std::string& bytes) const {
+  std::filesystem::path put(const std::string& name, const std::string& bytes) {
     std::ofstream(folder / name, std::ios::binary) << bytes;
     return folder / name;
   }

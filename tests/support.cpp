@@ -67,6 +67,17 @@ std::vector<Setting> Draws::settings(Index depth) {
           {"matrix", Transform::orthogonal(make_tensor<double>(matrix)), {matrix}}};
 }
 
+Cube constant(Index rows, Index columns, Index depth, double value) {
+  Cube result(rows, columns, depth);
+  std::ranges::fill(result.values, value);
+  return result;
+}
+
+Cube with_constant_tubes(Cube cube) {
+  for (Index n = 0; n < std::ssize(cube.values); ++n) cube.values[n] = cube.values[n - n % cube.depth];
+  return cube;
+}
+
 Cube scene(Index height, Index width, Index depth) {
   Cube result(height, width, depth);
   for (Index i = 0; i < height; ++i) {

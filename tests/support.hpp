@@ -31,6 +31,15 @@ inline Context make_context(int threads = 2, std::size_t workspace = std::size_t
   return Context(options);
 }
 
+inline Context cpu_context() { return Context({.device = {Device::Kind::cpu}, .threads = 1}); }
+
+/// The work on this context is interrupted at the step at which `allowed` has counted down to zero.
+inline Context interruptible_context(int& allowed) {
+  ContextOptions options = tested_options();
+  options.interrupted = [&allowed] { return allowed-- == 0; };
+  return Context(options);
+}
+
 /// One transform, as the library and as the reference know it.
 struct Setting {
   std::string name;
@@ -57,6 +66,10 @@ class Draws {
  private:
   std::mt19937_64 engine_;
 };
+
+Cube constant(Index rows, Index columns, Index depth, double value);
+/// Each tube repeats its first sample, so every slice of the DFT but the first is zero.
+Cube with_constant_tubes(Cube cube);
 
 /// Drifting waves and a moving edge, from 0 to 255.
 Cube scene(Index height, Index width, Index depth);
@@ -97,6 +110,7 @@ class Precise : public testing::Test {
     std::copy_n(host.data(), host.size(), result.values.begin());
     return result;
   }
+  Tensor<T> resident(const Cube& values) { return to_device(context, tensor(values)); }
   Cube dense(const Codes<T>& codes) { return cube(to_dense(context, codes)); }
 
   Context context = make_context();
@@ -116,5 +130,7 @@ testing::AssertionResult refuses(const std::string& words, const Call& call) {
   }
   return testing::AssertionFailure() << "nothing was thrown";
 }
+
+#define EXPECT_REFUSED(E, words, ...) EXPECT_TRUE(refuses<E>(words, [&] { static_cast<void>(__VA_ARGS__); }))
 
 }  // namespace ktsvd::test

@@ -73,9 +73,6 @@ class KTSVD_API Encoder {
  public:
   /// It keeps a copy of the dictionary on the device, and waits once to check it.
   Encoder(Context& context, const Dictionary<T>& dictionary, const CodingOptions& options);
-  Encoder(Encoder&&) noexcept;
-  Encoder& operator=(Encoder&&) noexcept;
-  ~Encoder();
 
   /// `y` is d x n x n3, `missing` is as for `encode`, and `codes` gets X itself, as K x n x n3. It follows
   /// the rules that algebra.hpp gives for the forms that do not wait, and the peak of `y` must be within
@@ -86,9 +83,7 @@ class KTSVD_API Encoder {
 
  private:
   struct KTSVD_PRIVATE State;
-  [[nodiscard]] KTSVD_PRIVATE State& state() const;
-
-  std::unique_ptr<State> state_;
+  detail::Private<State> state_;
 };
 
 /// D * X, as d x n x n3.

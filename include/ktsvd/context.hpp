@@ -6,11 +6,33 @@
 #include <memory>
 #include <string>
 
-#include "ktsvd/export.h"
+#include "ktsvd/error.hpp"
 
 namespace ktsvd {
 
 class Backend;
+
+namespace detail {
+
+/// Holds the private state of a class, which can then be moved but not copied. Using the object after a move
+/// throws InvalidOption.
+template <class State>
+class Private {
+ public:
+  explicit Private(std::unique_ptr<State> state) : state_(state.release(), [](State* own) { delete own; }) {}
+
+  explicit operator bool() const { return state_ != nullptr; }
+  State& operator*() const { return *operator->(); }
+  State* operator->() const {
+    if (!state_) throw InvalidOption("this object has been moved from, or has finished its work");
+    return state_.get();
+  }
+
+ private:
+  std::unique_ptr<State, void (*)(State*)> state_;
+};
+
+}  // namespace detail
 
 /// The library's version, as "major.minor.patch".
 KTSVD_API const char* version();
@@ -63,9 +85,6 @@ struct ContextOptions {
 class KTSVD_API Context {
  public:
   explicit Context(const ContextOptions& options = {});
-  Context(Context&&) noexcept;
-  Context& operator=(Context&&) noexcept;
-  ~Context();
 
   /// The device in use, never `automatic`.
   [[nodiscard]] Device device() const;
@@ -80,7 +99,7 @@ class KTSVD_API Context {
   [[nodiscard]] Backend& backend();
 
  private:
-  std::unique_ptr<Backend> backend_;
+  detail::Private<Backend> backend_;
 };
 
 }  // namespace ktsvd

@@ -132,9 +132,6 @@ struct VideoFrame {
 class KTSVD_API Input {
  public:
   explicit Input(const std::filesystem::path& path, const ReadOptions& options = {});
-  Input(Input&&) noexcept;
-  Input& operator=(Input&&) noexcept;
-  ~Input();
 
   [[nodiscard]] Format format() const;
   /// What `ReadOptions::variable` may name; none for a file that holds one bare array.
@@ -158,7 +155,7 @@ class KTSVD_API Input {
 
  private:
   class KTSVD_PRIVATE State;
-  std::unique_ptr<State> state_;
+  detail::Private<State> state_;
 };
 
 /// `Input(path, options).read()`.
@@ -180,9 +177,6 @@ class KTSVD_API CodesWriter {
   /// Sparse codes are an .npz of their lists. Dense ones are the K x n x n3 array, which is held in memory
   /// unless it goes to a .npy file.
   CodesWriter(const std::filesystem::path& path, const Shape& shape, bool sparse);
-  CodesWriter(CodesWriter&&) noexcept;
-  CodesWriter& operator=(CodesWriter&&) noexcept;
-  ~CodesWriter();
 
   /// The next columns, on the host.
   void append(const Codes<T>& codes);
@@ -191,7 +185,7 @@ class KTSVD_API CodesWriter {
 
  private:
   class KTSVD_PRIVATE State;
-  std::unique_ptr<State> state_;
+  detail::Private<State> state_;
 };
 
 /// Reads sparse codes to the host.
@@ -202,9 +196,6 @@ KTSVD_API Codes<T> load_codes(const std::filesystem::path& path);
 class KTSVD_API VideoWriter {
  public:
   VideoWriter(const std::filesystem::path& path, const VideoHeader& header);
-  VideoWriter(VideoWriter&&) noexcept;
-  VideoWriter& operator=(VideoWriter&&) noexcept;
-  ~VideoWriter();
 
   void write(const VideoFrame& frame);
   /// Without this, no file appears. Unless it is `durable`, it does not wait for the disk, which for raw
@@ -213,7 +204,7 @@ class KTSVD_API VideoWriter {
 
  private:
   class KTSVD_PRIVATE State;
-  std::unique_ptr<State> state_;
+  detail::Private<State> state_;
 };
 
 /// Writes .npz.

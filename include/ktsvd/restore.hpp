@@ -95,9 +95,6 @@ class KTSVD_API RepairPlan {
   /// A mask of depth 1 serves cubes of any depth. The dictionary needs variances; without one, a general
   /// model of images is used.
   RepairPlan(Context& context, MaskView missing, const Dictionary<T>* dictionary = nullptr);
-  RepairPlan(RepairPlan&&) noexcept;
-  RepairPlan& operator=(RepairPlan&&) noexcept;
-  ~RepairPlan();
 
   /// Overwrites the missing samples of a cube on the context's device. It reads only their neighbours, checks
   /// no value, and does not wait.
@@ -105,7 +102,7 @@ class KTSVD_API RepairPlan {
 
  private:
   struct KTSVD_PRIVATE Filters;
-  std::unique_ptr<Filters> filters_;
+  detail::Private<Filters> filters_;
 };
 
 }  // namespace ktsvd

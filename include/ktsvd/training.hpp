@@ -184,9 +184,6 @@ class KTSVD_API OnlineTrainer {
   /// Of the options, the iterations, tolerance, update and progress are not used.
   explicit OnlineTrainer(Context& context, const TrainingOptions& options = {},
                          const Dictionary<T>* start = nullptr);
-  OnlineTrainer(OnlineTrainer&&) noexcept;
-  OnlineTrainer& operator=(OnlineTrainer&&) noexcept;
-  ~OnlineTrainer();
 
   /// Codes the columns (d x n x n3, as for `train`), updates the atoms, and returns the codes' objective.
   /// A call that throws has changed nothing.
@@ -198,9 +195,7 @@ class KTSVD_API OnlineTrainer {
 
  private:
   class KTSVD_PRIVATE State;
-  [[nodiscard]] KTSVD_PRIVATE State& state() const;
-
-  std::unique_ptr<State> state_;
+  detail::Private<State> state_;
 };
 
 }  // namespace ktsvd

@@ -82,9 +82,6 @@ class KTSVD_API VideoStream {
   /// the mask and the dictionary; without a dictionary it learns from the first frames that show something.
   VideoStream(Context& context, const FrameFormat& format, const VideoOptions& options = {},
               MaskView missing = {}, const Dictionary<float>* dictionary = nullptr);
-  VideoStream(VideoStream&&) noexcept;
-  VideoStream& operator=(VideoStream&&) noexcept;
-  ~VideoStream();
 
   /// The most frames that are pushed but not yet ready. It is 0 for a repair by `Method::fast`.
   [[nodiscard]] Index latency() const;
@@ -103,9 +100,7 @@ class KTSVD_API VideoStream {
 
  private:
   class KTSVD_PRIVATE State;
-  [[nodiscard]] KTSVD_PRIVATE State& state() const;
-
-  std::unique_ptr<State> state_;
+  detail::Private<State> state_;
 };
 
 }  // namespace ktsvd

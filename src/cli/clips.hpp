@@ -1,8 +1,6 @@
 // Clips that pass through frame by frame.
 #pragma once
 
-#include <functional>
-
 #include "cli/job.hpp"
 
 namespace ktsvd::cli {

@@ -14,8 +14,7 @@ constexpr Index most_channels = 4;
 
 const std::vector<Index>& checked_axes(const io::Array& array) {
   const std::size_t axes = array.shape().size();
-  if (axes < 2 || axes > 4)
-    throw InvalidData("a cube has two to four axes, but this array has " + std::to_string(axes));
+  if (axes < 2 || axes > 4) throw InvalidData(text("a cube has two to four axes, but this array has ", axes));
   return array.shape();
 }
 

@@ -31,10 +31,7 @@ void Job::expect_output(std::optional<io::Format> only) const {
 
 io::Array Job::read_tensor(std::size_t number) const {
   const io::Array array = open(number).read();
-  const std::size_t axes = array.shape().size();
-  if (axes < 2 || axes > 3)
-    throw FileError(args.inputs[number] + ": expected an array with two or three axes, but it has " +
-                    std::to_string(axes));
+  check_tensor_axes(args.inputs[number], array.shape().size());
   return from_layout(array);
 }
 
@@ -135,7 +132,7 @@ void Job::warn(const std::string& message) {
 
 void Job::warn_unconverged(Index count, Index of, const std::string& what) {
   report.add("unconverged", count);
-  if (count > 0) warn(std::to_string(count) + " of " + std::to_string(of) + " " + what + " did not converge");
+  if (count > 0) warn(text(count, " of ", of, " ", what, " did not converge"));
 }
 
 void Job::finish(const std::string& summary) {
@@ -152,12 +149,6 @@ void Job::print(const std::string& text) {
   if (std::cout << text << std::flush) return;
   if (errno == EPIPE) throw io::ClosedPipe("standard output was closed");
   throw FileError("cannot write standard output");
-}
-
-std::string describe(const std::vector<Index>& shape) {
-  std::string text;
-  for (const Index extent : shape) text += (text.empty() ? "" : " x ") + std::to_string(extent);
-  return text;
 }
 
 }  // namespace ktsvd::cli

@@ -8,9 +8,15 @@
 #include "cli/arguments.hpp"
 #include "cli/progress_bar.hpp"
 #include "cli/report.hpp"
+#include "core/checks.hpp"
 #include "ktsvd/io.hpp"
 
 namespace ktsvd::cli {
+
+inline void check_tensor_axes(const std::string& path, std::size_t axes) {
+  if (axes < 2 || axes > 3)
+    throw FileError(text(path, ": expected an array with two or three axes, but it has ", axes));
+}
 
 /// What every command does around its work: read, time, report.
 class Job {
@@ -91,13 +97,5 @@ class Job {
   std::chrono::steady_clock::time_point started_;
   double seconds_ = 0;
 };
-
-template <class T>
-const T* pointer_to(const std::optional<T>& value) {
-  return value ? &*value : nullptr;
-}
-
-std::string describe(const std::vector<Index>& shape);
-inline std::string describe(const Shape& shape) { return describe(std::vector(shape.begin(), shape.end())); }
 
 }  // namespace ktsvd::cli

@@ -24,11 +24,8 @@ std::string files_of(const Arguments& args) {
   if (paths.size() > most_named)
     paths = {paths.front() + " and " + std::to_string(paths.size() - 1) + " more"};
   paths.insert(paths.end(), {args.mask, args.dictionary, args.checkpoint});
-  std::string names;
-  for (const std::string& path : paths) {
-    if (!path.empty()) names += (names.empty() ? "" : ", ") + path;
-  }
-  return names.empty() ? names : names + ": ";
+  std::erase(paths, "");
+  return paths.empty() ? "" : joined(paths, ", ") + ": ";
 }
 
 /// Tasks that name different outputs are jobs of their own, and keep the one rank that they have.

@@ -2,7 +2,6 @@
 
 #include <memory>
 #include <string>
-#include <vector>
 
 #include <nlohmann/json_fwd.hpp>
 
@@ -17,6 +16,7 @@ class Report {
   /// For std::string, double, Index and vectors of them.
   template <class Value>
   void add(const std::string& key, const Value& value);
+  void add(const std::string& key, const char* value) { add(key, std::string(value)); }
 
   /// One line.
   [[nodiscard]] std::string json() const;

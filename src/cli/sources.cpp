@@ -21,9 +21,7 @@ bool can_be_reread(const std::string& path) {
 TensorFile::TensorFile(const Job& job, io::Input input, const std::string& path)
     : job_(job), input_(std::move(input)) {
   const std::vector<Index> stored = input_.shape();
-  if (stored.size() < 2 || stored.size() > 3)
-    throw FileError(path + ": expected an array with two or three axes, but it has " +
-                    std::to_string(stored.size()));
+  check_tensor_axes(path, stored.size());
   first_axis_ =
       job.args.layout == Layout::thw && stored.size() == 3 && !io::has_image_axes(input_.format()) ? 1 : 0;
   for (std::size_t axis = 0; axis < stored.size(); ++axis)

@@ -8,8 +8,9 @@
 namespace ktsvd {
 namespace {
 
-CodingOptions without_waiting(CodingOptions options) {
+CodingOptions without_waiting(CodingOptions options, const Shape& atoms) {
   check(options);
+  check_atoms(atoms);
   if (options.solver == Solver::admm)
     throw InvalidOption("ADMM waits to learn whether it has converged, so an Encoder cannot use it");
   if (options.lambda) options.solver = Solver::descent;
@@ -20,6 +21,9 @@ CodingOptions without_waiting(CodingOptions options) {
 
 template <class T>
 struct Encoder<T>::State {
+  State(Backend& backend, const Dictionary<T>& dictionary, const CodingOptions& options)
+      : State(backend, Operand<T>(backend, dictionary.atoms, "the dictionary"), dictionary.transform,
+              options) {}
   State(Backend& backend, const Operand<T>& atoms, const Transform& transform, const CodingOptions& options)
       : shape(atoms.values().shape()),
         atom_scale(atoms.scale()),
@@ -35,30 +39,13 @@ struct Encoder<T>::State {
 };
 
 template <class T>
-Encoder<T>::Encoder(Context& context, const Dictionary<T>& dictionary, const CodingOptions& options) {
-  const CodingOptions checked = without_waiting(options);
-  check_atoms(dictionary.atoms.shape());
-  Backend& backend = context.backend();
-  state_ = std::make_unique<State>(backend, Operand<T>(backend, dictionary.atoms, "the dictionary"),
-                                   dictionary.transform, checked);
-}
-
-template <class T>
-Encoder<T>::Encoder(Encoder&&) noexcept = default;
-template <class T>
-Encoder<T>& Encoder<T>::operator=(Encoder&&) noexcept = default;
-template <class T>
-Encoder<T>::~Encoder() = default;
-
-template <class T>
-Encoder<T>::State& Encoder<T>::state() const {
-  if (!state_) throw InvalidOption("the encoder has been moved from");
-  return *state_;
-}
+Encoder<T>::Encoder(Context& context, const Dictionary<T>& dictionary, const CodingOptions& options)
+    : state_(std::make_unique<State>(context.backend(), dictionary,
+                                     without_waiting(options, dictionary.atoms.shape()))) {}
 
 template <class T>
 void Encoder<T>::encode_into(TensorView<const T> y, TensorView<T> codes, MaskView missing) {
-  State& own = state();
+  State& own = *state_;
   const Domain<T>& domain = own.domain;
   Backend& backend = domain.backend();
   const ProfileRange range(backend, "ktsvd: encode");
@@ -84,7 +71,7 @@ void Encoder<T>::encode_into(TensorView<const T> y, TensorView<T> codes, MaskVie
 
 template <class T>
 CodingSummary Encoder<T>::summary() const {
-  const std::vector<double> totals = state().domain.backend().download(state().totals);
+  const std::vector<double> totals = state_->domain.backend().download(state_->totals);
   CodingSummary sums;
   for (std::size_t n = 0; n < totals.size(); n += 2) {
     sums.objective += totals[n];

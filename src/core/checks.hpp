@@ -2,8 +2,10 @@
 #pragma once
 
 #include <cmath>
+#include <optional>
 #include <sstream>
 #include <string>
+#include <vector>
 
 #include "ktsvd/error.hpp"
 #include "ktsvd/tensor.hpp"
@@ -21,7 +23,22 @@ std::string text(const Parts&... parts) {
   return out.str();
 }
 
-inline std::string describe(const Shape& shape) { return text(shape[0], " x ", shape[1], " x ", shape[2]); }
+template <class Parts>
+std::string joined(const Parts& parts, const char* separator) {
+  std::string all;
+  for (const auto& part : parts) all += text(all.empty() ? "" : separator, part);
+  return all;
+}
+
+template <class Extents = std::vector<Index>>
+std::string describe(const Extents& shape) {
+  return shape.empty() ? "one number" : joined(shape, " x ");
+}
+
+template <class T>
+const T* pointer_to(const std::optional<T>& value) {
+  return value ? &*value : nullptr;
+}
 
 inline void check_count(const char* name, Index value, Index least, Index most) {
   if (value < least || value > most) {

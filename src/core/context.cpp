@@ -5,9 +5,10 @@
 #include <string_view>
 
 #include "backend.hpp"
-#include "core/cuda_module.hpp"
+#include "core/module.hpp"
 #include "core/option_table.hpp"
 #include "cpu/core/cpu_backend.hpp"
+#include "cuda/core/module.hpp"
 
 namespace ktsvd {
 namespace {
@@ -16,6 +17,18 @@ constexpr std::size_t least_workspace = std::size_t{1} << 20U;
 
 /// No machine has more, and sums and multiples of this still fit an Index.
 constexpr std::size_t most_workspace = std::size_t{1} << 48U;
+
+/// Loads the CUDA back end on first use, unless the program has it linked in. Throws a DeviceError that says
+/// what is missing.
+std::unique_ptr<Backend> open_cuda(const ContextOptions& options) {
+  constexpr const char* name = "ktsvd_open_cuda";
+  void* entry = dlsym(RTLD_DEFAULT, name);
+  // The driver is looked for first, since the module and its libraries take half a second to load.
+  if (entry == nullptr && dlopen("libcuda.so.1", RTLD_LAZY) == nullptr)
+    throw DeviceError("CUDA needs an NVIDIA driver, and none was found (" + loader_error() + ")");
+  if (entry == nullptr) entry = module_entry<DeviceError>(module_file("cuda"), name, "the CUDA toolkit");
+  return std::unique_ptr<Backend>(reinterpret_cast<decltype(&ktsvd_open_cuda)>(entry)(options));
+}
 
 std::unique_ptr<Backend> open_backend(ContextOptions options) {
   options.workspace = std::min(options.workspace, most_workspace);
@@ -39,11 +52,6 @@ std::unique_ptr<Backend> open_backend(ContextOptions options) {
   return cpu::make_backend(options);
 }
 
-Backend& present(const std::unique_ptr<Backend>& backend) {
-  if (!backend) throw InvalidOption("the context has been moved from");
-  return *backend;
-}
-
 }  // namespace
 
 const char* version() { return KTSVD_VERSION; }
@@ -63,14 +71,11 @@ Device Device::parse(const std::string& name) {
 }
 
 Context::Context(const ContextOptions& options) : backend_(open_backend(options)) {}
-Context::Context(Context&&) noexcept = default;
-Context& Context::operator=(Context&&) noexcept = default;
-Context::~Context() = default;
 
-Device Context::device() const { return present(backend_).device(); }
-std::string Context::description() const { return present(backend_).description(); }
-std::int64_t Context::workspace() const { return present(backend_).workspace(); }
-void Context::synchronize() { present(backend_).synchronize(); }
-Backend& Context::backend() { return present(backend_); }
+Device Context::device() const { return backend_->device(); }
+std::string Context::description() const { return backend_->description(); }
+std::int64_t Context::workspace() const { return backend_->workspace(); }
+void Context::synchronize() { backend_->synchronize(); }
+Backend& Context::backend() { return *backend_; }
 
 }  // namespace ktsvd

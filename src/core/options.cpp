@@ -28,11 +28,9 @@ void parse(const std::string& word, const Declaration& option, Value& member) {
     if (word != "0" && word != "1") throw refusal("1 or 0");
     member = (word == "1") != option.clears;
   } else if constexpr (std::is_enum_v<Value>) {
-    std::string names;
     const std::vector<std::string> choices = choices_of(option);
-    for (const std::string& choice : choices) names += (names.empty() ? "one of '" : ", '") + choice + "'";
     const auto found = std::ranges::find(choices, word);
-    if (found == choices.end()) throw refusal(names);
+    if (found == choices.end()) throw refusal(text("one of '", joined(choices, "', '"), "'"));
     member = static_cast<Value>(found - choices.begin());
   } else {
     const auto [end, error] = std::from_chars(word.data(), word.data() + word.size(), member);

@@ -89,7 +89,7 @@ Shape three_axes(const std::vector<Index>& shape) {
 }
 
 template <class T>
-std::shared_ptr<void> share(Tensor<T> tensor) {
+std::shared_ptr<void> shared_memory(Tensor<T> tensor) {
   const auto owner = std::make_shared<Tensor<T>>(std::move(tensor));
   return {owner, owner->data()};
 }
@@ -101,7 +101,7 @@ std::size_t size_of(Type type) { return types.at(static_cast<std::size_t>(type))
 
 Array::Array(Type type, std::vector<Index> shape) : type_(type), shape_(std::move(shape)) {
   if (!element_count(shape_)) throw InvalidData("an array cannot be " + describe(shape_));
-  data_ = share(Tensor<std::uint8_t>({size(), static_cast<Index>(size_of(type)), 1}));
+  data_ = shared_memory(Tensor<std::uint8_t>({size(), static_cast<Index>(size_of(type)), 1}));
 }
 
 template <class T>
@@ -110,7 +110,7 @@ Array::Array(Tensor<T> tensor) : type_(type_of<T>), shape_(tensor.shape().begin(
       tensor.strides() != TensorView<const T>(nullptr, tensor.shape()).strides()) {
     throw InvalidData("an array is made from a tensor that is packed on the host; to_host gives one");
   }
-  data_ = share(std::move(tensor));
+  data_ = shared_memory(std::move(tensor));
 }
 
 Index Array::size() const {

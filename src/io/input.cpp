@@ -144,9 +144,6 @@ class Input::State {
 
 Input::Input(const std::filesystem::path& path, const ReadOptions& options)
     : state_(reading(path, [&] { return std::make_unique<State>(path, options); })) {}
-Input::Input(Input&&) noexcept = default;
-Input& Input::operator=(Input&&) noexcept = default;
-Input::~Input() = default;
 
 Format Input::format() const { return state_->format; }
 const VideoHeader* Input::video() const { return state_->video ? &*state_->video : nullptr; }

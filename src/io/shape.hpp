@@ -6,18 +6,13 @@
 #include <string>
 #include <vector>
 
+#include "core/checks.hpp"
 #include "ktsvd/io.hpp"
 
 namespace ktsvd::io {
 
 template <class T>
 constexpr Type type_of = sizeof(T) == sizeof(float) ? Type::float32 : Type::float64;
-
-inline std::string describe(const std::vector<Index>& shape) {
-  std::string result;
-  for (const Index extent : shape) result += (result.empty() ? "" : " x ") + std::to_string(extent);
-  return result.empty() ? "one number" : result;
-}
 
 /// None for a negative extent, or so many elements that their bytes could not be counted.
 inline std::optional<Index> element_count(const std::vector<Index>& shape) {
@@ -89,8 +84,8 @@ inline std::uint64_t promised_bytes(Type type, const std::vector<Index>& shape,
   if (!count) throw InvalidData("the header promises the impossible shape " + describe(shape));
   const std::uint64_t promised = static_cast<std::uint64_t>(*count) * size_of(type);
   if (present && promised / expansion > *present) {
-    throw InvalidData("the header promises " + describe(shape) + " of " + name(type) + ", which is " +
-                      std::to_string(promised) + " bytes, but the file holds " + std::to_string(*present));
+    throw InvalidData(text("the header promises ", describe(shape), " of ", name(type), ", which is ",
+                           promised, " bytes, but the file holds ", *present));
   }
   return promised;
 }

@@ -107,8 +107,7 @@ std::string InputFile::rest(std::size_t most) {
   std::string all;
   std::array<char, 1 << 14> block{};
   while (const std::size_t got = read(block.data(), block.size())) {
-    if (all.append(block.data(), got).size() > most)
-      fail("it is longer than " + std::to_string(most) + " bytes");
+    if (all.append(block.data(), got).size() > most) fail(text("it is longer than ", most, " bytes"));
   }
   return all;
 }

@@ -6,6 +6,8 @@
 #include <optional>
 #include <string>
 
+#include "core/checks.hpp"
+
 namespace ktsvd::io {
 
 class Source {

@@ -9,6 +9,8 @@
 #include <string_view>
 #include <vector>
 
+#include "core/checks.hpp"
+
 namespace ktsvd::io {
 
 inline std::string lower(std::string_view text) {

@@ -6,6 +6,7 @@
 #include <bit>
 #include <variant>
 
+#include "core/checks.hpp"
 #include "ktsvd/io.hpp"
 #include "python/options.hpp"
 #include "python/session.hpp"
@@ -14,11 +15,6 @@ namespace ktsvd::python {
 namespace {
 
 using Mask = std::optional<Borrowed>;
-
-template <class T>
-const T* pointer_to(const std::optional<T>& value) {
-  return value ? &*value : nullptr;
-}
 
 template <class T>
 nb::object give_from(const Session& session, Tensor<T> tensor, std::size_t axes = 3) {
@@ -180,7 +176,7 @@ nb::tuple load(const std::string& path) {
 
 /// The name, the default and the help of each option.
 template <class... Options>
-nb::list describe(Options... structures) {
+nb::list list_options(Options... structures) {
   nb::list described;
   for (const std::vector<Option>& options : {options_of(structures)...}) {
     for (const Option& option : options)
@@ -207,12 +203,12 @@ void bind(nb::module_& module) {
   nb::register_exception_translator(translate);
   module.attr("version") = version();
   nb::dict options;
-  options["Context"] = describe(ContextOptions());
-  options["tsvd"] = describe(SvdOptions());
-  options["encode"] = describe(CodingOptions());
-  options["train"] = describe(TrainingOptions(), PatchOptions());
-  options["complete"] = describe(RestoreOptions());
-  options["denoise"] = describe(DenoiseOptions());
+  options["Context"] = list_options(ContextOptions());
+  options["tsvd"] = list_options(SvdOptions());
+  options["encode"] = list_options(CodingOptions());
+  options["train"] = list_options(TrainingOptions(), PatchOptions());
+  options["complete"] = list_options(RestoreOptions());
+  options["denoise"] = list_options(DenoiseOptions());
   module.attr("options") = options;
 
   nb::class_<Borrowed>(module, "Borrowed")

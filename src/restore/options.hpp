@@ -9,8 +9,7 @@ namespace ktsvd {
 
 template <class T>
 void check(const Shape& cube, const RestoreOptions& options, const Dictionary<T>* dictionary) {
-  const PatchGrid grid =
-      restoration_grid(cube, options, dictionary != nullptr ? &dictionary->atoms.shape() : nullptr, 1);
+  const PatchGrid grid = restoration_grid(cube, options, shape_of(dictionary), 1);
   specify(dictionary != nullptr ? dictionary->transform : options.training.transform, grid.frames.size);
   if (options.method == Method::paper) return;
   if (options.lambda) throw InvalidOption("lambda is for the method paper alone");

@@ -41,7 +41,12 @@ class PreparedDictionary {
   std::optional<Prior<T>> prior_;
 };
 
-/// Null if there is none.
+/// Null if there is no dictionary, like the next.
+template <class T>
+std::unique_ptr<PreparedDictionary<T>> prepare(Backend& backend, const Dictionary<T>* dictionary) {
+  return dictionary != nullptr ? std::make_unique<PreparedDictionary<T>>(backend, *dictionary) : nullptr;
+}
+
 template <class T>
 const Dictionary<T>* dictionary_of(const PreparedDictionary<T>* prepared) {
   return prepared != nullptr ? &prepared->dictionary() : nullptr;

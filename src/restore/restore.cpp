@@ -113,17 +113,14 @@ Restoration<T> denoise_with(Backend& backend, const TensorView<const T>& cube, c
 template <class T>
 Restoration<T> complete(Context& context, TensorView<const T> cube, MaskView missing,
                         const RestoreOptions& options, const Dictionary<T>* dictionary) {
-  if (dictionary == nullptr) return complete_with<T>(context.backend(), cube, missing, options, nullptr);
-  PreparedDictionary<T> given(context.backend(), *dictionary);
-  return complete_with(context.backend(), cube, missing, options, &given);
+  return complete_with(context.backend(), cube, missing, options,
+                       prepare(context.backend(), dictionary).get());
 }
 
 template <class T>
 Restoration<T> denoise(Context& context, TensorView<const T> cube, const DenoiseOptions& options,
                        const Dictionary<T>* dictionary) {
-  if (dictionary == nullptr) return denoise_with<T>(context.backend(), cube, options, nullptr);
-  PreparedDictionary<T> given(context.backend(), *dictionary);
-  return denoise_with(context.backend(), cube, options, &given);
+  return denoise_with(context.backend(), cube, options, prepare(context.backend(), dictionary).get());
 }
 
 template <class T>

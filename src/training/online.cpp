@@ -106,22 +106,10 @@ class OnlineTrainer<T>::State {
 template <class T>
 OnlineTrainer<T>::OnlineTrainer(Context& context, const TrainingOptions& options, const Dictionary<T>* start)
     : state_(std::make_unique<State>(context.backend(), options, start)) {}
-template <class T>
-OnlineTrainer<T>::OnlineTrainer(OnlineTrainer&&) noexcept = default;
-template <class T>
-OnlineTrainer<T>& OnlineTrainer<T>::operator=(OnlineTrainer&&) noexcept = default;
-template <class T>
-OnlineTrainer<T>::~OnlineTrainer() = default;
-
-template <class T>
-OnlineTrainer<T>::State& OnlineTrainer<T>::state() const {
-  if (!state_) throw InvalidOption("the trainer has been moved from");
-  return *state_;
-}
 
 template <class T>
 double OnlineTrainer<T>::partial_fit(TensorView<const T> y, MaskView missing) {
-  auto next = std::make_unique<State>(state());
+  detail::Private next(std::make_unique<State>(*state_));
   const double objective = next->partial_fit(y, missing);
   state_ = std::move(next);
   return objective;
@@ -129,12 +117,12 @@ double OnlineTrainer<T>::partial_fit(TensorView<const T> y, MaskView missing) {
 
 template <class T>
 Dictionary<T> OnlineTrainer<T>::dictionary() const {
-  return state().dictionary();
+  return state_->dictionary();
 }
 
 template <class T>
 std::optional<double> OnlineTrainer<T>::lambda() const {
-  return state().lambda();
+  return state_->lambda();
 }
 
 template class OnlineTrainer<float>;

@@ -172,8 +172,7 @@ TrainingResult<T> train_on_patches(Context& context, const CubeSeries<T>& cubes,
   if (cubes.shapes.empty() || !cubes.read)
     throw InvalidOption("the series has no cube, or no function to read by");
   const Index depth = std::ranges::min(cubes.shapes, {}, [](const Shape& shape) { return shape[2]; })[2];
-  const PatchShape shape =
-      patch_shape(patches, std::max<Index>(depth, 1), start != nullptr ? &start->atoms.shape() : nullptr);
+  const PatchShape shape = patch_shape(patches, std::max<Index>(depth, 1), shape_of(start));
   const Domain<T> domain(context.backend(), start != nullptr ? start->transform : options.transform,
                          shape.depth);
   SeriesPatches<T> source(context, domain, cubes, shape, patches.count.value_or(default_patches), options);

@@ -6,6 +6,12 @@
 
 namespace ktsvd {
 
+/// The shape of the atoms, or null if there is no dictionary.
+template <class T>
+const Shape* shape_of(const Dictionary<T>* dictionary) {
+  return dictionary != nullptr ? &dictionary->atoms.shape() : nullptr;
+}
+
 /// Owns the memory of some patches.
 template <class T>
 class PatchBuffer {

@@ -1,7 +1,6 @@
 // The steps that every kind of training is made of.
 #pragma once
 
-#include <algorithm>
 #include <vector>
 
 #include "coding/coder.hpp"

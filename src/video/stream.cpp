@@ -41,9 +41,7 @@ Index window_length(const FrameFormat& format, const VideoOptions& options, cons
                     const Dictionary<float>* given) {
   check_ranges(options);
   const Index most = std::min(options.latency.value_or(longest_tube), longest_tube) + 1;
-  const Index length = std::min(
-      most,
-      patch_shape(options.restore.patches, most, given != nullptr ? &given->atoms.shape() : nullptr).depth);
+  const Index length = std::min(most, patch_shape(options.restore.patches, most, shape_of(given)).depth);
   check(denoising);
   check({format.height, format.width, length}, options.restore, given);
   return length;
@@ -173,27 +171,19 @@ class VideoStream::State {
 VideoStream::VideoStream(Context& context, const FrameFormat& format, const VideoOptions& options,
                          MaskView missing, const Dictionary<float>* dictionary)
     : state_(std::make_unique<State>(context, format, options, missing, dictionary)) {}
-VideoStream::VideoStream(VideoStream&&) noexcept = default;
-VideoStream& VideoStream::operator=(VideoStream&&) noexcept = default;
-VideoStream::~VideoStream() = default;
 
-VideoStream::State& VideoStream::state() const {
-  if (!state_) throw InvalidOption("the stream has been moved from");
-  return *state_;
-}
-
-Index VideoStream::latency() const { return state().latency(); }
-Index VideoStream::ready() const { return state().ready(); }
-VideoFindings VideoStream::findings() const { return state().findings(); }
+Index VideoStream::latency() const { return state_->latency(); }
+Index VideoStream::ready() const { return state_->ready(); }
+VideoFindings VideoStream::findings() const { return state_->findings(); }
 void VideoStream::push(const ConstFrame& frame) {
-  state().all_or_nothing([&] { state_->push(frame); });
+  state_->all_or_nothing([&] { state_->push(frame); });
 }
-bool VideoStream::pull(const Frame& frame) { return state().pull(frame); }
+bool VideoStream::pull(const Frame& frame) { return state_->pull(frame); }
 bool VideoStream::exchange(const Frame& frame) {
-  return state().all_or_nothing([&] { return state_->exchange(frame); });
+  return state_->all_or_nothing([&] { return state_->exchange(frame); });
 }
 void VideoStream::flush() {
-  state().all_or_nothing([&] { state_->flush(); });
+  state_->all_or_nothing([&] { state_->flush(); });
 }
 
 }  // namespace ktsvd

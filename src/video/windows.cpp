@@ -32,9 +32,8 @@ Windows::Windows(Backend& backend, const FrameLayout& layout, const FrameMasks& 
       masks_(masks),
       options_(options),
       denoising_(denoising),
-      length_(length) {
-  if (given != nullptr) given_.emplace(backend, *given);
-}
+      given_(prepare(backend, given)),
+      length_(length) {}
 
 FrameQueue Windows::push(const StoredFrame& frame) {
   if (layout_.is_float()) {
@@ -135,7 +134,7 @@ void Windows::advance(Scene& scene, Index kept, FrameQueue& ready) {
 Tensor<float> Windows::restore(Scene& scene, std::size_t number) {
   const Channel& channel = layout_.channels()[number];
   std::shared_ptr<Learned>& learned = state.learned[number];
-  PreparedDictionary<float>* dictionary = given_ ? &*given_ : (learned ? &learned->prepared : nullptr);
+  PreparedDictionary<float>* dictionary = given_ ? given_.get() : (learned ? &learned->prepared : nullptr);
   Restoration<float> result;
   result.cube = gather(scene.inputs, channel);
   if (!masks_.pixels.empty() && options_.method != Method::fast)

@@ -81,7 +81,7 @@ class Windows {
   const FrameMasks& masks_;
   const RestoreOptions& options_;
   const DenoiseOptions* denoising_;
-  std::optional<PreparedDictionary<float>> given_;
+  std::unique_ptr<PreparedDictionary<float>> given_;
   Index length_;
 };
 

@@ -16,11 +16,8 @@ class Factorisations : public Precise<T> {
          {Shape{1, 1, 1}, {5, 7, 1}, {7, 5, 2}, {1, 6, 3}, {9, 40, 4}, {37, 34, 3}, {3, 2, 128}}) {
       all.push_back(this->draws.gaussian(m, n, depth));
     }
-    Cube constant_tubes = this->draws.gaussian(5, 4, 6);
-    for (Index n = 0; n < std::ssize(constant_tubes.values); ++n)
-      constant_tubes.values[n] = constant_tubes.values[n - n % 6];
-    Cube ones(24, 20, 4);
-    std::ranges::fill(ones.values, 1.0);
+    const Cube constant_tubes = with_constant_tubes(this->draws.gaussian(5, 4, 6));
+    const Cube ones = constant(24, 20, 4, 1.0);
     // Zeros on the diagonal of a bidiagonal matrix, and columns whose sizes span every scale.
     Cube gapped(7, 7, 1);
     Cube graded = this->draws.gaussian(12, 9, 3);
@@ -200,8 +197,7 @@ TYPED_TEST(Factorisations, LeastSquaresMeetsTheNormalEquationsWithTheLeastNorm) 
 }
 
 TYPED_TEST(Factorisations, LeastSquaresIgnoresSlicesThatHoldOnlyRounding) {
-  Cube a = this->draws.gaussian(9, 3, 7);
-  for (Index n = 0; n < std::ssize(a.values); ++n) a.values[n] = a.values[n - n % 7];
+  const Cube a = with_constant_tubes(this->draws.gaussian(9, 3, 7));
   const Cube x =
       this->cube(least_squares(this->context, this->tensor(a), this->tensor(this->draws.gaussian(9, 2, 7))));
   for (Index n = 0; n < std::ssize(x.values); ++n)
@@ -211,14 +207,14 @@ TYPED_TEST(Factorisations, LeastSquaresIgnoresSlicesThatHoldOnlyRounding) {
 TYPED_TEST(Factorisations, BadInputIsRefused) {
   Context& device = this->context;
   const auto a = this->tensor(this->draws.gaussian(4, 3, 2));
-  EXPECT_TRUE(refuses<InvalidOption>("rank", [&] { tsvd(device, a, {.rank = 4}); }));
-  EXPECT_TRUE(refuses<InvalidOption>("rank", [&] { tsvd(device, a, {.rank = 0}); }));
-  EXPECT_TRUE(refuses<InvalidOption>("full", [&] { tsvd(device, a, {.rank = 1, .full = true}); }));
-  EXPECT_TRUE(refuses<InvalidData>("square", [&] { tinverse(device, a); }));
-  EXPECT_TRUE(refuses<InvalidData>(
-      "singular", [&] { tinverse(device, this->tensor(this->low_rank(this->plain, 5, 5, 3, 4))); }));
-  EXPECT_TRUE(refuses<InvalidData>("singular", [&] { tinverse(device, this->tensor(Cube(2, 2, 2))); }));
-  EXPECT_TRUE(refuses<InvalidData>("rows", [&] { least_squares(device, a, a.range(0, 0, 3)); }));
+  EXPECT_REFUSED(InvalidOption, "rank", tsvd(device, a, {.rank = 4}));
+  EXPECT_REFUSED(InvalidOption, "rank", tsvd(device, a, {.rank = 0}));
+  EXPECT_REFUSED(InvalidOption, "full", tsvd(device, a, {.rank = 1, .full = true}));
+  EXPECT_REFUSED(InvalidData, "square", tinverse(device, a));
+  EXPECT_REFUSED(InvalidData, "singular",
+                 tinverse(device, this->tensor(this->low_rank(this->plain, 5, 5, 3, 4))));
+  EXPECT_REFUSED(InvalidData, "singular", tinverse(device, this->tensor(Cube(2, 2, 2))));
+  EXPECT_REFUSED(InvalidData, "rows", least_squares(device, a, a.range(0, 0, 3)));
 }
 
 }  // namespace

@@ -1,8 +1,6 @@
 // Copies, and the operations on tensors and spectra.
 #pragma once
 
-#include <cstring>
-
 #include "parity/trial.hpp"
 
 namespace ktsvd::test::cases {
@@ -52,7 +50,7 @@ void tensor_sums(Trial<T>& t) {
   const Cube marks = t.draws.marks(values.rows, values.columns, 0.1, t.depth);
   for (const MaskView& missing : {MaskView(), MaskView(t.mask(marks))}) {
     const SampleStatistics found = t.ops.tensors->statistics(damaged, missing);
-    t.record("survey",
+    t.record("statistics",
              std::vector<double>{found.peak, 1.0 * found.nans, 1.0 * found.infinities, 1.0 * found.masked},
              0);
     const TensorView<std::uint8_t> tubes = t.mask(Cube(values.rows, values.columns, 1));

@@ -10,7 +10,7 @@ namespace ktsvd::test {
 namespace {
 
 template <class T>
-class Products : public Precise<T> {};
+using Products = Precise<T>;
 TYPED_TEST_SUITE(Products, Precisions);
 
 /// Short tubes, and long ones with small prime factors (even and odd) and without.
@@ -82,7 +82,7 @@ TYPED_TEST(Products, TheProductMatchesItsDefinitionAtAwkwardSizes) {
 
 TYPED_TEST(Products, StridedViewsGiveWhatPackedOnesGive) {
   using View = TensorView<const TypeParam>;
-  const auto store = to_device(this->context, this->tensor(this->draws.gaussian(9, 8, 7)));
+  const auto store = this->resident(this->draws.gaussian(9, 8, 7));
   const View reversed(store.data() + 6, {7, 4, 5}, {-1, 14, 56}, store.space());
   const View repeated(store.data() + 1, {4, 6, 5}, {3, 0, 20}, store.space());
   const Cube wanted = reference::Algebra().product(this->cube(reversed), this->cube(repeated));
@@ -128,28 +128,25 @@ TYPED_TEST(Products, HugeAndTinyValuesWorkOrAreRefused) {
   const Cube product = this->cube(tprod(this->context, large, this->tensor(1 / huge * a)));
   EXPECT_LT(relative_error(product, reference::Algebra().product(a, a)), 100 * this->rounding);
   EXPECT_NEAR(norm(this->context, large) / huge / frobenius(a), 1, this->rounding);
-  EXPECT_TRUE(refuses<InvalidData>("overflows", [&] { tprod(this->context, large, large); }));
+  EXPECT_REFUSED(InvalidData, "overflows", tprod(this->context, large, large));
 }
 
 TYPED_TEST(Products, BadInputIsRefused) {
   Context& device = this->context;
   auto a = this->tensor(this->draws.gaussian(3, 40, 2));
   const auto b = this->tensor(this->draws.gaussian(40, 3, 2));
-  EXPECT_TRUE(refuses<InvalidData>("3 x 40 x 2", [&] { tprod(device, a, a); }));
-  EXPECT_TRUE(refuses<InvalidData>("empty", [&] { tprod(device, a.range(0, 0, 0), b); }));
-  EXPECT_TRUE(refuses<InvalidData>("limit", [&] {
-    transform_tubes(device, Tensor<TypeParam>({1, 1, 5000}));
-  }));
-  EXPECT_TRUE(refuses<InvalidData>("length 3",
-                                   [&] { tprod(device, a, b, this->draws.settings(3).back().transform); }));
-  EXPECT_TRUE(refuses<InvalidOption>("threshold", [&] { threshold_tubes(device, a, -1); }));
-  EXPECT_TRUE(refuses<InvalidData>(
-      "orthogonal", [&] { Transform::orthogonal(make_tensor<double>(this->draws.gaussian(3, 3, 1))); }));
+  EXPECT_REFUSED(InvalidData, "3 x 40 x 2", tprod(device, a, a));
+  EXPECT_REFUSED(InvalidData, "empty", tprod(device, a.range(0, 0, 0), b));
+  EXPECT_REFUSED(InvalidData, "limit", transform_tubes(device, Tensor<TypeParam>({1, 1, 5000})));
+  EXPECT_REFUSED(InvalidData, "length 3", tprod(device, a, b, this->draws.settings(3).back().transform));
+  EXPECT_REFUSED(InvalidOption, "threshold", threshold_tubes(device, a, -1));
+  EXPECT_REFUSED(InvalidData, "orthogonal",
+                 Transform::orthogonal(make_tensor<double>(this->draws.gaussian(3, 3, 1))));
   for (const Index column : {0, 17, 39}) {
     a(1, column, 1) = -std::numeric_limits<TypeParam>::infinity();
-    EXPECT_TRUE(refuses<InvalidData>("infinite", [&] { tprod(device, a, b); }));
+    EXPECT_REFUSED(InvalidData, "infinite", tprod(device, a, b));
     a(1, column, 1) = std::numeric_limits<TypeParam>::quiet_NaN();
-    EXPECT_TRUE(refuses<InvalidData>("NaN", [&] { tprod(device, a, b); }));
+    EXPECT_REFUSED(InvalidData, "NaN", tprod(device, a, b));
     a(1, column, 1) = 0;
   }
 }

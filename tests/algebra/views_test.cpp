@@ -10,13 +10,10 @@ class Views : public Precise<T> {
  protected:
   /// Every other column of a tensor on the device that holds 7 throughout.
   TensorView<T> target(Index rows, Index columns, Index depth) {
-    Cube sevens(rows, 2 * columns, depth);
-    std::ranges::fill(sevens.values, 7);
-    Tensor<T>& whole = targets.emplace_back(resident(sevens));
+    const Cube sevens = constant(rows, 2 * columns, depth, 7);
+    Tensor<T>& whole = targets.emplace_back(this->resident(sevens));
     return {whole.data(), {rows, columns, depth}, {2 * columns * depth, 2 * depth, 1}, whole.space()};
   }
-  Tensor<T> resident(const Cube& values) { return to_device(this->context, this->tensor(values)); }
-
   void expect_holds(const TensorView<T>& view, const Cube& wanted, double slack = 1) {
     EXPECT_LT(relative_error(this->cube(view), wanted), slack * this->rounding);
     const Cube gaps = this->cube({view.data() + view.depth(), view.shape(), view.strides(), view.space()});
@@ -103,18 +100,18 @@ TYPED_TEST(Views, AViewThatCannotTakeTheResultIsRefusedAtOnce) {
   Context& on = this->context;
   auto a = this->resident(this->draws.gaussian(3, 3, 2));
   const auto out = this->target(3, 3, 2);
-  EXPECT_TRUE(refuses<InvalidData>("not 3 x 3 x 2", [&] { tprod_into(on, a, a, out.range(0, 0, 2)); }));
-  EXPECT_TRUE(refuses<InvalidData>("overlaps another", [&] { tprod_into(on, a, out, a.view()); }));
-  EXPECT_TRUE(refuses<InvalidData>("overlaps another", [&] { tqr_into(on, a, out, out); }));
-  EXPECT_TRUE(refuses<InvalidData>("overlaps itself", [&] {
-    transpose_into(on, a, TensorView<TypeParam>(out.data(), out.shape(), {2, 2, 1}, out.space()));
-  }));
+  EXPECT_REFUSED(InvalidData, "not 3 x 3 x 2", tprod_into(on, a, a, out.range(0, 0, 2)));
+  EXPECT_REFUSED(InvalidData, "overlaps another", tprod_into(on, a, out, a.view()));
+  EXPECT_REFUSED(InvalidData, "overlaps another", tqr_into(on, a, out, out));
+  EXPECT_REFUSED(
+      InvalidData, "overlaps itself",
+      transpose_into(on, a, TensorView<TypeParam>(out.data(), out.shape(), {2, 2, 1}, out.space())));
   const MemorySpace other = out.space() == MemorySpace::host ? MemorySpace::device : MemorySpace::host;
-  EXPECT_TRUE(refuses<InvalidData>(
-      "device", [&] { transpose_into(on, a, TensorView<TypeParam>(out.data(), out.shape(), other)); }));
+  EXPECT_REFUSED(InvalidData, "device",
+                 transpose_into(on, a, TensorView<TypeParam>(out.data(), out.shape(), other)));
   const auto dictionary = this->dictionary(this->draws.gaussian(3, 3, 2));
-  EXPECT_TRUE(refuses<InvalidOption>(
-      "ADMM", [&] { Encoder<TypeParam>(on, dictionary, {.lambda = 1, .solver = Solver::admm}); }));
+  EXPECT_REFUSED(InvalidOption, "ADMM",
+                 Encoder<TypeParam>(on, dictionary, {.lambda = 1, .solver = Solver::admm}));
   this->expect_holds(out, this->cube(this->target(3, 3, 2)));
 }
 

@@ -176,7 +176,7 @@ TEST_F(Command, AFailureIsOneLineAndLeavesTheEarlierOutput) {
   save("inf.npy", HUGE_VAL * scene(12, 12, 3));
   save("mask.npy", Cube(13, 12, 1));
   io::write(folder / "list.npy", io::Array(io::Type::uint8, {5}));
-  static_cast<void>(put("cut.npy", contents("cube.npy").substr(0, 300)));
+  put("cut.npy", contents("cube.npy").substr(0, 300));
   const std::vector<std::tuple<std::string, int, std::string>> cases{
       {"", 2, "command"},
       {"denoise -o out.npy", 2, "input"},
@@ -204,7 +204,7 @@ TEST_F(Command, AFailureIsOneLineAndLeavesTheEarlierOutput) {
       {"convert cube.npy -o /dev/full", 1, "No space"},
       {"info cube.npy >/dev/full", 1, "standard output"},
   };
-  static_cast<void>(put("out.npy", "earlier"));
+  put("out.npy", "earlier");
   for (const auto& [arguments, status, word] : cases) {
     const Outcome outcome = run(arguments);
     EXPECT_EQ(outcome.status, status) << arguments;

@@ -24,7 +24,7 @@ TEST_F(Filter, AStreamIsRestoredWithItsHeadersKept) {
   for (int t = 0; t < 13; ++t)
     clip += "FRAME X" + std::to_string(t % 10) + frames.substr(t * 1542 + 5, 1537) +
             std::string(2 * 1536, 'c') + std::string(1536, static_cast<char>(t));
-  static_cast<void>(put("alpha.y4m", clip));
+  put("alpha.y4m", clip);
   for (const std::string task : {"complete - --mask dead.png --method fast", "complete - --mask dead.png",
                                  "denoise - --save-mask found.txt"}) {
     const Outcome outcome = shell("cat alpha.y4m | \"$k\" " + task + " --stride 3 -o - " + quick);
@@ -41,8 +41,8 @@ TEST_F(Filter, AStreamIsRestoredWithItsHeadersKept) {
 
 TEST_F(Filter, ACutStreamGivesItsWholeFramesAndThenAnError) {
   const std::string whole = contents("in.y4m");
-  static_cast<void>(put("cut.y4m", whole.substr(0, whole.size() - 2000)));
-  static_cast<void>(put("earlier.y4m", "earlier"));
+  put("cut.y4m", whole.substr(0, whole.size() - 2000));
+  put("earlier.y4m", "earlier");
   for (const std::string output : {"- >piped.y4m", "new.y4m", "earlier.y4m"}) {
     const Outcome outcome =
         shell("cat cut.y4m | \"$k\" complete - --mask dead.png --stride 6" + quick + " -o " + output);
@@ -80,7 +80,7 @@ TEST_F(Filter, OtherVideosKeepTheirFrameRateAndSoundWhateverTheirName) {
   }
   EXPECT_EQ(sound("out.mkv"), sound(name));
 
-  static_cast<void>(put("junk.mp4", "this is no video"));
+  put("junk.mp4", "this is no video");
   EXPECT_NE(run("convert junk.mp4 -o x.npy").err.find("junk.mp4: ffmpeg says"), std::string::npos);
   EXPECT_NE(shell("PATH=/nowhere \"$k\" convert in.y4m -o x.mp4").err.find("not on PATH"), std::string::npos);
 }

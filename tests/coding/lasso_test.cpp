@@ -206,18 +206,16 @@ TYPED_TEST(Lasso, BadInputIsRefused) {
   EXPECT_TRUE(refused("sparsity", {.sparsity = 0}));
   EXPECT_TRUE(refused("error bound", {.error_bound = -1}));
   EXPECT_TRUE(refused("solver", {.sparsity = 2, .solver = Solver::admm}));
-  EXPECT_TRUE(
-      refuses<InvalidData>("dictionary", [&] { encode(this->context, y.range(2, 0, 2), d, {.lambda = 1}); }));
-  EXPECT_TRUE(refuses<InvalidData>(
-      "6 x 5", [&] { encode(this->context, y, d, {.lambda = 1}, make_mask(Cube(6, 5, 1))); }));
+  EXPECT_REFUSED(InvalidData, "dictionary", encode(this->context, y.range(2, 0, 2), d, {.lambda = 1}));
+  EXPECT_REFUSED(InvalidData, "6 x 5", encode(this->context, y, d, {.lambda = 1}, make_mask(Cube(6, 5, 1))));
 
   auto codes = to_host(this->context, encode(this->context, y, d, {.lambda = 0.1}).codes);
-  EXPECT_TRUE(refuses<InvalidData>(
-      "warm start", [&] { encode(this->context, y.range(1, 0, 3), d, {.lambda = 1}, {}, &codes); }));
+  EXPECT_REFUSED(InvalidData, "warm start",
+                 encode(this->context, y.range(1, 0, 3), d, {.lambda = 1}, {}, &codes));
   codes.atoms(0, 0, 0) = 9;
-  EXPECT_TRUE(refuses<InvalidData>("out of range", [&] { to_dense(this->context, codes); }));
+  EXPECT_REFUSED(InvalidData, "out of range", to_dense(this->context, codes));
   codes.offsets(1, 0, 0) = 1000;
-  EXPECT_TRUE(refuses<InvalidData>("out of range", [&] { decode(this->context, codes, d); }));
+  EXPECT_REFUSED(InvalidData, "out of range", decode(this->context, codes, d));
 }
 
 }  // namespace

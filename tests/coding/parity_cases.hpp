@@ -56,7 +56,7 @@ template <class T>
 void block_descent(Trial<T>& t) {
   constexpr bool single = sizeof(T) == sizeof(float);
   const auto solve = [&](const Problem<T>& problem, const CodingTile<T>& start, double lambda) {
-    return record_coding(t, "descend", start, single ? 2e-3 : 1e-7, [&](const CodingTile<T>& tile) {
+    return record_coding(t, "block_descent", start, single ? 2e-3 : 1e-7, [&](const CodingTile<T>& tile) {
       return t.ops.coders->block_descent(problem.dictionary, tile, problem.correlations,
                                          {lambda * std::sqrt(t.depth), single ? 5e-5 : 1e-10, 10000});
     });
@@ -78,14 +78,14 @@ void pursuit(Trial<T>& t) {
   for (const bool masked : {false, true}) {
     const Problem<T> problem(t, 4, 18, masked);
     const auto solve = [&](const SparseSpectrum<T>& start, const PursuitProblem& rules) {
-      return record_coding(t, "pursue", {problem.tile.y, problem.tile.missing, start}, t.solved,
+      return record_coding(t, "matching_pursuit", {problem.tile.y, problem.tile.missing, start}, t.solved,
                            [&](const CodingTile<T>& tile) {
                              return t.ops.coders->matching_pursuit(problem.dictionary, tile,
                                                                    problem.correlations, rules);
                            });
     };
     const SparseSpectrum<T> few = solve({}, {3, -1, true});
-    t.record("pursue, sparse", few, t.solved);
+    t.record("matching_pursuit, sparse", few, t.solved);
     solve(few, {8, -1, false});
     solve(few, {t.rows / 3, 0.3 * static_cast<double>(t.depth), true});
   }

@@ -1,7 +1,5 @@
 // Tubal OMP.
 
-#include <cmath>
-
 #include "support.hpp"
 
 namespace ktsvd::test {

@@ -18,9 +18,9 @@ TEST(Device, NamesAreParsed) {
 }
 
 TEST(Context, RefusesAbsurdOptions) {
-  EXPECT_TRUE(refuses<InvalidOption>("threads", [] { Context({.threads = -1}); }));
-  EXPECT_TRUE(refuses<InvalidOption>("threads", [] { Context({.threads = 100000}); }));
-  EXPECT_TRUE(refuses<InvalidOption>("workspace", [] { Context({.workspace = 10}); }));
+  EXPECT_REFUSED(InvalidOption, "threads", Context({.threads = -1}));
+  EXPECT_REFUSED(InvalidOption, "threads", Context({.threads = 100000}));
+  EXPECT_REFUSED(InvalidOption, "workspace", Context({.workspace = 10}));
 }
 
 TEST(Context, AWorkspaceOfAnySizeGivesTheSameResult) {
@@ -199,10 +199,10 @@ TEST(CpuContext, ReusesTheCallersMemoryAndRecoversWhenItRunsOut) {
 }
 
 TEST(CpuContext, RefusesDeviceMemory) {
-  Context context({.device = {Device::Kind::cpu}});
+  Context context = cpu_context();
   const float value = 0;
   const TensorView<const float> view(&value, {1, 1, 1}, MemorySpace::device);
-  EXPECT_TRUE(refuses<InvalidData>("device memory", [&] { norm(context, view); }));
+  EXPECT_REFUSED(InvalidData, "device memory", norm(context, view));
 }
 
 }  // namespace

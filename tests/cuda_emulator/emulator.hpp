@@ -3,7 +3,6 @@
 // ends the process with a message.
 #pragma once
 
-#include <array>
 #include <cstddef>
 #include <cstdint>
 #include <map>

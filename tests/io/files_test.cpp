@@ -62,8 +62,8 @@ TEST_F(Files, CutLyingAndForeignFilesAreRefusedByName) {
   EXPECT_TRUE(refused("malformed", npy("{'descr': '<f4'}", "")));
   EXPECT_TRUE(refused("<c8", npy(header("<c8", "(1,)"), "12345678")));
   EXPECT_TRUE(refused("records", npy("{'descr': [('a', '<f4')]}", "")));
-  EXPECT_TRUE(refuses<FileError>("absent", [&] { io::read(folder / "absent.npy"); }));
-  EXPECT_TRUE(refuses<FileError>("no numbered", [&] { io::read(folder); }));
+  EXPECT_REFUSED(FileError, "absent", io::read(folder / "absent.npy"));
+  EXPECT_REFUSED(FileError, "no numbered", io::read(folder));
 }
 
 TEST_F(Files, EveryCutAndEveryChangedByteIsRefusedOrHarmless) {
@@ -121,9 +121,8 @@ TEST_F(Files, AnArchiveGivesItsOneCubeOrListsTheChoices) {
   io::write_archive(folder / "two.npz", {{"left", make_array(cube)}, {"right", make_array(2 * cube)}});
   EXPECT_EQ(io::read(folder / "one.npz").shape().size(), 3U);
   EXPECT_EQ(make_cube(io::read(folder / "two.npz", {"right"})).values, (2 * cube).values);
-  EXPECT_TRUE(refuses<FileError>("'left' (2 x 2 x 2), 'right'", [&] { io::read(folder / "two.npz"); }));
-  EXPECT_TRUE(
-      refuses<FileError>("'left' (2 x 2 x 2), 'right'", [&] { io::read(folder / "two.npz", {"other"}); }));
+  EXPECT_REFUSED(FileError, "'left' (2 x 2 x 2), 'right'", io::read(folder / "two.npz"));
+  EXPECT_REFUSED(FileError, "'left' (2 x 2 x 2), 'right'", io::read(folder / "two.npz", {"other"}));
 }
 
 TEST_F(Files, NumpysCompressedArchiveIsRead) {
@@ -190,8 +189,7 @@ TEST_F(Files, ACheckpointOfEachFormatResumes) {
     EXPECT_EQ(checkpoint.codes.shape, (Shape{4, 8, 2}));
     EXPECT_NEAR(train(context, source, options, {.resume = &checkpoint}).objective.at(2) / straight, 1, 1e-3);
   }
-  EXPECT_TRUE(
-      refuses<FileError>("not a checkpoint", [&] { io::load_checkpoint(samples / "compressed.npz"); }));
+  EXPECT_REFUSED(FileError, "not a checkpoint", io::load_checkpoint(samples / "compressed.npz"));
 }
 
 TEST_F(Files, AFailedWriteLeavesTheEarlierFileAndNothingElse) {
@@ -209,9 +207,9 @@ TEST_F(Files, AFailedWriteLeavesTheEarlierFileAndNothingElse) {
     EXPECT_EQ(contents(name), "earlier");
   }
   EXPECT_EQ(files(), 6);
-  EXPECT_TRUE(refuses<FileError>("No space", [&] { io::write("/dev/full", array); }));
-  EXPECT_TRUE(refuses<FileError>("nowhere", [&] { io::check_writable(folder / "nowhere" / "out.npy"); }));
-  EXPECT_TRUE(refuses<FileError>("directory", [&] { io::check_writable(folder); }));
+  EXPECT_REFUSED(FileError, "No space", io::write("/dev/full", array));
+  EXPECT_REFUSED(FileError, "nowhere", io::check_writable(folder / "nowhere" / "out.npy"));
+  EXPECT_REFUSED(FileError, "directory", io::check_writable(folder));
 }
 
 TEST_F(Files, ReplacingAFileKeepsItsLinkAndPermissions) {
@@ -232,7 +230,7 @@ TEST_F(Files, ADictionaryKeepsItsAtomsAndTransform) {
     Dictionary<float> saved{make_tensor<float>(atoms), setting.transform, make_tensor<float>(variances)};
     io::save_dictionary(folder / "d.npz", saved);
     saved.variances = make_tensor<float>(Cube(5, 3, 1));
-    EXPECT_TRUE(refuses<InvalidData>("variances", [&] { io::save_dictionary(folder / "d.npz", saved); }));
+    EXPECT_REFUSED(InvalidData, "variances", io::save_dictionary(folder / "d.npz", saved));
     Dictionary<double> loaded = io::load_dictionary<double>(folder / "d.npz");
     EXPECT_EQ(make_cube(io::Array(std::move(loaded.variances))).values, variances.values);
     EXPECT_EQ(make_cube(io::Array(std::move(loaded.atoms))).values, atoms.values);

@@ -20,7 +20,7 @@ class Formats : public InFolder {
   }
 
   std::vector<double> envi(const std::string& header, const std::string& data) {
-    static_cast<void>(put("a.img", data));
+    put("a.img", data);
     return flat(io::read(put("a.hdr", header)));
   }
   std::vector<double> listed(const std::string& text) {
@@ -65,8 +65,7 @@ TEST_F(Formats, EveryCutIsRefusedByName) {
     for (std::size_t at = 0; at < whole.size(); at += whole.size() / 60 + 1) {
       // A clip that ends between two frames is a shorter clip.
       if (whole.compare(at, 5, "FRAME") == 0) continue;
-      EXPECT_TRUE(
-          refuses<FileError>("cut" + suffix, [&] { io::read(put("cut" + suffix, whole.substr(0, at))); }))
+      EXPECT_REFUSED(FileError, "cut" + suffix, io::read(put("cut" + suffix, whole.substr(0, at))))
           << suffix << at;
     }
   }
@@ -93,8 +92,8 @@ TEST_F(Formats, EnviHeadersAreReadAsPeopleWriteThem) {
            {"'zigzag'", size + "interleave = zigzag"},
            {"closing brace", size + "wavelength = {1, 2"}})
     EXPECT_TRUE(refuses<FileError>(words, [&, text = header] { envi("ENVI\n" + text, "123456"); }));
-  static_cast<void>(put("a.dat", "123456"));
-  EXPECT_TRUE(refuses<FileError>("a.dat, a.img", [&] { envi("ENVI\n" + size, "123456"); }));
+  put("a.dat", "123456");
+  EXPECT_REFUSED(FileError, "a.dat, a.img", envi("ENVI\n" + size, "123456"));
 }
 
 TEST_F(Formats, EnviKeepsItsOwnFieldsAndNoOtherFilesHeaderIsTaken) {
@@ -102,7 +101,7 @@ TEST_F(Formats, EnviKeepsItsOwnFieldsAndNoOtherFilesHeaderIsTaken) {
   const std::string header =
       "ENVI\nsamples = 1\nlines = 2\nbands = 2\ndata type = 1\ninterleave = bil\ndata ignore value = 3\n" +
       fields;
-  static_cast<void>(put("scene.hdr", header));
+  put("scene.hdr", header);
   const io::Array array = io::read(put("scene.bil", "PK\3\4"));
   EXPECT_EQ(array.metadata.missing_value, 3);
   io::write(folder / "scene.bsq", array);
@@ -125,10 +124,10 @@ TEST_F(Formats, PixelListsAreReadAsPeopleWriteThem) {
         "1\0"s})
     EXPECT_EQ(listed(text), (std::vector<double>{0, 0, 1, 1, 0, 0})) << text;
   EXPECT_EQ(listed(""), std::vector<double>(6));
-  EXPECT_TRUE(refuses<FileError>("line 2, '0 2', lies outside", [&] { listed("1 1\n0 2"); }));
+  EXPECT_REFUSED(FileError, "line 2, '0 2', lies outside", listed("1 1\n0 2"));
   for (const char* text : {"1", "1.5 1", "nan 0", "a b", "0 1 0 1", "#REF!,1"})
-    EXPECT_TRUE(refuses<FileError>("x and y", [&] { listed(text); })) << text;
-  EXPECT_TRUE(refuses<FileError>("outside", [&] { listed("inf 0"); }));
+    EXPECT_REFUSED(FileError, "x and y", listed(text)) << text;
+  EXPECT_REFUSED(FileError, "outside", listed("inf 0"));
   const io::Array mask = counting({2, 3});
   io::write(folder / "out.csv", mask);
   EXPECT_EQ(listed(contents("out.csv")), (std::vector<double>{0, 1, 1, 1, 1, 1}));
@@ -150,16 +149,16 @@ TEST_F(Formats, AFolderIsReadInNaturalOrderOrItsSeriesAreListed) {
   for (Index n = 0; n < 11; ++n)
     io::write(folder / ("Band " + std::to_string(n + 1) + ".PNG"), cube.range(2, n, 1));
   io::write(folder / "preview.png", counting({5, 5}));
-  static_cast<void>(put("._Band 1.PNG", "not a picture"));
+  put("._Band 1.PNG", "not a picture");
   const io::Array found = io::read(folder);
   EXPECT_EQ(flat(found), flat(cube));
-  EXPECT_TRUE(refuses<FileError>("new or empty", [&] { io::write(folder, found); }));
+  EXPECT_REFUSED(FileError, "new or empty", io::write(folder, found));
   io::write(folder / "copy/", found);
   EXPECT_EQ(contents("copy/Band 10.PNG"), contents("Band 10.PNG"));
   io::write(folder / "dark1.tif", counting({2, 3}));
-  EXPECT_TRUE(refuses<FileError>("'band #.png' (pictures: 11), 'dark#.tif'", [&] { io::read(folder); }));
+  EXPECT_REFUSED(FileError, "'band #.png' (pictures: 11), 'dark#.tif'", io::read(folder));
   io::write(folder / "Band 12.png", counting({3, 3}));
-  EXPECT_TRUE(refuses<FileError>("Band 12.png is 3 x 3", [&] { io::read(folder, {"band #.png"}); }));
+  EXPECT_REFUSED(FileError, "Band 12.png is 3 x 3", io::read(folder, {"band #.png"}));
 }
 
 TEST_F(Formats, AClipAsAnArrayRepeatsItsChromaAndGoesBackAsItWas) {

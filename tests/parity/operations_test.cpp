@@ -71,8 +71,7 @@ void expect_parity(void (*run)(Trial<T>&), const Size& size) {
     return trial.records;
   };
   const std::vector<Record> found = records_on(make_context(2, size.workspace), size.padded);
-  const std::vector<Record> wanted =
-      records_on(Context({.device = {Device::Kind::cpu}, .threads = 1}), false);
+  const std::vector<Record> wanted = records_on(cpu_context(), false);
   ASSERT_EQ(found.size(), wanted.size());
   ASSERT_FALSE(found.empty());
   for (std::size_t n = 0; n < found.size(); ++n)

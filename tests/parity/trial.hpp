@@ -51,8 +51,7 @@ class Trial {
   template <class V = T>
   TensorView<V> view(const Cube& values, bool packed = false) {
     const Index gap = size.padded && !packed ? 1 : 0;
-    Cube whole(values.rows + gap, values.columns + 2 * gap, values.depth * (1 + gap));
-    std::ranges::fill(whole.values, 99);
+    Cube whole = constant(values.rows + gap, values.columns + 2 * gap, values.depth * (1 + gap), 99);
     const Shape strides{whole.columns * whole.depth, whole.depth, 1 + gap};
     const Index origin = gap * (strides[0] + strides[1] + 1);
     for (Index n = 0; n < std::ssize(values.values); ++n) {

@@ -133,15 +133,7 @@ def test_cmake_in_the_docs_works(code, tmp_path):
     branch = run("git", "-C", ROOT, "rev-parse", "HEAD").decode().strip()
     (tmp_path / "CMakeLists.txt").write_text(code.replace("GIT_URL", ROOT.as_uri()).replace("RELEASE", branch))
     (tmp_path / "main.cpp").write_text("#include <ktsvd/ktsvd.hpp>\nint main() { ktsvd::Context().synchronize(); }")
-    run(
-        "cmake",
-        "-B",
-        "build",
-        f"-DCMAKE_PREFIX_PATH={PREFIX}",
-        "-DKTSVD_CUDA=OFF",
-        "--no-warn-unused-cli",
-        cwd=tmp_path,
-    )
+    run("cmake", "-Bbuild", f"-DCMAKE_PREFIX_PATH={PREFIX}", "-DKTSVD_CUDA=OFF", "--no-warn-unused-cli", cwd=tmp_path)
     if not fetches:
         run("cmake", "--build", "build", cwd=tmp_path)
         run("build/app", cwd=tmp_path)

@@ -1,8 +1,6 @@
 // The estimates of the methods `best` and `fast`, from their definitions.
 #pragma once
 
-#include <vector>
-
 #include "reference/reference.hpp"
 
 namespace reference {

@@ -1,6 +1,5 @@
 // Denoising by the methods `best` and `fast`.
 
-#include <algorithm>
 #include <cmath>
 
 #include "support.hpp"
@@ -137,8 +136,7 @@ TYPED_TEST(Denoising, TheResultFollowsTheValueRange) {
 TYPED_TEST(Denoising, ConstantAndTinyCubesComeBack) {
   for (const auto [height, width, depth] : {Shape{9, 10, 3}, {1, 1, 1}, {1, 2, 1}, {3, 2, 13}}) {
     for (const float level : {0.0F, -3e38F}) {
-      Cube flat(height, width, depth);
-      std::ranges::fill(flat.values, level);
+      const Cube flat = constant(height, width, depth, level);
       DenoiseOptions options = quick_denoising(Method::best);
       EXPECT_EQ(this->cube(this->run(flat, options).cube).values, flat.values);
       options.sigma = 1;
@@ -176,14 +174,14 @@ TEST_F(DenoisedRegions, LeaveNoSeamAndThreadsChangeNoBit) {
 }
 
 TYPED_TEST(Denoising, BadOptionsAreRefusedAndWorkCanBeCancelled) {
-  EXPECT_TRUE(refuses<InvalidOption>("blend", [&] { this->run(this->clean, {.blend = 0.5}); }));
-  EXPECT_TRUE(refuses<InvalidOption>("only defects",
-                                     [&] { this->run(this->clean, {.noise = Noise::defects, .sigma = 1}); }));
-  EXPECT_TRUE(refuses<InvalidOption>("stride", [&] { this->run(this->clean, {{.stride = 9}}); }));
+  EXPECT_REFUSED(InvalidOption, "blend", this->run(this->clean, {.blend = 0.5}));
+  EXPECT_REFUSED(InvalidOption, "only defects",
+                 this->run(this->clean, {.noise = Noise::defects, .sigma = 1}));
+  EXPECT_REFUSED(InvalidOption, "stride", this->run(this->clean, {{.stride = 9}}));
   DenoiseOptions options = quick_denoising();
   options.sigma = 50;
   options.restore.progress = [](const Progress& /*progress*/) { return false; };
-  EXPECT_TRUE(refuses<Cancelled>("restoring", [&] { this->run(this->clean, options); }));
+  EXPECT_REFUSED(Cancelled, "restoring", this->run(this->clean, options));
 }
 
 }  // namespace

@@ -125,13 +125,13 @@ void defects(Trial<T>& t) {
   const Cube cube = defective_scene(t.draws, t.depth);
   const Cube filled = scene(cube.rows, cube.columns, cube.depth);
   const Cube flags = t.draws.marks(cube.rows, cube.columns, 0.03);
-  Context cpu({.device = {Device::Kind::cpu}});
+  Context cpu = cpu_context();
   for (const bool first : {true, false}) {
     const Shape shape{cube.rows, cube.columns, features::fields};
     Tensor<std::uint8_t> own(t.context, shape);
     t.ops.defects->extract_features(t.view(cube), t.view(first ? cube : filled),
                                     first ? MaskView() : t.mask(flags), 0x1p-8, own.data());
-    t.record("rate_pixels", own, 1.0 / 200);
+    t.record("extract_features", own, 1.0 / 200);
     Tensor<std::uint8_t> common(shape);
     cpu.backend().operations<T>().defects->extract_features(
         make_tensor<T>(cube), make_tensor<T>(first ? cube : filled), make_mask(first ? Cube() : flags),
@@ -201,7 +201,7 @@ void groups(Trial<T>& t) {
     for (const wiener::Centre centre : {wiener::Centre::patch, wiener::Centre::level}) {
       t.ops.noise->filter_groups({noisy, frames, grid, found, centre}, sum, weight_sum.data);
       t.record("filter_groups", sum, 10 * t.rounding);
-      t.record("cover", weight_sum, 0);
+      t.record("weight_sum", weight_sum, 0);
     }
   }
 }

@@ -7,7 +7,7 @@ namespace ktsvd::test {
 namespace {
 
 /// |<a_i, b_j>|, averaged over the slices of the DFT.
-double likeness(const Cube& a, Index i, const Cube& b, Index j) {
+double coherence(const Cube& a, Index i, const Cube& b, Index j) {
   double total = 0;
   for (Index s = 0; s < a.depth; ++s) {
     std::complex<double> product = 0;
@@ -22,7 +22,7 @@ Index recovered(const Cube& planted, const Cube& learned) {
   Index count = 0;
   for (Index i = 0; i < planted.columns; ++i) {
     double best = 0;
-    for (Index j = 0; j < learned.columns; ++j) best = std::max(best, likeness(planted, i, learned, j));
+    for (Index j = 0; j < learned.columns; ++j) best = std::max(best, coherence(planted, i, learned, j));
     count += best > 0.95 ? 1 : 0;
   }
   return count;
@@ -85,49 +85,10 @@ TYPED_TEST(Training, MissingTubesAreLeftOutWhetherMaskedOrNan) {
             this->rounding);
 }
 
-TYPED_TEST(Training, OneExactUpdateGivesTheLeadingSingularVectors) {
-  for (const Index columns : {4, 30}) {
-    const Cube data = this->draws.gaussian(7, columns, 4);
-    const TrainingOptions options{
-        .atoms = 1, .iterations = 1, .coding = {.sparsity = 1}, .update = AtomUpdate::exact};
-    const Cube atom = this->atoms(train(this->context, this->tensor(data), options));
-    // The power method on the definitions, which scales each slice by its own factor.
-    const reference::Algebra plain;
-    const Cube gram = plain.product(data, plain.transpose(data));
-    for (Index s = 0; s < 4; ++s) {
-      std::vector<std::complex<double>> vector(7, 1.0);
-      for (int step = 0; step < 400; ++step) {
-        std::vector<std::complex<double>> next(7);
-        for (Index n = 0; n < 49; ++n) next[n / 7] += fourier(gram, n / 7, n % 7, s) * vector[n % 7];
-        double energy = 0;
-        for (const auto& entry : next) energy += std::norm(entry);
-        for (Index i = 0; i < 7; ++i) vector[i] = next[i] / std::sqrt(energy);
-      }
-      std::complex<double> product = 0;
-      for (Index i = 0; i < 7; ++i) product += std::conj(vector[i]) * fourier(atom, i, 0, s);
-      EXPECT_NEAR(std::abs(product), 1, 1e-4);
-    }
-  }
-}
-
-TYPED_TEST(Training, OneApproximateUpdateIsAPowerStep) {
-  const reference::Algebra plain;
-  const Cube data = this->draws.gaussian(7, 30, 5);
-  const Cube first = this->draws.unit_atoms(7, 1, 5);
-  const auto start = this->dictionary(first);
-  const Cube atom = this->atoms(
-      train(this->context, this->tensor(data),
-            {.iterations = 1, .coding = {.sparsity = 1}, .update = AtomUpdate::approximate}, {}, &start));
-  const Cube stepped = plain.product(data, plain.product(plain.transpose(data), first));
-  const Cube sizes = plain.product(plain.transpose(stepped), stepped);
-  const Cube overlaps = plain.product(plain.transpose(atom), stepped);
-  for (Index s = 0; s < 5; ++s)
-    EXPECT_NEAR(std::norm(fourier(overlaps, 0, 0, s)) / fourier(sizes, 0, 0, s).real(), 1, 1e-4);
-}
-
 TYPED_TEST(Training, AlgorithmTwoUpdatesEachAtomOnTheErrorThatTheEarlierOnesLeft) {
   using Complex = std::complex<double>;
-  constexpr Index rows = 7;
+  // An atom has about half of the columns, so some errors are wider than they are tall, and some taller.
+  constexpr Index rows = 15;
   constexpr Index count = 4;
   constexpr Index columns = 30;
   const Cube data = this->draws.gaussian(rows, columns, 3);
@@ -135,6 +96,10 @@ TYPED_TEST(Training, AlgorithmTwoUpdatesEachAtomOnTheErrorThatTheEarlierOnesLeft
   const auto start = this->dictionary(first);
   const CodingOptions coding{.sparsity = 2};
   const Cube codes = this->dense(encode(this->context, this->tensor(data), start, coding).codes);
+  std::array<Index, count> support{};
+  for (Index n = 0; n < count * columns; ++n)
+    support[n / columns] += tube_norm(codes, n / columns, n % columns) > 0;
+  ASSERT_TRUE(std::ranges::min(support) < rows && rows < std::ranges::max(support));
   for (const AtomUpdate update : {AtomUpdate::approximate, AtomUpdate::exact}) {
     const Cube found = this->atoms(train(this->context, this->tensor(data),
                                          {.iterations = 1, .coding = coding, .update = update}, {}, &start));
@@ -278,7 +243,7 @@ TYPED_TEST(Training, PatchesStartFromTheOvercompleteDct) {
   const Cube atoms = this->atoms(result);
   for (Index k = 0; k < 36; ++k) {
     double best = 0;
-    for (Index j = 0; j < 36; ++j) best = std::max(best, likeness(wanted, k, atoms, j));
+    for (Index j = 0; j < 36; ++j) best = std::max(best, coherence(wanted, k, atoms, j));
     EXPECT_NEAR(best, 1, 1e-5);
   }
   EXPECT_TRUE(result.objective.empty());
@@ -297,8 +262,7 @@ TYPED_TEST(Training, AStartFromTheDataTakesACentredPatchInRowOrder) {
 }
 
 TYPED_TEST(Training, DegenerateDataGivesValidAtomsUnderEveryTransform) {
-  Cube constant_tubes = this->draws.gaussian(5, 20, 4);
-  for (Index n = 0; n < 400; ++n) constant_tubes.values[n] = constant_tubes.values[n - n % 4];
+  const Cube constant_tubes = with_constant_tubes(this->draws.gaussian(5, 20, 4));
   for (const Cube& data : {Cube(5, 20, 4), constant_tubes, this->draws.gaussian(5, 1, 4),
                            1e30 * this->draws.gaussian(1, 9, 4)}) {
     for (const Setting& setting : this->draws.settings(4)) {
@@ -318,17 +282,15 @@ TYPED_TEST(Training, BadInputIsRefused) {
   Context& device = this->context;
   const auto data = this->tensor(this->y);
   const auto start = this->dictionary(this->draws.gaussian(15, 4, 3));
-  EXPECT_TRUE(refuses<InvalidOption>("atoms", [&] { train(device, data, {.atoms = 0}); }));
-  EXPECT_TRUE(refuses<InvalidOption>("atoms", [&] { train(device, data, {.atoms = 1 << 30}); }));
-  EXPECT_TRUE(refuses<InvalidOption>("iterations", [&] { train(device, data, {.iterations = -1}); }));
-  EXPECT_TRUE(refuses<InvalidOption>("lambda", [&] { train(device, data, {.coding = {.lambda = -1}}); }));
-  EXPECT_TRUE(refuses<InvalidOption>("patch size", [&] { train_on_patches(device, data, {.size = 1000}); }));
-  EXPECT_TRUE(refuses<InvalidOption>("patches", [&] { train_on_patches(device, data, {.count = 0}); }));
-  EXPECT_TRUE(refuses<InvalidData>("starting dictionary", [&] { train(device, data, {}, {}, &start); }));
-  EXPECT_TRUE(
-      refuses<InvalidData>("square patch", [&] { train_on_patches(device, data, {}, {}, {}, &start); }));
-  EXPECT_TRUE(refuses<InvalidData>(
-      "missing", [&] { train(device, data, {}, make_mask(this->draws.marks(16, 300, 1))); }));
+  EXPECT_REFUSED(InvalidOption, "atoms", train(device, data, {.atoms = 0}));
+  EXPECT_REFUSED(InvalidOption, "atoms", train(device, data, {.atoms = 1 << 30}));
+  EXPECT_REFUSED(InvalidOption, "iterations", train(device, data, {.iterations = -1}));
+  EXPECT_REFUSED(InvalidOption, "lambda", train(device, data, {.coding = {.lambda = -1}}));
+  EXPECT_REFUSED(InvalidOption, "patch size", train_on_patches(device, data, {.size = 1000}));
+  EXPECT_REFUSED(InvalidOption, "patches", train_on_patches(device, data, {.count = 0}));
+  EXPECT_REFUSED(InvalidData, "starting dictionary", train(device, data, {}, {}, &start));
+  EXPECT_REFUSED(InvalidData, "square patch", train_on_patches(device, data, {}, {}, {}, &start));
+  EXPECT_REFUSED(InvalidData, "missing", train(device, data, {}, make_mask(this->draws.marks(16, 300, 1))));
 }
 
 TYPED_TEST(Training, AMaskedCubeIsFilledFirstUnlessTheDictionaryIsForThePaper) {

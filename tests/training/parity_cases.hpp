@@ -126,7 +126,7 @@ void patches(Trial<T>& t) {
       const TensorView<T> weight_sum = t.view(zeros, true);
       ops.accumulate(batch, {grid, 1}, sum, weight_sum);
       t.record("sum", sum);
-      t.record("cover", weight_sum);
+      t.record("weight_sum", weight_sum);
       t.ops.cubes->average(cube, damaged_only ? Keep::live_or_uncovered : Keep::nothing, weight_sum, sum);
       t.record("average", sum);
     }

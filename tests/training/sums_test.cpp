@@ -2,7 +2,6 @@
 
 #include <barrier>
 #include <future>
-#include <mutex>
 
 #include "support.hpp"
 
@@ -10,7 +9,7 @@ namespace ktsvd::test {
 namespace {
 
 Checkpoint copy_of(const Checkpoint& from) {
-  Context cpu({.device = {Device::Kind::cpu}, .threads = 1});
+  Context cpu = cpu_context();
   return {from.signature,
           from.objective,
           from.replaced,
@@ -115,9 +114,8 @@ TYPED_TEST(LargeTraining, PiecesOfACubeGiveThePatchesOfTheWhole) {
   const auto whole = train_on_patches(this->context, cube, {.size = 3, .count = 30}, few);
   EXPECT_EQ(this->atoms(pieces), this->atoms(whole));
   EXPECT_EQ(pieces.dictionary.variances.shape(), (Shape{5, 2, 1}));
-  EXPECT_TRUE(refuses<InvalidData>("the series gave", [&] {
-    train_on_patches(this->context, CubeSeries<TypeParam>{{{8, 9, 2}}, read});
-  }));
+  EXPECT_REFUSED(InvalidData, "the series gave",
+                 train_on_patches(this->context, CubeSeries<TypeParam>{{{8, 9, 2}}, read}));
 }
 
 TYPED_TEST(LargeTraining, AResumedRunEndsWithTheSameBits) {
@@ -138,14 +136,14 @@ TYPED_TEST(LargeTraining, AResumedRunEndsWithTheSameBits) {
     EXPECT_EQ(resumed.replaced, straight.replaced);
 
     shorter.iterations = 1;
-    EXPECT_TRUE(refuses<InvalidData>(
-        "beyond the limit", [&] { train(this->context, this->source(), shorter, {.resume = &saved}); }));
+    EXPECT_REFUSED(InvalidData, "beyond the limit",
+                   train(this->context, this->source(), shorter, {.resume = &saved}));
     shorter.seed = 1;
-    EXPECT_TRUE(refuses<InvalidData>(
-        "other options", [&] { train(this->context, this->source(), shorter, {.resume = &saved}); }));
+    EXPECT_REFUSED(InvalidData, "other options",
+                   train(this->context, this->source(), shorter, {.resume = &saved}));
     this->data(3, 77, 1) += 1;
-    EXPECT_TRUE(refuses<InvalidData>(
-        "other data", [&] { train(this->context, this->source(), this->options, {.resume = &saved}); }));
+    EXPECT_REFUSED(InvalidData, "other data",
+                   train(this->context, this->source(), this->options, {.resume = &saved}));
   }
 }
 
@@ -167,7 +165,7 @@ TYPED_TEST(LargeTraining, ACheckpointBelongsToItsTransform) {
     Checkpoint other;
     run(transforms[1], {.save = [&](const Checkpoint& state) { other = copy_of(state); }});
     std::copy_n(other.signature.begin(), 20, saved.signature.begin());
-    EXPECT_TRUE(refuses<InvalidData>("other options", [&] { run(transforms[1], {.resume = &saved}); }));
+    EXPECT_REFUSED(InvalidData, "other options", run(transforms[1], {.resume = &saved}));
   }
 }
 
@@ -235,11 +233,11 @@ TYPED_TEST(LargeTraining, AFailureOrACancellationOnOneRankEndsAll) {
   for (auto& result : outcomes([](auto&source, auto&) {
          source.read = [](Index, Index) -> Samples<TypeParam> { throw FileError("a bad disk"); };
        }))
-    EXPECT_TRUE(refuses<Error>("a bad disk", [&] { result.get(); }));
+    EXPECT_REFUSED(Error, "a bad disk", result.get());
   for (auto& result : outcomes([](auto&, auto& chosen) {
          chosen.progress = [](const Progress&) -> bool { throw Error("a bad screen"); };
        }))
-    EXPECT_TRUE(refuses<Error>("a bad screen", [&] { result.get(); }));
+    EXPECT_REFUSED(Error, "a bad screen", result.get());
   this->options.transform = this->draws.settings(3).back().transform;
   const Transform other = this->draws.settings(3).back().transform;
   for (const int difference : {0, 1, 2}) {
@@ -248,7 +246,7 @@ TYPED_TEST(LargeTraining, AFailureOrACancellationOnOneRankEndsAll) {
            if (difference == 1) chosen.transform = other;
            if (difference == 2) chosen.start = Start::dct;
          }))
-      EXPECT_TRUE(refuses<InvalidData>("ranks differ", [&] { result.get(); })) << difference;
+      EXPECT_REFUSED(InvalidData, "ranks differ", result.get()) << difference;
   }
   for (auto& future :
        outcomes([](auto&, auto& chosen) { chosen.progress = [](const Progress&) { return false; }; })) {
@@ -265,7 +263,7 @@ TYPED_TEST(LargeTraining, MiniBatchesOfAnyScaleReachTheObjectiveOfAlgorithm2) {
     return encode(this->context, this->data, dictionary, chosen.coding).objective;
   };
   OnlineTrainer<TypeParam> online(this->context, chosen);
-  EXPECT_TRUE(refuses<InvalidOption>("first batch", [&] { static_cast<void>(online.dictionary()); }));
+  EXPECT_REFUSED(InvalidOption, "first batch", online.dictionary());
   for (Index batch = 0; batch < 15; ++batch)
     EXPECT_GT(online.partial_fit(this->data.range(1, batch % 5 * 30, 30)), 0);
   const double reached = objective(online.dictionary());
@@ -274,24 +272,20 @@ TYPED_TEST(LargeTraining, MiniBatchesOfAnyScaleReachTheObjectiveOfAlgorithm2) {
   online.partial_fit(this->tensor(1e-6 * this->draws.gaussian(8, 3, 3)));
   online.partial_fit(this->tensor(Cube(8, 3, 3)));
   EXPECT_NEAR(objective(online.dictionary()) / reached, 1, 0.01);
-  EXPECT_TRUE(refuses<InvalidData>("the batch is", [&] { online.partial_fit(this->data.range(0, 0, 7)); }));
+  EXPECT_REFUSED(InvalidData, "the batch is", online.partial_fit(this->data.range(0, 0, 7)));
 }
 
 TYPED_TEST(LargeTraining, AContextCanBeInterruptedAndGoesOn) {
-  ContextOptions watched = tested_options();
   int allowed = 3;
-  watched.interrupted = [&] { return allowed-- == 0; };
-  Context own(watched);
+  Context own = interruptible_context(allowed);
   EXPECT_THROW(train(own, this->data, this->options), Cancelled);
   EXPECT_EQ(this->atoms(train(own, this->data, this->options)),
             this->atoms(train(this->context, this->data, this->options)));
 }
 
 TYPED_TEST(LargeTraining, ABatchThatFailsOrIsZeroChangesNothing) {
-  ContextOptions watched = tested_options();
   int allowed = -1;
-  watched.interrupted = [&] { return allowed-- == 0; };
-  Context own(watched);
+  Context own = interruptible_context(allowed);
   OnlineTrainer<TypeParam> straight(this->context, {.atoms = 4});
   OnlineTrainer<TypeParam> troubled(own, {.atoms = 4});
   troubled.partial_fit(this->tensor(Cube(8, 3, 3)));

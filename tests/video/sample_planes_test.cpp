@@ -9,14 +9,14 @@ namespace ktsvd::test {
 namespace {
 
 template <class T>
-class VideoPlanes : public Precise<T> {};
+using VideoPlanes = Precise<T>;
 TYPED_TEST_SUITE(VideoPlanes, Precisions);
 
 TYPED_TEST(VideoPlanes, PitchedPlanesAreReadAndWrittenInPlace) {
   FrameOps<TypeParam>& ops = *this->context.backend().template operations<TypeParam>().frames;
   Cube levels(3, 4, 1);
   levels.values = {-5, 0, 0.4, 0.6, 7, 254.7, 255, 300, 1022.6, 1023.4, 70000, std::nan("")};
-  const auto values = to_device(this->context, this->tensor(levels));
+  const auto values = this->resident(levels);
   // Grey, the second chroma channel of NV12 and of P010, 10 bits in the low end, and 16 bits.
   for (SamplePlane plane : {SamplePlane{nullptr, 21, 1, 8, 0},
                             {nullptr, 9, 2, 8, 0},

@@ -75,7 +75,7 @@ TEST_F(Video, EachMethodGivesWhatTheCpuGives) {
   const Cube clean = scene(14, 16, 5);
   const Cube dead = draws.marks(14, 16, 0.1);
   const Cube damaged = overwritten(clean + 10 * draws.gaussian(14, 16, 5), dead, 0);
-  Context cpu({.device = {Device::Kind::cpu}, .threads = 1});
+  Context cpu = cpu_context();
   for (const auto& [method, denoises] : {std::pair{Method::fast, false},
                                          {Method::fast, true},
                                          {Method::best, false},
@@ -100,16 +100,14 @@ TEST_F(Video, AStreamGoesWithItsContextWhenThatIsMoved) {
   contexts.push_back(make_context());
   VideoStream stream(contexts[0], floats(clip), {.restore = small(Method::best), .latency = 2}, dead);
   const Context moved = std::move(contexts[0]);
-  EXPECT_TRUE(refuses<InvalidOption>("moved from", [&] { contexts[0].synchronize(); }));
+  EXPECT_REFUSED(InvalidOption, "moved from", contexts[0].synchronize());
   VideoStream plain(context, floats(clip), {.restore = small(Method::best), .latency = 2}, dead);
   EXPECT_EQ(through(stream, clip).values, through(plain, clip).values);
 }
 
 TEST_F(Video, AnExchangeThatIsInterruptedHasTakenNoFrame) {
-  ContextOptions watched = tested_options();
   int allowed = -1;
-  watched.interrupted = [&] { return allowed-- == 0; };
-  Context own(watched);
+  Context own = interruptible_context(allowed);
   // Each exchange is interrupted ever later, until it passes. It returns the frames and the sigma that come
   // out.
   const auto run = [&](const Cube& clip, const VideoOptions& options, const MaskView& dead, bool interrupts) {
@@ -152,13 +150,13 @@ TEST_F(Video, AnExchangeThatIsInterruptedHasTakenNoFrame) {
 TEST_F(Video, BadFormatsFramesAndOptionsAreRefused) {
   const auto open = [&](const FrameFormat& format, const VideoOptions& options = {},
                         const MaskView& mask = {}) { return VideoStream(context, format, options, mask); };
-  EXPECT_TRUE(refuses<InvalidOption>("width", [&] { open({0, 4}); }));
-  EXPECT_TRUE(refuses<InvalidOption>("bits", [&] { open({4, 4, PixelFormat::grey, 17}); }));
-  EXPECT_TRUE(refuses<InvalidOption>("p010", [&] { open({4, 4, PixelFormat::p010, 8}); }));
-  EXPECT_TRUE(refuses<InvalidOption>("latency", [&] { open({4, 4}, {.latency = -1}); }));
-  EXPECT_TRUE(refuses<InvalidOption>("denoises", [&] { open({4, 4}, {.denoise = false, .sigma = 3}); }));
-  EXPECT_TRUE(refuses<InvalidData>("5 x 4", [&] { open({4, 4}, {}, make_mask(Cube(5, 4, 1))); }));
-  EXPECT_TRUE(refuses<InvalidData>("no live", [&] { open({4, 4}, {}, make_mask(draws.marks(4, 4, 1))); }));
+  EXPECT_REFUSED(InvalidOption, "width", open({0, 4}));
+  EXPECT_REFUSED(InvalidOption, "bits", open({4, 4, PixelFormat::grey, 17}));
+  EXPECT_REFUSED(InvalidOption, "p010", open({4, 4, PixelFormat::p010, 8}));
+  EXPECT_REFUSED(InvalidOption, "latency", open({4, 4}, {.latency = -1}));
+  EXPECT_REFUSED(InvalidOption, "denoises", open({4, 4}, {.denoise = false, .sigma = 3}));
+  EXPECT_REFUSED(InvalidData, "5 x 4", open({4, 4}, {}, make_mask(Cube(5, 4, 1))));
+  EXPECT_REFUSED(InvalidData, "no live", open({4, 4}, {}, make_mask(draws.marks(4, 4, 1))));
 
   const FrameFormat format{4, 4, PixelFormat::yuv420, 32};
   VideoStream stream = open(format, {small(Method::fast)});

@@ -1,8 +1,6 @@
 // Per-tube and per-column arithmetic of |y - D*x|^2 + lambda |x|_{1,1,2}.
 #pragma once
 
-#include <cmath>
-
 #include "common/core/portable.hpp"
 
 namespace ktsvd {

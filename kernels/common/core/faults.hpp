@@ -25,11 +25,10 @@ enum class SampleCheck {
 inline constexpr double least_unscaled_peak = 0x1p-20;
 inline constexpr double most_unscaled_peak = 0x1p24;
 
-KTSVD_PORTABLE unsigned faults_of(SampleCheck check_samples, bool finite, double peak) {
-  if (!finite)
-    return check_samples == SampleCheck::result ? Fault::result_not_finite : Fault::input_not_finite;
+KTSVD_PORTABLE unsigned faults_of(SampleCheck rule, bool finite, double peak) {
+  if (!finite) return rule == SampleCheck::result ? Fault::result_not_finite : Fault::input_not_finite;
   const bool within = peak == 0 || (peak >= least_unscaled_peak && peak <= most_unscaled_peak);
-  return check_samples == SampleCheck::squared && !within ? Fault::input_out_of_range : 0;
+  return rule == SampleCheck::squared && !within ? Fault::input_out_of_range : 0;
 }
 
 /// The earliest cause comes first, since it may have led to the others.
@@ -38,8 +37,7 @@ inline void throw_if_any(unsigned faults) {
   if ((faults & Fault::input_out_of_range) != 0) {
     throw InvalidData(
         "an input's largest sample is not between 2^-20 and 2^24; scale it, or call the form that returns "
-        "its "
-        "result, which takes any scale");
+        "its result, which takes any scale");
   }
   if ((faults & Fault::solver_refused) != 0)
     throw DeviceError("cuSOLVER refused an argument of a factorisation");

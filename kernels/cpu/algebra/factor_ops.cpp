@@ -118,10 +118,7 @@ class CpuFactorOps final : public FactorOps<T> {
 
 }  // namespace
 
-template <class T>
-std::unique_ptr<FactorOps<T>> make_factor_ops(const Cpu<T>& cpu) {
-  return std::make_unique<CpuFactorOps<T>>(cpu);
-}
+void install_factor_ops(const Launcher& cpu) { cpu.backend.install<CpuFactorOps>(cpu); }
 
 template <class T>
 void leading_direction(Backend& backend, const SliceError<T>& error, Index rows, T* out) {
@@ -147,7 +144,6 @@ void leading_direction(Backend& backend, const SliceError<T>& error, Index rows,
   if (factors.values.front() > 0) write_column(wide ? factors.v : factors.u, 0, 1, out, error.pitch);
 }
 
-KTSVD_INSTANTIATE(make_factor_ops);
 KTSVD_INSTANTIATE(leading_direction);
 
 }  // namespace ktsvd::cpu

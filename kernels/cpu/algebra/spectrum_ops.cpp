@@ -156,11 +156,6 @@ class CpuSpectrumOps final : public SpectrumOps<T> {
 
 }  // namespace
 
-template <class T>
-std::unique_ptr<SpectrumOps<T>> make_spectrum_ops(const Cpu<T>& cpu) {
-  return std::make_unique<CpuSpectrumOps<T>>(cpu);
-}
-
-KTSVD_INSTANTIATE(make_spectrum_ops);
+void install_spectrum_ops(const Launcher& cpu) { cpu.backend.install<CpuSpectrumOps>(cpu); }
 
 }  // namespace ktsvd::cpu

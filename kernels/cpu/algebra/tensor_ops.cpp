@@ -66,11 +66,6 @@ class CpuTensorOps final : public SharedTensorOps<T, Launcher> {
 
 }  // namespace
 
-template <class T>
-std::unique_ptr<TensorOps<T>> make_tensor_ops(const Cpu<T>& cpu) {
-  return std::make_unique<CpuTensorOps<T>>(cpu);
-}
-
-KTSVD_INSTANTIATE(make_tensor_ops);
+void install_tensor_ops(const Launcher& cpu) { cpu.backend.install<CpuTensorOps>(cpu); }
 
 }  // namespace ktsvd::cpu

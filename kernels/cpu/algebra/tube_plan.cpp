@@ -1,7 +1,6 @@
 // The transform along tubes, on blocks of rows: a matrix product, or KISS FFT where that is cheaper.
 
 #include <algorithm>
-#include <cmath>
 #include <complex>
 #include <optional>
 #include <vector>

@@ -117,11 +117,6 @@ class CpuAdmmOps final : public AdmmOps<T> {
 
 }  // namespace
 
-template <class T>
-std::unique_ptr<AdmmOps<T>> make_admm_ops(const Cpu<T>& cpu) {
-  return std::make_unique<CpuAdmmOps<T>>(cpu);
-}
-
-KTSVD_INSTANTIATE(make_admm_ops);
+void install_admm_ops(const Launcher& cpu) { cpu.backend.install<CpuAdmmOps>(cpu); }
 
 }  // namespace ktsvd::cpu

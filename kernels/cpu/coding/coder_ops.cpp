@@ -33,11 +33,6 @@ class CpuCoderOps final : public CoderOps<T> {
 
 }  // namespace
 
-template <class T>
-std::unique_ptr<CoderOps<T>> make_coder_ops(const Cpu<T>& cpu) {
-  return std::make_unique<CpuCoderOps<T>>(cpu);
-}
-
-KTSVD_INSTANTIATE(make_coder_ops);
+void install_coder_ops(const Launcher& cpu) { cpu.backend.install<CpuCoderOps>(cpu); }
 
 }  // namespace ktsvd::cpu

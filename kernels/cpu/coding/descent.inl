@@ -35,16 +35,7 @@ class Descent {
     }
   }
 
-  void write(SparseBuilder<T>& out) {
-    order_.resize(support_.size());
-    for (Index e = 0; e < std::ssize(support_); ++e) {
-      // Counting the smaller atoms sorts a short list without a branch to mispredict.
-      order_[std::count_if(support_.begin(), support_.end(),
-                           [&](Index atom) { return atom < support_[e]; })] = e;
-    }
-    for (const Index e : order_) out.add(support_[e], &tubes_[e * depth_]);
-    out.end_column();
-  }
+  void write(SparseBuilder<T>& out) const { out.add_column(support_, tubes_.data()); }
 
  private:
   /// Finds the support, all correlations, and their energies.
@@ -111,7 +102,6 @@ class Descent {
   std::vector<Index> support_;
   std::vector<T> tubes_;
   std::vector<Index> idle_;
-  std::vector<Index> order_;
 };
 
 template <class T, class Layout>

@@ -16,8 +16,7 @@ class PlainPursuit {
         factor_(problem.sparsity * problem.sparsity),
         inverse_pivots_(problem.sparsity),
         values_(problem.sparsity),
-        chosen_(problem.sparsity),
-        order_(problem.sparsity) {
+        chosen_(problem.sparsity) {
     for (Index k = 0; k < column.gram.columns; ++k) {
       const T energy = column.gram.column(k)[k];
       weights_.data[k] = energy > pursuit::least_energy<T> ? 1 / energy : 0;
@@ -59,12 +58,8 @@ class PlainPursuit {
     return std::max(error, 0.0);
   }
 
-  void write(SparseBuilder<T>& out) {
-    const auto end = chosen_.begin() + count_;
-    for (Index t = 0; t < count_; ++t)
-      order_[std::count_if(chosen_.begin(), end, [&](Index atom) { return atom < chosen_[t]; })] = t;
-    for (Index n = 0; n < count_; ++n) out.add(chosen_[order_[n]], &values_[order_[n]]);
-    out.end_column();
+  void write(SparseBuilder<T>& out) const {
+    out.add_column(std::span(chosen_).first(count_), values_.data());
   }
 
  private:
@@ -135,6 +130,5 @@ class PlainPursuit {
   std::vector<T> inverse_pivots_;
   std::vector<T> values_;
   std::vector<Index> chosen_;
-  std::vector<Index> order_;
   Index count_ = 0;
 };

@@ -38,13 +38,7 @@ class Pursuit {
     return std::max(error_, 0.0);
   }
 
-  void write(SparseBuilder<T>& out) {
-    order_.resize(chosen_.size());
-    std::iota(order_.begin(), order_.end(), 0);
-    std::sort(order_.begin(), order_.end(), [&](Index a, Index b) { return chosen_[a] < chosen_[b]; });
-    for (const Index t : order_) out.add(chosen_[t], &tubes_[t * slices_.depth()]);
-    out.end_column();
-  }
+  void write(SparseBuilder<T>& out) const { out.add_column(chosen_, tubes_.data()); }
 
  private:
   [[nodiscard]] bool wants_more() const {
@@ -191,7 +185,6 @@ class Pursuit {
   std::vector<T> inverse_pivots_;  ///< negated in imaginary planes, which conjugates
   std::vector<T> tubes_;
   std::vector<T> row_;
-  std::vector<Index> order_;
 };
 
 template <class Solver, class T>

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <algorithm>
+#include <span>
 #include <vector>
 
 #include "cpu/core/planes.hpp"
@@ -20,6 +22,16 @@ class SparseBuilder {
 
   void end_column() { offsets_.push_back(std::ssize(atoms_)); }
 
+  /// Adds a whole column, whose atoms are in any order and whose tubes are packed.
+  void add_column(std::span<const Index> atoms, const T* tubes) {
+    order_.resize(atoms.size());
+    // Counting the smaller atoms sorts a short list without a branch to mispredict.
+    for (Index n = 0; n < std::ssize(atoms); ++n)
+      order_[std::ranges::count_if(atoms, [&](Index atom) { return atom < atoms[n]; })] = n;
+    for (const Index n : order_) add(atoms[n], tubes + n * slices_.depth());
+    end_column();
+  }
+
   [[nodiscard]] SparseSpectrum<T> finish(Backend& backend) const {
     const Spectrum<T> tubes = zero_spectrum<T>(backend, std::ssize(atoms_), 1, slices_);
     const Planes<T> out(tubes);
@@ -35,6 +47,7 @@ class SparseBuilder {
   std::vector<Index> offsets_{0};
   std::vector<Index> atoms_;
   std::vector<T> tubes_;
+  std::vector<Index> order_;
 };
 
 }  // namespace ktsvd::cpu

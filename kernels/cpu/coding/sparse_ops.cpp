@@ -92,11 +92,6 @@ class CpuSparseOps final : public SharedSparseOps<T, Launcher> {
 
 }  // namespace
 
-template <class T>
-std::unique_ptr<SparseOps<T>> make_sparse_ops(const Cpu<T>& cpu) {
-  return std::make_unique<CpuSparseOps<T>>(cpu);
-}
-
-KTSVD_INSTANTIATE(make_sparse_ops);
+void install_sparse_ops(const Launcher& cpu) { cpu.backend.install<CpuSparseOps>(cpu); }
 
 }  // namespace ktsvd::cpu

@@ -40,9 +40,17 @@ class CpuBackend final : public Backend {
         threads_(options.threads, options.interrupted),
         pool_(
             std::make_shared<Pool>(options.allocator ? options.allocator : std::make_shared<HostAllocator>(),
-                                   options.stream, options.workspace, mark_host_use)),
-        floats_(make_operations<float>()),
-        doubles_(make_operations<double>()) {}
+                                   options.stream, options.workspace, mark_host_use)) {
+    const Launcher launcher{*this, threads_};
+    for (const auto add :
+         {install_tensor_ops, install_spectrum_ops, install_factor_ops, install_sparse_ops, install_coder_ops,
+          install_admm_ops, install_atom_ops, install_patch_ops, install_fill_ops, install_noise_ops})
+      add(launcher);
+    install<SharedCubeOps, Launcher>(launcher);
+    install<SharedBandOps, Launcher>(launcher);
+    install<SharedDefectOps, Launcher>(launcher);
+    install<SharedFrameOps, Launcher>(launcher);
+  }
 
   [[nodiscard]] Device device() const override { return {Device::Kind::cpu, 0}; }
   [[nodiscard]] std::string description() const override {
@@ -90,35 +98,11 @@ class CpuBackend final : public Backend {
   }
 
  private:
-  Operations<float>& float_operations() override { return floats_; }
-  Operations<double>& double_operations() override { return doubles_; }
-
-  template <class T>
-  Operations<T> make_operations() {
-    const Cpu<T> cpu{{*this, threads_}, vector_kernels<T>()};
-    return {make_tensor_ops(cpu),
-            make_spectrum_ops(cpu),
-            make_factor_ops(cpu),
-            make_sparse_ops(cpu),
-            make_coder_ops(cpu),
-            make_admm_ops(cpu),
-            make_atom_ops(cpu),
-            make_patch_ops(cpu),
-            make_fill_ops(cpu),
-            make_noise_ops(cpu),
-            std::make_unique<SharedCubeOps<T, Launcher>>(cpu),
-            std::make_unique<SharedBandOps<T, Launcher>>(cpu),
-            std::make_unique<SharedDefectOps<T, Launcher>>(cpu),
-            std::make_unique<SharedFrameOps<T, Launcher>>(cpu)};
-  }
-
   Index workspace_;
   bool own_memory_;
   std::string target_ = vector_kernels<float>().target;
   Threads threads_;
   std::shared_ptr<Pool> pool_;
-  Operations<float> floats_;
-  Operations<double> doubles_;
 };
 
 }  // namespace

@@ -174,11 +174,6 @@ class CpuAtomOps final : public SharedAtomOps<T, Launcher> {
 
 }  // namespace
 
-template <class T>
-std::unique_ptr<AtomOps<T>> make_atom_ops(const Cpu<T>& cpu) {
-  return std::make_unique<CpuAtomOps<T>>(cpu);
-}
-
-KTSVD_INSTANTIATE(make_atom_ops);
+void install_atom_ops(const Launcher& cpu) { cpu.backend.install<CpuAtomOps>(cpu); }
 
 }  // namespace ktsvd::cpu

@@ -141,11 +141,6 @@ class CpuPatchOps final : public PatchOps<T> {
 
 }  // namespace
 
-template <class T>
-std::unique_ptr<PatchOps<T>> make_patch_ops(const Cpu<T>& cpu) {
-  return std::make_unique<CpuPatchOps<T>>(cpu);
-}
-
-KTSVD_INSTANTIATE(make_patch_ops);
+void install_patch_ops(const Launcher& cpu) { cpu.backend.install<CpuPatchOps>(cpu); }
 
 }  // namespace ktsvd::cpu

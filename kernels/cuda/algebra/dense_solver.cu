@@ -2,46 +2,19 @@
 
 #include <algorithm>
 #include <string>
+#include <tuple>
 #include <type_traits>
 
 namespace ktsvd::cuda {
 namespace {
 
-/// The routines that have no form for any type.
-template <class Scalar>
-struct Typed;
-
-template <>
-struct Typed<float> {
-  static constexpr auto q_size = cusolverDnSorgqr_bufferSize;
-  static constexpr auto form_q = cusolverDnSorgqr;
-  static constexpr auto cholesky = cusolverDnSpotrfBatched;
-  static constexpr auto substitute = cublasStrsmBatched;
-};
-
-template <>
-struct Typed<double> {
-  static constexpr auto q_size = cusolverDnDorgqr_bufferSize;
-  static constexpr auto form_q = cusolverDnDorgqr;
-  static constexpr auto cholesky = cusolverDnDpotrfBatched;
-  static constexpr auto substitute = cublasDtrsmBatched;
-};
-
-template <>
-struct Typed<cuComplex> {
-  static constexpr auto q_size = cusolverDnCungqr_bufferSize;
-  static constexpr auto form_q = cusolverDnCungqr;
-  static constexpr auto cholesky = cusolverDnCpotrfBatched;
-  static constexpr auto substitute = cublasCtrsmBatched;
-};
-
-template <>
-struct Typed<cuDoubleComplex> {
-  static constexpr auto q_size = cusolverDnZungqr_bufferSize;
-  static constexpr auto form_q = cusolverDnZungqr;
-  static constexpr auto cholesky = cusolverDnZpotrfBatched;
-  static constexpr auto substitute = cublasZtrsmBatched;
-};
+/// Picks one of the four routines that a library has for float, double, and their complex types.
+template <class Scalar, class... Routines>
+auto typed(Routines... routines) {
+  constexpr bool complex = !std::is_floating_point_v<Scalar>;
+  return std::get<(complex ? 2 : 0) + (sizeof(Scalar) / (complex ? 2 : 1) == sizeof(double) ? 1 : 0)>(
+      std::tuple(routines...));
+}
 
 /// Calls body(one), with one of the vendor's type for a real or complex T.
 template <class T, class Body>
@@ -83,11 +56,7 @@ void DenseSolver<T>::svd(const MatrixBatch<T>& a, const MatrixBatch<T>& u, T* va
                        u.rows, type, v_adjoint.address(0, 0, s), v_adjoint.rows, type, rest...);
       });
     };
-    Work buffer{};
-    call(cusolverDnXgesvd_bufferSize, &buffer.device_bytes, &buffer.host_bytes);
-    buffer = work(buffer.device_bytes, buffer.host_bytes);
-    call(cusolverDnXgesvd, buffer.device.get(), buffer.device_bytes, buffer.host, buffer.host_bytes,
-         next_infos(1));
+    with_workspace(call, cusolverDnXgesvd_bufferSize, cusolverDnXgesvd);
   }
 }
 
@@ -102,11 +71,7 @@ void DenseSolver<T>::reflect(const MatrixBatch<T>& a, const MatrixBatch<T>& tau)
                        a.rows, type, tau.address(0, 0, s), type, rest...);
       });
     };
-    Work buffer{};
-    call(cusolverDnXgeqrf_bufferSize, &buffer.device_bytes, &buffer.host_bytes);
-    buffer = work(buffer.device_bytes, buffer.host_bytes);
-    call(cusolverDnXgeqrf, buffer.device.get(), buffer.device_bytes, buffer.host, buffer.host_bytes,
-         next_infos(1));
+    with_workspace(call, cusolverDnXgeqrf_bufferSize, cusolverDnXgeqrf);
   }
 }
 
@@ -121,11 +86,14 @@ void DenseSolver<T>::form_q(const MatrixBatch<T>& q, const MatrixBatch<T>& tau) 
       const auto* factors = reinterpret_cast<const Scalar*>(tau.address(0, 0, s));
       const ContextScope scope(gpu_.context);
       int length = 0;
-      check(Typed<Scalar>::q_size(gpu_.solver(), rows, columns, columns, matrix, rows, factors, &length),
-            what_);
+      const auto ask = typed<Scalar>(cusolverDnSorgqr_bufferSize, cusolverDnDorgqr_bufferSize,
+                                     cusolverDnCungqr_bufferSize, cusolverDnZungqr_bufferSize);
+      const auto orgqr =
+          typed<Scalar>(cusolverDnSorgqr, cusolverDnDorgqr, cusolverDnCungqr, cusolverDnZungqr);
+      check(ask(gpu_.solver(), rows, columns, columns, matrix, rows, factors, &length), what_);
       const Array<Scalar> buffer = gpu_.backend.template array<Scalar>(length);
-      check(Typed<Scalar>::form_q(gpu_.solver(), rows, columns, columns, matrix, rows, factors, buffer.data,
-                                  length, next_infos(1)),
+      check(orgqr(gpu_.solver(), rows, columns, columns, matrix, rows, factors, buffer.data, length,
+                  next_infos(1)),
             what_);
     });
   }
@@ -143,13 +111,8 @@ void DenseSolver<T>::eigenvectors(T* slices, Index size, const SliceRun& run, T*
                      rest..., run.count);
     });
   };
-  Work buffer{};
-  call(cusolverDnXsyevBatched_bufferSize, &buffer.device_bytes, &buffer.host_bytes);
-  buffer = work(buffer.device_bytes, buffer.host_bytes);
   // Before version 11.7.3, which came after CUDA 12.8, this routine takes its workspace to be zero.
-  gpu_.fill_with_zeros(buffer.device.get(), buffer.device_bytes);
-  call(cusolverDnXsyevBatched, buffer.device.get(), buffer.device_bytes, buffer.host, buffer.host_bytes,
-       next_infos(run.count));
+  with_workspace(call, cusolverDnXsyevBatched_bufferSize, cusolverDnXsyevBatched, run.count, true);
 }
 
 template <class T>
@@ -160,9 +123,10 @@ void DenseSolver<T>::cholesky(const MatrixBatch<T>& a) {
     with_scalar<T>(run.complex, [&](auto one) {
       using Scalar = decltype(one);
       const ContextScope scope(gpu_.context);
-      check(Typed<Scalar>::cholesky(gpu_.solver(), CUBLAS_FILL_MODE_UPPER, size,
-                                    reinterpret_cast<Scalar**>(list.data), size, next_infos(run.count),
-                                    checked_int(run.count)),
+      const auto potrf = typed<Scalar>(cusolverDnSpotrfBatched, cusolverDnDpotrfBatched,
+                                       cusolverDnCpotrfBatched, cusolverDnZpotrfBatched);
+      check(potrf(gpu_.solver(), CUBLAS_FILL_MODE_UPPER, size, reinterpret_cast<Scalar**>(list.data), size,
+                  next_infos(run.count), checked_int(run.count)),
             what_);
     });
   }
@@ -179,10 +143,11 @@ void DenseSolver<T>::solve(const MatrixBatch<T>& r, const MatrixBatch<T>& b) {
       with_scalar<T>(run.complex, [&](auto one) {
         using Scalar = decltype(one);
         const ContextScope scope(gpu_.context);
-        check(Typed<Scalar>::substitute(gpu_.blas(), CUBLAS_SIDE_LEFT, CUBLAS_FILL_MODE_UPPER, side,
-                                        CUBLAS_DIAG_NON_UNIT, size, checked_int(b.columns), &one,
-                                        reinterpret_cast<Scalar**>(left.data), size,
-                                        reinterpret_cast<Scalar**>(right.data), size, checked_int(run.count)),
+        const auto trsm =
+            typed<Scalar>(cublasStrsmBatched, cublasDtrsmBatched, cublasCtrsmBatched, cublasZtrsmBatched);
+        check(trsm(gpu_.blas(), CUBLAS_SIDE_LEFT, CUBLAS_FILL_MODE_UPPER, side, CUBLAS_DIAG_NON_UNIT, size,
+                   checked_int(b.columns), &one, reinterpret_cast<Scalar**>(left.data), size,
+                   reinterpret_cast<Scalar**>(right.data), size, checked_int(run.count)),
               what_);
       });
     }
@@ -205,8 +170,15 @@ void DenseSolver<T>::require() {
 }
 
 template <class T>
-DenseSolver<T>::Work DenseSolver<T>::work(std::size_t device_bytes, std::size_t host_bytes) {
-  return {gpu_.allocate(device_bytes), device_bytes, gpu_.solver_host_workspace(host_bytes), host_bytes};
+template <class Call, class Ask, class Routine>
+void DenseSolver<T>::with_workspace(const Call& call, Ask ask, Routine routine, Index infos, bool zeroed) {
+  std::size_t device_bytes = 0;
+  std::size_t host_bytes = 0;
+  call(ask, &device_bytes, &host_bytes);
+  const std::shared_ptr<void> device = gpu_.allocate(device_bytes);
+  if (zeroed) gpu_.fill_with_zeros(device.get(), device_bytes);
+  call(routine, device.get(), device_bytes, gpu_.solver_host_workspace(host_bytes), host_bytes,
+       next_infos(infos));
 }
 
 template <class T>

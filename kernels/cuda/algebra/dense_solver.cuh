@@ -1,8 +1,5 @@
 #pragma once
 
-#include <memory>
-#include <vector>
-
 #include "cuda/core/operations.cuh"
 
 namespace ktsvd::cuda {
@@ -35,14 +32,10 @@ class DenseSolver {
   void require();
 
  private:
-  struct Work {
-    std::shared_ptr<void> device;
-    std::size_t device_bytes;
-    void* host;
-    std::size_t host_bytes;
-  };
-
-  Work work(std::size_t device_bytes, std::size_t host_bytes);
+  /// Asks for the size of the routine's workspace, and then calls it. `call` adds the arguments that both
+  /// share.
+  template <class Call, class Ask, class Routine>
+  void with_workspace(const Call& call, Ask ask, Routine routine, Index infos = 1, bool zeroed = false);
   int* next_infos(Index count);
   Array<T*> pointers(const MatrixBatch<T>& a, const SliceRun& run);
 

@@ -72,11 +72,6 @@ class CudaFactorOps final : public FactorOps<T> {
 
 }  // namespace
 
-template <class T>
-std::unique_ptr<FactorOps<T>> make_factor_ops(Gpu& gpu) {
-  return std::make_unique<CudaFactorOps<T>>(gpu);
-}
-
-KTSVD_INSTANTIATE(make_factor_ops);
+void install_factor_ops(Gpu& gpu) { gpu.backend.install<CudaFactorOps>(gpu); }
 
 }  // namespace ktsvd::cuda

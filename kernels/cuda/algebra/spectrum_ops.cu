@@ -167,11 +167,6 @@ class CudaSpectrumOps final : public SpectrumOps<T> {
 
 }  // namespace
 
-template <class T>
-std::unique_ptr<SpectrumOps<T>> make_spectrum_ops(Gpu& gpu) {
-  return std::make_unique<CudaSpectrumOps<T>>(gpu);
-}
-
-KTSVD_INSTANTIATE(make_spectrum_ops);
+void install_spectrum_ops(Gpu& gpu) { gpu.backend.install<CudaSpectrumOps>(gpu); }
 
 }  // namespace ktsvd::cuda

@@ -56,11 +56,6 @@ class CudaTensorOps final : public SharedTensorOps<T, Launcher> {
 
 }  // namespace
 
-template <class T>
-std::unique_ptr<TensorOps<T>> make_tensor_ops(Gpu& gpu) {
-  return std::make_unique<CudaTensorOps<T>>(gpu);
-}
-
-KTSVD_INSTANTIATE(make_tensor_ops);
+void install_tensor_ops(Gpu& gpu) { gpu.backend.install<CudaTensorOps>(gpu); }
 
 }  // namespace ktsvd::cuda

@@ -298,11 +298,6 @@ class CudaAdmmOps final : public AdmmOps<T> {
 
 }  // namespace
 
-template <class T>
-std::unique_ptr<AdmmOps<T>> make_admm_ops(Gpu& gpu) {
-  return std::make_unique<CudaAdmmOps<T>>(gpu);
-}
-
-KTSVD_INSTANTIATE(make_admm_ops);
+void install_admm_ops(Gpu& gpu) { gpu.backend.install<CudaAdmmOps>(gpu); }
 
 }  // namespace ktsvd::cuda

@@ -164,11 +164,6 @@ class CudaCoderOps final : public CoderOps<T> {
 
 }  // namespace
 
-template <class T>
-std::unique_ptr<CoderOps<T>> make_coder_ops(Gpu& gpu) {
-  return std::make_unique<CudaCoderOps<T>>(gpu);
-}
-
-KTSVD_INSTANTIATE(make_coder_ops);
+void install_coder_ops(Gpu& gpu) { gpu.backend.install<CudaCoderOps>(gpu); }
 
 }  // namespace ktsvd::cuda

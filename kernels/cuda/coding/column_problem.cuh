@@ -72,10 +72,7 @@ class ColumnProblem {
     for (int i = lane(); i - lane() < rows; i += warp_size) {
       if (i < rows) for_slices(slices, [&](auto s) { sum = plus_energy(sum, job_.y.entries(s, j)[i]); });
       if (job_.masked_rows() == 0) continue;
-      const bool live = i < rows && job_.missing(i, j, 0) == 0;
-      const unsigned lives = __ballot_sync(all_lanes, live);
-      if (live) live_.atoms[live_.size + bits_before_lane(lives)] = i;
-      live_.size += __popc(lives);
+      live_.size = append_where(i < rows && job_.missing(i, j, 0) == 0, i, live_.atoms, live_.size);
     }
     energy_ = warp_sum(sum);
     masked_ = live_.size < job_.masked_rows();

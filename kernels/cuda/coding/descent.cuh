@@ -295,12 +295,12 @@ class Descent {
     __syncwarp();
     const T inverse_step = inverse_steps_[m];
     const T old_shrinkage = shrinkages_[m];
-    const auto reached = [&](int plane) {
+    const auto unthresholded = [&](int plane) {
       return plus_product(number(errors_, m, plane), number(members_.tubes, m, plane),
                           inverse_step + old_shrinkage);
     };
     T energy = 0;
-    for_planes([&](int plane) { energy = plus_energy(energy, reached(plane)); });
+    for_planes([&](int plane) { energy = plus_energy(energy, unthresholded(plane)); });
     const T target_norm = std::sqrt(warp_sum(energy));
     const T length = (target_norm - half_lambda_) / inverse_step;
     const T factor = length > 0 ? length / target_norm : 0;
@@ -308,7 +308,7 @@ class Descent {
     for_planes([&](int plane) {
       T& x = number(members_.tubes, m, plane);
       const T old = x;
-      const T next = reached(plane) * factor;
+      const T next = unthresholded(plane) * factor;
       number(errors_, m, plane) += old * old_shrinkage - next * shrinkage;
       number(change_, 0, plane) = old - next;
       x = next;

@@ -118,11 +118,6 @@ class CudaSparseOps final : public SharedSparseOps<T, Launcher> {
 
 }  // namespace
 
-template <class T>
-std::unique_ptr<SparseOps<T>> make_sparse_ops(Gpu& gpu) {
-  return std::make_unique<CudaSparseOps<T>>(gpu);
-}
-
-KTSVD_INSTANTIATE(make_sparse_ops);
+void install_sparse_ops(Gpu& gpu) { gpu.backend.install<CudaSparseOps>(gpu); }
 
 }  // namespace ktsvd::cuda

@@ -52,9 +52,17 @@ class CudaBackend final : public Backend {
       : interrupted_(options.interrupted),
         gpu_(*this, options),
         name_(name_of(gpu_.context.device)),
-        transfers_(gpu_),
-        floats_(make_operations<float>()),
-        doubles_(make_operations<double>()) {
+        transfers_(gpu_) {
+    const Launcher launcher(gpu_);
+    for (const auto add :
+         {install_tensor_ops, install_spectrum_ops, install_factor_ops, install_sparse_ops, install_coder_ops,
+          install_admm_ops, install_atom_ops, install_patch_ops, install_fill_ops, install_noise_ops})
+      add(gpu_);
+    install<SharedCubeOps, Launcher>(launcher);
+    install<SharedBandOps, Launcher>(launcher);
+    install<SharedDefectOps, Launcher>(launcher);
+    install<SharedFrameOps, Launcher>(launcher);
+
     try_out(gpu_, name_, options.device.kind == Device::Kind::automatic);
   }
 
@@ -94,34 +102,10 @@ class CudaBackend final : public Backend {
   }
 
  private:
-  Operations<float>& float_operations() override { return floats_; }
-  Operations<double>& double_operations() override { return doubles_; }
-
-  template <class T>
-  Operations<T> make_operations() {
-    const Launcher launcher(gpu_);
-    return {make_tensor_ops<T>(gpu_),
-            make_spectrum_ops<T>(gpu_),
-            make_factor_ops<T>(gpu_),
-            make_sparse_ops<T>(gpu_),
-            make_coder_ops<T>(gpu_),
-            make_admm_ops<T>(gpu_),
-            make_atom_ops<T>(gpu_),
-            make_patch_ops<T>(gpu_),
-            make_fill_ops<T>(gpu_),
-            make_noise_ops<T>(gpu_),
-            std::make_unique<SharedCubeOps<T, Launcher>>(launcher),
-            std::make_unique<SharedBandOps<T, Launcher>>(launcher),
-            std::make_unique<SharedDefectOps<T, Launcher>>(launcher),
-            std::make_unique<SharedFrameOps<T, Launcher>>(launcher)};
-  }
-
   std::function<bool()> interrupted_;
   Gpu gpu_;
   std::string name_;
   Transfers transfers_;
-  Operations<float> floats_;
-  Operations<double> doubles_;
 };
 
 }  // namespace

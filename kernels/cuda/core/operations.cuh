@@ -7,28 +7,19 @@
 
 namespace ktsvd::cuda {
 
-template <class T>
-std::unique_ptr<TensorOps<T>> make_tensor_ops(Gpu& gpu);
-template <class T>
-std::unique_ptr<SpectrumOps<T>> make_spectrum_ops(Gpu& gpu);
+void install_tensor_ops(Gpu& gpu);
+void install_spectrum_ops(Gpu& gpu);
+void install_factor_ops(Gpu& gpu);
+void install_sparse_ops(Gpu& gpu);
+void install_coder_ops(Gpu& gpu);
+void install_admm_ops(Gpu& gpu);
+void install_atom_ops(Gpu& gpu);
+void install_patch_ops(Gpu& gpu);
+void install_fill_ops(Gpu& gpu);
+void install_noise_ops(Gpu& gpu);
+
 template <class T>
 std::unique_ptr<TubePlan<T>> make_tube_plan(Gpu& gpu, const TransformSpec& spec);
-template <class T>
-std::unique_ptr<FactorOps<T>> make_factor_ops(Gpu& gpu);
-template <class T>
-std::unique_ptr<SparseOps<T>> make_sparse_ops(Gpu& gpu);
-template <class T>
-std::unique_ptr<CoderOps<T>> make_coder_ops(Gpu& gpu);
-template <class T>
-std::unique_ptr<AdmmOps<T>> make_admm_ops(Gpu& gpu);
-template <class T>
-std::unique_ptr<AtomOps<T>> make_atom_ops(Gpu& gpu);
-template <class T>
-std::unique_ptr<PatchOps<T>> make_patch_ops(Gpu& gpu);
-template <class T>
-std::unique_ptr<FillOps<T>> make_fill_ops(Gpu& gpu);
-template <class T>
-std::unique_ptr<NoiseOps<T>> make_noise_ops(Gpu& gpu);
 
 /// Whether a precision has the kernels that keep their work in registers and shared memory. Double would not
 /// fit there, and most GPUs are so slow at it that they would gain nothing.

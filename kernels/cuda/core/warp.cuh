@@ -13,6 +13,14 @@ __device__ inline int lane() { return static_cast<int>(threadIdx.x % warp_size);
 /// Of the set bits, those that stand for earlier lanes.
 __device__ inline int bits_before_lane(unsigned bits) { return __popc(bits & ((1U << lane()) - 1)); }
 
+/// The lanes for which `wanted` holds append their values to the list, in order. Returns the list's new size.
+template <class V, class Value>
+__device__ __forceinline__ int append_where(bool wanted, Value value, V* list, int size) {
+  const unsigned lanes = __ballot_sync(all_lanes, wanted);
+  if (wanted) list[size + bits_before_lane(lanes)] = value;
+  return size + __popc(lanes);
+}
+
 template <class V>
 __device__ V from_lane(V value, int source) {
   return __shfl_sync(all_lanes, value, source);

@@ -155,11 +155,6 @@ class CudaAtomOps final : public SharedAtomOps<T, Launcher> {
 
 }  // namespace
 
-template <class T>
-std::unique_ptr<AtomOps<T>> make_atom_ops(Gpu& gpu) {
-  return std::make_unique<CudaAtomOps<T>>(gpu);
-}
-
-KTSVD_INSTANTIATE(make_atom_ops);
+void install_atom_ops(Gpu& gpu) { gpu.backend.install<CudaAtomOps>(gpu); }
 
 }  // namespace ktsvd::cuda

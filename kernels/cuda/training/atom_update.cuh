@@ -1,7 +1,6 @@
 // The kernels of Algorithm 2's update of one atom, in all slices at once. None of them waits.
 #pragma once
 
-#include <algorithm>
 #include <cmath>
 
 #include "cuda/algebra/dense_solver.cuh"

@@ -1,5 +1,4 @@
 #include <algorithm>
-#include <cmath>
 
 #include "cuda/core/operations.cuh"
 #include "cuda/training/patch_grid.cuh"
@@ -172,11 +171,6 @@ class CudaPatchOps final : public PatchOps<T> {
 
 }  // namespace
 
-template <class T>
-std::unique_ptr<PatchOps<T>> make_patch_ops(Gpu& gpu) {
-  return std::make_unique<CudaPatchOps<T>>(gpu);
-}
-
-KTSVD_INSTANTIATE(make_patch_ops);
+void install_patch_ops(Gpu& gpu) { gpu.backend.install<CudaPatchOps>(gpu); }
 
 }  // namespace ktsvd::cuda

@@ -26,7 +26,7 @@ void describe_samples(const io::Array& array, Report& report) {
       ++(std::isnan(value) ? nans : infinities);
     }
   });
-  report.add("type", std::string(io::name(array.type())));
+  report.add("type", io::name(array.type()));
   report.add("shape", array.shape());
   if (least <= most) {
     report.add("minimum", least);
@@ -53,9 +53,9 @@ void describe_clip(Job& job, io::Input& input) {
   const std::array<const char*, 5> pixels{"grey", "yuv420", "yuv422", "yuv444", "yuv411"};
   Index frames = 0;
   for (io::VideoFrame frame; input.read(frame);) ++frames;
-  job.report.add("kind", std::string("clip"));
+  job.report.add("kind", "clip");
   job.report.add("shape", std::vector{header.format.height, header.format.width, frames});
-  job.report.add("pixels", std::string(pixels.at(static_cast<std::size_t>(header.format.pixels))));
+  job.report.add("pixels", pixels.at(static_cast<std::size_t>(header.format.pixels)));
   job.report.add("bits", static_cast<Index>(header.format.bits));
   job.report.add("frame_rate", header.frame_rate);
 }
@@ -63,7 +63,7 @@ void describe_clip(Job& job, io::Input& input) {
 void describe_file(Job& job) {
   const std::string& path = job.args.inputs.front();
   io::Input input = job.open();
-  job.report.add("format", std::string(io::name(input.format())));
+  job.report.add("format", io::name(input.format()));
   if (input.video() != nullptr) return describe_clip(job, input);
   const std::vector<std::string> names = input.variables();
   const bool whole = job.args.variable.empty() && input.format() == io::Format::npz;
@@ -74,20 +74,20 @@ void describe_file(Job& job) {
   if (!names.empty()) job.report.add("variables", names);
   if (has("format_version") && has("atoms")) {
     const Transform::Kind transform = io::load_dictionary<double>(path).transform.kind();
-    job.report.add("kind", std::string("dictionary"));
+    job.report.add("kind", "dictionary");
     job.report.add("format_version", version("format_version"));
-    job.report.add("transform", std::string(transform_name(transform)));
+    job.report.add("transform", transform_name(transform));
     describe_samples(io::read(path, {"atoms"}), job.report);
   } else if (has("checkpoint_version")) {
     const Index iterations = std::ssize(io::load_checkpoint(path).objective);
-    job.report.add("kind", std::string("checkpoint"));
+    job.report.add("kind", "checkpoint");
     job.report.add("format_version", version("checkpoint_version"));
     job.report.add("iterations", iterations);
   } else if (job.args.variable.empty() && names.size() > 1) {
-    job.report.add("kind", std::string("archive"));
+    job.report.add("kind", "archive");
   } else {
     const io::Array array = job.from_layout(input.read());
-    job.report.add("kind", std::string("array"));
+    job.report.add("kind", "array");
     describe_samples(array, job.report);
     if (array.metadata.missing_value) job.report.add("missing_value", *array.metadata.missing_value);
   }
@@ -103,9 +103,9 @@ void run_convert(Job& job) {
     const Index frames = pass_clip(job, input, nullptr);
     job.stop_clock();
     const FrameFormat& format = input.video()->format;
-    job.report.add("type", std::string(io::name(format.bits > 8 ? io::Type::uint16 : io::Type::uint8)));
+    job.report.add("type", io::name(format.bits > 8 ? io::Type::uint16 : io::Type::uint8));
     job.report.add("shape", std::vector{format.height, format.width, frames});
-    return job.finish("converted " + std::to_string(frames) + " frames");
+    return job.finish(text("converted ", frames, " frames"));
   }
   const io::Array given = input.read();
   job.start_clock();
@@ -113,9 +113,9 @@ void run_convert(Job& job) {
   job.stop_clock();
   io::write(job.args.output,
             io::has_image_axes(io::format_for(job.args.output)) ? job.to_layout(array) : array);
-  job.report.add("type", std::string(io::name(array.type())));
+  job.report.add("type", io::name(array.type()));
   job.report.add("shape", array.shape());
-  job.finish("converted " + std::to_string(array.size()) + " samples");
+  job.finish(text("converted ", array.size(), " samples"));
 }
 
 void run_info(Job& job) {
@@ -125,7 +125,7 @@ void run_info(Job& job) {
   if (draws) job.expect_output(io::Format::png);
   job.start_clock();
   if (job.args.inputs.empty()) {
-    job.report.add("version", std::string(version()));
+    job.report.add("version", version());
   } else {
     describe_file(job);
   }

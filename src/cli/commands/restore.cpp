@@ -2,8 +2,6 @@
 
 #include <algorithm>
 #include <array>
-#include <cmath>
-#include <filesystem>
 
 #include "cli/clips.hpp"
 #include "cli/commands.hpp"
@@ -25,7 +23,7 @@ std::string report_noise(Job& job, const Tensor<std::uint8_t>& found, double sig
   if (job.args.options.restore.method == Method::paper) return "found noise of sigma " + rounded(sigma);
   const Index defects = marked(found);
   const std::array<const char*, 4> kinds{"none", "defects", "gaussian", "both"};
-  job.report.add("noise", std::string(kinds.at((defects > 0 ? 1 : 0) + (sigma > 0 ? 2 : 0))));
+  job.report.add("noise", kinds.at((defects > 0 ? 1 : 0) + (sigma > 0 ? 2 : 0)));
   job.report.add("defects", defects);
   return "found " + std::to_string(defects) + " defective pixels and " +
          (sigma > 0 ? "Gaussian noise of sigma " + rounded(sigma) : "no Gaussian noise");

@@ -49,7 +49,7 @@ void encode_in_parts(Job& job, ColumnFiles& files) {
   job.report.add("objective", total.objective);
   job.report.add("tubes_per_column", tubes);
   job.warn_unconverged(total.unconverged, columns, "columns");
-  job.finish("coded " + std::to_string(columns) + " columns with " + rounded(tubes) + " tubes each");
+  job.finish(text("coded ", columns, " columns with ", rounded(tubes), " tubes each"));
 }
 
 }  // namespace

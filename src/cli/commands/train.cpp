@@ -41,7 +41,7 @@ void train_by(Job& job, const Learn& learn) {
   job.report.add("iterations", static_cast<Index>(result.objective.size()));
   job.report.add("resumed", static_cast<Index>(earlier ? earlier->objective.size() : 0));
   job.report.add("ranks", static_cast<Index>(job.ranks.count));
-  job.report.add("stop", std::string(stop_name(result.stop)));
+  job.report.add("stop", stop_name(result.stop));
   job.report.add("objective", result.objective);
   job.report.add("replaced", result.replaced);
   if (options.purpose == Method::paper && options.update == AtomUpdate::automatic &&
@@ -52,8 +52,8 @@ void train_by(Job& job, const Learn& learn) {
   options.update = result.update;
   job.report.add("update", find_option(options_of(options), "update").value);
   job.warn_unconverged(result.unconverged, result.columns, "columns");
-  job.finish("learned " + describe(shape) + " from " + std::to_string(result.columns) + " columns, with " +
-             std::to_string(result.objective.size()) + " iterations,");
+  job.finish(text("learned ", describe(shape), " from ", result.columns, " columns, with ",
+                  result.objective.size(), " iterations,"));
 }
 
 void train_on_columns(Job& job) {

@@ -163,8 +163,7 @@ EnviHeader parse_envi_header(std::string_view bytes) {
   }
   const Index code = whole_value(fields, "data type", 1);
   const auto* type = std::ranges::find(envi_types, code, &std::pair<Index, Type>::first);
-  if (type == envi_types.end())
-    throw InvalidData("data type " + std::to_string(code) + " is not one of real numbers");
+  if (type == envi_types.end()) throw InvalidData(text("data type ", code, " is not one of real numbers"));
   header.type = type->second;
   header.offset = whole_value(fields, "header offset", 0, 0);
   const Index order = whole_value(fields, "byte order", 0, 0);

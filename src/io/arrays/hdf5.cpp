@@ -1,6 +1,5 @@
 #include <hdf5.h>
 
-#include <algorithm>
 #include <array>
 #include <utility>
 

@@ -118,8 +118,8 @@ Type sample_type(const NpyHeader& header, const Source& source) {
 
 [[noreturn]] void fail_size(const Source& source, const NpyHeader& header, Type type, std::uint64_t promised,
                             const std::string& present) {
-  source.fail("the header promises " + describe(header.shape) + " of " + name(type) + ", which is " +
-              std::to_string(promised) + " bytes, but the file holds " + present);
+  source.fail(text("the header promises ", describe(header.shape), " of ", name(type), ", which is ",
+                   promised, " bytes, but the file holds ", present));
 }
 
 Array in_c_order(const NpyHeader& header, const Array& stored) {
@@ -139,8 +139,7 @@ NpyHeader read_npy_header(Source& source) {
   if (got == 0) source.fail("the file is empty");
   if (got < start.size() || !start.starts_with(magic)) source.fail("this is not a NumPy .npy or .npz file");
   const int version = static_cast<unsigned char>(start[magic.size()]);
-  if (version < 1 || version > 3)
-    source.fail("version " + std::to_string(version) + " of the .npy format is unknown");
+  if (version < 1 || version > 3) source.fail(text("version ", version, " of the .npy format is unknown"));
 
   const auto read_exactly = [&](std::size_t bytes) {
     std::string part(bytes, '\0');
@@ -151,8 +150,7 @@ NpyHeader read_npy_header(Source& source) {
   const std::size_t length = std::accumulate(
       field.rbegin(), field.rend(), std::size_t{0},
       [](std::size_t sum, char byte) { return sum << 8U | static_cast<unsigned char>(byte); });
-  if (length > longest_header)
-    source.fail("the .npy header claims to be " + std::to_string(length) + " bytes long");
+  if (length > longest_header) source.fail(text("the .npy header claims to be ", length, " bytes long"));
   NpyHeader header = HeaderParser(read_exactly(length), source).parse();
   header.length = start.size() + field.size() + length;
   return header;

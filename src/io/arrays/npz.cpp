@@ -28,7 +28,7 @@ class Entry final : public Source {
     std::error_code ignored;
     const std::uint64_t expansion = status.comp_method == ZIP_CM_STORE ? 1 : deflate_expansion;
     if (status.size / expansion > std::filesystem::file_size(path, ignored)) {
-      fail("the archive promises " + std::to_string(status.size) + " bytes, more than it can hold");
+      fail(text("the archive promises ", status.size, " bytes, more than it can hold"));
     }
     size_ = status.size;
     file_.reset(zip_fopen(archive, member.c_str(), 0));
@@ -141,7 +141,9 @@ Archive::Archive(const std::filesystem::path& path) : path_(path), zip_(nullptr,
 bool Archive::has(const std::string& name) const { return std::ranges::find(names_, name) != names_.end(); }
 
 std::unique_ptr<Source> Archive::open(const std::string& name) const {
-  if (!has(name)) throw FileError(path_.string() + ": there is no array '" + name + "', only " + listing());
+  if (!has(name))
+    throw FileError(path_.string() + ": there is no array '" + name + "', only '" + joined(names_, "', '") +
+                    "'");
   return std::make_unique<Entry>(zip_.get(), path_, name);
 }
 
@@ -150,12 +152,6 @@ std::vector<Choice> Archive::choices() const {
   all.reserve(names_.size());
   for (const std::string& name : names_) all.push_back({name, read_npy_header(*open(name)).shape});
   return all;
-}
-
-std::string Archive::listing() const {
-  std::string result;
-  for (const std::string& name : names_) result += (result.empty() ? "'" : ", '") + name + "'";
-  return result;
 }
 
 template <class Number>

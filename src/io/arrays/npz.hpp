@@ -37,8 +37,6 @@ class Archive {
   [[nodiscard]] Index number(const std::string& name) const;
 
  private:
-  [[nodiscard]] std::string listing() const;
-
   std::filesystem::path path_;
   std::unique_ptr<zip, void (*)(zip*)> zip_;
   std::vector<std::string> names_;

@@ -60,15 +60,15 @@ std::optional<double> coordinate(std::string_view cell) {
 }  // namespace
 
 Array parse_pixel_list(std::string_view bytes, Index height, Index width) {
-  const std::string text = plain_text(bytes);
+  const std::string all = plain_text(bytes);
   Array mask(Type::uint8, {height, width});
   Columns columns;
   bool started = false;
   Index number = 0;
-  for (std::size_t at = 0; at < text.size(); at = std::min(text.find('\n', at), text.size()) + 1) {
-    const std::string_view line = trimmed(std::string_view(text).substr(at, text.find('\n', at) - at));
+  for (std::size_t at = 0; at < all.size(); at = std::min(all.find('\n', at), all.size()) + 1) {
+    const std::string_view line = trimmed(std::string_view(all).substr(at, all.find('\n', at) - at));
     const auto refusal = [&, place = ++number](const std::string& cause) {
-      return InvalidData("line " + std::to_string(place) + ", " + in_quotes(line) + ", " + cause);
+      return InvalidData(text("line ", place, ", ", in_quotes(line), ", ", cause));
     };
     if (!started) {
       // The names may stand in a comment, where NumPy puts them.
@@ -91,8 +91,8 @@ Array parse_pixel_list(std::string_view bytes, Index height, Index width) {
     const std::optional<double> y = coordinate(cells[columns.y]);
     if (!x || !y) throw refusal("is not a pixel's x and y, in whole numbers");
     if (*x < 0 || *y < 0 || *x >= static_cast<double>(width) || *y >= static_cast<double>(height)) {
-      throw refusal("lies outside the frame: x, the column, is from 0 to " + std::to_string(width - 1) +
-                    ", and y, the row, from 0 to " + std::to_string(height - 1));
+      throw refusal(text("lies outside the frame: x, the column, is from 0 to ", width - 1,
+                         ", and y, the row, from 0 to ", height - 1));
     }
     static_cast<std::uint8_t*>(mask.data())[static_cast<Index>(*y) * width + static_cast<Index>(*x)] = 1;
   }

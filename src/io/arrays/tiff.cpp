@@ -113,8 +113,7 @@ class Page {
       return each.format == format && 8 * static_cast<Index>(size_of(each.type)) == wide;
     });
     if (kind == sample_kinds.end())
-      throw InvalidData("samples of " + std::to_string(bits_) + " bits in TIFF format " +
-                        std::to_string(format) + " are not supported");
+      throw InvalidData(text("samples of ", bits_, " bits in TIFF format ", format, " are not supported"));
     type = kind->type;
     const auto meaning = file.tag<std::uint16_t>(TIFFTAG_PHOTOMETRIC);
     if (meaning == PHOTOMETRIC_PALETTE && type == Type::uint8 && samples_ == 1) take_palette();

@@ -130,7 +130,7 @@ void Ffmpeg::finish() {
   std::array<char, 512> line{};
   if (std::fseek(log_.get(), 0, SEEK_SET) == 0 && std::fgets(line.data(), line.size(), log_.get()) != nullptr)
     throw InvalidData("ffmpeg says: " + std::string(trimmed(line.data())));
-  if (status != 0) throw InvalidData("ffmpeg ended with status " + std::to_string(status));
+  if (status != 0) throw InvalidData(text("ffmpeg ended with status ", status));
 }
 
 }  // namespace ktsvd::io

@@ -55,18 +55,13 @@ class VideoWriter::State {
 
 VideoWriter::VideoWriter(const std::filesystem::path& path, const VideoHeader& header)
     : state_(writing(path, [&] { return std::make_unique<State>(path, header); })) {}
-VideoWriter::VideoWriter(VideoWriter&&) noexcept = default;
-VideoWriter& VideoWriter::operator=(VideoWriter&&) noexcept = default;
-VideoWriter::~VideoWriter() = default;
 
 void VideoWriter::write(const VideoFrame& frame) {
-  if (!state_) throw InvalidOption("the writer has been committed or moved from");
   writing(state_->path, [&] { state_->write(frame); });
 }
 
 void VideoWriter::commit(bool durable) {
-  if (const std::unique_ptr<State> last = std::move(state_))
-    writing(last->path, [&] { last->commit(durable); });
+  if (const auto last = std::move(state_)) writing(last->path, [&] { last->commit(durable); });
 }
 
 }  // namespace ktsvd::io

@@ -113,23 +113,21 @@ std::optional<std::string> Y4mReader::next_line() {
     ++position_;
     if (c == '\n') return line;
     if (line.size() == longest_line)
-      source_.fail("this is not a Y4M stream from byte " + std::to_string(position_ - line.size() - 1) +
-                   " on");
+      source_.fail(text("this is not a Y4M stream from byte ", position_ - line.size() - 1, " on"));
   }
   if (!line.empty()) fail_cut();
   return std::nullopt;
 }
 
 void Y4mReader::fail_cut() const {
-  source_.fail("the stream is cut short after " + std::to_string(frames_) + " whole frames");
+  source_.fail(text("the stream is cut short after ", frames_, " whole frames"));
 }
 
 bool Y4mReader::read(VideoFrame& frame) {
   std::optional<std::string> line = next_line();
   if (!line) return false;
   if (!line->starts_with("FRAME"))
-    source_.fail("after " + std::to_string(frames_) + " frames, " + in_quotes(*line) +
-                 " stands where FRAME should");
+    source_.fail(text("after ", frames_, " frames, ", in_quotes(*line), " stands where FRAME should"));
   const auto bytes = static_cast<std::size_t>(header_.frame_bytes);
   position_ += bytes;
   if (position_ > source_.size().value_or(position_)) fail_cut();

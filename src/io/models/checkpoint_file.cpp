@@ -42,8 +42,8 @@ Checkpoint load_checkpoint(const std::filesystem::path& path) {
     const Archive archive(path);
     if (const Index version = archive.number("checkpoint_version");
         version < 1 || version > checkpoint_version) {
-      throw InvalidData("the checkpoint has format version " + std::to_string(version) +
-                        ", and this release reads up to " + std::to_string(checkpoint_version));
+      throw InvalidData(text("the checkpoint has format version ", version, ", and this release reads up to ",
+                             checkpoint_version));
     }
     return Checkpoint{archive.numbers<double>("signature"),
                       archive.numbers<double>("objective"),

@@ -3,9 +3,9 @@
 #include "io/models/codes_file.hpp"
 
 #include <algorithm>
-#include <cstring>
 #include <vector>
 
+#include "common/core/portable.hpp"
 #include "io/arrays/npy.hpp"
 #include "io/file_errors.hpp"
 #include "io/shape.hpp"
@@ -184,22 +184,15 @@ class CodesWriter<T>::State {
 template <class T>
 CodesWriter<T>::CodesWriter(const std::filesystem::path& path, const Shape& shape, bool sparse)
     : state_(std::make_unique<State>(path, shape, sparse)) {}
-template <class T>
-CodesWriter<T>::CodesWriter(CodesWriter&&) noexcept = default;
-template <class T>
-CodesWriter<T>& CodesWriter<T>::operator=(CodesWriter&&) noexcept = default;
-template <class T>
-CodesWriter<T>::~CodesWriter() = default;
 
 template <class T>
 void CodesWriter<T>::append(const Codes<T>& codes) {
-  if (!state_) throw InvalidOption("the writer has been committed or moved from");
   state_->append(codes);
 }
 
 template <class T>
 void CodesWriter<T>::commit() {
-  if (const std::unique_ptr<State> last = std::move(state_)) last->commit();
+  if (const auto last = std::move(state_)) last->commit();
 }
 
 template <class T>
@@ -228,7 +221,6 @@ Codes<T> load_codes(const std::filesystem::path& path) {
 template class CodesWriter<float>;
 template class CodesWriter<double>;
 template Codes<double> read_codes(const Archive&, const std::string&);
-template Codes<float> load_codes(const std::filesystem::path&);
-template Codes<double> load_codes(const std::filesystem::path&);
+KTSVD_INSTANTIATE(load_codes);
 
 }  // namespace ktsvd::io

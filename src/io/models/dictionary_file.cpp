@@ -5,6 +5,7 @@
 #include <cmath>
 
 #include "c/files.hpp"
+#include "common/core/portable.hpp"
 #include "io/arrays/npy.hpp"
 #include "io/arrays/npz.hpp"
 #include "io/file_errors.hpp"
@@ -26,8 +27,7 @@ Array packed(const TensorView<const T>& view) {
 
 Transform read_transform(const Archive& archive, Index depth) {
   const Index code = archive.number("transform");
-  if (code < 0 || code >= std::ssize(transforms))
-    throw InvalidData("transform " + std::to_string(code) + " is unknown");
+  if (code < 0 || code >= std::ssize(transforms)) throw InvalidData(text("transform ", code, " is unknown"));
   if (transforms.at(code) == Transform::Kind::dft) return {};
   if (transforms.at(code) == Transform::Kind::dct) return Transform::dct();
   const Tensor<double> matrix = read_npy(*archive.open("transform_matrix")).tensor<double>();
@@ -72,8 +72,8 @@ Dictionary<T> read_dictionary(const std::filesystem::path& path) {
   if (!archive.has("format_version")) return {checked_atoms<T>(read_npy(*archive.open("atoms"))), {}};
   const Index version = archive.number("format_version");
   if (version < 1 || version > format_version) {
-    file.fail("the dictionary has format version " + std::to_string(version) +
-              ", and this release reads 1 to " + std::to_string(format_version));
+    file.fail(text("the dictionary has format version ", version, ", and this release reads 1 to ",
+                   format_version));
   }
   Dictionary<T> dictionary{checked_atoms<T>(read_npy(*archive.open("atoms")))};
   dictionary.transform = read_transform(archive, dictionary.atoms.depth());
@@ -111,10 +111,8 @@ Dictionary<T> load_dictionary(const std::filesystem::path& path) {
   return reading(path, [&] { return read_dictionary<T>(path); });
 }
 
-template void save_dictionary(const std::filesystem::path&, const Dictionary<float>&);
-template void save_dictionary(const std::filesystem::path&, const Dictionary<double>&);
-template Dictionary<float> load_dictionary(const std::filesystem::path&);
-template Dictionary<double> load_dictionary(const std::filesystem::path&);
+KTSVD_INSTANTIATE(save_dictionary);
+KTSVD_INSTANTIATE(load_dictionary);
 
 }  // namespace ktsvd::io
 

@@ -81,8 +81,7 @@ void refine(const Prior<T>& prior, const MaskView& mask, T scale, const TensorVi
 template <class T>
 Dictionary<T> learn_from_filled(Backend& backend, const TensorView<const T>& cube,
                                 const RestoreOptions& options, const Dictionary<T>* given) {
-  const PatchShape shape =
-      patch_shape(options.patches, cube.depth(), given != nullptr ? &given->atoms.shape() : nullptr);
+  const PatchShape shape = patch_shape(options.patches, cube.depth(), shape_of(given));
   const Effort& effort = options.method == Method::best ? best_effort : fast_effort;
   const Operand<T> filled(backend, cube, "the cube");
   const Domain<T> domain(backend, given != nullptr ? given->transform : options.training.transform,
@@ -118,8 +117,7 @@ template <class T>
 Dictionary<T> fill_missing(Backend& backend, HostMask mask, T scale, const TensorView<T>& cube,
                            const RestoreOptions& options, PreparedDictionary<T>* prepared) {
   const Dictionary<T>* given = dictionary_of(prepared);
-  const PatchGrid grid = restoration_grid(cube.shape(), options,
-                                          given != nullptr ? &given->atoms.shape() : nullptr, usual_overlap);
+  const PatchGrid grid = restoration_grid(cube.shape(), options, shape_of(given), usual_overlap);
   Dictionary<T> learned;
   if (given == nullptr || given->variances.empty()) {
     fill_linearly(backend, mask, general_kriging(stencil_for(mask)), scale, cube);

@@ -23,7 +23,7 @@ struct RepairPlan<T>::Filters {
 
 template <class T>
 RepairPlan<T>::RepairPlan(Context& context, MaskView missing, const Dictionary<T>* dictionary)
-    : filters_(new Filters{context.backend(), missing.shape(), {}}) {
+    : filters_(std::make_unique<Filters>(Filters{context.backend(), missing.shape(), {}})) {
   Backend& backend = context.backend();
   if (checked_size(missing.shape()) == 0)
     throw InvalidData("the mask is empty: " + describe(missing.shape()));
@@ -44,15 +44,7 @@ RepairPlan<T>::RepairPlan(Context& context, MaskView missing, const Dictionary<T
 }
 
 template <class T>
-RepairPlan<T>::RepairPlan(RepairPlan&&) noexcept = default;
-template <class T>
-RepairPlan<T>& RepairPlan<T>::operator=(RepairPlan&&) noexcept = default;
-template <class T>
-RepairPlan<T>::~RepairPlan() = default;
-
-template <class T>
 void RepairPlan<T>::apply(TensorView<T> cube) const {
-  if (!filters_) throw InvalidOption("the plan has been moved from");
   Backend& backend = filters_->backend;
   const Shape& mask = filters_->shape;
   if (cube.empty() || cube.shape() != Shape{mask[0], mask[1], mask[2] == 1 ? cube.depth() : mask[2]}) {

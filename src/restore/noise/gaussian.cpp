@@ -75,9 +75,7 @@ class Denoiser {
         levels_(std::move(levels)),
         options_(options),
         grouped_(options.method == Method::best),
-        grid_(restoration_grid(cube.values.shape(), options,
-                               given != nullptr ? &given->dictionary().atoms.shape() : nullptr,
-                               usual_overlap)),
+        grid_(restoration_grid(cube.values.shape(), options, shape_of(dictionary_of(given)), usual_overlap)),
         reporter_(options.progress, cube.values.size() * (grouped_ ? 1 + group_passes : 1)) {
     const double least = std::max(least_over_worst * std::ranges::max(levels_), least_over_peak);
     for (double& level : levels_) level = std::min(std::max(level, least), most_over_peak);

@@ -19,8 +19,7 @@ PatchModel<T>::PatchModel(Backend& backend, const Operand<T>& cube, const Restor
     : cube_(cube),
       options_(options),
       given_(given),
-      grid_(restoration_grid(cube.values().shape(), options,
-                             given != nullptr ? &given->atoms.shape() : nullptr, overlap)),
+      grid_(restoration_grid(cube.values().shape(), options, shape_of(given), overlap)),
       domain_(backend, given != nullptr ? given->transform : options.training.transform, grid_.frames.size) {}
 
 template <class T>

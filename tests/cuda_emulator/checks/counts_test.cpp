@@ -49,7 +49,7 @@ class WorkCounts : public testing::Test {
 
   /// The overcomplete DCT, with variances that fall with the frequency.
   [[nodiscard]] Dictionary<float> cosines() const {
-    Context cpu({.device = {Device::Kind::cpu}});
+    Context cpu = cpu_context();
     Dictionary<float> result = train_on_patches(cpu, clip, {.count = 1}, {.iterations = 0}).dictionary;
     for (Index n = 0; n < result.variances.size(); ++n) {
       const Index atom = n / result.variances.columns();

@@ -93,9 +93,8 @@ TEST_F(Devices, AStreamBringsItsOwnDeviceAndContext) {
     EXPECT_EQ(context.device().index, 1);
     work(context);
     EXPECT_FALSE(emulator::primary_context_is_active(0) || emulator::primary_context_is_active(1));
-    EXPECT_TRUE(refuses<InvalidOption>("the stream is on cuda:1", [&] {
-      Context({.device = {Device::Kind::cuda, 0}, .stream = stream});
-    }));
+    EXPECT_REFUSED(InvalidOption, "the stream is on cuda:1",
+                   Context({.device = {Device::Kind::cuda, 0}, .stream = stream}));
   });
 }
 
@@ -103,14 +102,12 @@ TEST_F(Devices, WithoutAUsableDeviceAutomaticTakesTheCpuAndCudaSaysWhy) {
   in_a_new_process([] {
     const emulator::Settings sound = emulator::settings();
     const auto expect_refusal = [&](const std::string& words) {
-      EXPECT_TRUE(refuses<DeviceError>(words, [] { Context({.device = second}); }));
+      EXPECT_REFUSED(DeviceError, words, Context({.device = second}));
       EXPECT_EQ(Context().device().kind, Device::Kind::cpu) << words;
       emulator::settings() = sound;
       EXPECT_EQ(Context().device().kind, Device::Kind::cuda);
     };
-    EXPECT_TRUE(refuses<DeviceError>("no CUDA device 2", [] {
-      Context({.device = {Device::Kind::cuda, 2}});
-    }));
+    EXPECT_REFUSED(DeviceError, "no CUDA device 2", Context({.device = {Device::Kind::cuda, 2}}));
     emulator::settings().capability = 70;
     expect_refusal("too old");
     emulator::settings().driver = false;
@@ -121,7 +118,7 @@ TEST_F(Devices, WithoutAUsableDeviceAutomaticTakesTheCpuAndCudaSaysWhy) {
     emulator::settings().memory = 1 << 10;
     EXPECT_EQ(Context().device().kind, Device::Kind::cpu);
     Context named({.device = second});
-    EXPECT_TRUE(refuses<OutOfMemory>("memory", [&] { work(named); }));
+    EXPECT_REFUSED(OutOfMemory, "memory", work(named));
   });
 }
 
@@ -130,8 +127,8 @@ TEST_F(Devices, AnErrorThatRuinsTheContextSaysSo) {
     Context context;
     work(context);
     emulator::settings().sticky_error = true;
-    EXPECT_TRUE(refuses<DeviceError>("cannot be used again", [&] { work(context); }));
-    EXPECT_TRUE(refuses<DeviceError>("cannot be used again", [&] { context.synchronize(); }));
+    EXPECT_REFUSED(DeviceError, "cannot be used again", work(context));
+    EXPECT_REFUSED(DeviceError, "cannot be used again", context.synchronize());
   });
 }
 

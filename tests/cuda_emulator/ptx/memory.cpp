@@ -56,8 +56,8 @@ void profile(KernelCounts& counts, const Addresses& addresses, Lanes lanes, std:
   counts.bank_conflicts += std::ranges::max(banks) - (count + warp_size - 1) / warp_size;
 }
 
-[[gnu::noinline]] void judge(const Warp& warp, const Instruction& instruction, unsigned lane, Verdict verdict,
-                             bool shared) {
+[[gnu::noinline]] void report_access(const Warp& warp, const Instruction& instruction, unsigned lane,
+                                     Verdict verdict, bool shared) {
   const std::string memory = shared ? " shared memory" : " global memory";
   if (verdict == Verdict::forbidden) warp.fail(instruction, lane, "an access outside the allocated" + memory);
   if (verdict == Verdict::race) warp.fail(instruction, lane, "a race on" + memory);
@@ -81,14 +81,14 @@ void check_history(const Warp& warp, const Instruction& instruction, ShadowedMem
       who |= stamps::lane_bits;
     const Verdict verdict = memory.access<Kind, Bytes>(offsets[lane], who, clock);
     if (verdict != Verdict::sound) [[unlikely]]
-      judge(warp, instruction, lane, verdict, &memory == &warp.grid->shared);
+      report_access(warp, instruction, lane, verdict, &memory == &warp.grid->shared);
   }
 }
 
 /// Checks the accesses of the lanes, whose addresses are in one space, and turns those into offsets from what
 /// it returns. Lanes that are not active get the offset 0.
 template <Access Kind, std::size_t Bytes>
-char* reach(const Warp& warp, const Instruction& instruction, Addresses& addresses, Lanes lanes) {
+char* check_access(const Warp& warp, const Instruction& instruction, Addresses& addresses, Lanes lanes) {
   Grid& grid = *warp.grid;
   if (grid.profile) profile(grid.counts, addresses, lanes, Bytes);
   const Space space = space_of(addresses[std::countr_zero(lanes)]);
@@ -109,7 +109,7 @@ char* reach(const Warp& warp, const Instruction& instruction, Addresses& address
     if (addresses[lane] % Bytes != 0) warp.fail(instruction, lane, "a misaligned access");
     if (memory == nullptr)
       warp.fail(instruction, lane, "an access outside a thread's local memory and parameters");
-    judge(warp, instruction, lane, Verdict::forbidden, space == Space::shared);
+    report_access(warp, instruction, lane, Verdict::forbidden, space == Space::shared);
   }
   if (memory != nullptr) {
     check_history<Kind, Bytes>(warp, instruction, *memory, addresses, lanes);
@@ -131,7 +131,7 @@ void for_spaces(const Warp& warp, const Instruction& instruction, Lanes lanes, c
       for (unsigned lane = 0; lane < warp_size; ++lane)
         alike &= ~(Lanes{(addresses[lane] ^ first) >> window_shift != 0} << lane);
     }
-    char* const memory = reach<Kind, Bytes>(warp, instruction, addresses, alike);
+    char* const memory = check_access<Kind, Bytes>(warp, instruction, addresses, alike);
     visit(memory, addresses, alike);
     lanes &= ~alike;
   }

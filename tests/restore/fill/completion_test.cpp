@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numeric>
 
 #include "reference/gaussian_model.hpp"
 #include "support.hpp"
@@ -165,7 +164,7 @@ TYPED_TEST(Completing, APlanRepairsLikeTheFastMethodAtAnyDepth) {
   for (const Index depth : {1, 4, 10}) {
     const Cube truth = scene(18, 25, depth);
     const auto repaired = [&](const RepairPlan<TypeParam>& by) {
-      auto cube = to_device(this->context, this->tensor(overwritten(truth, dead, nan)));
+      auto cube = this->resident(overwritten(truth, dead, nan));
       by.apply(cube.view());
       return this->cube(cube);
     };
@@ -175,7 +174,7 @@ TYPED_TEST(Completing, APlanRepairsLikeTheFastMethodAtAnyDepth) {
     EXPECT_GT(psnr(repaired(general), truth), psnr(this->averaged(truth, dead), truth) + 10);
   }
   Tensor<TypeParam> other(this->context, {18, 24, 4});
-  EXPECT_TRUE(refuses<InvalidData>("18 x 24", [&] { plan.apply(other.view()); }));
+  EXPECT_REFUSED(InvalidData, "18 x 24", plan.apply(other.view()));
 }
 
 TYPED_TEST(Completing, ADictionaryWithoutVariancesGetsThemFromTheCube) {
@@ -190,8 +189,8 @@ TYPED_TEST(Completing, ADictionaryWithoutVariancesGetsThemFromTheCube) {
                                    &trained.dictionary),
                    this->clean),
               40);
-    EXPECT_TRUE(refuses<InvalidData>(
-        "no variances", [&] { RepairPlan<TypeParam>(this->context, make_mask(dead), &trained.dictionary); }));
+    EXPECT_REFUSED(InvalidData, "no variances",
+                   RepairPlan<TypeParam>(this->context, make_mask(dead), &trained.dictionary));
   }
 }
 
@@ -208,8 +207,7 @@ TYPED_TEST(Completing, TheResultFollowsTheValueRange) {
 TYPED_TEST(Completing, OneLivePixelFillsAConstantCubeOfAnySize) {
   for (const auto [height, width, depth] : {Shape{1, 2, 1}, {3, 2, 13}, {13, 22, 2}}) {
     for (const float level : {0.0F, -3e38F}) {
-      Cube flat(height, width, depth);
-      std::ranges::fill(flat.values, level);
+      const Cube flat = constant(height, width, depth, level);
       Cube dead = this->draws.marks(height, width, 1);
       dead(height / 2, 1, 0) = 0;
       EXPECT_LT(relative_error(this->completed(flat, dead, quick(Method::best)), flat), 1e-6);
@@ -248,14 +246,13 @@ TYPED_TEST(Completing, BadInputIsRefused) {
   EXPECT_TRUE(refused("not negative"));
   model.dictionary.variances = this->tensor(Cube(4, 2, 1));
   EXPECT_TRUE(refused("5 x 2"));
-  EXPECT_TRUE(refuses<InvalidOption>("lambda", [&] { this->completed(this->clean, dead, {.lambda = 1}); }));
-  EXPECT_TRUE(refuses<InvalidOption>("up to 16",
-                                     [&] { this->completed(this->clean, dead, {.patches = {.size = 17}}); }));
-  EXPECT_TRUE(refuses<InvalidData>(
-      "no live", [&] { RepairPlan<TypeParam>(this->context, make_mask(this->draws.marks(3, 3, 1))); }));
+  EXPECT_REFUSED(InvalidOption, "lambda", this->completed(this->clean, dead, {.lambda = 1}));
+  EXPECT_REFUSED(InvalidOption, "up to 16", this->completed(this->clean, dead, {.patches = {.size = 17}}));
+  EXPECT_REFUSED(InvalidData, "no live",
+                 RepairPlan<TypeParam>(this->context, make_mask(this->draws.marks(3, 3, 1))));
   RestoreOptions options = quick(Method::best);
   options.progress = [](const Progress& progress) { return progress.stage == Progress::Stage::training; };
-  EXPECT_TRUE(refuses<Cancelled>("restoring", [&] { this->completed(this->clean, dead, options); }));
+  EXPECT_REFUSED(Cancelled, "restoring", this->completed(this->clean, dead, options));
 }
 
 }  // namespace

@@ -13,7 +13,6 @@ namespace {
 template <class T>
 class NoiseOperations : public Precise<T> {
  protected:
-  Tensor<T> resident(const Cube& values) { return to_device(this->context, this->tensor(values)); }
   Array<T> array(const Cube& values) {
     return backend.upload(std::vector<T>(values.values.begin(), values.values.end()));
   }

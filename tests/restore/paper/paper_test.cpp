@@ -134,8 +134,7 @@ TYPED_TEST(Restoring, TheDefaultsFollowTheValueRange) {
 TYPED_TEST(Restoring, ConstantAndTinyCubesComeBack) {
   for (const auto [height, width, depth] : {Shape{9, 10, 3}, {1, 2, 1}, {3, 2, 13}}) {
     for (const float level : {0.0F, 7.1F, -3e38F}) {
-      Cube flat(height, width, depth);
-      std::ranges::fill(flat.values, level);
+      const Cube flat = constant(height, width, depth, level);
       Cube dead(height, width, 1);
       dead(0, 1, 0) = 1;
       EXPECT_EQ(this->denoised(flat, {}).values, flat.values);
@@ -169,8 +168,8 @@ TYPED_TEST(Restoring, EitherStageCanBeCancelled) {
   for (const auto stage : {Progress::Stage::training, Progress::Stage::restoring}) {
     RestoreOptions options = quick_paper();
     options.progress = [&](const Progress& progress) { return progress.stage != stage; };
-    EXPECT_TRUE(refuses<Cancelled>(stage == Progress::Stage::training ? "training" : "restoring",
-                                   [&] { this->completed(this->clean, dead, options); }));
+    EXPECT_REFUSED(Cancelled, stage == Progress::Stage::training ? "training" : "restoring",
+                   this->completed(this->clean, dead, options));
   }
 }
 
@@ -178,21 +177,18 @@ TYPED_TEST(Restoring, BadInputIsRefused) {
   const Cube& cube = this->clean;
   const Cube some = this->draws.marks(26, 31, 0.1);
   const auto atoms = this->dictionary(this->draws.unit_atoms(16, 5, 2));
-  EXPECT_TRUE(refuses<InvalidData>("27 x 31", [&] { this->completed(cube, Cube(27, 31, 1)); }));
-  EXPECT_TRUE(
-      refuses<InvalidData>("no live pixel", [&] { this->completed(cube, this->draws.marks(26, 31, 1)); }));
-  EXPECT_TRUE(
-      refuses<InvalidData>("infinite", [&] { this->completed(overwritten(cube, some, HUGE_VAL), {}); }));
-  EXPECT_TRUE(refuses<InvalidData>("NaN", [&] { this->denoised(overwritten(cube, some, nan)); }));
-  EXPECT_TRUE(refuses<InvalidOption>("stride", [&] { this->completed(cube, some, {.stride = 9}); }));
-  EXPECT_TRUE(refuses<InvalidOption>("stride", [&] { this->completed(cube, some, {.depth_stride = 0}); }));
-  EXPECT_TRUE(
-      refuses<InvalidOption>("dictionary's", [&] { this->completed(cube, some, quick_paper(), &atoms); }));
-  EXPECT_TRUE(refuses<InvalidOption>("sigma", [&] { this->denoised(cube, {.sigma = -1}); }));
-  EXPECT_TRUE(refuses<InvalidOption>("blend", [&] { this->denoised(cube, {.blend = 2}); }));
+  EXPECT_REFUSED(InvalidData, "27 x 31", this->completed(cube, Cube(27, 31, 1)));
+  EXPECT_REFUSED(InvalidData, "no live pixel", this->completed(cube, this->draws.marks(26, 31, 1)));
+  EXPECT_REFUSED(InvalidData, "infinite", this->completed(overwritten(cube, some, HUGE_VAL), {}));
+  EXPECT_REFUSED(InvalidData, "NaN", this->denoised(overwritten(cube, some, nan)));
+  EXPECT_REFUSED(InvalidOption, "stride", this->completed(cube, some, {.stride = 9}));
+  EXPECT_REFUSED(InvalidOption, "stride", this->completed(cube, some, {.depth_stride = 0}));
+  EXPECT_REFUSED(InvalidOption, "dictionary's", this->completed(cube, some, quick_paper(), &atoms));
+  EXPECT_REFUSED(InvalidOption, "sigma", this->denoised(cube, {.sigma = -1}));
+  EXPECT_REFUSED(InvalidOption, "blend", this->denoised(cube, {.blend = 2}));
   Cube lost_frame(26, 31, 4);
   for (Index pixel = 0; pixel < std::ssize(some.values); ++pixel) lost_frame.values[4 * pixel] = 1;
-  EXPECT_TRUE(refuses<InvalidData>("cannot fill", [&] { this->completed(cube, lost_frame); }));
+  EXPECT_REFUSED(InvalidData, "cannot fill", this->completed(cube, lost_frame));
 }
 
 }  // namespace

@@ -190,11 +190,6 @@ class CpuFillOps final : public FillOps<T> {
 
 }  // namespace
 
-template <class T>
-std::unique_ptr<FillOps<T>> make_fill_ops(const Cpu<T>& cpu) {
-  return std::make_unique<CpuFillOps<T>>(cpu);
-}
-
-KTSVD_INSTANTIATE(make_fill_ops);
+void install_fill_ops(const Launcher& cpu) { cpu.backend.install<CpuFillOps>(cpu); }
 
 }  // namespace ktsvd::cpu

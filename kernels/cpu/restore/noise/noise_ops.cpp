@@ -162,11 +162,6 @@ class CpuNoiseOps final : public NoiseOps<T> {
 
 }  // namespace
 
-template <class T>
-std::unique_ptr<NoiseOps<T>> make_noise_ops(const Cpu<T>& cpu) {
-  return std::make_unique<CpuNoiseOps<T>>(cpu);
-}
-
-KTSVD_INSTANTIATE(make_noise_ops);
+void install_noise_ops(const Launcher& cpu) { cpu.backend.install<CpuNoiseOps>(cpu); }
 
 }  // namespace ktsvd::cpu

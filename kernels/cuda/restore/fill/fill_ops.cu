@@ -253,11 +253,6 @@ class CudaFillOps final : public FillOps<T> {
 
 }  // namespace
 
-template <class T>
-std::unique_ptr<FillOps<T>> make_fill_ops(Gpu& gpu) {
-  return std::make_unique<CudaFillOps<T>>(gpu);
-}
-
-KTSVD_INSTANTIATE(make_fill_ops);
+void install_fill_ops(Gpu& gpu) { gpu.backend.install<CudaFillOps>(gpu); }
 
 }  // namespace ktsvd::cuda

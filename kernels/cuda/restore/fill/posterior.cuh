@@ -71,12 +71,8 @@ class Posterior {
     __syncwarp();
     size_ = 0;
 #pragma unroll 1
-    for (int i = lane(); i - lane() < rows_; i += warp_size) {
-      const bool live = i < rows_ && !job_.missing.marks(i, j_, 0);
-      const unsigned lives = __ballot_sync(all_lanes, live);
-      if (live) live_[size_ + bits_before_lane(lives)] = i;
-      size_ += __popc(lives);
-    }
+    for (int i = lane(); i - lane() < rows_; i += warp_size)
+      size_ = append_where(i < rows_ && !job_.missing.marks(i, j_, 0), i, live_, size_);
 #pragma unroll 1
     for (int i = size_ + lane(); i < pitch_; i += warp_size) live_[i] = 0;
     __syncwarp();

@@ -150,11 +150,6 @@ class CudaNoiseOps final : public NoiseOps<T> {
 
 }  // namespace
 
-template <class T>
-std::unique_ptr<NoiseOps<T>> make_noise_ops(Gpu& gpu) {
-  return std::make_unique<CudaNoiseOps<T>>(gpu);
-}
-
-KTSVD_INSTANTIATE(make_noise_ops);
+void install_noise_ops(Gpu& gpu) { gpu.backend.install<CudaNoiseOps>(gpu); }
 
 }  // namespace ktsvd::cuda
