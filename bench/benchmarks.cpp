@@ -22,7 +22,7 @@ namespace {
 constexpr Index side = 8;
 constexpr Index depth = 10;
 constexpr Index fewest = 10000;
-/// The restorations' own.
+/// The stride that the restorations take by default.
 constexpr Index stride = 2;
 constexpr double sigma = 20;
 

@@ -5,7 +5,7 @@ import argparse
 import numpy as np
 from common import Array, ktsvd, psnr
 
-# The paper's Table 1: the share of noisy pixels, their sigma, and the PSNR of K-TSVD.
+# The paper's Table 1: the fraction of noisy pixels, their sigma, and the PSNR of K-TSVD.
 PUBLISHED = [(0.05, 100, 27.19), (0.10, 100, 26.98), (0.15, 100, 26.79), (0.10, 150, 26.18), (0.10, 200, 25.44)]
 
 

@@ -87,8 +87,7 @@ typedef struct ktsvd_video_options {
   int64_t mask_pitch;  /* bytes from row to row; 0 means the width */
   const ktsvd_dictionary* dictionary; /* or NULL, to learn from the first frames */
   size_t frame_size;                  /* of ktsvd_frame */
-  const char*
-      settings; /* any options by the names of the command's flags, such as "atoms=64 patch=6"; or NULL */
+  const char* settings;               /* NULL, or flags' names and values, as in "atoms=64 patch=6" */
 } ktsvd_video_options;
 
 #define KTSVD_VIDEO_DEFAULTS                                                                             \

@@ -50,7 +50,7 @@ struct Operations {
   }
 };
 
-/// For ContextOptions::interrupted.
+/// Throws Cancelled if ContextOptions::interrupted says so.
 inline void stop_if(const std::function<bool()>& interrupted) {
   if (interrupted && interrupted()) throw Cancelled("interrupted");
 }
@@ -60,7 +60,7 @@ class Download {
  public:
   virtual ~Download() = default;
 
-  /// Waits for them if it must. The bytes stay as long as this does.
+  /// Waits for the block if it must. Its bytes live as long as the download.
   virtual const void* block(std::size_t number) = 0;
 };
 
@@ -75,16 +75,16 @@ class Backend {
   [[nodiscard]] virtual Index workspace() const = 0;
   virtual void synchronize() = 0;
 
-  /// Uninitialised.
+  /// The memory is not initialised.
   virtual std::shared_ptr<void> allocate(std::size_t bytes) = 0;
   virtual std::shared_ptr<void> allocate_zeros(std::size_t bytes) = 0;
-  /// Between any two memory spaces, for elements of 1, 4 or 8 bytes. Host memory is done with on return.
+  /// Copies between any two memory spaces, for elements of 1, 4 or 8 bytes. Host memory is done with on
+  /// return.
   virtual void copy(const detail::RawView& from, const detail::RawView& to) = 0;
-  /// Of blocks of `bytes` each, which nothing may write to any more.
+  /// Starts to download blocks of `bytes` each. Nothing may write to them any more.
   virtual std::unique_ptr<Download> start_download(std::vector<std::shared_ptr<void>> blocks,
                                                    std::size_t bytes) = 0;
 
-  /// For `ProfileRange`.
   virtual void begin_range(const char* name) noexcept = 0;
   virtual void end_range() noexcept = 0;
 
@@ -117,7 +117,7 @@ class Backend {
     return {owner, static_cast<T*>(owner.get()), size};
   }
 
-  /// Uninitialised, in C order.
+  /// The tensor is in C order, and not initialised.
   template <class T>
   Tensor<T> tensor(const Shape& shape) {
     return as_tensor(array<T>(shape[0] * shape[1] * shape[2]), shape);

@@ -55,7 +55,7 @@ class Draws {
     return std::uniform_int_distribution<Index>(least, most)(engine_);
   }
   Cube gaussian(Index rows, Index columns, Index depth);
-  /// 1 at a share of the positions.
+  /// 1 at a fraction of the positions.
   Cube marks(Index rows, Index columns, double fraction, Index depth = 1);
   /// Unit norm in every slice of the DFT.
   Cube unit_atoms(Index rows, Index atoms, Index depth);

@@ -44,8 +44,8 @@ KTSVD_API double norm(Context& context, TensorView<const T> a, Norm kind = Norm:
                       const Transform& transform = {});
 
 struct RankOptions {
-  /// Singular values up to this share of the largest count as zero. Default: max(m, n, n3) machine epsilons,
-  /// but at most 1e-4.
+  /// Singular values up to this fraction of the largest count as zero. Default: max(m, n, n3) machine
+  /// epsilons, but at most 1e-4.
   std::optional<double> tolerance{};
   Transform transform{};
 };

@@ -24,7 +24,7 @@ struct Codes {
 enum class Solver {
   automatic,
   descent,  ///< block descent on a working set
-  admm,     ///< the paper's
+  admm,     ///< the paper's solver
 };
 
 /// With `lambda`, each column minimises |y - D*x|_F^2 + lambda |x|_{1,1,2}. With `sparsity`, `error_bound` or
@@ -38,7 +38,7 @@ struct CodingOptions {
 
   // The rest apply to `lambda` alone.
   Solver solver = Solver::automatic;
-  /// A column stops when its duality gap is at most this share of its objective.
+  /// A column stops when its duality gap is at most this fraction of its objective.
   double tolerance = 1e-3;
   /// It gives up after this many ADMM steps, or descent updates for each atom of its working set.
   Index max_steps = 10000;
@@ -78,7 +78,7 @@ class KTSVD_API Encoder {
   /// the rules that algebra.hpp gives for the forms that do not wait, and the peak of `y` must be within
   /// their range. `tprod_into` turns such codes back into columns.
   void encode_into(TensorView<const T> y, TensorView<T> codes, MaskView missing = {});
-  /// Of the latest call. It waits.
+  /// The totals of the latest call. It waits for the device.
   [[nodiscard]] CodingSummary summary() const;
 
  private:

@@ -95,7 +95,7 @@ class KTSVD_API Context {
   /// Waits for all work that was submitted through this context, and throws for any fault found in it.
   void synchronize();
 
-  /// For the library's own use.
+  /// The back end, which is for the library's own use.
   [[nodiscard]] Backend& backend();
 
  private:

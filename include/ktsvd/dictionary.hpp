@@ -12,7 +12,7 @@ struct Dictionary {
   /// the atoms on the host, with unit norm in every slice of the transform domain.
   Tensor<T> atoms{};
   Transform transform{};
-  /// What `Method::best` and `Method::fast` fill by: (K + 1) x slices x 1, or empty. Row k is the variance of
+  /// The prior of `Method::best` and `Method::fast`: (K + 1) x slices x 1, or empty. Row k is the variance of
   /// atom k at unit norm, and the last row that of white noise. Under the DFT the slices are the frequencies
   /// 0 to n3 / 2.
   Tensor<T> variances{};

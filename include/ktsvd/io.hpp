@@ -70,7 +70,7 @@ class KTSVD_API ClosedPipe : public FileError {
 /// Samples as a file holds them, but in C order and the host's byte order. Copies share the samples.
 class KTSVD_API Array {
  public:
-  /// Zeros.
+  /// An array of zeros.
   Array(Type type, std::vector<Index> shape);
   /// Takes over a float or double tensor that is packed on the host.
   template <class T>
@@ -94,10 +94,10 @@ class KTSVD_API Array {
   /// samples if they are of type T.
   template <class T>
   [[nodiscard]] Tensor<T> tensor() const;
-  /// Likewise, with 1 for each sample that is not zero.
+  /// The same tensor as a mask, with 1 for each sample that is not zero.
   [[nodiscard]] Tensor<std::uint8_t> mask() const;
 
-  /// The arrays that are made from this one have it too.
+  /// Arrays that are made from this one keep it.
   Metadata metadata;
 
  private:
@@ -124,7 +124,7 @@ struct VideoHeader {
 
 struct VideoFrame {
   std::string line = "FRAME";
-  /// For `packed_frame`. Reading into a frame again uses the same memory.
+  /// The frame as `packed_frame` lays it out. Reading into it again reuses the memory.
   Tensor<std::uint8_t> bytes{};
 };
 
@@ -137,9 +137,10 @@ class KTSVD_API Input {
   /// What `ReadOptions::variable` may name; none for a file that holds one bare array.
   [[nodiscard]] std::vector<std::string> variables() const;
 
-  /// Everything. A clip is height x width x frames, and in colour x 3 for Y, U and V, with chroma repeated.
+  /// Reads the whole file. A clip is height x width x frames, and in colour x 3 for Y, U and V, with chroma
+  /// repeated.
   Array read();
-  /// A part, as by `Array::range`. Only a .npy file is not held in memory for these three.
+  /// Reads a part, as by `Array::range`. Any file but a .npy is then held in memory.
   Array read(std::size_t axis, Index first, Index count);
   std::vector<Index> shape();
   Type type();
@@ -180,7 +181,7 @@ class KTSVD_API CodesWriter {
 
   /// The next columns, on the host.
   void append(const Codes<T>& codes);
-  /// After all columns. Without this, no file appears.
+  /// Call it after the last column. Without it, no file appears.
   void commit();
 
  private:
@@ -213,7 +214,7 @@ KTSVD_API void write_archive(const std::filesystem::path& path,
 
 /// Throws now what writing would throw for want of a folder or of permission.
 KTSVD_API void check_writable(const std::filesystem::path& path);
-/// Also for a format that cannot hold an array like this one.
+/// It also throws for a format that cannot hold an array like this one.
 KTSVD_API void check_writable(const std::filesystem::path& path, const Array& like);
 
 /// Writes .npz. The atoms must be on the host.
@@ -224,7 +225,7 @@ KTSVD_API void save_dictionary(const std::filesystem::path& path, const Dictiona
 template <class T>
 KTSVD_API Dictionary<T> load_dictionary(const std::filesystem::path& path);
 
-/// As .npz.
+/// Writes .npz.
 KTSVD_API void save_checkpoint(const std::filesystem::path& path, const Checkpoint& checkpoint);
 KTSVD_API Checkpoint load_checkpoint(const std::filesystem::path& path);
 

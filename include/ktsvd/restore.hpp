@@ -41,7 +41,7 @@ struct DenoiseOptions {
   /// The level of the Gaussian noise; for `Method::paper`, the root mean square of all noise. Default:
   /// estimated.
   std::optional<double> sigma{};
-  /// For `Method::paper` alone: the share of the noisy cube in the result, from 0 to 1. Default: from the
+  /// For `Method::paper` alone: the weight of the noisy cube in the result, from 0 to 1. Default: from the
   /// data.
   std::optional<double> blend{};
 };
@@ -49,7 +49,7 @@ struct DenoiseOptions {
 template <class T>
 struct Restoration {
   Tensor<T> cube;
-  /// The dictionary that was learned to fill by, or by `Method::paper`. It has no atoms if none was, as is
+  /// The dictionary that was learned for filling, or by `Method::paper`. It has no atoms if none was, as is
   /// usual for `Method::fast`.
   Dictionary<T> learned;
   /// The samples that were missing or defective.

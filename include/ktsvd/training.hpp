@@ -1,4 +1,4 @@
-// K-TSVD: Algorithm 2 of Zhang and Aeron, and the same on sums, for sets of any size.
+// K-TSVD: Algorithm 2 of Zhang and Aeron, and a form of it for sets of any size.
 #pragma once
 
 #include <cstdint>
@@ -40,7 +40,7 @@ struct TrainingOptions {
   Index atoms = 256;
   /// The most iterations; 0 returns the starting dictionary. Default: 10, or fewer within a restoration.
   std::optional<Index> iterations{};
-  /// Training stops when three iterations in a row each change the objective by less than this share.
+  /// Training stops when three iterations in a row each change the objective by less than this fraction.
   double tolerance = 1e-4;
   /// With no lambda, sparsity or error bound, lambda comes from the data.
   CodingOptions coding{};
@@ -82,7 +82,7 @@ enum class Stop { converged, iteration_limit, cancelled };
 template <class T>
 struct TrainingResult {
   Dictionary<T> dictionary;
-  /// After the coding stage of each iteration.
+  /// The objective after the coding stage of each iteration.
   std::vector<double> objective;
   Stop stop = Stop::iteration_limit;
   /// The weight that was used; none for OMP.
@@ -92,7 +92,7 @@ struct TrainingResult {
   Index unconverged = 0;
   /// Atoms replaced, over all iterations.
   Index replaced = 0;
-  /// The one that was used, so never `automatic`.
+  /// The update that was used, so never `automatic`.
   AtomUpdate update = AtomUpdate::sums;
 };
 
@@ -127,7 +127,7 @@ struct ColumnSource {
   std::function<Samples<T>(Index first, Index count)> read;
 };
 
-/// Cubes that are read one at a time, likewise.
+/// Cubes that are read one at a time, in rising order and in several passes.
 template <class T>
 struct CubeSeries {
   std::vector<Shape> shapes;
@@ -146,12 +146,12 @@ struct Ranks {
 
 /// A training run between two iterations. It is on the host, and `io::save_checkpoint` stores it.
 struct Checkpoint {
-  std::vector<double> signature;  ///< of the data and the options
+  std::vector<double> signature;  ///< identifies the data and the options
   std::vector<double> objective;  ///< for each iteration so far, at the working scale
-  std::vector<Index> replaced;    ///< after each
+  std::vector<Index> replaced;    ///< the atoms replaced, up to each iteration
   Index unconverged = 0;
   Tensor<double> atoms;  ///< in the transform domain, like the next two
-  Tensor<double> next;   ///< after replacement
+  Tensor<double> next;   ///< the atoms after replacement
   Codes<double> codes;   ///< Algorithm 2's warm start, or empty
 };
 
@@ -188,7 +188,7 @@ class KTSVD_API OnlineTrainer {
   /// Codes the columns (d x n x n3, as for `train`), updates the atoms, and returns the codes' objective.
   /// A call that throws has changed nothing.
   double partial_fit(TensorView<const T> y, MaskView missing = {});
-  /// After the first batch.
+  /// The dictionary so far. There is none before the first batch.
   [[nodiscard]] Dictionary<T> dictionary() const;
   /// The weight in use; none for OMP. By default it comes from the first batch that is not zero.
   [[nodiscard]] std::optional<double> lambda() const;

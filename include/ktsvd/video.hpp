@@ -37,7 +37,7 @@ struct ConstFrame {
   MemorySpace space = MemorySpace::host;
 };
 
-/// Likewise, but writable.
+/// The same planes, writable.
 struct Frame {
   std::array<void*, 3> planes{};
   std::array<Index, 3> pitches{};

@@ -12,7 +12,7 @@
 namespace ktsvd {
 namespace {
 
-/// The SVD of each slice of gain times a tensor.
+/// The SVD of each slice of a scaled tensor.
 template <class T>
 class Decomposition {
  public:

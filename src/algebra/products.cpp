@@ -62,7 +62,7 @@ void multiply(Backend& backend, const Operand<T>& left, const Operand<T>& right,
   });
 }
 
-/// The input is on the device.
+/// The input must be on the device.
 template <class T>
 void write_transpose(Backend& backend, const TensorView<const T>& input, const Transform& transform,
                      const TensorView<T>& out) {

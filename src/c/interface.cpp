@@ -35,7 +35,7 @@ static_assert(static_cast<int>(PixelFormat::planar_rgb) == KTSVD_PLANAR_RGB &&
               static_cast<int>(Method::paper) == KTSVD_METHOD_PAPER &&
               static_cast<int>(Noise::gaussian) == KTSVD_NOISE_GAUSSIAN);
 
-/// Of a fixed size, so that noting a failure cannot fail.
+/// The message has a fixed size, so that noting a failure cannot fail.
 thread_local std::array<char, 1024> last_message{};
 
 ktsvd_status note(std::string_view message, ktsvd_status status) {

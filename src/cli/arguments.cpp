@@ -32,7 +32,7 @@ class Parser {
     for (CLI::App* command : app_.get_subcommands({})) add_common(command);
   }
 
-  /// False after printing help.
+  /// Returns false after printing help.
   bool parse(int count, const char* const* words) {
     try {
       app_.parse(count, words);
@@ -55,7 +55,7 @@ class Parser {
     return app_.add_subcommand(name, summary)->footer("Example:\n  ktsvd " + name + " " + example);
   }
 
-  /// `most` inputs, or with -1 any number.
+  /// Adds the inputs and the output. There are at most `most` inputs, or with -1 any number.
   Flags files(CLI::App* command, const std::string& input, const std::string& output, int most = 1) {
     Flags flags(command, "Options");
     flags.text("input", "FILE", args_.inputs, input)
@@ -157,7 +157,7 @@ class Parser {
         ->needs(mask);
   }
 
-  /// Those of the group "General" are left to `add_common`.
+  /// The options of the group "General" are left to `add_common`.
   static void add_options(CLI::App* command, const std::vector<Option>& options) {
     for (const Option& option : options) {
       if (option.group != "General") Flags(command, option.group).add(option);

@@ -34,7 +34,7 @@ struct Arguments {
 
   /// Its `restore.training`, `restore.training.coding` and `restore.patches` serve `train` and `encode` too.
   DenoiseOptions options;
-  VideoOptions video;  ///< for its latency
+  VideoOptions video;  ///< only its latency is read
   bool columns = false;
   bool sparse = false;
   SvdOptions svd;

@@ -24,7 +24,7 @@ class Cube {
   [[nodiscard]] const io::Array& array() const { return array_; }
   [[nodiscard]] Shape shape() const { return {array_.shape()[0], array_.shape()[1], array_.shape()[2]}; }
 
-  /// With NaN for each sample that the file marks as missing. It may share the array's samples.
+  /// The cube, with NaN for each sample that the file marks as missing. It may share the array's samples.
   template <class T>
   [[nodiscard]] Tensor<T> tensor() const;
   /// A mask of this array, or of its frames, for the cube.
@@ -38,8 +38,8 @@ class Cube {
   [[nodiscard]] io::Array merged(const io::Array& array) const;
 
   std::vector<Index> given_;
-  bool channels_first_;  ///< of the last two axes, as given
-  bool swapped_;         ///< those two, in the cube
+  bool channels_first_;  ///< whether the array's last two axes are channels x frames
+  bool swapped_;         ///< whether the cube takes those two in the other order
   io::Array array_;
 };
 

@@ -17,7 +17,7 @@ class Flags {
  public:
   Flags(CLI::App* command, std::string heading) : command_(command), heading_(std::move(heading)) {}
 
-  /// For a string, or a list of them.
+  /// Adds a flag that takes a string, or a list of them.
   template <class Target>
   CLI::Option* text(const std::string& flag, const std::string& kind, Target& target,
                     const std::string& help) {

@@ -30,9 +30,9 @@ class Job {
   [[nodiscard]] io::Input open(std::size_t number = 0) const {
     return io::Input(args.inputs.at(number), {args.variable});
   }
-  /// With two or three axes, the depth last.
+  /// Reads an input of two or three axes, with the depth last.
   [[nodiscard]] io::Array read_tensor(std::size_t number = 0) const;
-  /// With the depth last; none without --mask.
+  /// Reads the mask with the depth last; there is none without --mask.
   [[nodiscard]] std::optional<io::Array> read_mask(Index height, Index width) const;
   /// Refuses a --save-mask that could not be written.
   void expect_saved_mask() const;
@@ -68,7 +68,7 @@ class Job {
   /// Brackets the work between the inputs being in memory and the result being in memory.
   void start_clock();
   double stop_clock();
-  /// For reading and writing in between, which is left out of the time.
+  /// Runs reading or writing in between, which is left out of the time.
   template <class Work>
   auto untimed(const Work& work) {
     const auto before = std::chrono::steady_clock::now();
@@ -82,7 +82,7 @@ class Job {
   void warn_unconverged(Index count, Index of, const std::string& what);
   /// Prints the report if --json asks for it, and otherwise the summary with the time.
   void finish(const std::string& summary);
-  /// To standard output, and throws if that fails.
+  /// Prints to standard output, and throws if that fails.
   static void print(const std::string& text);
 
   const Arguments& args;

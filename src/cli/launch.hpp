@@ -4,7 +4,7 @@
 namespace ktsvd::cli {
 
 struct Launch {
-  /// From the environment, and the process's own command line.
+  /// It reads the environment, and the process's own command line.
   Launch(int count, const char* const* words);
 
   int tasks;  ///< 1 without a launcher, and 0 if it does not say

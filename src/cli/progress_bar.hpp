@@ -16,7 +16,7 @@ class ProgressBar {
   ~ProgressBar() { clear(); }
 
   void show(const Progress& progress);
-  /// Where the total is not known.
+  /// Shows a count where the total is not known.
   void show_count(const std::string& what, Index count);
   void clear();
 

@@ -13,21 +13,21 @@ class Report {
   Report();
   ~Report();
 
-  /// For std::string, double, Index and vectors of them.
+  /// A value is a std::string, a double, an Index, or a vector of those.
   template <class Value>
   void add(const std::string& key, const Value& value);
   void add(const std::string& key, const char* value) { add(key, std::string(value)); }
 
-  /// One line.
+  /// The report as one line of JSON.
   [[nodiscard]] std::string json() const;
-  /// A line for each key.
+  /// The report with a line for each key.
   [[nodiscard]] std::string table() const;
 
  private:
   std::unique_ptr<nlohmann::ordered_json> fields_;
 };
 
-/// With four significant digits.
+/// The value with four significant digits.
 std::string rounded(double value);
 
 }  // namespace ktsvd::cli

@@ -41,7 +41,7 @@ ColumnFiles::ColumnFiles(const Job& job) : values_(job, job.open(), job.args.inp
     throw InvalidData("the mask is " + describe(mask_->shape()) + ", but the data is " + describe(shape()));
 }
 
-/// One of: a .npy file, a clip that can be read again, and anything else, which is held whole.
+/// An open input: a .npy file or a clip, which can be read in parts, or anything else, which is held whole.
 class CubeFiles::Open {
  public:
   Open(const Job& job, std::size_t input) : number(input) {

@@ -16,7 +16,7 @@ class TensorFile {
 
   [[nodiscard]] const Shape& shape() const { return shape_; }
   [[nodiscard]] io::Type type() { return input_.type(); }
-  /// Along the rows or the columns.
+  /// Reads a range of the rows or of the columns.
   io::Array read(std::size_t axis, Index first, Index count);
 
  private:
@@ -53,7 +53,7 @@ class CubeFiles {
   ~CubeFiles();
 
   [[nodiscard]] const std::vector<Shape>& shapes() const { return shapes_; }
-  /// The one that needs most precision.
+  /// The inputs' type that needs the most precision.
   [[nodiscard]] io::Type type() const { return type_; }
 
   template <class T>

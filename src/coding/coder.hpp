@@ -17,7 +17,7 @@ void check_atoms(const Shape& atoms);
 /// Throws unless the columns and their mask fit the atoms.
 void check_columns(const Shape& atoms, const Shape& y, const MaskView& missing);
 
-/// The same problem for data and atoms that are scaled by these gains.
+/// The same problem for data and atoms that are scaled by these factors.
 CodingOptions rescaled(CodingOptions options, double y_scale, double atom_scale);
 
 /// One dictionary, made ready for one solver. It codes tiles side by side.
@@ -30,7 +30,7 @@ class Coder {
   [[nodiscard]] virtual CodedTile<T> code(const CodingTile<T>& tile) const = 0;
 };
 
-/// What a coder does with the support that it has found.
+/// Whether a coder returns its solution, or refits that solution's support by least squares.
 enum class Finish { as_solved, least_squares };
 
 template <class T>

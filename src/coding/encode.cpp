@@ -1,4 +1,4 @@
-// The public face of the coders: codes go in and out in the original domain, at the caller's scale.
+// The public functions of coding. Codes go in and out in the original domain, at the caller's scale.
 
 #include <optional>
 
@@ -43,7 +43,7 @@ class GivenCodes {
     Array<Index> result = backend.array<Index>(list.rows());
     if (list.empty()) return result;
     check_reachable(backend, detail::RawView(list), "the codes");
-    // As one row, which is one run of memory.
+    // The list is copied as one row, which is one run of memory.
     const Shape shape{1, list.rows(), 1};
     backend.copy(TensorView<const Index>(list.data(), shape, {0, list.strides()[0], 1}, list.space()),
                  TensorView<Index>(result.data, shape, backend.space()));

@@ -10,10 +10,10 @@
 namespace ktsvd {
 
 TransformSpec specify(const Transform& transform, Index depth);
-/// For tensors that are in their transform domain already.
+/// The transform for tensors that are in their transform domain already.
 inline TransformSpec as_planes(Slices slices) { return {TransformSpec::Kind::planes, slices, {}}; }
 
-/// Of a tensor that is packed on the host.
+/// Converts the elements of a tensor that is packed on the host.
 template <class To, class From>
 Tensor<To> converted(const TensorView<const From>& from) {
   Tensor<To> to(from.shape());

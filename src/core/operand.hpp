@@ -98,7 +98,7 @@ class Operand {
       throw InvalidData(text(name, " has NaN samples: ", statistics_.nans));
   }
 
-  /// Without waiting: the device checks the values, nothing is known of them here, and the gain is 1.
+  /// This one does not wait. The device checks the values, nothing is known of them here, and the scale is 1.
   Operand(Backend& backend, const TensorView<const T>& view, const std::string& name, SampleCheck rule,
           const MaskView& mask = {})
       : values_(resident(backend, view, name)), mask_(resident_mask(backend, mask, view.shape(), name)) {
@@ -107,7 +107,7 @@ class Operand {
 
   [[nodiscard]] const TensorView<const T>& values() const { return values_; }
   [[nodiscard]] Index missing_samples() const { return statistics_.masked + statistics_.nans; }
-  /// Those that the mask leaves out.
+  /// The NaN samples that the mask does not mark.
   [[nodiscard]] Index nans() const { return statistics_.nans; }
 
   /// The mask as it was given.

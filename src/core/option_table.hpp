@@ -155,7 +155,7 @@ void declare(RestoreOptions& o, auto& add) {
   declare(o.patches, add);
 }
 
-/// For DenoiseOptions and VideoOptions.
+/// The options that DenoiseOptions and VideoOptions share.
 void declare_noise(auto& o, auto& add) {
   const char* group = "Options";
   add(group, o.noise,

@@ -121,7 +121,8 @@ Array Array::converted(Type type) const {
   if (type == type_) return *this;
   Array result(type, shape_);
   result.metadata = metadata;
-  // Through a block of doubles, so that each type needs one loop and not one for every other type.
+  // Samples pass through a block of doubles, so that each type needs one loop and not one for every other
+  // type.
   std::array<double, 1024> block{};
   for (Index first = 0; first < size(); first += std::ssize(block)) {
     const Index count = std::min<Index>(std::ssize(block), size() - first);

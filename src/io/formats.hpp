@@ -8,7 +8,7 @@
 
 namespace ktsvd::io {
 
-/// By the first bytes, and failing those by the name.
+/// It goes by the first bytes, and failing those by the name.
 Format recognise(const std::filesystem::path& path, InputFile& file);
 
 /// The functions for MATLAB or HDF5 files, for one thread at a time.

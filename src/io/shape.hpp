@@ -52,7 +52,7 @@ struct Runs {
   Index pitch = 0;
 };
 
-/// Between C order and Fortran order.
+/// Converts between C order and Fortran order.
 inline Array reversed_axes(const Array& array) {
   std::vector<std::size_t> axes(array.shape().size());
   std::iota(axes.rbegin(), axes.rend(), 0);
@@ -99,7 +99,8 @@ inline Array depth_last(const Array& pictures) {
   return cube;
 }
 
-/// The reverse, always with four axes. An array of three is one picture if it is marked as colour.
+/// The reverse of `depth_last`, always with four axes. An array of three is one picture if it is marked as
+/// colour.
 inline Array pictures_of(const Array& array) {
   std::vector<Index> shape = array.shape();
   if (shape.size() < 2 || shape.size() > 4 || array.size() == 0)

@@ -68,12 +68,12 @@ class OutputFile {
 
   void write(const void* from, std::size_t bytes);
   void write(const std::string& bytes) { write(bytes.data(), bytes.size()); }
-  /// Not for a stream.
+  /// It cannot be used on a stream.
   void write_at(std::uint64_t offset, const void* from, std::size_t bytes);
   /// Unless it is `durable`, it does not wait for the disk, and a power cut soon after may lose both files.
   void commit(bool durable = true);
 
-  /// For others to write to. A stream has no temporary name.
+  /// The file, for others to write to. A stream has no temporary name.
   [[nodiscard]] int descriptor() const { return descriptor_; }
   [[nodiscard]] const std::filesystem::path& temporary() const { return temporary_; }
 

@@ -53,7 +53,7 @@ std::optional<Number> to_number(std::string_view word) {
   return error == std::errc() && end == word.data() + word.size() ? std::optional(value) : std::nullopt;
 }
 
-/// Fit for a message, whatever the file held.
+/// The word in quotes, made fit for a message whatever the file held.
 inline std::string in_quotes(std::string_view word) {
   constexpr std::size_t longest = 40;
   std::string result(word.substr(0, longest));

@@ -45,7 +45,7 @@ struct Borrowed {
             on_gpu() ? MemorySpace::device : MemorySpace::host};
   }
 
-  /// One that lends the memory.
+  /// A tensor that borrows the array's memory.
   template <class T>
   [[nodiscard]] Tensor<T> tensor() const {
     const TensorView<const T> all = view<T>();

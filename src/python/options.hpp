@@ -38,7 +38,7 @@ class Keywords {
     return applied_to(TrainingOptions{.transform = transform()});
   }
 
-  /// From "dictionary", "variances" and "transform", whose memory it borrows.
+  /// The dictionary from "dictionary", "variances" and "transform", whose memory it borrows.
   template <class T>
   [[nodiscard]] std::optional<Dictionary<T>> dictionary() const {
     if (!has("dictionary")) return std::nullopt;

@@ -14,7 +14,8 @@ class Session {
   Session(const Session&) = delete;
   Session& operator=(const Session&) = delete;
 
-  /// Without the GIL. The work is complete on return, so inputs can go, and any stream can read the results.
+  /// Runs the work without the GIL. It is complete on return, so inputs can go, and any stream can read the
+  /// results.
   template <class Work>
   auto run(const Work& work) {
     try {

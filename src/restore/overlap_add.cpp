@@ -12,7 +12,7 @@ namespace {
 /// cache.
 constexpr Index batch_tiles = 128;
 
-/// The workspace over the most that a batch of patches may take.
+/// A batch of patches takes at most the workspace divided by this.
 constexpr Index batch_divisor = 4;
 
 }  // namespace

@@ -45,7 +45,7 @@ struct OverlapAdd {
   /// Replaces a tile of centred patches by their fit. It is called for several tiles at once.
   using Fit = std::function<void(const Spectrum<T>& y, const MaskView& missing)>;
 
-  /// The average of the fits. The meter, which may be null, counts patches.
+  /// The average of the fits. The reporter, which may be null, counts patches.
   Tensor<T> run(const CubeSource<T>& cube, ProgressReporter* reporter, const Fit& fit) const;
 
   const Domain<T>& domain;

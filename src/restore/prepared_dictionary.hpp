@@ -41,7 +41,7 @@ class PreparedDictionary {
   std::optional<Prior<T>> prior_;
 };
 
-/// Null if there is no dictionary, like the next.
+/// Returns null if there is no dictionary, as does the next function.
 template <class T>
 std::unique_ptr<PreparedDictionary<T>> prepare(Backend& backend, const Dictionary<T>* dictionary) {
   return dictionary != nullptr ? std::make_unique<PreparedDictionary<T>>(backend, *dictionary) : nullptr;

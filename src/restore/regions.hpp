@@ -18,7 +18,7 @@ struct Region {
     Index core_count;
   };
 
-  /// Of a view of the whole frame.
+  /// The region with its halo, within a view of the whole frame.
   template <class View>
   [[nodiscard]] View outer(const View& whole) const {
     return whole.range(0, rows.first, rows.count).range(1, columns.first, columns.count);
@@ -39,7 +39,7 @@ struct Region {
 };
 
 struct Tiling {
-  Index pixel_bytes;  ///< that the work on a region needs
+  Index pixel_bytes;  ///< the bytes that the work on a region needs for each pixel
   Index halo;
   Index step = 1;  ///< cores start at its multiples
   Index largest_side = Index{1} << 20;

@@ -18,8 +18,8 @@
 namespace ktsvd {
 namespace {
 
-/// The levels of the Gaussian noise in gain times the cube; none if it is to be left alone. Defects have been
-/// filled.
+/// The levels of the Gaussian noise in `scale` times the cube; none if it is to be left alone. Defects have
+/// been filled.
 template <class T>
 std::vector<double> gaussian_levels(Backend& backend, const CubeSource<T>& cube, double defect_fraction,
                                     const DenoiseOptions& options) {

@@ -82,7 +82,7 @@ std::vector<double> signature_of(const TrainingOptions& options, const Transform
                                  const Shape& columns, double energy, double scale, std::size_t number_bytes,
                                  const Tensor<double>& starting_planes) {
   std::vector<double> signature = settings_of(options, columns, number_bytes);
-  // Of the tubes' energies, which no phase changes.
+  // The start is summed by its tubes' energies, which no phase changes.
   const Tensor<double>& planes = starting_planes;
   double start = 0;
   for (Index n = 0; n < planes.size(); ++n)

@@ -21,9 +21,9 @@ class Collective {
 
   /// The sums of what `work` writes over `size` zeros on each rank.
   std::vector<double> sum(Index size, const std::function<void(std::span<double>)>& work);
-  /// Work between two sums.
+  /// Runs work between two sums, and keeps its failure for the next.
   void attempt(const std::function<void()>& work);
-  /// After the last sum.
+  /// Call it after the last sum. It throws a failure that no sum has carried.
   void finish() const;
 
   void cancel() { cancelling_ = true; }

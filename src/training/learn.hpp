@@ -12,7 +12,7 @@ void check(const TrainingOptions& options);
 template <class T>
 double typical_norm(const Domain<T>& domain, const TrainingSet<T>& set);
 
-/// For a restoration's own small set. The dictionary has no variances.
+/// Learns from a restoration's own small set. The dictionary has no variances.
 template <class T>
 TrainingResult<T> learn_in_memory(const Domain<T>& domain, const TrainingSet<T>& set,
                                   const TrainingOptions& options);

@@ -9,14 +9,14 @@
 namespace ktsvd {
 namespace {
 
-/// The earlier sums are scaled by their share of all columns, to this power. More forgets the codes of poorer
-/// atoms sooner, and less averages over more columns.
+/// The earlier sums are scaled by their fraction of all columns, to this power. More forgets the codes of
+/// poorer atoms sooner, and less averages over more columns.
 constexpr double fading_power = 8;
 
 /// Columns for each atom before one that none has used is replaced.
 constexpr Index patience = 8;
 
-/// A batch whose peak is this many doublings from the last one's is of another world.
+/// A batch whose peak is this many doublings from the last one's cannot share its sums.
 constexpr int widest_rescaling = 100;
 
 }  // namespace

@@ -22,7 +22,7 @@ Array<double> zero_swap_terms(const Domain<T>& domain, Index atoms) {
                     : Array<double>();
 }
 
-/// For a set that is in memory, all of whose columns are candidates.
+/// The usage in a set that is in memory, all of whose columns are candidates.
 template <class T>
 AtomUsage<T> usage_in(const Domain<T>& domain, const TrainingSet<T>& set, const SparseSpectrum<T>& codes,
                       const Spectrum<T>& residual, Index atoms) {

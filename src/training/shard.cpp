@@ -13,7 +13,7 @@ constexpr Index tiles_in_batch = 96;
 constexpr Index batch_copies = 3;
 constexpr Index batches_in_workspace = 4;
 
-/// With room for the CPU's padding.
+/// The bytes of one column, with the CPU's padding.
 template <class T>
 Index column_bytes(const Domain<T>& domain, Index rows) {
   return round_up(rows * static_cast<Index>(sizeof(T)), 64) * domain.depth();

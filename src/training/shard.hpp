@@ -13,12 +13,12 @@ namespace ktsvd {
 /// Columns to learn from, in the transform domain.
 template <class T>
 struct TrainingSet {
-  Spectrum<T> y;                 ///< times `gain`, and zero in missing rows
+  Spectrum<T> y;                 ///< times `scale`, and zero in missing rows
   Tensor<std::uint8_t> missing;  ///< d x n x 1, or empty
   T scale = 1;
   Index patch_size = 0;  ///< 0 unless the columns are patches
 
-  /// It must not outlive this one.
+  /// The range must not outlive this set.
   [[nodiscard]] TrainingSet range(Index first, Index count) const {
     return {y.range(first, count), borrowed(mask_columns(missing, first, count)), scale, patch_size};
   }
@@ -60,7 +60,7 @@ class Shard {
  public:
   /// All of a set that outlives it.
   Shard(const Domain<T>& domain, const TrainingSet<T>& set);
-  /// This rank's share, which is kept in memory if it is wanted `whole` or fits half the workspace. It takes
+  /// This rank's part, which is kept in memory if it is wanted `whole` or fits half the workspace. It takes
   /// one sum, which also holds the ranks to the same `settings`.
   Shard(const Domain<T>& domain, ColumnSet<T> columns, Collective& collective, bool whole, double settings);
 

@@ -10,16 +10,16 @@
 namespace ktsvd {
 namespace {
 
-/// Over the atoms in one update. They cost little beside coding, and more gain nothing.
+/// The sweeps over the atoms in one update. They cost little beside coding, and more gain nothing.
 constexpr Index fit_sweeps = 2;
 
-/// Every so many iterations, the least used atom counts as unused if its codes have less than this share of
-/// the median's energy. It has then settled on a few columns, while another atom stands in for two.
+/// Every so many iterations, the least used atom counts as unused if its codes have less than this fraction
+/// of the median's energy. It has then settled on a few columns, while another atom stands in for two.
 constexpr Index culling_interval = 5;
 constexpr double rare_fraction = 0.3;
 
 /// A maximum cannot go into a sum. So each candidate to replace an atom is the worst column of one short
-/// block, which is drawn at random and lies within one rank's share. The other ranks add zeros to it.
+/// block, which is drawn at random and lies within one rank's shard. The other ranks add zeros to it.
 template <class T>
 class SumsIteration {
  public:

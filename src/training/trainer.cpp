@@ -11,7 +11,8 @@
 namespace ktsvd {
 namespace {
 
-/// Iterations in a row that must leave the objective still. It is not monotone, so one may do so by chance.
+/// Iterations in a row that must leave the objective nearly unchanged. It is not monotone, so one may do so
+/// by chance.
 constexpr Index still_iterations = 3;
 
 /// Steps of the variances' fit. More fit the training patches closer, and fill others no better.

@@ -53,8 +53,8 @@ Tensor<double> extended(const TensorView<const double>& atoms, Slices slices) {
   return result;
 }
 
-/// With C = E G E^H and A = C^-1 E, the likelihood is still where a^H S a = e^H a for each column. A step
-/// multiplies each variance by their ratio. The white columns share one.
+/// With C = E G E^H and A = C^-1 E, the likelihood is stationary where a^H S a = e^H a for each column. A
+/// step multiplies each variance by their ratio. The white columns share one.
 void improve(const Domain<double>& domain, const Spectrum<double>& columns, const Spectrum<double>& adjoint,
              const PackedSpectrum<double>& scatter, std::vector<double>& variances) {
   Backend& backend = domain.backend();

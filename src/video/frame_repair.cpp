@@ -7,7 +7,7 @@
 namespace ktsvd {
 namespace {
 
-/// While the frames show nothing, every so many are looked at, up to the last.
+/// While the frames show nothing, only every so many are tried for learning, up to a limit.
 constexpr Index learning_interval = 25;
 constexpr Index last_learning_frame = 100;
 

@@ -28,7 +28,7 @@ class FrameLayout {
   /// Refuses a format that cannot be.
   explicit FrameLayout(const FrameFormat& format);
 
-  /// The one that shows the scene best comes first.
+  /// The channel that shows the scene best comes first.
   [[nodiscard]] const std::vector<Channel>& channels() const { return channels_; }
   [[nodiscard]] bool is_float() const { return bits_ == SamplePlane::float_bits; }
   [[nodiscard]] Index bytes() const;
@@ -39,7 +39,7 @@ class FrameLayout {
 
   /// Refuses a caller's frame that does not fit the format or the device.
   void check(const Backend& backend, const ConstFrame& frame) const;
-  /// Uninitialised.
+  /// The frame is not initialised.
   [[nodiscard]] StoredFrame allocate(Backend& backend) const;
   void copy(Backend& backend, const ConstFrame& from, const Frame& to) const;
   /// Makes `out` (rows x columns x 1) the levels of one channel.

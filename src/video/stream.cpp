@@ -25,7 +25,7 @@ FrameMasks checked_masks(Backend& backend, const FrameLayout& layout, const Mask
   return {std::move(pixels), std::move(chroma)};
 }
 
-/// With its atoms on the device. It has none if there is no dictionary.
+/// A copy of the dictionary with its atoms on the device. It has no atoms if there is no dictionary.
 Dictionary<float> own_copy(Backend& backend, const Dictionary<float>* given) {
   if (given == nullptr) return {};
   const Operand<float> atoms(backend, given->atoms, "the dictionary");
@@ -164,7 +164,7 @@ class VideoStream::State {
   FrameRepair repair_;
   std::optional<Windows> windows_;
   std::deque<Ready> ready_;
-  /// That of the frame which was pulled last, or until then that of the first which was pushed.
+  /// The memory space of the frame that was pulled last, or until then of the first that was pushed.
   std::optional<MemorySpace> destination_;
 };
 

@@ -12,8 +12,8 @@ namespace {
 
 constexpr Index overlap_divisor = 3;
 
-/// At a cut, the mean square difference of successive frames grows by this factor, and by this share of what
-/// two unrelated frames would have.
+/// At a cut, the mean square difference of successive frames grows by this factor, and by this fraction of
+/// what two unrelated frames would have.
 constexpr double cut_factor = 2;
 constexpr double cut_fraction = 0.2;
 
@@ -63,7 +63,7 @@ Tensor<float> Windows::gather(const FrameQueue& frames, const Channel& channel) 
 }
 
 std::vector<Windows::Change> Windows::changes(const FrameQueue& frames) const {
-  // For each pair, two means and then the covariance. The sums are in double, so they need no gain.
+  // For each pair, two means and then the covariance. The sums are in double, so they need no scaling.
   constexpr Index numbers = 6;
   const Array<double> all = backend_.array<double>(numbers * std::max<Index>(std::ssize(frames) - 1, 0));
   Operations<float>& ops = backend_.operations<float>();

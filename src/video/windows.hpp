@@ -66,7 +66,7 @@ class Windows {
   };
 
   [[nodiscard]] Tensor<float> gather(const FrameQueue& frames, const Channel& channel) const;
-  /// From each of the frames to the next.
+  /// The change from each of the frames to the next.
   [[nodiscard]] std::vector<Change> changes(const FrameQueue& frames) const;
   /// Adds the unsorted frames to the scene, or to a new one after a cut.
   void sort_into_scenes(FrameQueue& ready);

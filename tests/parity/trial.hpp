@@ -71,7 +71,7 @@ class Trial {
     return result;
   }
 
-  /// From its planes.
+  /// The spectrum that has these planes.
   Spectrum<T> spectrum(const Cube& values) {
     const Index gap = size.padded ? 1 : 0;
     const Spectrum<T> result = planes.zeros(values.rows, values.columns + 3 * gap).range(gap, values.columns);
@@ -84,7 +84,7 @@ class Trial {
   Cube gaussian(Index row_count, Index column_count) {
     return draws.gaussian(row_count, column_count, depth);
   }
-  /// Of about unit norm in each slice.
+  /// Atoms of about unit norm in each slice.
   Spectrum<T> atoms() {
     return spectrum(1 / std::sqrt(1.5 * static_cast<double>(rows)) * gaussian(rows, size.atoms));
   }
@@ -115,7 +115,7 @@ class Trial {
     record(name + ", atoms", values.atoms, 0);
     record(name + ", tubes", values.tubes, tolerance);
   }
-  /// Each to its own scale.
+  /// Each value is compared at its own scale.
   void record_each(const std::string& name, std::initializer_list<double> values,
                    double tolerance = rounding) {
     for (const double value : values) record(name, std::vector{value}, tolerance);

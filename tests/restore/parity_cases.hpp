@@ -119,7 +119,7 @@ inline Cube defective_scene(Draws& draws, Index depth) {
   return cube;
 }
 
-/// Both back ends judge the CPU's ratings, since one step in a rating could turn a verdict.
+/// Both back ends test the CPU's features, since one step in a feature could turn a verdict.
 template <class T>
 void defects(Trial<T>& t) {
   const Cube cube = defective_scene(t.draws, t.depth);

@@ -12,7 +12,7 @@ template <class T>
 void rank_one_updates(Trial<T>& t) {
   for (const bool exact : {false, true}) {
     const Spectrum<T> atoms = t.atoms();
-    // Few atoms are in use, so that each has several users, and each column several atoms.
+    // Few atoms are in use, so that each is in several columns, and each column several atoms.
     Cube used = t.draws.sparse_codes(6, t.size.columns, t.depth, 4);
     used.values.resize((used.rows = t.size.atoms) * used.columns * used.depth);
     const SparseSpectrum<T> codes = t.ops.sparse->compress(t.spectrum(used));

@@ -1,4 +1,4 @@
-// Training by sums: in batches, over ranks, from checkpoints, and online.
+// Training by the update from sums: in batches, over ranks, from checkpoints, and online.
 
 #include <barrier>
 #include <future>

@@ -29,7 +29,7 @@ class Picture {
     return channel > 0 && format_.pixels == PixelFormat::yuv422 ? 2 : down(channel);
   }
 
-  /// Of these bytes, or of a copy of them.
+  /// The planes within these bytes, or within a copy of them.
   [[nodiscard]] static Frame frame(Tensor<std::uint8_t>& memory) {
     const Index plane = memory.columns() * memory.depth();
     return {{memory.data(), memory.data() + plane, memory.data() + 2 * plane},

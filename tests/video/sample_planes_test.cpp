@@ -1,4 +1,4 @@
-// The operations on video planes, which have no public face, against their definitions.
+// The operations on video planes, which have no public function, against their definitions.
 
 #include <cmath>
 

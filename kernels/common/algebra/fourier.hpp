@@ -10,12 +10,12 @@
 
 namespace ktsvd {
 
-/// What makes a slice of the plain DFT keep its share of the tube's length.
+/// The factor by which a slice of the plain DFT is scaled so that the tube keeps its length.
 inline double unitary_scale(Slices slices, Index slice) {
   return std::sqrt(static_cast<double>(slices.planes(slice)) / static_cast<double>(slices.depth()));
 }
 
-/// Row-major.
+/// The matrix is row-major.
 inline std::vector<double> fourier_matrix(Slices slices) {
   const Index depth = slices.depth();
   std::vector<std::complex<double>> roots(depth);

@@ -10,7 +10,7 @@
 
 namespace ktsvd {
 
-/// Of the samples that are not masked.
+/// The statistics of the samples that are not masked.
 struct SampleStatistics {
   double peak = 0;  ///< the largest finite magnitude
   Index nans = 0;
@@ -46,7 +46,7 @@ class TubePlan {
   virtual ~TubePlan() = default;
 
   [[nodiscard]] virtual Slices slices() const = 0;
-  /// out = transform(gain a). A tube marked in `missing` (rows x columns x 1) becomes zero, whatever it
+  /// out = transform(scale a). A tube marked in `missing` (rows x columns x 1) becomes zero, whatever it
   /// holds.
   virtual void forward(const TensorView<const T>& a, const MaskView& missing, T scale, Scaling scaling,
                        const Spectrum<T>& out) const = 0;
@@ -75,9 +75,9 @@ class TensorOps {
   virtual SampleStatistics statistics(const TensorView<const T>& a, const MaskView& missing) = 0;
   /// Throws if the samples that are not masked break the rule, now or when the host next waits.
   virtual void check_samples(const TensorView<const T>& a, const MaskView& missing, SampleCheck rule) = 0;
-  /// Over the tubes of gain a.
+  /// The sums over the tubes of `scale` times `a`.
   virtual TubeSums sum_tubes(const TensorView<const T>& a, T scale) = 0;
-  /// Soft-thresholds each tube; lengths are compared after scaling by `gain`.
+  /// Soft-thresholds each tube; lengths are compared after multiplying by `scale`.
   virtual void threshold_tubes(const TensorView<const T>& a, T scale, double threshold,
                                const TensorView<T>& out) = 0;
   /// out (rows x columns x 1) = whether the tube has a sample that is NaN or marked.
@@ -91,7 +91,7 @@ class SpectrumOps {
  public:
   virtual ~SpectrumOps() = default;
 
-  /// Uninitialised.
+  /// The spectrum is not initialised.
   virtual Spectrum<T> spectrum(Index rows, Index columns, Slices slices) = 0;
   virtual std::unique_ptr<TubePlan<T>> plan(const TransformSpec& spec) = 0;
   virtual Spectrum<T> adjoint(const Spectrum<T>& a) = 0;
@@ -109,7 +109,7 @@ class SpectrumOps {
   virtual Array<T> column_energies(const Spectrum<T>& a) = 0;
   /// Re(a_j^H b_j), slice by slice and within that column by column.
   virtual Array<T> column_products(const Spectrum<T>& a, const Spectrum<T>& b) = 0;
-  /// Each slice of each column times its weight, which lie like those products.
+  /// Multiplies each slice of each column by its weight. The weights are laid out like `column_products`.
   virtual Spectrum<T> scale_columns(const Spectrum<T>& a, const Array<T>& weights) = 0;
   /// The size x size f-diagonal spectrum of `values`, which are laid out like those of an SVD.
   virtual Spectrum<T> diagonal(const Array<T>& values, Index size, Slices slices) = 0;

@@ -44,8 +44,8 @@ KTSVD_PORTABLE double first_rho(double atom_energy, double lambda, double strong
   return greater(atom_energy * 3 * std::sqrt(sparseness), 1e-12);
 }
 
-/// What turns a tube of D^T * r, of this length, into a first Q / rho. At the optimum Q = 2 D^T * r, and no
-/// tube of it is longer than lambda.
+/// The factor that turns a tube of D^T * r, of this length, into a first Q / rho. At the optimum Q = 2 D^T *
+/// r, and no tube of it is longer than lambda.
 KTSVD_PORTABLE double first_scaled_dual(double lambda, double rho, double length) {
   return lambda / rho / greater(length, lambda / 2);
 }

@@ -14,14 +14,14 @@ inline constexpr double relaxation = 1.45;
 /// The most atoms that join in an early round: more save rounds, but make every update longer.
 inline constexpr Index growth = 8;
 
-/// A support that is already large grows by this share, so that dense codes take few rounds too.
+/// A support that is already large grows by this fraction, so that dense codes take few rounds too.
 KTSVD_PORTABLE Index most_additions(Index support) { return greater(growth, support / 3); }
 
-/// While many atoms still join, a round stops at this share of its first violation: precision would be wasted
-/// on a working set that is about to change.
+/// While many atoms still join, a round stops at this fraction of its first violation: precision would be
+/// wasted on a working set that is about to change.
 inline constexpr double early_fraction = 0.06;
 
-/// With this few joiners the round is probably the last, and runs to the end.
+/// If no more atoms than this join, the round is probably the last, and runs to the end.
 inline constexpr Index few_additions = 6;
 
 /// A violation of this many tolerances (times lambda / 2) mostly gives a gap within the tolerance.
@@ -38,8 +38,8 @@ inline constexpr Index round_length = 100;
 template <class T>
 inline constexpr T least_energy = machine_epsilon<T>* machine_epsilon<T>;
 
-/// A column gives up after this many rounds that improve neither gap nor objective: rounding has the last
-/// word.
+/// A column gives up after this many rounds that improve neither gap nor objective, since rounding then
+/// limits both.
 inline constexpr Index patience = 30;
 
 /// Decides, for one column, whether another round runs and how far.
@@ -52,7 +52,7 @@ class Rounds {
         resolution_(resolution),
         aim_(first_aim * problem.tolerance * problem.lambda / 2) {}
 
-  /// Takes the terms at the start of each round.
+  /// Whether another round runs, given the gap's terms at its start.
   KTSVD_PORTABLE bool proceed(const GapTerms& terms, Index members) {
     if (problem_.solved(terms)) return false;
     const double gap = terms.gap(problem_.lambda);

@@ -23,7 +23,7 @@ struct CodingTile {
   Spectrum<T> y;  ///< zero in missing rows
   MaskView missing;
   SparseSpectrum<T> start;  ///< may be empty
-  /// With this, descent and pursuit return nothing.
+  /// If this is set, descent and pursuit write there and return no codes.
   const DenseCodes<T>* dense = nullptr;
 };
 

@@ -21,8 +21,8 @@ struct PursuitProblem {
 
 namespace pursuit {
 
-/// An atom is left out of a slice where less than this share of its energy is outside the span of the chosen
-/// ones. Less would let rounding into the Cholesky factor.
+/// An atom is left out of a slice where less than this fraction of its energy is outside the span of the
+/// chosen ones. Less would let rounding into the Cholesky factor.
 template <class T>
 inline constexpr T dependence = 128 * machine_epsilon<T>;
 
@@ -30,7 +30,7 @@ inline constexpr T dependence = 128 * machine_epsilon<T>;
 template <class T>
 inline constexpr T least_energy = static_cast<T>(1e-36);
 
-/// A gain below this share of |y|^2 is rounding, and ends the column.
+/// A fall in the error below this fraction of |y|^2 is rounding, and ends the column.
 template <class T>
 inline constexpr T negligible_reduction = 256 * machine_epsilon<T>* machine_epsilon<T>;
 

@@ -14,7 +14,7 @@ struct Fault {
   static constexpr unsigned solver_refused = 16;
 };
 
-/// What a tensor is held to when the host does not wait to learn its peak, and so cannot rescale it.
+/// The check that a tensor gets when the host does not wait to learn its peak, and so cannot rescale it.
 enum class SampleCheck {
   input,    ///< it is finite
   squared,  ///< an input whose samples will be squared: its peak is also zero or within the range below

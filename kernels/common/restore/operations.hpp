@@ -83,7 +83,7 @@ class FillOps {
   /// The weights for each neighbourhood under each slice's covariance matrix.
   virtual Array<T> design_filters(const Array<double>& covariances, const Array<std::uint8_t>& neighbourhoods,
                                   Index width) = 0;
-  /// Sums are taken times `gain`.
+  /// The sums are taken of samples times `scale`, so that they cannot overflow.
   virtual void apply_filters(const FilterPass<T>& pass, T scale, const TensorView<T>& cube) = 0;
   /// The same in a video plane, for a mask and filters of depth 1.
   virtual void filter_plane(const FilterPass<T>& pass, const SamplePlane& plane) = 0;
@@ -95,7 +95,7 @@ template <class T>
 struct Grouping {
   TensorView<const T> noisy;
   TensorView<const T> pilot;
-  PatchGrid grid;  ///< the references, of the full side wherever the frame has room for it; its depth is 1
+  PatchGrid grid;  ///< the references, of the full side unless the frame is smaller; its depth is 1
   Array<Index> groups;
   wiener::Centre centre;
 };
@@ -115,7 +115,8 @@ class NoiseOps {
  public:
   virtual ~NoiseOps() = default;
 
-  /// The sum over the tubes of v v^T, row-major. v is gain times the tube less the first tube, and then a 1.
+  /// The sum over the tubes of v v^T, row-major. v is `scale` times the tube less the first tube, and then a
+  /// 1.
   virtual Array<double> band_products(const TensorView<const T>& cube, T scale) = 0;
   virtual void mix_bands(const TensorView<const T>& cube, const BandMix<T>& mix,
                          const TensorView<T>& out) = 0;
@@ -124,7 +125,7 @@ class NoiseOps {
                               const TensorView<T>& out) = 0;
   /// For each reference, the positions in a frame of its nearest patches' corners, in any fixed order.
   virtual Array<Index> match(const TensorView<const T>& frames, const PatchGrid& grid) = 0;
-  /// Adds the filtered patches to `sum`, and their number over each pixel to `cover`, in a fixed order.
+  /// Adds the filtered patches to `sum`, and their number over each pixel to `weight_sum`, in a fixed order.
   virtual void filter_groups(const Grouping<T>& job, const TensorView<T>& sum, T* weight_sum) = 0;
 };
 
@@ -134,7 +135,7 @@ class BandOps {
  public:
   virtual ~BandOps() = default;
 
-  /// The means and the covariance of gain times the tubes, from the cube's `band_products`.
+  /// The means and the covariance of `scale` times the tubes, from the cube's `band_products`.
   virtual void moments(const Array<double>& products, const TensorView<const T>& cube, T scale, double* means,
                        double* covariance) = 0;
   /// Divides each band by the root of its variance. A band of variance 0 gets the identity's row and column.
@@ -160,7 +161,7 @@ class DefectOps {
   /// `filled` is the cube with its flagged pixels filled. `flagged` is empty in the first round.
   virtual void extract_features(const TensorView<const T>& cube, const TensorView<const T>& filled,
                                 const MaskView& flagged, T scale, std::uint8_t* out) = 0;
-  /// The test of the first round, which is loose. Later rounds clear the sound pixels that it flags.
+  /// The first round's test, which is loose. Later rounds unflag the sound pixels that it flags.
   virtual Array<std::uint8_t> suspect_pixels(const MaskView& pixel_features) = 0;
   /// The test of the later rounds, for a cube of so many frames.
   virtual Array<std::uint8_t> defective_pixels(const MaskView& pixel_features, Index frames) = 0;

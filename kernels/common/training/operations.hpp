@@ -9,8 +9,8 @@
 
 namespace ktsvd {
 
-/// A cube whose samples are read times `gain`. A sample is missing if it is NaN or marked in `missing`, which
-/// is empty or has the cube's shape.
+/// A cube whose samples are read times `scale`. A sample is missing if it is NaN or marked in `missing`,
+/// which is empty or has the cube's shape.
 template <class T>
 struct CubeSource {
   TensorView<const T> values;
@@ -29,7 +29,7 @@ template <class T>
 struct Patches {
   TensorView<T> centred;  ///< pixels x n x n3; zero at missing pixels
   TensorView<T> means;    ///< 1 x n x n3, over the live pixels
-  TensorView<T> weights;  ///< 1 x n x 1: the share of live pixels, or 0 for a patch that is skipped
+  TensorView<T> weights;  ///< 1 x n x 1: the fraction of live pixels, or 0 for a patch that is skipped
   TensorView<std::uint8_t> missing;  ///< pixels x n x 1: those that miss a sample in any frame; may be empty
 
   [[nodiscard]] Patches range(Index first, Index count) const {
@@ -123,8 +123,8 @@ class PatchOps {
   /// With `damaged_only`, a patch that misses nothing is skipped: it is all zero, with weight 0.
   virtual void extract(const CubeSource<T>& cube, const PatchRange& range, bool damaged_only,
                        const Patches<T>& out) = 0;
-  /// Adds weight (centred + means) of consecutive patches to `sum`, and weight to `cover`, in the patches'
-  /// order.
+  /// Adds weight (centred + means) of consecutive patches to `sum`, and weight to `weight_sum`, in the
+  /// patches' order.
   virtual void accumulate(const Patches<T>& patches, const PatchRange& range, const TensorView<T>& sum,
                           const TensorView<T>& weight_sum) = 0;
 };

@@ -28,7 +28,7 @@ KTSVD_PORTABLE float rejoining_saving(SplitTube a, SplitTube b) {
 }
 
 /// Each slice has a triangle of terms, which add up over columns. Those of one atom begin here: the rejoining
-/// gain with each earlier atom, and then its own split costs.
+/// saving with each earlier atom, and then its own split costs.
 KTSVD_PORTABLE constexpr Index swap_terms_before(Index atom) { return atom * (atom + 1) / 2; }
 
 /// The best exchange for one slice of one atom.
@@ -37,10 +37,10 @@ struct SliceSwap {
   /// How much shorter the codes get.
   double saving = 0;
 
-  /// The least gain, over the two atoms' split costs. Less would exchange slices by chance.
+  /// The least saving, as a fraction of the two atoms' split costs. Less would exchange slices by chance.
   static constexpr double margin = 0.02;
 
-  /// From one slice's terms.
+  /// Finds the best exchange from one slice's terms.
   KTSVD_PORTABLE static SliceSwap best(const double* terms, Index atom) {
     SliceSwap swap;
     const double* own = terms + swap_terms_before(atom);

@@ -9,7 +9,7 @@ namespace {
 
 constexpr std::size_t most_waiting = 4096;
 
-/// Two or three steps settle a value.
+/// A singular value usually converges in two or three steps.
 constexpr Index most_steps_a_value = 60;
 
 /// Takes (a, b) to (length, 0).

@@ -11,12 +11,12 @@ namespace ktsvd::cpu {
 /// rows after another, which stays in the cache.
 class RotatedBasis {
  public:
-  /// Of size 0, it ignores them.
+  /// A basis of size 0 ignores the rotations.
   RotatedBasis(Backend& backend, Index size);
 
   void add(Index first, Index second, double cosine, double sine);
   void flush();
-  /// After a flush.
+  /// It is valid only after `flush`.
   [[nodiscard]] double operator()(Index i, Index j) const { return strips_.data[place(i, j)]; }
 
  private:

@@ -5,7 +5,7 @@
 
 namespace ktsvd::cpu {
 
-/// In place. False unless the Hermitian matrix is positive definite.
+/// Inverts a Hermitian matrix in place. It returns false unless the matrix is positive definite.
 bool invert_by_cholesky(const SliceMatrix& a);
 
 }  // namespace ktsvd::cpu

@@ -10,7 +10,7 @@
 namespace ktsvd::cpu {
 namespace {
 
-/// For float, well below the rounding of the result.
+/// For float this is well below the rounding of the result.
 template <class T>
 constexpr double svd_precision = std::max(machine_epsilon<T> / 16.0, machine_epsilon<double>);
 
@@ -106,7 +106,7 @@ class CpuFactorOps final : public FactorOps<T> {
   }
 
  private:
-  /// The complex ones take longer, and go first.
+  /// Complex slices take longer, so they go first.
   template <class Body>
   void for_slices(const Spectrum<T>& a, const Body& body) {
     threads_.for_each(a.slices.count(), [&](Index task) { body(a.slices.count() - 1 - task); });

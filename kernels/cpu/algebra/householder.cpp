@@ -71,7 +71,7 @@ SliceMatrix triangularise(Backend& backend, const SliceMatrix& a) {
   return r;
 }
 
-/// The corner, and after it columns of the identity.
+/// The matrix `corner`, extended by columns of the identity.
 SliceMatrix bordered(Backend& backend, const SliceMatrix& corner, Index rows, Index columns) {
   SliceMatrix result(backend, rows, columns, corner.complex);
   for (Index j = 0; j < columns; ++j) {

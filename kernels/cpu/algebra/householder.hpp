@@ -20,7 +20,7 @@ class SliceMatrix {
         values_(backend.zeros<double>((complex ? 2 : 1) * pitch_ * columns)) {}
 
   [[nodiscard]] double* column(Index j) const { return values_.data + (complex ? 2 : 1) * pitch_ * j; }
-  /// Where those parts lie after the real ones; 0 if there are none.
+  /// The offset of the imaginary parts from the real ones; 0 if there are none.
   [[nodiscard]] Index imaginary() const { return complex ? pitch_ : 0; }
 
   [[nodiscard]] std::complex<double> get(Index i, Index j) const {
@@ -31,7 +31,7 @@ class SliceMatrix {
     if (complex) column(j)[pitch_ + i] = value.imag();
   }
 
-  /// Of `count` columns, from the start of the line that holds `row`.
+  /// The rows of `count` columns, from the start of the cache line that holds `row`.
   [[nodiscard]] ColumnRun<double> run(Index row, Index first, Index count) const {
     const Index top = row - row % line_length<double>;
     return {column(first) + top, count, (complex ? 2 : 1) * pitch_, round_up(rows, line_length<double>) - top,
@@ -58,12 +58,12 @@ struct MatrixSvd {
   SliceMatrix v;
 };
 
-// Both use `a` up, and want its largest entry near 1, or zero.
+// Both functions overwrite `a`, whose largest entry must be near 1, or zero.
 
-/// In economy size.
+/// The factors are in economy size.
 MatrixQr householder_qr(Backend& backend, const SliceMatrix& a);
 
-/// For at least as many rows as columns. u gets so many columns: none, those of `a`, or as many as its rows.
+/// `a` must not be wider than it is tall. u gets so many columns: none, those of `a`, or as many as its rows.
 /// The error is about `precision` times the largest value.
 MatrixSvd householder_svd(Backend& backend, const SliceMatrix& a, Index u_columns, double precision);
 

@@ -12,7 +12,7 @@ inline constexpr Index system_rows = 4;
 /// A symmetric positive system, row by row: the upper triangle, and after it the right-hand sides.
 template <class T>
 struct SmallSystem {
-  /// All zero, in `room`, which holds `scratch_size` a system at least as large. `lanes` is a vector's
+  /// The system starts as zeros in `scratch`, which holds `scratch_size` numbers. `lanes` is a vector's
   /// length.
   SmallSystem(T* scratch, Index unknowns, Index side_count, Index lanes)
       : data(scratch),
@@ -23,7 +23,7 @@ struct SmallSystem {
     std::fill_n(data, round_up(size, system_rows) * pitch, T{0});
   }
 
-  /// One row more than the system's is the solver's own.
+  /// The solver needs one row more than the system has.
   static Index scratch_size(Index unknowns, Index side_count) {
     return (round_up(unknowns, system_rows) + 1) *
            (round_up(unknowns, line_length<T>) + round_up(side_count, line_length<T>));

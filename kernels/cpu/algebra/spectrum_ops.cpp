@@ -27,7 +27,7 @@ class CpuSpectrumOps final : public SpectrumOps<T> {
     cpu_.threads.for_runs(a.slices.depth(), a.rows * a.columns, [&](Index first, Index last) {
       for (Index p = first; p < last; ++p) {
         const T sign = a.slices.is_imaginary(p) ? -1 : 1;
-        // A few columns at a time, since their lines share cache sets.
+        // A few columns go at a time, since their cache lines compete for the same sets.
         for (Index block = 0; block < a.columns; block += 8) {
           const Index end = std::min<Index>(block + 8, a.columns);
           for (Index i = 0; i < a.rows; ++i) {

@@ -162,7 +162,7 @@ class CpuTubePlan final : public TubePlan<T> {
   }
 
  private:
-  /// With neither, planes are copied.
+  /// With neither a matrix nor an FFT, planes are copied.
   struct Direction {
     std::vector<T> matrix;
     std::optional<PairedFft<T>> fft;

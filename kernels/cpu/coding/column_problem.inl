@@ -25,7 +25,7 @@ class ColumnProblem {
   }
 
   [[nodiscard]] bool masked() const { return !missing_.empty() && std::ssize(live_) < y_.rows; }
-  /// When masked.
+  /// The list is valid only for a masked column.
   [[nodiscard]] const std::vector<Index>& live_rows() const { return live_; }
   [[nodiscard]] T energy() const { return energy_; }
   /// D^H y.
@@ -66,7 +66,7 @@ class ColumnProblem {
     return std::max(energy_ - explained, 0.0);
   }
 
-  /// A column of the Gram matrix, which is put in `room` if it has to be made.
+  /// A column of the Gram matrix, which is put in `scratch` if it has to be made.
   const T* gram_column(Index atom, T* scratch) {
     if (!masked()) return gram.column(atom);
     correlate_live(atoms.column(atom), scratch);

@@ -23,7 +23,7 @@ class PlainPursuit {
     }
   }
 
-  /// As Pursuit::solve, with no start.
+  /// It does what Pursuit::solve does, without a warm start.
   double solve(const SparseSpectrum<T>& /*start*/, Index /*j*/) {
     const double energy = column_.energy();
     double error = energy;

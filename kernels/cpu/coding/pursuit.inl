@@ -210,7 +210,7 @@ template <class T>
 CodedTile<T> matching_pursuit(Backend& backend, const GramDictionary<T>& dictionary,
                               const CodingTile<T>& tile, const Spectrum<T>& correlations,
                               const PursuitProblem& problem) {
-  // The plain one sets aside room for its most atoms at once.
+  // PlainPursuit allocates for its largest support at once, so it takes none above this.
   constexpr Index most_plain = 128;
   const bool plain = tile.y.slices.depth() == 1 && tile.missing.empty() && tile.start.empty() &&
                      problem.grow && problem.sparsity <= most_plain;

@@ -33,7 +33,8 @@ class WorkingSet {
 
   void clear() { size_ = 0; }
 
-  /// Puts an atom with a zero tube into `slot`, which is an idle member's or `size()`. `link` must follow.
+  /// Puts an atom with a zero tube into `slot`, which is an idle member's or `size()`. `fill_gram` must
+  /// follow.
   void admit(Index slot, Index atom) {
     if (slot == capacity_) reserve(std::min(2 * capacity_, problem_.gram.pitch));
     if (slot == cleared_) std::fill_n(gram_.data + cleared_++ * gram_stride_, gram_stride_, T{0});
@@ -126,7 +127,7 @@ class WorkingSet {
 
   struct Member {
     Index atom = 0;
-    T step = 0;          ///< the relaxation over the atom's largest slice energy; 0 until linked
+    T step = 0;          ///< the relaxation over the atom's largest slice energy; 0 until `fill_gram`
     T inverse_step = 0;  ///< 1 / step
     T length = 0;        ///< |x|
     T shrinkage = 0;     ///< h / |x|, or 0

@@ -21,7 +21,7 @@ namespace {
 constexpr Index tile_bytes = 600 << 10;
 constexpr Index widest_tile = 32 * product_columns;
 
-/// The blocks are on the host already.
+/// The CPU's blocks are on the host already, so a download only holds them.
 class HeldBlocks final : public Download {
  public:
   explicit HeldBlocks(std::vector<std::shared_ptr<void>> blocks) : blocks_(std::move(blocks)) {}

@@ -1,5 +1,6 @@
-// The inner loops, compiled for each instruction set in simd/ and chosen at run time. Each runs on one
-// thread. Unless a comment says otherwise, pointers are aligned to a cache line and lengths are whole lines.
+// The inner loops, compiled for each instruction set by vector_kernels.cpp and chosen at run time. Each runs
+// on one thread. Unless a comment says otherwise, pointers are aligned to a cache line and lengths are whole
+// lines.
 #pragma once
 
 #include <cstdint>
@@ -61,7 +62,7 @@ struct ColumnRun {
   Index count;
   Index stride;
   Index length;
-  Index imaginary;  ///< where those parts lie after the real ones; 0 in a real slice
+  Index imaginary;  ///< the offset of the imaginary parts; 0 in a real slice
 };
 
 /// Two columns become cosine first + sine second, and cosine second - sine first.
@@ -115,15 +116,15 @@ struct VectorKernels {
   void (*power_step)(const SliceError<T>& error, T* out);
   /// Gives the support the codes that fit best with the unit vector `next` in place of the atom.
   void (*reassign)(const SliceError<T>& error, const T* next);
-  /// Adds one atom's users to its column of each of the CodeSums. `tubes` are the codes', entry by entry.
+  /// Adds one atom's support to its column of each of the CodeSums. `tubes` are the codes', entry by entry.
   void (*add_support)(const SparseSpectrum<T>& codes, const double* tubes, const Planes<T>& residual,
                       const Support& support, const Planes<double>& gram, const Planes<double>& cross);
-  /// For one slice. `energies` are the tubes'.
+  /// Adds one slice's terms of common/training/slice_swap.hpp. `energies` are those of the tubes.
   void (*add_swap_terms)(const SparseSpectrum<T>& codes, const T* energies, Index slice, double* terms);
 
   /// A -= v (v^H A), for a v that lies like a column of A.
   void (*reflect)(const T* v, const ColumnRun<T>& run);
-  /// A -= (A u) u^H, for a u of any alignment. The room lies like a column of A.
+  /// A -= (A u) u^H, for a u of any alignment. The scratch is laid out like a column of A.
   void (*reflect_rows)(const T* u, Index u_imaginary, const ColumnRun<T>& run, T* scratch);
   void (*rotate)(const Rotation* rotations, Index count, T* strip);
 
@@ -132,13 +133,13 @@ struct VectorKernels {
   void (*keep_rows)(const T* from, const T* kept, Index length, T scale, T* out);
   /// Adds v v^T to the matrix for `count` vectors, which are zero from its size up to its first side.
   void (*add_gram)(const T* vectors, Index count, Index pitch, const SmallSystem<T>& system);
-  /// By Cholesky. The sides become the solutions.
+  /// Solves by Cholesky, and leaves the solutions in the right-hand sides.
   void (*solve_system)(const SmallSystem<T>& system, T least_pivot);
   /// The squared distances, in rows of wiener::window positions.
   void (*window_distances)(const SearchWindow<T>& search, T* out);
 };
 
-/// For the best instruction set that this processor has.
+/// The kernels for the best instruction set that this processor has.
 template <class T>
 const VectorKernels<T>& vector_kernels();
 

@@ -50,7 +50,7 @@ class SliceFit {
   }
 
  private:
-  /// Leaves column k of C gram in the room.
+  /// Leaves column k of C gram in the scratch.
   void multiply_changes(Index k) const {
     vector_kernels<double>().combine(kind_, changes_.pitch, columns_.data(), gram_.slice(k, slice_), 1,
                                      gram_.pitch, gram_.rows, scratch_.data);

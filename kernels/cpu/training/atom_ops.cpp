@@ -18,7 +18,7 @@ double energy(const T* values, Index count) {
   return sum;
 }
 
-/// Writes `from` with unit norm and a real, positive anchor. `to` may be `from`.
+/// Writes `from` with unit norm and a real, positive reference entry. `to` may be `from`.
 template <class T>
 void write_normalised(const T* from, bool complex, Index pitch, T* to) {
   const auto entry = [&](Index i) { return Complex<double>{from[i], complex ? from[pitch + i] : 0}; };

@@ -1,7 +1,7 @@
 // The two passes of a rank-1 update over one slice. The error without the atom, residual + atom x, is never
 // formed.
 
-/// Support ahead whose residual is fetched early: enough to hide the memory's latency.
+/// The columns ahead whose residual is prefetched: enough to hide the memory's latency.
 inline constexpr Index prefetch_columns_ahead = 4;
 
 /// out += a b, for columns of one slice.

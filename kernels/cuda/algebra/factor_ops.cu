@@ -11,8 +11,8 @@ class CudaFactorOps final : public FactorOps<T> {
  public:
   explicit CudaFactorOps(Gpu& gpu) : gpu_(gpu) {}
 
-  /// By gesvd, whose factors are orthonormal at any rank. It takes no wide matrix, so one goes in as its
-  /// adjoint.
+  /// It calls gesvd, whose factors are orthonormal at any rank. It takes no wide matrix, so one goes in as
+  /// its adjoint.
   SliceSvd<T> svd(const Spectrum<T>& a, bool full) override {
     SpectrumOps<T>& spectra = *gpu_.backend.operations<T>().spectra;
     const bool wide = a.rows < a.columns;

@@ -6,7 +6,7 @@ template <class T>
 void multiply(Gpu& gpu, const MatrixBatch<T>& a, const MatrixBatch<T>& b, const MatrixBatch<T>& out,
               Product how) {
   if (out.tubes() == 0) return;
-  // A real call reads the first half of each.
+  // A call on real matrices reads only the real part of these constants.
   const Complex<T> one{1, 0};
   const Complex<T> kept{how.add ? T{1} : T{0}, 0};
   const cublasComputeType_t single =
@@ -45,7 +45,7 @@ struct InSubwarps {
   }
 };
 
-/// Has a team run body(column, rows) for each column. The teams that fill the last warp get no rows.
+/// Has a subwarp run body(column, rows) for each column. The subwarps that fill the last warp get no rows.
 template <class T, class Body>
 void for_subwarps(const Gpu& gpu, const MatrixBatch<T>& a, const Body& body) {
   for_warps(gpu, divide_up(a.columns, warp_size / subwarp),

@@ -14,7 +14,7 @@ namespace {
 /// Batches are powers of two from this size up, so that few plans serve all shapes.
 constexpr Index least_batch = 32;
 
-/// The workspace over the bytes of one batch's samples. Its bins and cuFFT's work area come on top.
+/// One batch's samples take the workspace divided by this. Its bins and cuFFT's work area come on top.
 constexpr Index batch_divisor = 32;
 
 /// `count` tubes from `first` on, in column-major order, in a batch of `size`.

@@ -55,7 +55,7 @@ __device__ __forceinline__ void for_range(int first, int end, const Body& body) 
 
 // Both kinds of storage hold one more row of tiles than the system has, for the pivot's row.
 
-/// For up to 4 `Rows` unknowns and 8 `Sides` sides.
+/// Tiles in registers, for up to 4 `Rows` unknowns and 8 `Sides` right-hand sides.
 template <class T, int Rows, int Sides>
 struct RegisterTiles {
   KTSVD_PORTABLE static constexpr Constant<Rows> rows() { return {}; }
@@ -68,7 +68,7 @@ struct RegisterTiles {
   T entries[Rows + 1][(Rows + 1) / 2 + Sides];
 };
 
-/// For any size, in scratch.
+/// Tiles in scratch, for any size.
 template <class T, int Sides>
 struct MemoryTiles {
   KTSVD_PORTABLE static Index scratch_size(int unknowns) {

@@ -55,8 +55,8 @@ class TileCoding {
     });
   }
 
-  /// Codes the pending columns that need no more room. With `Shared`, it returns false and does nothing
-  /// unless the scratch fits into shared memory.
+  /// Codes the pending columns that fit the capacity. With `Shared`, it returns false and does nothing unless
+  /// the scratch fits into shared memory.
   template <class Coder, bool Shared, class Problem>
   bool pass(Index capacity, const Problem& problem) {
     job_.capacity = static_cast<int>(capacity);

@@ -20,7 +20,7 @@ struct TileJob {
   MatrixBatch<T> correlations;
   Mask missing;
   MarkedCodes<T> codes;
-  // For each column.
+  // There is one state for each column.
   ColumnState* states;
   double* objectives;
   Index* counts;
@@ -28,7 +28,7 @@ struct TileJob {
   int capacity;  ///< of this pass's lists
   Scratch scratch;
 
-  /// The rows that a column's scratch needs room for.
+  /// The live rows that a column's scratch must be able to hold.
   [[nodiscard]] KTSVD_PORTABLE int masked_rows() const {
     return missing.data != nullptr ? static_cast<int>(y.rows) : 0;
   }
@@ -81,7 +81,7 @@ class ColumnProblem {
     __syncwarp();
   }
 
-  /// These two are for any one lane.
+  /// Any one lane may call these two on its own.
   __device__ void mark(int atom) const { atomicOr(&marks_[atom / warp_size], 1U << atom % warp_size); }
   __device__ void unmark(int atom) const { atomicAnd(&marks_[atom / warp_size], ~(1U << atom % warp_size)); }
 
@@ -204,7 +204,7 @@ class ColumnProblem {
   bool masked_ = false;
 };
 
-/// A coder has a constructor from the job, its problem and two carvers, and `solve(column)`.
+/// A coder has a constructor from the job, its problem and two arenas, and `solve(column)`.
 template <class Coder, bool Shared, class T, class Problem>
 __global__ void __launch_bounds__(warp_size, 1)
     coder_kernel(const __grid_constant__ TileJob<T> job, const __grid_constant__ Problem problem) {

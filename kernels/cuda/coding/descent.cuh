@@ -63,7 +63,7 @@ class Descent {
   struct Round {
     T strongest;  ///< the longest tube of the correlations
     int added;
-    bool crowded;  ///< whether too few could join for want of room
+    bool crowded;  ///< whether the working set was too full to admit enough atoms
   };
 
   /// A positive size as a float, with an index in its lowest bits, so that one maximum finds both.
@@ -289,8 +289,8 @@ class Descent {
     return updates;
   }
 
-  /// x = the soft threshold of x + c / stiffness, with a lane for each plane. It leaves the old x less the
-  /// new as the change.
+  /// x = the soft threshold of x + step c, with a lane for each plane. It leaves the old x less the new as
+  /// the change.
   __device__ void step(int m) const {
     __syncwarp();
     const T inverse_step = inverse_steps_[m];

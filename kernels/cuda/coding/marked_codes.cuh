@@ -30,8 +30,8 @@ struct MarkedCodes {
   unsigned* marks;
 };
 
-/// `counts` has each column's number of marks and then one more entry, and becomes the offsets. `entries` is
-/// their sum.
+/// Turns marked codes into a sparse spectrum. `counts` has each column's number of marks and then one more
+/// entry, and becomes the offsets. `entries` is their sum.
 template <class T>
 SparseSpectrum<T> gather_marked(Gpu& gpu, const MarkedCodes<T>& codes, const Array<Index>& counts,
                                 Index entries);

@@ -41,7 +41,7 @@ class Pursuit {
         column_(job, shared_arena),
         own_weights_(global_arena.take<T>(job.masked_rows() > 0 ? job.gram.rows * slices_ : 0)) {}
 
-  /// A column that needs more room is left as it was.
+  /// A column that exceeds the capacity is left as it was.
   __device__ void solve(Index j) {
     const PursuitProblem& problem = given_.problem;
     const LaneTable table(slices_);

@@ -11,7 +11,7 @@
 namespace ktsvd::cuda {
 namespace {
 
-/// Turing.
+/// The compute capability of Turing.
 constexpr int least_capability = 75;
 
 std::atomic<bool> exiting = false;

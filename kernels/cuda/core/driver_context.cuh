@@ -36,7 +36,7 @@ class ContextScope {
 /// Call this after making a vendor's handle. Its library tears itself down as the process exits, before the
 /// static objects that were made earlier, such as a static Context.
 void watch_for_exit();
-/// Whether that may have happened, so that handles must be abandoned and not destroyed.
+/// Whether that teardown may have happened, so that handles must be abandoned and not destroyed.
 bool process_is_exiting();
 
 }  // namespace ktsvd::cuda

@@ -12,7 +12,7 @@ namespace {
 /// Plans that are kept. Making one takes milliseconds, and each holds a little device memory.
 constexpr std::size_t most_plans = 64;
 
-/// cuBLAS runs with the least, and is no faster beyond the most.
+/// cuBLAS needs the least of these workspaces, and is no faster beyond the most.
 constexpr Index least_blas_workspace = 64 << 10;
 constexpr Index most_blas_workspace = 32 << 20;
 
@@ -227,7 +227,7 @@ cublasHandle_t Gpu::blas() {
   check(cublasCreate(&handle), "cublasCreate");
   watch_for_exit();
   decltype(blas_) fresh(handle, cublasDestroy);
-  // In this order, since setting the stream resets the workspace.
+  // The stream comes first, since setting it resets the workspace.
   call("cublasSetStream", [&] { return cublasSetStream(handle, stream); });
   call("cublasSetWorkspace", [&] { return cublasSetWorkspace(handle, blas_workspace_.get(), bytes); });
   blas_ = std::move(fresh);

@@ -48,7 +48,7 @@ class Gpu {
   std::shared_ptr<void> allocate(std::size_t bytes) { return pool_->allocate(bytes); }
   void fill_with_zeros(void* memory, std::size_t bytes) const;
 
-  // Made on first use, and bound to the stream.
+  // Each handle is made on first use, and bound to the stream.
   cublasHandle_t blas();
   cusolverDnHandle_t solver();
   cusolverDnParams_t solver_parameters();

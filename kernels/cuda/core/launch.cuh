@@ -39,7 +39,7 @@ void launch(const Gpu& gpu, const Geometry& geometry, void (*kernel)(Parameters.
   gpu.call("a kernel launch", [&] { return cudaLaunchKernelEx(&config, kernel, arguments...); });
 }
 
-/// For what a kernel counts in 32 bits, and for cuSOLVER.
+/// Narrows a size for cuSOLVER or a kernel that counts in 32 bits, and throws if it does not fit.
 inline int checked_int(Index value) {
   if (value > INT32_MAX)
     throw InvalidData("a size of " + std::to_string(value) + " is beyond the CUDA back end's limit of 2^31");
@@ -151,7 +151,7 @@ void for_warps(const Gpu& gpu, Index count, const Body& body) {
   launch(gpu, {divide_up(count, flat_warps), flat_threads}, warps_kernel<Body>, count, body);
 }
 
-/// Each warp leaves one part.
+/// Each warp writes one partial sum.
 template <class Body>
 __global__ void __launch_bounds__(flat_threads, 1)
     total_kernel(Index count, const __grid_constant__ Body body, Totals* parts) {
@@ -189,7 +189,7 @@ Array<double> total_on_device(const Gpu& gpu, Index count, const Body& body) {
   return whole;
 }
 
-/// The same, and it waits for them.
+/// It does the same, and waits for the totals.
 template <class Body>
 Totals total(const Gpu& gpu, Index count, const Body& body) {
   const std::vector<double> values = gpu.backend.download(total_on_device(gpu, count, body));

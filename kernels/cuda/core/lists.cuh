@@ -16,7 +16,7 @@ struct SortedKeys {
   Array<Index> order;  ///< where each came from; equal keys keep their order
 };
 
-/// Ascending, by so many of their lowest bits.
+/// Sorts the keys in ascending order of their lowest `bits`.
 SortedKeys sort_keys(Gpu& gpu, const Array<std::uint64_t>& keys, int bits);
 
 /// The codes' entries by atom, each atom's in the order of their columns.

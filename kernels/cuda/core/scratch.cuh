@@ -36,7 +36,7 @@ class Arena {
   Index bytes_ = 0;
 };
 
-/// A block's memory: shared memory if its near part fits there, and its own part of global memory.
+/// A block's memory: an arena in shared memory if that fits, and an arena in global memory.
 struct Scratch {
   /// A kernel that is compiled for shared memory alone has the quicker instructions for it.
   template <bool Shared>
@@ -55,7 +55,7 @@ struct Scratch {
 /// A grid for `count` problems, and the scratch of its blocks.
 class ScratchGrid {
  public:
-  /// More would leave a Turing multiprocessor fewer than four warps.
+  /// More shared memory would leave a Turing multiprocessor fewer than four warps.
   static constexpr Index most_shared_bytes = 16 << 10;
 
   ScratchGrid(const Gpu& gpu, Index count, Index shared_bytes, Index global_bytes = 0)
@@ -77,7 +77,7 @@ class ScratchGrid {
  private:
   /// Blocks for each multiprocessor when each needs global memory of its own: as many as can be resident.
   static constexpr Index resident_warps = 16;
-  /// The workspace over the most that this memory may take.
+  /// That global memory takes at most the workspace divided by this.
   static constexpr Index workspace_divisor = 2;
 
   Geometry geometry_;

@@ -12,14 +12,14 @@ namespace {
 
 using detail::RawView;
 
-/// The workspace over the largest copy that goes through pinned memory, and over the buffers of one size.
+/// A copy through pinned memory, and all the buffers of one size, take at most the workspace divided by this.
 constexpr Index pinned_divisor = 8;
 /// The buffers of one size: two let the host fill one while the other is on its way.
 constexpr std::size_t fewest_buffers = 2;
 constexpr std::size_t most_buffers = 32;
 constexpr std::size_t least_buffer_bytes = 4 << 10;
 
-/// A smaller copy is over sooner than a second stream could be told of it.
+/// A smaller copy takes less time than ordering it with a second stream would.
 constexpr std::size_t least_overlapped_bytes = 16 << 10;
 
 std::size_t bytes_of(const RawView& view) {
@@ -42,7 +42,7 @@ bool is_packed(const RawView& view) {
   return true;
 }
 
-/// The view itself if it is packed, and otherwise room for a packed copy in the same space.
+/// The view itself if it is packed, and otherwise memory for a packed copy in the same space.
 struct Staged {
   Staged(Gpu& gpu, const RawView& original) : view(original) {
     if (is_packed(original)) return;

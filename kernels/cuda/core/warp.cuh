@@ -26,7 +26,8 @@ __device__ V from_lane(V value, int source) {
   return __shfl_sync(all_lanes, value, source);
 }
 
-/// Over the lanes that differ only in the bits from `Nearest` to `Furthest`. They all get the same result.
+/// Reduces over the lanes that differ only in the bits from `Nearest` to `Furthest`. They all get the same
+/// result.
 template <int Nearest = 1, int Furthest = warp_size / 2, class V, class Combine>
 __device__ __forceinline__ V warp_reduce(V value, Combine combine) {
 #pragma unroll

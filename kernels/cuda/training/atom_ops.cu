@@ -9,7 +9,7 @@
 namespace ktsvd::cuda {
 namespace {
 
-/// With a whole warp, by the rule of `atoms::normalising_factor`. `to` may be `from`.
+/// A whole warp normalises one slice by the rule of `atoms::normalising_factor`. `to` may be `from`.
 template <class T>
 __device__ void write_normalised(const MatrixBatch<T>& from, const MatrixBatch<T>& to) {
   const auto entry = [&](Index i, Index s) { return in_precision<double>(from.get(i, 0, s)); };

@@ -34,7 +34,7 @@ __device__ Complex<T> warp_sum(Complex<T> value) {
   return {warp_sum(value.real), warp_sum(value.imaginary)};
 }
 
-/// Column n of `parts` = E x^H over the users n, n + parts.columns, ...
+/// Column n of `parts` = E x^H over the support's columns n, n + parts.columns, ...
 template <class T>
 void power_parts(const Gpu& gpu, ErrorView<T> error, MatrixBatch<T> parts) {
   for_places(gpu, {parts.slices.count(), parts.columns, parts.rows}, [error, parts] __device__(Place at) {
@@ -85,7 +85,7 @@ void find_direction(const Gpu& gpu, MatrixBatch<T> parts, MatrixBatch<T> atom, M
   });
 }
 
-/// A warp for each user: x = next^H E, and residual = E - next x.
+/// A warp for each column of the support: x = next^H E, and residual = E - next x.
 template <class T>
 void reassign(const Gpu& gpu, ErrorView<T> error, MatrixBatch<T> next) {
   for_warps(gpu, error.support.count, [error, next] __device__(Index member) {

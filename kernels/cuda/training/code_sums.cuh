@@ -1,5 +1,5 @@
-// Sums over the columns that use an atom. A warp takes one slice of one atom, and goes through its users in
-// their order, so the sums do not depend on how columns were split into batches.
+// Sums over the columns that use an atom. A warp takes one slice of one atom, and goes through its support in
+// order, so the sums do not depend on how columns were split into batches.
 #pragma once
 
 #include "cuda/core/launch.cuh"
@@ -46,7 +46,7 @@ __device__ void add_to_cross(const SupportedCodes<T>& usage, const MatrixBatch<T
   }
 }
 
-/// Column k of X X^H. The lanes take the tubes of one user's column.
+/// Column k of X X^H. The lanes take the tubes of one column of the support.
 template <class T, class SliceKind>
 __device__ void add_to_gram(const SupportedCodes<T>& usage, const MatrixBatch<double>& gram, Index k,
                             SliceKind s) {
@@ -80,8 +80,8 @@ void add_code_sums(Gpu& gpu, const SparseSpectrum<T>& codes, MatrixBatch<T> resi
   });
 }
 
-/// The terms of common/training/slice_swap.hpp. The lanes take the tubes of a user's column up to the atom's
-/// own.
+/// The terms of common/training/slice_swap.hpp. The lanes take the tubes of a column of the support up to the
+/// atom's own.
 template <class T>
 void add_slice_swap_terms(Gpu& gpu, const SparseSpectrum<T>& codes, Index atoms, double* terms) {
   const SupportLists lists = list_supports(gpu, codes.offsets, codes.atoms, atoms);

@@ -36,7 +36,7 @@ struct Axis {
   Divisor stride;
 };
 
-/// A PatchGrid likewise.
+/// A PatchGrid in the same form.
 struct Axes {
   struct Corner {
     int row;

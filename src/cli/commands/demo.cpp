@@ -105,7 +105,7 @@ void demonstrate(Job& job, const io::Array& input) {
              job.context.description() + "\npicture   " + job.args.output + '\n');
 }
 
-/// Of a clip, the luma of its first frames.
+/// The user's input as the scene. Of a clip, it takes the luma of the first frames.
 io::Array users_scene(const Job& job) {
   io::Input input = job.open();
   if (input.video() != nullptr) return input.read_luma(scene_shape[2]);

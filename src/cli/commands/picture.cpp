@@ -17,7 +17,7 @@ constexpr Index least_height = 256;
 constexpr double paper_white = 255;
 
 std::string_view letter_shape(char letter) {
-  // Row after row.
+  // Each letter's pixels are listed row after row.
   static const std::map<char, std::string_view> shapes{
       {'A', ".###.#...#######...##...#"}, {'C', ".#####....#....#.....####"},
       {'D', "####.#...##...##...#####."}, {'E', "######....####.#....#####"},

@@ -40,7 +40,7 @@ void restore_clip(Job& job, Task task, io::Input& input, const Tensor<std::uint8
   const FrameFormat& format = input.video()->format;
   DenoiseOptions options = job.options();
   options.restore.progress = {};
-  // Writing then takes as long as all the rest.
+  // A fast repair takes no longer than writing its result, so the writer gets a core.
   if (task == Task::complete && options.restore.method == Method::fast) job.spare_a_core();
   const std::optional<Dictionary<float>> dictionary = job.read_dictionary<float>();
   job.start_clock();

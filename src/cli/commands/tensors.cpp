@@ -8,7 +8,7 @@
 namespace ktsvd::cli {
 namespace {
 
-/// The workspace over the most that a part of the columns may take. Their codes may be as large again.
+/// A part of the columns takes at most the workspace divided by this. Its codes may be as large again.
 constexpr Index parts_in_workspace = 8;
 
 template <class T>

@@ -70,7 +70,8 @@ void train_on_columns(Job& job) {
 
 void train_on_cubes(Job& job) {
   const PatchOptions& patches = job.args.options.restore.patches;
-  // The pieces' borders follow the patch. A dictionary in a pipe can be read only once, which is later.
+  // The pieces' overlap depends on the patch size. A dictionary in a pipe can be read only once, so that is
+  // left until later.
   std::optional<Shape> atoms;
   if (std::error_code ignored; std::filesystem::is_regular_file(job.args.dictionary, ignored))
     atoms = io::load_dictionary<double>(job.args.dictionary).atoms.shape();
@@ -92,7 +93,7 @@ void run_train(Job& job) {
     throw InvalidOption("--checkpoint needs a file of its own");
   if (job.ranks.rank == 0) {
     job.expect_output(io::Format::npz);
-    // Any name will do for it, so only its folder is tried.
+    // A checkpoint may have any name, so only its folder is tried.
     if (!checkpoint.empty()) io::check_writable(checkpoint + ".npz");
   }
   job.args.columns ? train_on_columns(job) : train_on_cubes(job);

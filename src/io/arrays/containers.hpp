@@ -14,7 +14,7 @@ struct Container {
   /// The arrays of real numbers.
   std::vector<Choice> (*list)(const std::filesystem::path& path);
   Array (*read)(const std::filesystem::path& path, const std::string& name);
-  /// Over a file that exists.
+  /// Writes over a file that exists.
   void (*write)(const std::filesystem::path& path, const Array& array);
 };
 

@@ -51,7 +51,7 @@ Fields parse_fields(std::string_view text) {
   return fields;
 }
 
-/// Without a comment, braces or quotes.
+/// A field's value without its comment, braces or quotes.
 std::optional<std::string> bare_value(const Fields& fields, const std::string& key) {
   const auto found = fields.find(key);
   if (found == fields.end()) return std::nullopt;

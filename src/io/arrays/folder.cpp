@@ -53,7 +53,7 @@ std::map<std::string, std::vector<std::string>> series_in(const std::filesystem:
   return series;
 }
 
-/// Without a slash at the end, and through any link.
+/// The folder's path without a slash at the end, and with links followed.
 std::filesystem::path folder_itself(const std::filesystem::path& path) {
   const std::filesystem::path whole = std::filesystem::weakly_canonical(std::filesystem::absolute(path));
   return whole.has_filename() ? whole : whole.parent_path();

@@ -21,7 +21,7 @@ Type checked_type(const NpyHeader& header, const Source& source);
 
 /// Reads the whole source.
 Array read_npy(Source& source);
-/// As Array::range.
+/// Reads what Array::range would give.
 Array read_npy_range(const InputFile& file, const NpyHeader& header, std::size_t axis, Index first,
                      Index count);
 

@@ -23,7 +23,7 @@ class Archive {
  public:
   explicit Archive(const std::filesystem::path& path);
 
-  /// Without ".npy".
+  /// The arrays' names, without ".npy".
   [[nodiscard]] const std::vector<std::string>& names() const { return names_; }
   [[nodiscard]] bool has(const std::string& name) const;
   /// The .npy stream of one array, which must not outlive the archive.
@@ -42,7 +42,7 @@ class Archive {
   std::vector<std::string> names_;
 };
 
-/// The reverse of those two.
+/// These two make the arrays that `numbers` and `number` read.
 template <class Number>
 Array list_array(const std::vector<Number>& numbers);
 inline Array number_array(Index value) { return list_array<Index>({value}).reshaped({}); }

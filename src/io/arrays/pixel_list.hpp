@@ -11,7 +11,7 @@ namespace ktsvd::io {
 /// Height x width of uint8, with 1 at each pixel.
 Array parse_pixel_list(std::string_view bytes, Index height, Index width);
 
-/// Of the entries that are not zero.
+/// The list of the entries that are not zero.
 std::string pixel_list(const Array& image);
 
 }  // namespace ktsvd::io

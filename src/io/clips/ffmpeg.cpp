@@ -32,7 +32,7 @@ constexpr std::array<std::pair<std::string_view, std::string_view>, 13> video_co
      {".mxf", "mxf"},
      {".gif", "gif"}}};
 
-/// Y4M's, from which ffmpeg takes the nearest to the video's own.
+/// The pixel formats of Y4M, from which ffmpeg takes the nearest to the video's own.
 constexpr const char* y4m_formats =
     "format=yuv420p|yuvj420p|yuv422p|yuvj422p|yuv444p|yuvj444p|yuv411p|gray|gray10le|gray12le|gray16le|"
     "yuv420p10le|"
@@ -41,7 +41,7 @@ constexpr const char* y4m_formats =
 /// Where the child finds its output file.
 constexpr int output_descriptor = 3;
 
-/// So that no name is taken for a flag or a protocol.
+/// With this prefix, no name is taken for a flag or a protocol.
 std::string as_file(const std::filesystem::path& path) { return "file:" + path.string(); }
 
 constexpr const char* no_ffmpeg = "videos other than Y4M need the program ffmpeg, which is not on PATH";

@@ -1,4 +1,4 @@
-// Each round fills the pixels that are flagged, and judges every pixel again by its prediction from the
+// Each round fills the pixels that are flagged, and tests every pixel again by its prediction from the
 // others.
 
 #include "restore/damage/defects.hpp"
@@ -14,15 +14,15 @@
 namespace ktsvd {
 namespace {
 
-/// After the first. Dense defects hide each other, and come out a few at a time.
+/// The rounds after the first. Dense defects hide each other, and come out a few at a time.
 constexpr Index most_rounds = 10;
-/// A round that changes at most this share of the flags is the last.
+/// A round that changes at most this fraction of the flags is the last.
 constexpr double settled_fraction = 0.002;
 
-/// Taps of the fill between rounds, which only has to keep a defect from spoiling its neighbours' ratings.
+/// Taps of the fill between rounds, which only has to keep a defect from spoiling its neighbours' features.
 constexpr Index rough_width = 12;
 
-/// A rating reads the measures within two pixels, each of which reads its neighbours.
+/// A pixel's features read the measures within two pixels, each of which reads its neighbours.
 constexpr Index feature_radius = 3;
 
 template <class T>
@@ -42,7 +42,7 @@ Tensor<std::uint8_t> features_of(Backend& backend, const Operand<T>& cube, const
   return all;
 }
 
-/// The ratings stay on the device. One bit for each pixel comes to the host, which plans the fill.
+/// The features stay on the device. One bit for each pixel comes to the host, which plans the fill.
 template <class T>
 HostMask detect(Backend& backend, const Operand<T>& cube, const TensorView<const T>& filled,
                 const MaskView& flagged) {

@@ -12,7 +12,8 @@
 namespace ktsvd {
 namespace {
 
-/// What is spent on learning from the damaged cube itself. More only learns the first fill's own errors.
+/// The patches and iterations for learning from the damaged cube itself. More only learns the first fill's
+/// own errors.
 struct Effort {
   Index patches;
   Index iterations;

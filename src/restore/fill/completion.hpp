@@ -12,9 +12,8 @@ template <class T>
 Dictionary<T> learn_from_filled(Backend& backend, const TensorView<const T>& cube,
                                 const RestoreOptions& options, const Dictionary<T>* given);
 
-/// What `Method::fast` fills by when it has no dictionary and is not asked to train one: the covariance of
-/// the patches themselves, which is what a dictionary's variances would be fitted to. None for too few
-/// patches.
+/// The model of `Method::fast` when it has no dictionary and is not asked to train one: the covariance of the
+/// patches themselves, which is what a dictionary's variances would be fitted to. None for too few patches.
 template <class T>
 std::optional<Kriging> empirical_kriging(Backend& backend, const TensorView<const T>& filled,
                                          const RestoreOptions& options, Stencil kind);

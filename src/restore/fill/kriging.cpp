@@ -98,7 +98,7 @@ class PixelCovariance {
 };
 
 /// One slice's part of the covariance between two frame offsets, averaged likewise. It is row-major from
-/// -reach to reach.
+/// -radius to radius.
 std::vector<double> frame_covariance(const std::vector<double>& basis, Slices slices, Index slice,
                                      Index radius) {
   const Index side = 2 * radius + 1;

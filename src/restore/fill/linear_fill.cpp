@@ -5,7 +5,7 @@
 namespace ktsvd {
 namespace {
 
-/// The workspace over the most that one pass may take.
+/// One pass takes at most the workspace divided by this.
 constexpr Index pass_divisor = 8;
 
 HostMask flattened_if_alike(Backend& backend, HostMask mask) {

@@ -10,10 +10,10 @@
 namespace ktsvd {
 namespace {
 
-/// The linear one, and those that reweight the atoms. A fourth gains under 0.1 dB.
+/// The linear pass, and those that reweight the atoms. A fourth gains under 0.1 dB.
 constexpr Index posterior_passes = 3;
 
-/// On the host, and scaled to a peak of 1.
+/// The variances on the host, scaled to a peak of 1.
 template <class T>
 Tensor<double> checked_variances(Backend& backend, const TensorView<const T>& given, Index atoms,
                                  Slices slices) {

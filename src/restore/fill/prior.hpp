@@ -12,7 +12,7 @@ namespace ktsvd {
 /// Throws unless patches of this side can be modelled.
 void check_modelled(Index size);
 
-/// A dictionary with variances, made ready to fill by.
+/// A dictionary with variances, prepared for filling.
 template <class T>
 class Prior {
  public:

@@ -9,7 +9,8 @@
 namespace ktsvd {
 namespace {
 
-/// Leaves room for the filters' sums at any finite value, since a plan does not look for the cube's peak.
+/// Keeps the filters' sums from overflowing at any finite value, since a plan does not look for the cube's
+/// peak.
 constexpr double plan_scale = 0x1p-8;
 
 }  // namespace

@@ -9,17 +9,17 @@ namespace ktsvd {
 
 using Matrix = Tensor<double>;
 
-/// On the device, and nothing here waits for them.
+/// They are on the device, and nothing here waits for them.
 struct BandStatistics {
   Matrix means;  ///< one column
   Matrix covariance;
 };
 
-/// Of gain times the tubes.
+/// The statistics of `scale` times the tubes.
 template <class T>
 BandStatistics band_statistics(Backend& backend, const TensorView<const T>& cube, T scale);
 
-/// Likewise on the device.
+/// They are on the device too.
 struct PrincipalAxes {
   Array<double> variances;  ///< descending
   Matrix axes;              ///< as rows
@@ -27,7 +27,7 @@ struct PrincipalAxes {
 
 PrincipalAxes principal_axes(Backend& backend, const Matrix& covariance);
 
-/// On the host.
+/// The matrix is on the host.
 Matrix diagonal_matrix(const std::vector<double>& values);
 
 /// The edges of the eigenvalues of a covariance that is estimated from white noise of variance 1 (Marchenko

@@ -36,7 +36,7 @@ constexpr double error_over_noise = 1.1;
 /// In a pilot, lost detail does more harm than noise.
 constexpr double pilot_error_over_noise = 1.0;
 
-/// What `best` spends on the dictionary. `fast` keeps the starting one, which loses about 0.2 dB.
+/// The training of `best`. `fast` keeps the starting one, which loses about 0.2 dB.
 constexpr Index training_patches = 5000;
 constexpr Index training_iterations = 4;
 
@@ -48,11 +48,11 @@ constexpr Index least_grouped = 10;
 constexpr Index group_stride = 3;
 constexpr Index group_passes = 3;
 
-/// The least level of a band: over the noisiest band's, and over the peak, which is about the rounding of a
-/// float.
+/// The least noise level of a band, as a fraction of the noisiest band's and of the peak. The second is about
+/// the rounding of a float.
 constexpr double least_over_worst = 1e-3;
 constexpr double least_over_peak = 0x1p-20;
-/// Beyond this, nothing but the mean is left.
+/// A higher noise level than this many peaks would change nothing, since only the mean is left.
 constexpr double most_over_peak = 0x1p20;
 
 /// A packed tensor of frames x rows x columns, seen as a cube.
@@ -229,7 +229,7 @@ class Denoiser {
   bool grouped_;
   PatchGrid grid_;
   ProgressReporter reporter_;
-  TensorView<const T> first_slice_;  ///< of a given dictionary
+  TensorView<const T> first_slice_;  ///< the first slice of a given dictionary
 };
 
 }  // namespace

@@ -16,24 +16,24 @@ namespace {
 
 constexpr Index block_side = 8;
 
-/// They measure a level to about 0.5%.
+/// So many blocks measure a level to about 0.5%.
 constexpr Index most_blocks = 1024;
 
 /// Bands that are predicted from each other: more remove more of the scene, and need more samples.
 constexpr Index most_regressed_bands = 64;
 constexpr Index samples_per_band = 8;
 
-/// A block with less than this share of the mean energy is clipped or padded, and tells nothing.
+/// A block with less than this fraction of the mean energy is clipped or padded, and tells nothing.
 constexpr double blank_block = 1e-6;
 
-/// The other bands' noise enters a prediction. The variances are lowered for that, down to this share.
+/// The other bands' noise enters a prediction. The variances are lowered for that, down to this fraction.
 constexpr double least_correction = 0.6;
 
-/// Bands share one level if they lie within this share of it, plus this many standard errors.
+/// Bands share one level if they lie within this fraction of it, plus this many standard errors.
 constexpr double pooling_fraction = 0.03;
 constexpr double pooling_errors = 3;
 
-/// Noise is left alone below these shares of the cube's own deviation: over all bands, and in any one.
+/// Noise is left alone below these fractions of the cube's own deviation: over all bands, and in any one.
 constexpr double grain_overall = 0.025;
 constexpr double grain_in_band = 0.1;
 

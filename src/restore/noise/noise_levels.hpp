@@ -7,7 +7,7 @@
 
 namespace ktsvd {
 
-/// The standard deviation of the white noise in each band of gain times the cube.
+/// The standard deviation of the white noise in each band of `scale` times the cube.
 template <class T>
 std::vector<double> estimate_levels(Backend& backend, const TensorView<const T>& cube, T scale,
                                     std::uint64_t seed);

@@ -16,10 +16,10 @@ constexpr double completion_lambda = 0.05;
 /// The paper denoises the patch at every position.
 constexpr Index every_patch = most_elements;
 
-// An atom is used when its correlation is longer than lambda / 2. These are lambdas over the norm of a tube
-// of noise.
+// An atom is used when its correlation is longer than lambda / 2. The next three are lambdas, in units of the
+// norm of a tube of noise.
 
-/// Above what the best of the atoms finds in noise alone. Less keeps more detail, and more noise.
+/// This lies above what the best of the atoms finds in noise alone. Less keeps more detail, and more noise.
 constexpr double lambda_over_noise = 4.5;
 /// No atom answers to one noisy pixel of the usual size, even if it has all its weight there.
 constexpr double lambda_over_defect = 2;
@@ -31,7 +31,7 @@ struct NoiseLevels {
   double local;    ///< that over the noisy pixels alone
 };
 
-/// Noise of variance v on a share p of the pixels has the variance p v. The filter leaves it that, and a
+/// Noise of variance v on a fraction p of the pixels has the variance p v. The filter leaves it that, and a
 /// fourth cumulant of 3 v^2 p (1 - p) times the filter's concentration across pixels.
 template <class T>
 NoiseLevels estimate_noise(CubeOps<T>& ops, const Operand<T>& cube, const std::optional<double>& sigma) {
@@ -100,7 +100,7 @@ Restoration<T> denoise_as_published(Backend& backend, const Operand<T>& input, c
   model.prepare(lambda(lambda_over_defect), training, Finish::least_squares, result);
   result.cube = model.rebuild({input.values(), {}, scale}, false, result);
 
-  // What was taken away is the noise and the estimate's own error. The best blend is that error's share.
+  // What was taken away is the noise and the estimate's own error. The best blend is that error's fraction.
   const double removed = ops.difference(input.values(), result.cube, scale).second;
   const double noise = (result.sigma * scale) * (result.sigma * scale);
   result.blend = options.blend.value_or(removed > noise ? 1 - noise / removed : 0);

@@ -26,9 +26,9 @@ struct Statement {
   [[nodiscard]] bool all_understood() const { return understood + 1 == 1U << modifiers.size(); }
 
   std::string_view opcode;
-  std::vector<std::string_view> modifiers;  ///< but for the types
+  std::vector<std::string_view> modifiers;  ///< all but the types
   std::vector<Type> types;
-  /// But for the address. A destination `d|p` gives two.
+  /// The operands but for the address. A destination `d|p` gives two.
   std::vector<std::string_view> operands;
   bool paired = false;        ///< whether there is such a destination
   bool vector_first = false;  ///< whether the first operand is a list in braces

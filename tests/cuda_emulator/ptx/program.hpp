@@ -51,11 +51,11 @@ struct Instruction {
   Register guard = no_register;
   /// In the order of the text, with a vector's elements in turn.
   std::array<Register, 6> operands{};
-  /// Of a memory access.
+  /// The address of a memory access.
   Register address = no_register;
   bool narrow_address = false;
   std::int64_t offset = 0;
-  /// Of a branch: where it goes, and where lanes that part at it meet again.
+  /// Where a branch goes, and where lanes that part at it meet again.
   int target = 0;
   int join = 0;
   std::string_view text;

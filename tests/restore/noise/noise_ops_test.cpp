@@ -1,4 +1,4 @@
-// The operations of the Gaussian stage, which have no public face, against their definitions.
+// The operations of the Gaussian stage, which have no public function, against their definitions.
 
 #include <algorithm>
 #include <set>

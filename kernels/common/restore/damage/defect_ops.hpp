@@ -6,8 +6,8 @@
 
 namespace ktsvd {
 
-/// The pixels of one frame while they are judged. Its functions are public because nvcc wants that of any
-/// that hold a kernel.
+/// The state of the tests on one frame's pixels. Its functions are public because nvcc requires that of any
+/// that holds a kernel.
 template <class Launcher>
 class DefectDetector {
  public:
@@ -75,7 +75,7 @@ class DefectDetector {
     return result;
   }
 
-  /// Keeps the clusters that chance explains.
+  /// Unmarks the clusters that are too large for random defects, and so are objects in the scene.
   [[nodiscard]] Array<std::uint8_t> without_objects(const Array<std::uint8_t>& given) const {
     const defects::Marks marks{given.data, rows_, columns_};
     const Array<Index> counted = launcher_.count_bins(pixels(), 1, [marks] KTSVD_KERNEL(Index n) {
@@ -113,7 +113,7 @@ class DefectDetector {
     return result;
   }
 
-  /// These marks, the noisy pixels and the dead lines, eight to a byte.
+  /// The union of these marks, the noisy pixels and the dead lines, eight pixels to a byte.
   [[nodiscard]] Array<std::uint8_t> defect_bits(const Array<std::uint8_t>& given) const {
     const Array<std::uint8_t> lines = dead_lines();
     Array<std::uint8_t> result = launcher_.backend.template array<std::uint8_t>(divide_up(pixels(), 8));

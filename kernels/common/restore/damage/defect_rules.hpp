@@ -1,7 +1,7 @@
-// From the pixels' ratings (common/restore/damage/features.hpp) to defects. docs/methods.md gives the
+// From the pixels' features (common/restore/damage/features.hpp) to defects. docs/methods.md gives the
 // reasoning.
 //
-// Sizes, scales and scores are in the ratings' logarithmic steps, so a ratio is a difference.
+// Sizes, backgrounds and scores are in logarithmic steps, so a ratio is a difference.
 #pragma once
 
 #include <cmath>
@@ -15,7 +15,7 @@ KTSVD_PORTABLE int steps(double ratio) {
 }
 KTSVD_PORTABLE double ratio_of(double count) { return std::exp2(count / features::steps_per_octave); }
 
-/// How the scores of sound pixels thin out: one in a thousand passes `rare`, and the share falls with this
+/// The tail of the sound pixels' scores: one in a thousand passes `rare`, and the fraction falls with this
 /// power.
 struct Tail {
   double rare;
@@ -37,20 +37,20 @@ inline constexpr double lowest_noise_score = 1.5;
 inline constexpr double least_count = 10;
 inline constexpr double count_over_tail = 20;
 
-/// The scores that make a suspect.
+/// The scores from which the first round flags a pixel as a suspect.
 inline constexpr double suspect_noise = 2;
 inline constexpr double suspect_level = 4;
-/// Above this share of suspects, defects raise each other's scales, and a lower score has to do.
+/// Above this fraction of suspects, defects raise each other's backgrounds, and a lower score has to do.
 inline constexpr double crowded_fraction = 0.15;
 inline constexpr double crowded_noise = 1.1;
 
-/// No scale counts as less than this share of the frame's mean, or of the peak: a flat area is no proof of a
-/// fault.
+/// No background counts as less than this fraction of the frame's mean, or of the peak: a flat area is no
+/// proof of a fault.
 inline constexpr double floor_over_mean = 0.6;
 inline constexpr double floor_over_peak = 0x1p-11;
 
-/// Where defects are common, the score of one of their usual size is raised by this, and smaller ones lose by
-/// their root.
+/// Where defects are common, the score of one of the usual size is raised by this factor, and that of a
+/// smaller one falls with the root of its size.
 inline constexpr double typical_bonus = 1.25;
 /// A constant tube among changing ones needs less of an error.
 inline constexpr double stuck_bonus = 1.5;
@@ -64,7 +64,7 @@ inline constexpr double cluster_chance = 0.05;
 /// Even at the fastest growth, chance explains a cluster of this size in no frame below 10^8 pixels.
 inline constexpr int largest_cluster = 200;
 
-/// The counts of the values from -reach to reach, which take in those beyond them.
+/// The counts of the values from -limit to limit. Values beyond them count as the nearest.
 class Histogram {
  public:
   static constexpr int limit = 255;
@@ -104,7 +104,7 @@ class Histogram {
   double total_;
 };
 
-/// One of the two tests: of the noise, or of the level. A rating is the bytes of one pixel.
+/// One of the two tests: of the noise, or of the level.
 class Test {
  public:
   static constexpr int of_noise = 0;
@@ -141,7 +141,7 @@ class Test {
     threshold_ = steps(kind_ == of_level ? suspect_level : (crowded ? crowded_noise : suspect_noise));
   }
 
-  // The three steps to the threshold for defects.
+  // The next three functions set the threshold for defects, in this order.
 
   /// Sets the tail, and the threshold that only sure defects pass. Fewer frames make a noisier measure.
   KTSVD_PORTABLE void fit_tail(const Histogram& scores, Index frames) {
@@ -158,7 +158,7 @@ class Test {
     threshold_ = steps(tail_.highest);
   }
 
-  /// From the sizes of the sure defects.
+  /// Finds the usual size of a defect from the sizes of the sure ones.
   KTSVD_PORTABLE void find_typical(const Histogram& sizes, Index pixels) {
     if (sizes.total() >= greater(rare_fraction * static_cast<double>(pixels), double{least_count}))
       typical_ = static_cast<int>(sizes.quantile(0.5));

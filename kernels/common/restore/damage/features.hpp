@@ -1,4 +1,4 @@
-// How far each pixel's tube lies from what its neighbours predict, beside how far theirs lie.
+// How far each pixel's tube lies from what its neighbours predict, compared with the neighbours' own errors.
 //
 // The error's mean over the frames is its level, which a hot or stuck pixel has. Its standard deviation is
 // its noise.
@@ -11,8 +11,8 @@
 
 namespace ktsvd::features {
 
-/// The bytes of a rating. A size is cut down to what a scene could not explain; a scale is the neighbours'
-/// usual size.
+/// The bytes of a pixel's features. A size is its error, less what a scene could explain. A background is the
+/// neighbours' usual error.
 enum Field : Index { noise_size, noise_background, level_size, level_background, constancy, fields };
 
 /// Whether a tube is constant where those around it are not.
@@ -22,7 +22,7 @@ enum Constancy : std::uint8_t {
   stuck,    ///< none that is not flagged is
 };
 
-/// Sizes and scales are logarithms. The byte 255 stands for 2.
+/// Sizes and backgrounds are logarithms. The byte 255 stands for 2.
 inline constexpr double steps_per_octave = 10;
 
 template <class T>
@@ -35,13 +35,13 @@ KTSVD_PORTABLE std::uint8_t to_byte(T size) {
 /// The frames from which a constant tube, or the lack of noise, means something.
 inline constexpr Index informative_depth = 4;
 
-/// What the first step finds for one pixel.
+/// The errors of one pixel, from which its features and its neighbours' are found.
 template <class T>
 struct Measures {
   T mean;  ///< of the tube itself
   T level;
   T noise;
-  T lasting_noise;  ///< less, if the error is smooth in time or lies in one frame
+  T lasting_noise;  ///< the noise, lowered if the error is smooth in time or lies in one frame
   T constant;       ///< 1 or 0
 };
 
@@ -50,7 +50,7 @@ struct Extractor {
   ScaledCube<T> cube;
   ScaledCube<T> filled;  ///< with the flagged pixels filled
   Mask flagged;
-  /// Nothing is flagged yet, so predictions and scales must bear defects among the neighbours.
+  /// Nothing is flagged yet, so predictions and backgrounds must tolerate defects among the neighbours.
   bool first;
 
   [[nodiscard]] KTSVD_PORTABLE Measures<T> measure(Index i, Index j) const {
@@ -136,7 +136,8 @@ struct Extractor {
     }
   };
 
-  /// Of the neighbours that are not flagged: the scales within two pixels, and the rest within one.
+  /// Statistics of the neighbours that are not flagged: backgrounds within two pixels, and the rest within
+  /// one.
   struct Neighbours {
     T noise = 0;
     T level = 0;
@@ -146,7 +147,7 @@ struct Extractor {
     T all_constant = 0;  ///< flagged or not
   };
 
-  /// Mirrored at the border, which is not repeated.
+  /// Mirrors a position at the border, without repeating the border.
   KTSVD_PORTABLE static Index inside(Index at, Index length) {
     return greater<Index>(at < 0 ? lesser(-at, length - 1) : (at < length ? at : 2 * length - 2 - at), 0);
   }

@@ -22,7 +22,7 @@ inline constexpr double weight_floor = 0.03;
 /// The right-hand sides: ones, for the mean, and a slice's two planes.
 inline constexpr Index sides = 3;
 
-/// Sums of the atoms' shares of the variance, and of those times their energies.
+/// Sums of the atoms' fractions of the variance, and of those times their energies.
 struct AtomEnergies {
   double all_energy = 0;
   double weak_energy = 0;

@@ -32,7 +32,7 @@ inline constexpr double negligible_trace = 0.02;
 
 enum class Centre {
   patch,  ///< the group's mean patch, which is kept whole even where the pilot has nothing
-  level,  ///< the mean of all its samples
+  level,  ///< the mean of all the group's samples
 };
 
 /// The positions along one axis that are searched for the reference at `start`.
@@ -45,7 +45,7 @@ struct Span {
   Index count;
 };
 
-/// As many as the corner patch can find.
+/// A group has as many members as the corner patch can find, up to `most_members`.
 KTSVD_PORTABLE Index members(const PatchGrid& grid) {
   const auto fewest = [](const PatchAxis& axis) { return lesser(axis.last_start() + 1, window / 2); };
   return lesser(fewest(grid.rows) * fewest(grid.columns), Index{most_members});

@@ -113,7 +113,7 @@ class CpuNoiseOps final : public NoiseOps<T> {
     return sums;
   }
 
-  /// `room` holds the `planes`, and one more.
+  /// `scratch` holds the planes, and one more.
   void mix_run(const TensorView<const T>& run, const BandMix<T>& mix, T* scratch,
                const std::vector<const T*>& planes, const TensorView<T>& out) const {
     const Index depth = run.depth();

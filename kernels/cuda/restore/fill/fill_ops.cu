@@ -6,7 +6,7 @@
 namespace ktsvd::cuda {
 namespace {
 
-/// The workspace over the most that the filters' factors or sums may take.
+/// The filters' factors or sums take at most the workspace divided by this.
 constexpr Index sums_divisor = 8;
 
 /// Filters times slices, from `first` on. Each system is small, and in double, so a thread takes a whole one.

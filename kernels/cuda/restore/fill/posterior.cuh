@@ -32,7 +32,7 @@ class Posterior {
   KTSVD_PORTABLE Posterior(const PosteriorJob<T>& job, Arena& arena)
       : job_(job),
         rows_(static_cast<int>(job.y.rows)),
-        // The four more spread the vectors over the banks.
+        // Four more numbers in the pitch spread the vectors over the banks.
         pitch_((InRegisters ? most_register_rows : static_cast<int>(round_up(rows_, tile_columns))) + 4),
         strong_(arena.take<int>(most_strong)),
         roots_(arena.take<T>(most_strong)),
@@ -135,7 +135,7 @@ class Posterior {
     solve(system, s);
   }
 
-  /// The work follows the cube of the size, so it pays to have several.
+  /// The work follows the cube of the size, so the solver is compiled for several sizes.
   __device__ __forceinline__ void solve_at_fitting_size(int s) {
     if constexpr (!InRegisters) {
       WarpSystem<T, MemoryTiles<T, 1>> system(size_, {tiles_, size_});
@@ -279,14 +279,15 @@ class Posterior {
   int pitch_;
   int* strong_;
   T* roots_;
-  Complex<T>* projections_;  ///< of a on each plane of each strong atom, times the atom's extra weight
+  Complex<T>*
+      projections_;  ///< the projection of a on each plane of each strong atom, times its extra weight
   int* live_;
   Complex<T>* duals_;
   T* vectors_;  ///< the atoms' energies lie here at first
   T* tiles_;
   Index j_ = 0;
-  int size_ = 0;   ///< of the live rows
-  int count_ = 0;  ///< of the strong atoms
+  int size_ = 0;   ///< the number of live rows
+  int count_ = 0;  ///< the number of strong atoms
   T common_ = 1;
   Complex<T> level_{};
 };

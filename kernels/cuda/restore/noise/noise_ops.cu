@@ -9,7 +9,7 @@ namespace {
 /// Threads that the band products are spread over: more fill a large device, and each leaves a partial sum.
 constexpr Index product_threads = 1 << 16;
 
-/// The workspace over the most that the windows of a batch of groups may take.
+/// The windows of a batch of groups take at most the workspace divided by this.
 constexpr Index windows_divisor = 4;
 
 template <class T>

@@ -195,8 +195,8 @@ class GroupFilter {
   int pixels_;
   T* vectors_;    ///< the pilot's patches, and later the window
   T* staged_;     ///< the filtered patches of eight members
-  int* offsets_;  ///< of each pixel from its patch's corner, in a frame
-  int* corners_;  ///< of each member, in a frame
+  int* offsets_;  ///< each pixel's offset from its patch's corner, in a frame
+  int* corners_;  ///< each member's corner in a frame
   int* places_;   ///< the same in the window
   T* tiles_;
 };
