@@ -67,7 +67,7 @@ class Repairer {
            {frame->linesize[0], frame->linesize[1], frame->linesize[2]},
            frame->format == AV_PIX_FMT_CUDA ? ktsvd::MemorySpace::device : ktsvd::MemorySpace::host});
     }
-    // An encoder's device frame would do here as well.
+    // An encoder's device frame could be the target as well.
     while (stream_.pull(ktsvd::packed_frame(format_, output_.data())))
       std::cout.write(output_.data(), std::ssize(output_));
   }
