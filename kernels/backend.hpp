@@ -3,12 +3,14 @@
 // and overlaps no input.
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <functional>
 #include <memory>
 #include <string>
 #include <tuple>
 #include <type_traits>
+#include <utility>
 #include <vector>
 
 #include "common/algebra/operations.hpp"
@@ -36,7 +38,10 @@ struct Operations {
   // These are written once for every device.
   std::unique_ptr<CubeOps<T>> cubes;
   std::unique_ptr<BandOps<T>> bands;
-  std::unique_ptr<DefectOps<T>> defects;
+  std::unique_ptr<NoiseModelOps<T>> noise_model;
+  std::unique_ptr<RedundancyOps<T>> redundancy;
+  std::unique_ptr<DamageOps<T>> damage;
+  std::unique_ptr<MotionOps<T>> motion;
   std::unique_ptr<FrameOps<T>> frames;
 
   /// Puts a group of operations into the member whose interface it implements.
@@ -46,7 +51,8 @@ struct Operations {
       if constexpr (std::is_base_of_v<Interface, Group>) member = std::move(group);
     };
     [&](auto&... members) { (offer(members), ...); }(tensors, spectra, factors, sparse, coders, admm, atoms,
-                                                     patches, fills, noise, cubes, bands, defects, frames);
+                                                     patches, fills, noise, cubes, bands, noise_model,
+                                                     redundancy, damage, motion, frames);
   }
 };
 
@@ -135,21 +141,43 @@ class Backend {
 
   template <class T>
   Array<T> upload(const std::vector<T>& values) {
-    const Shape shape{1, 1, static_cast<Index>(values.size())};
-    Array<T> result = array<T>(shape[2]);
-    copy(TensorView<const T>(values.data(), shape), TensorView<T>(result.data, shape, space()));
+    Array<T> result = array<T>(std::ssize(values));
+    copy_bytes(values.data(), MemorySpace::host, result.data, space(), result.bytes());
     return result;
   }
 
   template <class T>
   std::vector<T> download(const Array<T>& array) {
-    const Shape shape{1, 1, array.size};
     std::vector<T> values(static_cast<std::size_t>(array.size));
-    copy(TensorView<const T>(array.data, shape, space()), TensorView<T>(values.data(), shape));
+    copy_bytes(array.data, space(), values.data(), MemorySpace::host, array.bytes());
     return values;
   }
 
+  /// Downloads several arrays with one wait.
+  template <class... Values>
+  std::tuple<std::vector<Values>...> download_all(const Array<Values>&... arrays) {
+    const Array<std::uint8_t> joined = array<std::uint8_t>((arrays.bytes() + ...));
+    Index at = 0;
+    (copy_bytes(arrays.data, space(), joined.data + std::exchange(at, at + arrays.bytes()), space(),
+                arrays.bytes()),
+     ...);
+    const std::vector<std::uint8_t> all = download(joined);
+    at = 0;
+    const auto take = [&]<class Value>(const Array<Value>& part) {
+      std::vector<Value> values(static_cast<std::size_t>(part.size));
+      std::copy_n(all.begin() + std::exchange(at, at + part.bytes()), part.bytes(),
+                  reinterpret_cast<std::uint8_t*>(values.data()));
+      return values;
+    };
+    return {take(arrays)...};
+  }
+
  private:
+  void copy_bytes(const void* from, MemorySpace from_space, void* to, MemorySpace to_space, Index bytes) {
+    copy(MaskView(static_cast<const std::uint8_t*>(from), {1, 1, bytes}, from_space),
+         TensorView<std::uint8_t>(static_cast<std::uint8_t*>(to), {1, 1, bytes}, to_space));
+  }
+
   std::tuple<Operations<float>, Operations<double>> operations_;
 };
 

@@ -14,6 +14,8 @@ struct Array {
   std::shared_ptr<void> owner{};
   T* data = nullptr;
   Index size = 0;
+
+  [[nodiscard]] Index bytes() const { return size * Index{sizeof(T)}; }
 };
 
 /// A tensor in the transform domain, in the back end's own layout.

@@ -29,13 +29,16 @@ ktsvd_library(ktsvd ktsvd
   training/checkpoint.cpp training/collective.cpp training/columns.cpp training/ktsvd.cpp training/learn.cpp
   training/online.cpp training/patches.cpp training/shard.cpp training/starting_atoms.cpp training/sums.cpp
   training/trainer.cpp training/variances.cpp
-  restore/overlap_add.cpp restore/restore.cpp
-  restore/damage/defects.cpp
-  restore/fill/completion.cpp restore/fill/fill_planner.cpp restore/fill/kriging.cpp restore/fill/linear_fill.cpp
-  restore/fill/prior.cpp restore/fill/repair_plan.cpp
-  restore/noise/bands.cpp restore/noise/gaussian.cpp restore/noise/noise_levels.cpp
+  restore/denoising.cpp restore/overlap_add.cpp restore/restore.cpp
+  restore/damage/damage.cpp
+  restore/fill/completion.cpp restore/fill/scattered.cpp restore/fill/fill_planner.cpp restore/fill/holes.cpp
+  restore/fill/kriging.cpp restore/fill/linear_fill.cpp restore/fill/masks.cpp restore/fill/prior.cpp
+  restore/fill/repair_plan.cpp
+  restore/motion/alignment.cpp restore/motion/estimate.cpp
+  restore/noise/bands.cpp restore/noise/block_measures.cpp restore/noise/gaussian.cpp restore/noise/noise_model.cpp
+  restore/noise/removal.cpp
   restore/paper/paper.cpp restore/paper/patch_model.cpp
-  video/frame_repair.cpp video/frames.cpp video/stream.cpp video/windows.cpp
+  video/frame_repair.cpp video/frames.cpp video/stream.cpp video/tally.cpp video/windows.cpp
   c/interface.cpp)
 target_link_libraries(ktsvd PRIVATE ktsvd_cpu ktsvd_memory ${CMAKE_DL_LIBS})
 set_source_files_properties(core/context.cpp PROPERTIES COMPILE_DEFINITIONS KTSVD_VERSION="${PROJECT_VERSION}")
@@ -66,8 +69,8 @@ endif()
 add_library(ktsvd_command OBJECT
   cli/arguments.cpp cli/clips.cpp cli/cube.cpp cli/job.cpp cli/launch.cpp cli/main.cpp cli/progress_bar.cpp
   cli/report.cpp cli/sources.cpp
-  cli/commands/demo.cpp cli/commands/files.cpp cli/commands/picture.cpp cli/commands/restore.cpp
-  cli/commands/scene.cpp cli/commands/tensors.cpp cli/commands/train.cpp)
+  cli/commands/demo.cpp cli/commands/files.cpp cli/commands/findings.cpp cli/commands/picture.cpp
+  cli/commands/restore.cpp cli/commands/scene.cpp cli/commands/tensors.cpp cli/commands/train.cpp)
 target_include_directories(ktsvd_command PRIVATE .)
 target_link_libraries(ktsvd_command
   PUBLIC ktsvd_io Threads::Threads ${CMAKE_DL_LIBS} PRIVATE CLI11::CLI11 nlohmann_json::nlohmann_json)

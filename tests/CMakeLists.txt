@@ -18,7 +18,12 @@ add_library(ktsvd_suite OBJECT
   coding/lasso_test.cpp coding/pursuit_test.cpp
   training/ktsvd_test.cpp training/sums_test.cpp
   restore/denoising_test.cpp
+  restore/redundancy_test.cpp
+  restore/damage/damage_test.cpp
   restore/fill/completion_test.cpp
+  restore/fill/holes_test.cpp
+  restore/motion/motion_test.cpp
+  restore/noise/noise_model_test.cpp
   restore/noise/noise_ops_test.cpp
   restore/paper/paper_test.cpp
   video/sample_planes_test.cpp video/stream_test.cpp

@@ -101,6 +101,33 @@ Cube overwritten(Cube cube, const Cube& mask, double value) {
   return cube;
 }
 
+Cube blurred_noise(Draws& draws, Index rows, Index columns, Index depth, Index side) {
+  const Cube white = draws.gaussian(rows + side, columns + side, depth);
+  Cube sum(rows, columns, depth);
+  for (Index n = 0; n < std::ssize(sum.values); ++n) {
+    for (Index tap = 0; tap < side * side; ++tap)
+      sum.values[n] += white(n / depth / columns + tap / side, n / depth % columns + tap % side, n % depth);
+  }
+  return 1 / static_cast<double>(side) * sum;
+}
+
+Cube texture(Draws& draws, Index rows, Index columns) {
+  const Cube coarse = blurred_noise(draws, rows, columns, 1, 7);
+  Cube fine = blurred_noise(draws, rows, columns, 1, 2);
+  // Like a real texture, it has quiet places and busy ones.
+  const Cube busy = blurred_noise(draws, rows, columns, 1, 9);
+  for (Index n = 0; n < rows * columns; ++n) fine.values[n] *= std::exp(0.5 * busy.values[n]);
+  return constant(rows, columns, 1, 128) + 25 * coarse + 15 * fine;
+}
+
+Cube panned(const Cube& picture, Index rows, Index columns, Index depth, Index down, Index across) {
+  Cube clip(rows, columns, depth);
+  for (Index n = 0; n < std::ssize(clip.values); ++n)
+    clip.values[n] =
+        picture(n / depth / columns + n % depth * down, n / depth % columns + n % depth * across, 0);
+  return clip;
+}
+
 double worst_error(const Cube& found, const Cube& wanted) {
   if (!std::isfinite(relative_error(found, wanted))) return HUGE_VAL;
   const auto peak = [](const Cube& a) {

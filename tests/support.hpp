@@ -73,6 +73,12 @@ Cube with_constant_tubes(Cube cube);
 
 /// Drifting waves and a moving edge, from 0 to 255.
 Cube scene(Index height, Index width, Index depth);
+/// Noise that has been averaged over squares of this side, with the deviation 1.
+Cube blurred_noise(Draws& draws, Index rows, Index columns, Index depth, Index side);
+/// One frame with detail at every scale, around 128.
+Cube texture(Draws& draws, Index rows, Index columns);
+/// The frames of a camera that moves over a picture by so many pixels in each.
+Cube panned(const Cube& picture, Index rows, Index columns, Index depth, Index down, Index across);
 /// The largest difference of two elements, over the largest that is wanted. It is infinite if the shapes
 /// differ or an element is NaN.
 double worst_error(const Cube& found, const Cube& wanted);

@@ -26,24 +26,51 @@ struct RestoreOptions {
   TrainingOptions training{};
   /// Reports both stages. Cancelling throws Cancelled.
   ProgressCallback progress{};
+  /// Samples of this value have no data. `complete` fills them, and `denoise` leaves them as they are.
+  std::optional<double> missing{};
+  /// Whether the frames are a 2 x 2 mosaic, whose four planes are then restored each on its own. `denoise`
+  /// also finds a mosaic by itself if its colours differ clearly.
+  bool bayer = false;
+  /// Widens the mask, and the defects that are found, by so many pixels on every side.
+  Index grow = 0;
 };
 
 /// What is looked for. `Method::paper` treats all noise alike.
 enum class Noise {
   automatic,  ///< both of the others
-  defects,    ///< pixels that are noisy, hot or stuck in every frame
-  gaussian,   ///< white noise on every sample, whose level may differ by band
+  defects,    ///< defective pixels, dead lines, stripes and impulses
+  gaussian,   ///< noise on every sample, whose level may follow the band, the brightness and the frequency
 };
 
 struct DenoiseOptions {
   RestoreOptions restore{};
   Noise noise = Noise::automatic;
-  /// The level of the Gaussian noise; for `Method::paper`, the root mean square of all noise. Default:
-  /// estimated.
+  /// The level of the noise, which is then taken to be white; for `Method::paper`, the root mean square of
+  /// all noise. Default: estimated.
   std::optional<double> sigma{};
   /// For `Method::paper` alone: the weight of the noisy cube in the result, from 0 to 1. Default: from the
   /// data.
   std::optional<double> blend{};
+};
+
+/// What `denoise` has found, unless by `Method::paper`. Lines are counted once in each frame that has them.
+struct KTSVD_API Findings {
+  Index defects = 0;  ///< pixels that were replaced in every frame
+  Index dead_lines = 0;
+  Index stripes = 0;   ///< rows and columns that lost an offset
+  Index impulses = 0;  ///< single samples that were replaced
+  Index replaced = 0;  ///< those, and the samples of the dead lines
+  Index no_data = 0;   ///< samples that were left as they are
+  Index repeated_frames = 0;
+  Index bar_pixels = 0;  ///< in constant bars at the borders, which were left as they are
+  bool mosaic = false;
+  double gain = 0;          ///< the noise's variance for each level of brightness, as of photons
+  double correlation = 0;   ///< of the noise in neighbouring pixels
+  double camera_speed = 0;  ///< the largest step from one frame to the next, rounded to whole pixels
+  Index moving_tiles = 0;   ///< parts of the frame that were followed on paths of their own
+
+  /// Adds the counts, and keeps the larger of each measure.
+  Findings& operator+=(const Findings& other);
 };
 
 template <class T>
@@ -62,11 +89,13 @@ struct Restoration {
   double sigma = 0;
   std::vector<double> band_sigmas;
 
-  // The rest are set by `Method::paper` alone.
+  // The next four are set by `Method::paper` alone.
   double lambda = 0;
   double blend = 0;
   Index patches = 0;
   Index unconverged = 0;
+
+  Findings findings{};
 };
 
 /// Fills the samples that are NaN or marked in `missing`, which has the cube's shape or depth 1. Live samples
@@ -76,7 +105,7 @@ KTSVD_API Restoration<T> complete(Context& context, TensorView<const T> cube, Ma
                                   const RestoreOptions& options = {},
                                   const Dictionary<T>* dictionary = nullptr);
 
-/// Removes noise, whether it lies on every pixel or on some at unknown positions.
+/// Removes noise and sparse damage at unknown positions. NaN counts as no data, and stays.
 template <class T>
 KTSVD_API Restoration<T> denoise(Context& context, TensorView<const T> cube,
                                  const DenoiseOptions& options = {},

@@ -64,12 +64,25 @@ struct VideoOptions {
   std::optional<Index> latency{};
 };
 
-/// What denoising has found so far in the luma, or in the middle channel of RGB.
+/// What a stream has found so far.
 struct VideoFindings {
-  /// Height x width x 1 on the host, with 1 at each pixel that was defective in most windows.
+  struct Channel {
+    double sigma = 0;  ///< the root mean square over the windows
+    /// Defects are those of most windows. The counts of lines and samples are for all the frames, as
+    /// estimated from the windows, which overlap.
+    Findings found{};
+  };
+
+  /// Height x width x 1 on the host, with 1 at each pixel that was defective in most windows of any channel.
   Tensor<std::uint8_t> defects;
-  /// The root mean square over the windows.
+  /// That of the first channel.
   double sigma = 0;
+  /// The luma, or the middle channel of RGB, comes first. There are none unless the stream denoises.
+  std::vector<Channel> channels{};
+  /// The channels together. Its defects are the pixels of the mask above.
+  Findings found{};
+  /// The pixels of the stream's own mask, once it has been grown.
+  Index filled = 0;
 };
 
 /// Push frames, pull what is ready after each, and flush at the end. Every frame comes out once and in order.

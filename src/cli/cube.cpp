@@ -85,6 +85,8 @@ Tensor<std::uint8_t> Cube::fitted(const std::optional<io::Array>& mask) const {
 
 template <class T>
 io::Array Cube::like_input(Tensor<T> result, bool keep_marks) const {
+  // Those samples are NaN, which whole numbers cannot hold.
+  if (keep_marks) for_marked(array_, [&](Index n) { result.data()[n] = 0; });
   io::Array array = io::Array(std::move(result)).converted(array_.type());
   array.metadata = array_.metadata;
   const std::size_t size = io::size_of(array.type());

@@ -150,6 +150,14 @@ void declare(RestoreOptions& o, auto& add) {
        .otherwise = "P/4; 1 for the paper's denoiser"});
   add(group, o.depth_stride,
       {.name = "depth-stride", .symbol = "N", .help = "Frames between patches", .otherwise = "their depth"});
+  add(group, o.missing,
+      {.name = "missing",
+       .symbol = "VALUE",
+       .help = "Samples of this value are no data: complete fills them, and denoise leaves them",
+       .check = [](const char*, double) {}});
+  add(group, o.bayer, {"bayer", "", "Restore a 2 x 2 mosaic as four planes"});
+  add(group, o.grow,
+      {"grow", "N", "Widen the mask, or the defects that are found, by N pixels", "the growth", 0, 1000});
   declare_solver(o.training.coding, add);
   declare_learning(o.training, add);
   declare(o.patches, add);

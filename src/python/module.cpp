@@ -96,7 +96,23 @@ nb::tuple learn(Session& session, const Borrowed& data, const Mask& mask, bool c
   });
 }
 
-/// The cube, the defects, sigma, and the bands' sigmas.
+nb::dict give_findings(const Findings& found) {
+  nb::dict all;
+  all["dead_lines"] = found.dead_lines;
+  all["stripes"] = found.stripes;
+  all["impulses"] = found.impulses;
+  all["no_data"] = found.no_data;
+  all["repeated_frames"] = found.repeated_frames;
+  all["bar_pixels"] = found.bar_pixels;
+  all["mosaic"] = found.mosaic;
+  all["gain"] = found.gain;
+  all["correlation"] = found.correlation;
+  all["camera_speed"] = found.camera_speed;
+  all["moving_tiles"] = found.moving_tiles;
+  return all;
+}
+
+/// The cube, the defects, sigma, the bands' sigmas, and the other findings.
 nb::tuple restore(Session& session, const Borrowed& cube, const Mask& mask, bool denoising,
                   const nb::dict& keywords) {
   const DenoiseOptions options = Keywords(keywords).applied_to(DenoiseOptions());
@@ -112,7 +128,8 @@ nb::tuple restore(Session& session, const Borrowed& cube, const Mask& mask, bool
       return found;
     });
     return nb::make_tuple(give_from(session, std::move(result.cube), cube.array.ndim()),
-                          give(std::move(result.defects), 0, 2), result.sigma, result.band_sigmas);
+                          give(std::move(result.defects), 0, 2), result.sigma, result.band_sigmas,
+                          give_findings(result.findings));
   });
 }
 

@@ -17,15 +17,24 @@ class PreparedDictionary {
 
   [[nodiscard]] const Dictionary<T>& dictionary() const { return dictionary_; }
 
-  /// The atoms in their transform domain, scaled to a peak near 1.
-  const Tensor<T>& planes() {
+  /// Real atoms for each of so many principal components, scaled to a peak near 1. The weaker a component is,
+  /// the faster it changes along a tube, so it takes the real part of a slice of higher frequency.
+  Tensor<T> for_components(Index count) {
     if (planes_.empty()) {
       const Domain<T> domain(backend_, dictionary_.transform, dictionary_.atoms.depth());
       const Operand<T> atoms(backend_, dictionary_.atoms, "the dictionary");
+      slices_ = domain.slices();
       planes_ = domain.planes().inverse(domain.forward(atoms.values(), atoms.scale(), Scaling::none), 1,
                                         Scaling::unitary);
     }
-    return planes_;
+    Tensor<T> chosen = backend_.tensor<T>({planes_.rows(), planes_.columns(), count});
+    for (Index n = 0; n < count; ++n) {
+      // A frequency of the DFT has a sine and a cosine, and so serves two components.
+      const Index slice = n == 0 || slices_.complex == 0 ? n : slices_.real + (n - 1) / 2;
+      backend_.copy(planes_.range(2, slices_.first_plane(std::min(slice, slices_.count() - 1)), 1),
+                    chosen.view().range(2, n, 1));
+    }
+    return chosen;
   }
 
   /// For a dictionary that has variances.
@@ -38,6 +47,7 @@ class PreparedDictionary {
   Backend& backend_;
   const Dictionary<T>& dictionary_;
   Tensor<T> planes_;
+  Slices slices_{};
   std::optional<Prior<T>> prior_;
 };
 

@@ -3,6 +3,7 @@
 #include "restore/fill/completion.hpp"
 #include "restore/fill/linear_fill.hpp"
 #include "restore/fill/prior.hpp"
+#include "restore/views.hpp"
 
 namespace ktsvd {
 namespace {
@@ -35,9 +36,11 @@ void FrameRepair::apply(const Frame& frame) {
   ++frames_;
 }
 
-FrameRepair::Passes FrameRepair::design(const MaskView& mask, const Kriging& model) const {
+FrameRepair::Passes FrameRepair::design(const MaskView& mask, Kriging model) const {
   Passes passes;
   HostMask states = host_copy(backend_, mask);
+  // In a mosaic, the neighbours of a pixel's own colour lie twice as far apart.
+  for (Index& offset : model.stencil) offset *= options_.bayer ? 2 : 1;
   design_fill<float>(backend_, states, model,
                      [&](FilterPass<float> pass) { passes.push_back(std::move(pass)); });
   return passes;
@@ -51,8 +54,9 @@ void FrameRepair::filter(const Frame& frame, const Channel& channel) const {
 void FrameRepair::learn(const Frame& frame) {
   const Channel& channel = layout_.channels().front();
   filter(frame, channel);
-  Tensor<float> levels = backend_.tensor<float>({channel.rows, channel.columns, 1});
-  layout_.unpack(backend_, frame, channel, levels.view());
+  Tensor<float> whole = backend_.tensor<float>({channel.rows, channel.columns, 1});
+  layout_.unpack(backend_, frame, channel, whole.view());
+  const TensorView<const float> levels = options_.bayer ? mosaic_plane(whole.view(), 0) : whole.view();
   const SampleStatistics found = backend_.operations<float>().tensors->statistics(levels, {});
   if (found.nans + found.infinities > 0 || !shows_something(backend_, levels)) return;
 

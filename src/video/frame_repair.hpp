@@ -30,7 +30,7 @@ class FrameRepair {
  private:
   using Passes = std::vector<FilterPass<float>>;
 
-  [[nodiscard]] Passes design(const MaskView& mask, const Kriging& model) const;
+  [[nodiscard]] Passes design(const MaskView& mask, Kriging model) const;
   void filter(const Frame& frame, const Channel& channel) const;
   void learn(const Frame& frame);
 

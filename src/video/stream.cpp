@@ -2,14 +2,17 @@
 
 #include "core/operand.hpp"
 #include "ktsvd/video.hpp"
+#include "restore/fill/masks.hpp"
 #include "restore/options.hpp"
+#include "restore/views.hpp"
 #include "training/patches.hpp"
 #include "video/windows.hpp"
 
 namespace ktsvd {
 namespace {
 
-FrameMasks checked_masks(Backend& backend, const FrameLayout& layout, const MaskView& missing) {
+FrameMasks checked_masks(Backend& backend, const FrameLayout& layout, const MaskView& missing,
+                         const RestoreOptions& options) {
   if (missing.shape() == Shape{}) return {};
   const Channel& first = layout.channels().front();
   if (missing.shape() != Shape{first.rows, first.columns, 1}) {
@@ -18,9 +21,12 @@ FrameMasks checked_masks(Backend& backend, const FrameLayout& layout, const Mask
   }
   check_reachable(backend, detail::RawView(missing), "the mask");
   HostMask pixels = host_copy(backend, missing);
-  const Index live = std::count(pixels.data(), pixels.data() + pixels.size(), 0);
-  if (live == 0) throw InvalidData("the mask leaves no live pixel");
-  if (live == pixels.size()) return {};
+  grow(pixels, options.grow);
+  for (Index plane = 0; plane < (options.bayer ? 4 : 1); ++plane) {
+    const HostMask part = host_copy(backend, options.bayer ? mosaic_plane(MaskView(pixels), plane) : pixels);
+    if (!part.empty() && marked(part) == part.size()) throw InvalidData("the mask leaves no live pixel");
+  }
+  if (marked(pixels) == 0) return {};
   HostMask chroma = layout.channels().back().chroma ? layout.chroma_mask(pixels) : HostMask();
   return {std::move(pixels), std::move(chroma)};
 }
@@ -56,18 +62,22 @@ class VideoStream::State {
       : backend_(context.backend()),
         layout_(format),
         options_{options.restore, options.noise, options.sigma, options.blend},
+        denoises_(options.denoise.value_or(missing.shape() == Shape{})),
         length_(window_length(format, options, options_, dictionary)),
-        masks_(checked_masks(backend_, layout_, missing)),
+        masks_(checked_masks(backend_, layout_, missing, options.restore)),
         dictionary_(own_copy(backend_, dictionary)),
         repair_(backend_, layout_, masks_, options_.restore, dictionary != nullptr ? &dictionary_ : nullptr) {
-    const bool denoises = options.denoise.value_or(missing.shape() == Shape{});
-    if (!denoises && (options.sigma || options.blend || options.noise != Noise::automatic))
+    if (!denoises_ && (options.sigma || options.blend || options.noise != Noise::automatic))
       throw InvalidOption("noise, sigma and the blend are for a stream that denoises");
-    if (!denoises && (masks_.pixels.empty() || options.restore.method == Method::fast)) return;
+    if (!denoises_ && options.restore.missing)
+      throw InvalidOption("a stream repairs by its mask, so the missing value is for one that denoises");
+    if (options.restore.bayer && layout_.channels().size() > 1)
+      throw InvalidOption("a mosaic has one channel, so its frames must be grey");
+    if (!denoises_ && (masks_.pixels.empty() || options.restore.method == Method::fast)) return;
     // A short window is then mirrored, like the last of a scene, and one dictionary serves all.
     if (dictionary == nullptr)
       options_.restore.patches.depth = options.restore.patches.depth.value_or(length_);
-    windows_.emplace(backend_, layout_, masks_, options_.restore, denoises ? &options_ : nullptr,
+    windows_.emplace(backend_, layout_, masks_, options_.restore, denoises_ ? &options_ : nullptr,
                      dictionary != nullptr ? &dictionary_ : nullptr, length_);
   }
 
@@ -75,7 +85,10 @@ class VideoStream::State {
   [[nodiscard]] Index ready() const { return std::ssize(ready_); }
   [[nodiscard]] VideoFindings findings() const {
     const Channel& first = layout_.channels().front();
-    return windows_ ? windows_->findings() : VideoFindings{HostMask({first.rows, first.columns, 1})};
+    VideoFindings found{.defects = HostMask({first.rows, first.columns, 1}), .filled = marked(masks_.pixels)};
+    for (std::size_t n = 0; n < layout_.channels().size() && denoises_ && windows_; ++n)
+      windows_->state.tallies[n].report(layout_.channels()[n], found);
+    return found;
   }
 
   /// If the work throws, the stream is left with the frames that it had. Only a last step may drop a ready
@@ -158,6 +171,7 @@ class VideoStream::State {
   Backend& backend_;
   FrameLayout layout_;
   DenoiseOptions options_;
+  bool denoises_;
   Index length_;
   FrameMasks masks_;
   Dictionary<float> dictionary_;

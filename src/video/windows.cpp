@@ -33,7 +33,10 @@ Windows::Windows(Backend& backend, const FrameLayout& layout, const FrameMasks& 
       options_(options),
       denoising_(denoising),
       given_(prepare(backend, given)),
-      length_(length) {}
+      length_(length) {
+  options_.grow = 0;
+  options_.missing.reset();
+}
 
 FrameQueue Windows::push(const StoredFrame& frame) {
   if (layout_.is_float()) {
@@ -140,16 +143,17 @@ Tensor<float> Windows::restore(Scene& scene, std::size_t number) {
   if (!masks_.pixels.empty() && options_.method != Method::fast)
     result = complete_with<float>(backend_, result.cube, masks_.of(channel), options_, dictionary);
   if (denoising_ != nullptr) {
-    result = denoise_with<float>(backend_, result.cube, *denoising_, dictionary);
+    result = denoise_with<float>(backend_, result.cube, nullptr, *denoising_, dictionary);
     // Noise near the threshold would otherwise come and go within a scene.
     if (scene.noisy[number] && result.sigma == 0) {
-      Restoration<float> again = denoise_with<float>(
-          backend_, result.cube, {.restore = options_, .noise = Noise::gaussian}, dictionary);
+      Restoration<float> again =
+          denoise_with<float>(backend_, result.cube, nullptr,
+                              {.restore = denoising_->restore, .noise = Noise::gaussian}, dictionary);
       result.cube = std::move(again.cube);
       result.sigma = again.sigma;
     }
     scene.noisy[number] = result.sigma > 0 && options_.method != Method::paper;
-    if (number == 0) record(result);
+    state.tallies[number].add(result, scene.fresh);
   }
 
   if (dictionary == nullptr && result.cube.depth() == length_ && shows_something(backend_, result.cube)) {
@@ -161,25 +165,6 @@ Tensor<float> Windows::restore(Scene& scene, std::size_t number) {
     }
   }
   return std::move(result.cube);
-}
-
-void Windows::record(const Restoration<float>& found) {
-  std::vector<std::uint32_t> counts(found.defects.data(), found.defects.data() + found.defects.size());
-  if (state.defect_counts)
-    std::ranges::transform(counts, *state.defect_counts, counts.begin(), std::plus<>());
-  state.defect_counts = std::make_shared<std::vector<std::uint32_t>>(std::move(counts));
-  state.noise_energy += found.sigma * found.sigma;
-  ++state.windows;
-}
-
-VideoFindings Windows::findings() const {
-  const Channel& channel = layout_.channels().front();
-  VideoFindings found{HostMask({channel.rows, channel.columns, 1}),
-                      std::sqrt(state.noise_energy / static_cast<double>(std::max<Index>(state.windows, 1)))};
-  if (!state.defect_counts) return found;
-  std::ranges::transform(*state.defect_counts, found.defects.data(),
-                         [&](Index count) { return 2 * count > state.windows ? 1 : 0; });
-  return found;
 }
 
 }  // namespace ktsvd

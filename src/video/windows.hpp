@@ -8,6 +8,7 @@
 
 #include "restore/prepared_dictionary.hpp"
 #include "video/frame_repair.hpp"
+#include "video/tally.hpp"
 
 namespace ktsvd {
 
@@ -40,10 +41,7 @@ class Windows {
     FrameQueue unsorted;
     std::optional<double> change;  ///< the mean square difference of the last two frames that were sorted
     std::array<std::shared_ptr<Learned>, 3> learned;  ///< for each channel
-    // The findings so far.
-    Index windows = 0;
-    double noise_energy = 0;
-    std::shared_ptr<const std::vector<std::uint32_t>> defect_counts;
+    std::array<Tally, 3> tallies;
   };
 
   /// `denoising` is null for a repair alone.
@@ -53,8 +51,6 @@ class Windows {
   /// Both return the frames that have become ready. The frame has had a first fill.
   FrameQueue push(const StoredFrame& frame);
   FrameQueue flush();
-
-  [[nodiscard]] VideoFindings findings() const;
 
   State state;
 
@@ -74,12 +70,11 @@ class Windows {
   /// Restores the inputs, and leaves the last `kept` results pending.
   void advance(Scene& scene, Index kept, FrameQueue& ready);
   Tensor<float> restore(Scene& scene, std::size_t number);
-  void record(const Restoration<float>& found);
 
   Backend& backend_;
   const FrameLayout& layout_;
   const FrameMasks& masks_;
-  const RestoreOptions& options_;
+  RestoreOptions options_;  ///< for masks that have been grown already
   const DenoiseOptions* denoising_;
   std::unique_ptr<PreparedDictionary<float>> given_;
   Index length_;

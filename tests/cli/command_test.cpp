@@ -23,6 +23,21 @@ TEST_F(Command, ProductAndSvdKeepThePrecisionOfTheirInput) {
   EXPECT_EQ(report("tsvd a.npy --rank 2 -o f.npz")["singular_tubes"], 2);
 }
 
+TEST_F(Command, TheSummaryAndTheReportSayWhatWasReplaced) {
+  Cube cube = scene(20, 22, 4) + draws.gaussian(20, 22, 4);
+  for (Index i = 0; i < 20; ++i) cube(i, 7, 2) = 0;
+  cube(3, 15, 0) = -9999;
+  save("cube.npy", cube);
+  const std::string call = "denoise cube.npy --missing=-9999 --noise defects --method fast -o out.npy";
+  const nlohmann::json found = report(call);
+  EXPECT_EQ(found["dead_lines"], 1);
+  EXPECT_EQ(found["no_data"], 1);
+  EXPECT_EQ(found["noise"], "defects");
+  EXPECT_EQ(load("out.npy")(3, 15, 0), -9999);
+  const Outcome said = run(call);
+  EXPECT_NE((said.out + said.err).find("1 dead lines"), std::string::npos) << said.out << said.err;
+}
+
 /// The other tests name no device either, so this shows which one they have run on.
 TEST_F(Command, ItFindsTheTestedDeviceByItself) {
   save("a.npy", draws.gaussian(2, 2, 2));

@@ -92,7 +92,8 @@ ktsvd_emulated_test(parity 400 ktsvd_emulated_tests --gtest_filter=Parity/Every*
 set_property(TEST emulated_parity APPEND PROPERTY ENVIRONMENT KTSVD_EVERY_KERNEL=1)
 ktsvd_emulated_test(float 500 ktsvd_emulated_tests --gtest_filter=*/0.*)
 ktsvd_emulated_test(double 600 ktsvd_emulated_tests --gtest_filter=*/1.*)
-ktsvd_emulated_test(promises 300 ktsvd_emulated_tests --gtest_filter=-*/*.*)
+# The suites that end in AtSize need frames that would take minutes here. They run on the CPU and on a real GPU.
+ktsvd_emulated_test(promises 300 ktsvd_emulated_tests --gtest_filter=-*/*.*:*AtSize.*)
 ktsvd_emulated_test(devices 100 ktsvd_device_tests)
 # A static Context abandons its handles at exit on purpose.
 set_property(TEST emulated_devices APPEND PROPERTY ENVIRONMENT ASAN_OPTIONS=detect_leaks=0)

@@ -79,5 +79,26 @@ TYPED_TEST(Parity, DenoisingGivesTheSameSamples) {
   }
 }
 
+using FieldParity = Parity<float>;
+
+TEST_F(FieldParity, APanWithStripesImpulsesAndGrainGivesTheSameSamples) {
+  Cube clip = overwritten(
+      0.3 * panned(texture(draws, 60, 60), 48, 50, 4, 1, 2) + 20 * blurred_noise(draws, 48, 50, 4, 2),
+      draws.marks(48, 50, 0.03, 4), 400);
+  for (Index i = 0; i < clip.rows; ++i) clip(i, 7, 1) += 200;
+  options.method = Method::fast;
+  options.training.iterations = 0;
+  expect_alike(2e-3, [&](Context& on) {
+    auto result = denoise(on, tensor(clip), {options});
+    EXPECT_GT(result.findings.stripes * result.findings.impulses * result.sigma, 0);
+    return std::move(result.cube);
+  });
+}
+
+TEST_F(FieldParity, ScatteredSamplesAreFilledAlike) {
+  const auto damaged = tensor(overwritten(scene(11, 12, 3), draws.marks(11, 12, 0.6, 3), nan));
+  expect_alike(1e-2, [&](Context& on) { return complete(on, damaged, {}, options).cube; });
+}
+
 }  // namespace
 }  // namespace ktsvd::test

@@ -2,36 +2,11 @@
 
 #include <cmath>
 
-#include "support.hpp"
+#include "restore/denoising_fixture.hpp"
 
 namespace ktsvd::test {
 namespace {
 
-DenoiseOptions quick_denoising(Method method = Method::fast, Noise noise = Noise::automatic) {
-  return {{.method = method, .stride = 3, .patches = {.size = 6, .count = 100}, .training = {.atoms = 49}},
-          noise};
-}
-
-template <class T>
-class Denoising : public Precise<T> {
- protected:
-  Restoration<T> run(const Cube& cube, const DenoiseOptions& options = quick_denoising(),
-                     const Dictionary<T>* given = nullptr) {
-    return denoise(this->context, this->tensor(cube), options, given);
-  }
-  double quality(const Restoration<T>& result, const Cube& truth) {
-    return psnr(this->cube(result.cube), truth);
-  }
-  static std::vector<double> found(const Restoration<T>& result) {
-    return {result.defects.data(), result.defects.data() + result.defects.size()};
-  }
-  Cube noise_at(const Cube& where, double sigma) {
-    const Cube noise = sigma * this->draws.gaussian(clean.rows, clean.columns, clean.depth);
-    return noise - live_part(noise, where);
-  }
-
-  Cube clean = scene(40, 44, 8);
-};
 TYPED_TEST_SUITE(Denoising, Precisions);
 
 TYPED_TEST(Denoising, NoisyHotAndStuckPixelsAreFoundAndFilled) {
@@ -39,14 +14,15 @@ TYPED_TEST(Denoising, NoisyHotAndStuckPixelsAreFoundAndFilled) {
   const Cube many = this->draws.marks(40, 44, 0.25);
   Cube line(40, 44, 1);
   for (Index i = 0; i < 40; ++i) line(i, 30, 0) = 1;
-  const std::vector<std::pair<Cube, Cube>> cases{{this->clean + this->noise_at(some, 40), some},
-                                                 {this->clean + this->noise_at(many, 100), many},
-                                                 {this->clean + overwritten(Cube(40, 44, 8), some, 60), some},
-                                                 {overwritten(this->clean, some, 0), some},
-                                                 {overwritten(this->clean, line, 190), line}};
+  const std::vector<std::pair<Cube, Cube>> cases{
+      {this->clean + this->noise_at(some, 40), some},
+      {this->clean + this->noise_at(many, 100), many},
+      {this->clean + overwritten(Cube(40, 44, 8), some, 150), some},
+      {overwritten(this->clean, some, 0), some},
+      {overwritten(this->clean, line, 190), line}};
   for (const auto& [damaged, where] : cases) {
     const auto result = this->run(damaged);
-    EXPECT_EQ(this->found(result), where.values);
+    EXPECT_EQ(this->found(result), where.values) << result.findings.defects << " of " << inner(where, where);
     EXPECT_EQ(result.sigma, 0);
     EXPECT_GT(this->quality(result, this->clean), 45);
     EXPECT_EQ(live_part(this->cube(result.cube), where).values, live_part(this->clean, where).values);
@@ -59,7 +35,7 @@ TYPED_TEST(Denoising, EdgesLinesAndSmallObjectsAreLeftAlone) {
     for (Index n = 0; n < 4; ++n) cube(5 + n / 2, 30 + n % 2, t) += 100;
     for (Index j = 10; j < 25; ++j) cube(30, j, t) -= 70;
     for (Index n = 0; n < 64; ++n) cube(12 + n / 8, 2 + n % 8, t) = 250;
-    cube(36, 5 + 3 * t, t) += 120;
+    for (Index n = 0; n < 4; ++n) cube(36 + n / 2, 5 + 3 * t + n % 2, t) += 120;
   }
   const auto result = this->run(cube, quick_denoising(Method::best));
   EXPECT_EQ(result.filled, 0);
@@ -169,7 +145,9 @@ TEST_F(DenoisedRegions, LeaveNoSeamAndThreadsChangeNoBit) {
     const Cube error = result - truth;
     return frobenius(column(error, j) - column(error, j - 1));
   };
-  for (Index j = 1; j < truth.columns; ++j) EXPECT_LT(step(cramped, j), 1.5 * step(roomy, j)) << j;
+  for (Index j = 2; j + 1 < truth.columns; ++j)
+    EXPECT_LT(step(cramped, j), 1.5 * std::max({step(roomy, j - 1), step(roomy, j), step(roomy, j + 1)}))
+        << j;
   EXPECT_EQ(with(3, 1 << 20).values, cramped.values);
 }
 

@@ -1,8 +1,9 @@
-// Cubes, fills, and the operations on noise and defects.
+// Cubes, fills, and the operations on noise.
 #pragma once
 
 #include "algebra/parity_cases.hpp"
-#include "common/restore/damage/features.hpp"
+
+#include <numeric>
 
 namespace ktsvd::test::cases {
 
@@ -14,6 +15,55 @@ void cube_sums(Trial<T>& t) {
     t.record_each("moments", {moments.second, moments.fourth});
   t.ops.cubes->blend(a, 0.25, b);
   t.record("blend", b);
+  t.record("frame_moments", t.ops.cubes->frame_moments(a, 2), 1e-6);
+}
+
+/// The operations of the fills that iterate.
+template <class T>
+void iterated_fills(Trial<T>& t) {
+  const Cube zeros(13, 17, t.depth);
+  const TensorView<T> cube = t.view(scene(13, 17, t.depth));
+  const TensorView<T> dual = t.view(t.gaussian(13, 17));
+  const TensorView<T> target = t.view(zeros);
+  const TensorView<T> pilot = t.view(zeros);
+  t.ops.cubes->reinsert({cube, t.mask(t.draws.marks(13, 17, 0.5, t.depth)), 0.5}, t.view(t.gaussian(13, 17)),
+                        0.75, dual, target, pilot);
+  for (const TensorView<T>& result : {dual, target, pilot}) t.record("reinsert", result);
+  // A hole in the corner, and one in the middle.
+  t.ops.cubes->diffuse(t.backend.upload(std::vector<Index>{0, 1, 17, 18, 108, 109, 110, 125, 126, 220}), 5,
+                       0x1p-8, cube);
+  t.record("diffuse", cube, 1e-5);
+}
+
+template <class T>
+void noise_model(Trial<T>& t) {
+  NoiseModelOps<T>& ops = *t.ops.noise_model;
+  const TensorView<T> cube = t.view(scene(30, 33, t.depth) + t.gaussian(30, 33));
+  std::vector<motion::Shift> shifts;
+  for (int k = 0; k < t.depth; ++k) shifts.push_back({k % 3, -(k % 2)});
+  std::vector<Index> chosen(40);
+  std::iota(chosen.begin(), chosen.end(), 2);
+  const TensorView<T> samples = t.view(Cube(40, t.depth, 16));
+  const Array<float> means = t.backend.template array<float>(40 * t.depth);
+  const Array<float> live = t.backend.template array<float>(40 * t.depth);
+  ops.sample_blocks({cube, t.mask(t.draws.marks(30, 33, 0.5, t.depth)), 0.5},
+                    {{{28, 4, 4}, {32, 4, 4}, {1, 1, 1}}, 0, t.backend.upload(chosen).data},
+                    {0, 1, t.backend.upload(shifts).data}, {samples, means.data, live.data});
+  t.record("sample_blocks", samples);
+  t.record("block means", means, 1e-6);
+  t.record("live fractions", live, 0);
+  t.record("block_quantiles", ops.block_quantiles(t.view(t.gaussian(5, 40)), means.data, live.data, 3), 1e-6);
+
+  std::vector<Stabiliser> curves(t.depth, {2, -20, 3});
+  curves.front().gain = t.depth > 1 ? 0 : 1;
+  for (const bool inverse : {false, true}) {
+    ops.stabilise({cube, {}, 0.5}, t.backend.upload(curves).data, inverse, cube);
+    t.record("stabilise", cube);
+  }
+  for (const bool inverse : {false, true}) {
+    ops.decorrelate(cube, 0.5, inverse);
+    t.record("decorrelate", cube);
+  }
 }
 
 /// Sites on a lattice, each with a neighbourhood of another size, under a covariance that falls with
@@ -109,39 +159,6 @@ void posterior_mean(Trial<T>& t) {
   t.record("idle", idle, 0);
 }
 
-/// A scene with hot, stuck and noisy pixels, a small object, and a dead row.
-inline Cube defective_scene(Draws& draws, Index depth) {
-  Cube cube = scene(40, 45, depth) + draws.gaussian(40, 45, depth) +
-              80 * live_part(draws.gaussian(40, 45, depth), draws.marks(40, 45, 0.97));
-  cube = overwritten(cube, draws.marks(40, 45, 0.02), 250);
-  for (Index n = 0; n < 45 * depth; ++n) cube(30, n / depth, n % depth) = 0;
-  for (Index n = 0; n < 6 * depth; ++n) cube(5 + n / depth, 5 + n / depth, n % depth) += 100;
-  return cube;
-}
-
-/// Both back ends test the CPU's features, since one step in a feature could turn a verdict.
-template <class T>
-void defects(Trial<T>& t) {
-  const Cube cube = defective_scene(t.draws, t.depth);
-  const Cube filled = scene(cube.rows, cube.columns, cube.depth);
-  const Cube flags = t.draws.marks(cube.rows, cube.columns, 0.03);
-  Context cpu = cpu_context();
-  for (const bool first : {true, false}) {
-    const Shape shape{cube.rows, cube.columns, features::fields};
-    Tensor<std::uint8_t> own(t.context, shape);
-    t.ops.defects->extract_features(t.view(cube), t.view(first ? cube : filled),
-                                    first ? MaskView() : t.mask(flags), 0x1p-8, own.data());
-    t.record("extract_features", own, 1.0 / 200);
-    Tensor<std::uint8_t> common(shape);
-    cpu.backend().operations<T>().defects->extract_features(
-        make_tensor<T>(cube), make_tensor<T>(first ? cube : filled), make_mask(first ? Cube() : flags),
-        0x1p-8, common.data());
-    own = to_device(t.context, common);
-    t.record("verdict",
-             first ? t.ops.defects->suspect_pixels(own) : t.ops.defects->defective_pixels(own, t.depth), 0);
-  }
-}
-
 template <class T>
 void band_statistics(Trial<T>& t) {
   BandOps<T>& bands = *t.ops.bands;
@@ -153,14 +170,12 @@ void band_statistics(Trial<T>& t) {
   bands.moments(products, cube, 2, means.data, covariance.data);
   t.record("means", means, 1e-11);
   t.record("covariance", covariance, 1e-13);
-  Cube energies = t.draws.gaussian(t.depth, 101, 1);
-  for (double& energy : energies.values) energy = energy > 1 ? 0 : energy * energy;
-  bands.median_energies(t.array(energies), t.depth, 1e-6, 3, means.data);
-  t.record("median_energies", means, 1e-15);
-  bands.whiten(means.data, t.depth, covariance.data);
+  Cube variances = t.draws.gaussian(t.depth, 2, 1);
+  for (double& variance : variances.values) variance = variance > 1 ? 0 : variance * variance;
+  bands.whiten(t.template array<float>(variances).data, 2, t.depth, covariance.data);
   t.record("whiten", covariance, 1e-13);
-  bands.innovations(t.template array<double>(reference::dct_matrix(t.depth)).data, means.data, t.depth,
-                    covariance.data);
+  bands.innovations(t.template array<double>(reference::dct_matrix(t.depth)).data,
+                    t.template array<double>(variances).data, t.depth, covariance.data);
   t.record("innovations", covariance, 1e-13);
   t.record("rounded", bands.rounded(t.template view<double>(0.1 * t.draws.gaussian(3, 5, 1))), 0);
 }

@@ -14,6 +14,43 @@ class Video : public Precise<float> {
   static FrameFormat floats(const Cube& clip) { return {clip.columns, clip.rows, PixelFormat::grey, 32}; }
 };
 
+TEST_F(Video, AMosaicIsRepairedFromItsOwnColoursAndTheMaskGrows) {
+  Cube mosaic = scene(20, 22, 2);
+  for (Index n = 0; n < std::ssize(mosaic.values); ++n)
+    mosaic.values[n] *= (n / 2 / 22 + n / 2 % 22) % 2 == 0 ? 0.4 : 1;
+  Cube dead(20, 22, 1);
+  Cube spoiled = dead;
+  dead(9, 9, 0) = 1;
+  for (Index n = 0; n < 9; ++n) spoiled(8 + n / 3, 8 + n % 3, 0) = 1;
+  RestoreOptions options = small(Method::fast);
+  options.bayer = true;
+  options.grow = 1;
+  VideoStream stream(context, floats(mosaic), {options}, make_mask(dead));
+  EXPECT_GT(psnr(through(stream, overwritten(mosaic, spoiled, 0)), mosaic), 50);
+  EXPECT_EQ(stream.latency(), 0);
+  EXPECT_EQ(stream.findings().filled, 9);
+  EXPECT_REFUSED(InvalidOption, "must be grey", VideoStream(context, {22, 20, PixelFormat::rgb}, {options}));
+}
+
+TEST_F(Video, TheFindingsCoverTheChroma) {
+  const FrameFormat format{16, 12, PixelFormat::yuv420, 8};
+  VideoStream stream(context, format, {.restore = small(Method::fast), .noise = Noise::defects});
+  Picture picture(format);
+  for (Index t = 0; t < 3; ++t) {
+    for (Index n = 0; n < 3 * 12 * 16; ++n)
+      picture.set(n / 16 % 12, n % 16, n / (12 * 16), static_cast<double>(40 + n % 16 + n / 16 + t));
+    picture.set(6, 8, 2, 250);
+    stream.push(picture.frame());
+  }
+  stream.flush();
+  const VideoFindings found = stream.findings();
+  ASSERT_EQ(found.channels.size(), 3U);
+  EXPECT_EQ(found.channels[0].found.defects + found.channels[1].found.defects, 0);
+  EXPECT_EQ(found.channels[2].found.defects, 1);
+  EXPECT_EQ(found.found.defects, 4);
+  EXPECT_EQ(found.defects(7, 9, 0), 1);
+}
+
 TEST_F(Video, EveryFormatIsRepairedInItsOwnPlanes) {
   using enum PixelFormat;
   const Cube dead = draws.marks(15, 21, 0.03);

@@ -28,6 +28,16 @@ KTSVD_PORTABLE constexpr T greater(T a, T b) {
   return a < b ? b : a;
 }
 
+template <class T>
+KTSVD_PORTABLE constexpr T clamped(T value, T least, T most) {
+  return lesser(greater(value, least), most);
+}
+
+/// Mirrors a position at the borders of an axis, without repeating the border.
+KTSVD_PORTABLE constexpr Index reflected(Index at, Index length) {
+  return greater<Index>(at < 0 ? lesser(-at, length - 1) : (at < length ? at : 2 * length - 2 - at), 0);
+}
+
 KTSVD_PORTABLE constexpr Index divide_up(Index value, Index step) { return (value + step - 1) / step; }
 KTSVD_PORTABLE constexpr Index round_up(Index value, Index step) { return divide_up(value, step) * step; }
 

@@ -31,6 +31,9 @@ struct Strided {
     return data[i * row_stride + j * column_stride + k * depth_stride];
   }
   KTSVD_PORTABLE T& operator[](Place at) const { return (*this)(at.i, at.j, at.k); }
+  [[nodiscard]] KTSVD_PORTABLE bool contains(Place at) const {
+    return at.i >= 0 && at.i < rows && at.j >= 0 && at.j < columns;
+  }
   /// Whether a mask marks this sample. An absent mask marks none.
   [[nodiscard]] KTSVD_PORTABLE bool marks(Index i, Index j, Index k) const {
     return data != nullptr && (*this)(i, j, k) != 0;

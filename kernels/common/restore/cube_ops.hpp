@@ -2,6 +2,7 @@
 #pragma once
 
 #include "common/core/launcher.hpp"
+#include "common/restore/fill/diffusion.hpp"
 #include "common/restore/paper/roughness.hpp"
 
 namespace ktsvd {
@@ -61,6 +62,89 @@ class SharedCubeOps final : public CubeOps<T> {
                      };
                      add_powers(filtered_sample(down, across, along, sample), own);
                    });
+  }
+
+  Array<float> frame_moments(const TensorView<const T>& values, T scale) override {
+    constexpr Index lattice_side = 48;
+    const ScaledCube<T> cube{Launcher::view(values), scale};
+    auto result = launcher_.backend.template array<float>(1 + 2 * cube.depth);
+    float* out = result.data;
+    launcher_.for_each(cube.depth, 2 * lattice_side * lattice_side, [cube, out] KTSVD_KERNEL(Index k) {
+      const Index down = divide_up(cube.rows, lattice_side);
+      const Index across = divide_up(cube.columns, lattice_side);
+      const auto mean = [&](const auto& term) {
+        double sum = 0;
+        for (Index i = 0; i < cube.rows; i += down) {
+          for (Index j = 0; j < cube.columns; j += across) sum += term(cube(i, j, k));
+        }
+        return sum / static_cast<double>(divide_up(cube.rows, down) * divide_up(cube.columns, across));
+      };
+      const double middle = mean([](double value) { return value; });
+      out[1 + 2 * k] = static_cast<float>(middle);
+      out[2 + 2 * k] =
+          static_cast<float>(1.25 * mean([&](double value) { return std::abs(value - middle); }));
+    });
+    const Index frames = cube.depth;
+    launcher_.for_each(1, frames, [frames, out] KTSVD_KERNEL(Index /*n*/) {
+      double sum = 0;
+      for (Index k = 0; k < frames; ++k) sum += static_cast<double>(out[2 + 2 * k]) * out[2 + 2 * k];
+      out[0] = static_cast<float>(std::sqrt(sum / static_cast<double>(frames)));
+    });
+    return result;
+  }
+
+  void reinsert(const CubeSource<T>& source, const TensorView<const T>& estimate, T memory,
+                const TensorView<T>& dual, const TensorView<T>& target, const TensorView<T>& pilot) override {
+    const ScaledCube<T> cube{Launcher::view(source.values), source.scale};
+    const Mask mask = Launcher::view(source.missing);
+    const auto x = Launcher::view(estimate);
+    const auto u = Launcher::view(dual);
+    const auto z = Launcher::view(target);
+    const auto p = Launcher::view(pilot);
+    launcher_.for_places(x.extents(), 1, [cube, mask, x, memory, u, z, p] KTSVD_KERNEL(Place at) {
+      const T error = mask.marks(at.i, at.j, at.k) ? 0 : cube(at.i, at.j, at.k) - x[at];
+      u[at] = memory * u[at] + error;
+      z[at] = x[at] + u[at];
+      p[at] = x[at] + error;
+    });
+  }
+
+  void diffuse(const Array<Index>& listed, Index steps, T scale, const TensorView<T>& values) override {
+    const ScaledCube<T> cube{Launcher::view(TensorView<const T>(values)), scale};
+    const auto out = Launcher::view(values);
+    const Index* pixels = listed.data;
+    const auto products = launcher_.backend.template array<diffusion::Conductance>(cube.rows * cube.columns);
+    diffusion::Conductance* structure = products.data;
+    launcher_.for_pixels(cube.rows, cube.columns, cube.depth,
+                         [cube, structure] KTSVD_KERNEL(Index i, Index j) {
+                           structure[i * cube.columns + j] = diffusion::structure(cube, i, j);
+                         });
+    const auto tensors = launcher_.backend.template array<diffusion::Conductance>(4 * listed.size);
+    diffusion::Conductance* cells = tensors.data;
+    launcher_.for_each(tensors.size, 400, [cube, pixels, structure, cells] KTSVD_KERNEL(Index n) {
+      const Index pixel = pixels[n / 4];
+      cells[n] = diffusion::conductance(structure, cube.rows, cube.columns, pixel / cube.columns - n % 4 / 2,
+                                        pixel % cube.columns - n % 2);
+    });
+    // The heavy-ball method needs no inner product. With this momentum, what it can reach falls by e^-4.
+    const auto momentum = static_cast<T>(1 - 8 / static_cast<double>(steps + 8));
+    const auto length = static_cast<T>(1.8 * (1 + momentum) / diffusion::largest_eigenvalue);
+    const auto moves = launcher_.backend.template zeros<T>(listed.size * cube.depth);
+    T* velocity = moves.data;
+    for (Index step = 0; step < steps; ++step) {
+      launcher_.for_each(
+          listed.size, 40 * cube.depth,
+          [cube, pixels, cells, momentum, length, velocity] KTSVD_KERNEL(Index n) {
+            for (Place at{pixels[n] / cube.columns, pixels[n] % cube.columns, 0}; at.k < cube.depth; ++at.k) {
+              T& own = velocity[n * cube.depth + at.k];
+              own = momentum * own - length * diffusion::slope(cube, cells + 4 * n, at);
+            }
+          });
+      launcher_.for_each(listed.size, cube.depth, [out, scale, pixels, velocity] KTSVD_KERNEL(Index n) {
+        for (Place at{pixels[n] / out.columns, pixels[n] % out.columns, 0}; at.k < out.depth; ++at.k)
+          out[at] += velocity[n * out.depth + at.k] / scale;
+      });
+    }
   }
 
  private:

@@ -3,7 +3,10 @@
 
 #include <cstdint>
 
+#include "common/core/strided.hpp"
 #include "common/restore/fill/filters.hpp"
+#include "common/restore/motion/blocks.hpp"
+#include "common/restore/noise/stabiliser.hpp"
 #include "common/restore/noise/wiener.hpp"
 #include "common/training/operations.hpp"
 #include "common/video/operations.hpp"
@@ -33,6 +36,18 @@ class CubeOps {
   virtual Moments difference(const TensorView<const T>& a, const TensorView<const T>& b, T scale) = 0;
   /// The moments of the scaled cube after the high-pass filter of paper/roughness.hpp.
   virtual Moments roughness(const TensorView<const T>& cube, T scale) = 0;
+  /// The scaled cube's contrast, and then each frame's mean and deviation, all from a lattice of pixels. A
+  /// deviation is 1.25 mean absolute ones, and the contrast is their root mean square.
+  virtual Array<float> frame_moments(const TensorView<const T>& cube, T scale) = 0;
+  /// One step towards an estimate that has the cube's live samples. With r their error, and 0 elsewhere,
+  /// `dual` becomes memory dual + r, `target` estimate + dual, and `pilot` estimate + r. All are at the
+  /// cube's scale.
+  virtual void reinsert(const CubeSource<T>& cube, const TensorView<const T>& estimate, T memory,
+                        const TensorView<T>& dual, const TensorView<T>& target,
+                        const TensorView<T>& pilot) = 0;
+  /// Takes so many steps towards the fill of fill/diffusion.hpp at these pixels, which are numbered in C
+  /// order.
+  virtual void diffuse(const Array<Index>& pixels, Index steps, T scale, const TensorView<T>& cube) = 0;
 };
 
 /// Missing samples, each with the filter of common/restore/fill/filters.hpp that fills it. No site is a tap.
@@ -138,33 +153,141 @@ class BandOps {
   /// The means and the covariance of `scale` times the tubes, from the cube's `band_products`.
   virtual void moments(const Array<double>& products, const TensorView<const T>& cube, T scale, double* means,
                        double* covariance) = 0;
-  /// Divides each band by the root of its variance. A band of variance 0 gets the identity's row and column.
-  virtual void whiten(const double* variances, Index bands, double* covariance) = 0;
+  /// Divides each band by the root of its variance; those lie `stride` apart. A band of variance 0 gets the
+  /// identity's row and column.
+  virtual void whiten(const float* variances, Index stride, Index bands, double* covariance) = 0;
   /// From a covariance's principal axes, as rows, and their variances: the matrix whose row k takes from band
   /// k its prediction by the others.
   virtual void innovations(const double* axes, const double* variances, Index bands, double* out) = 0;
-  /// For each band's run of energies, which it reorders: the median of those above `blank` times their mean,
-  /// over `divisor`. It is 0 if there is none.
-  virtual void median_energies(const Array<T>& energies, Index bands, double blank, double divisor,
-                               double* out) = 0;
   /// A matrix of depth 1, packed and in the working precision.
   virtual Array<T> rounded(const TensorView<const double>& matrix) = 0;
 };
 
-/// Features are the bytes of damage/features.hpp, packed as height x width x fields. The tests of
-/// damage/defect_rules.hpp return a bit for each pixel in C order, from the lowest bit of each byte.
-template <class T>
-class DefectOps {
- public:
-  virtual ~DefectOps() = default;
+/// Where the tubes of an aligned cube lie in the frames.
+struct Path {
+  Index top;  ///< the place of its first pixel, before the shifts
+  Index left;
+  const motion::Shift* shifts;  ///< one for each frame
 
-  /// `filled` is the cube with its flagged pixels filled. `flagged` is empty in the first round.
-  virtual void extract_features(const TensorView<const T>& cube, const TensorView<const T>& filled,
-                                const MaskView& flagged, T scale, std::uint8_t* out) = 0;
-  /// The first round's test, which is loose. Later rounds unflag the sound pixels that it flags.
-  virtual Array<std::uint8_t> suspect_pixels(const MaskView& pixel_features) = 0;
-  /// The test of the later rounds, for a cube of so many frames.
-  virtual Array<std::uint8_t> defective_pixels(const MaskView& pixel_features, Index frames) = 0;
+  [[nodiscard]] KTSVD_PORTABLE Place place(Place at) const {
+    return {top + at.i + shifts[at.k].down, left + at.j + shifts[at.k].across, at.k};
+  }
+};
+
+/// Small blocks of a cube, on which its noise is measured.
+template <class T>
+struct Blocks {
+  TensorView<T> samples;  ///< blocks x bands x pixels, each less its first pixel
+  float* means;           ///< bands x blocks
+  float* live;            ///< likewise: the fraction of the samples that have not been replaced
+};
+
+template <class T>
+class NoiseModelOps {
+ public:
+  virtual ~NoiseModelOps() = default;
+
+  /// The range's chosen patches, which follow the path and stay within the frames.
+  virtual void sample_blocks(const CubeSource<T>& cube, const PatchRange& range, const Path& path,
+                             const Blocks<T>& out) = 0;
+  /// `coefficients` is coefficients x blocks x bands. For each band it returns the first decile and the
+  /// median of the blocks' energies, and that median times the fraction of the blocks that are not blank.
+  /// Then come the median brightness and energy in each of so many groups of blocks, from the darkest to the
+  /// brightest.
+  virtual Array<float> block_quantiles(const TensorView<const T>& coefficients, const float* means,
+                                       const float* live, Index groups) = 0;
+  /// From the scaled cube to each band's stabilised values, or from those back. `out` may be the cube.
+  virtual void stabilise(const CubeSource<T>& cube, const Stabiliser* curves, bool inverse,
+                         const TensorView<T>& out) = 0;
+  /// Takes `correlation` times the row above from each row, in place, or undoes that.
+  virtual void decorrelate(const TensorView<T>& cube, T correlation, bool inverse) = 0;
+};
+
+/// Samples without data, and parts of a cube that repeat. Flags are those of damage/calibration.hpp.
+template <class T>
+class RedundancyOps {
+ public:
+  virtual ~RedundancyOps() = default;
+
+  /// Samples of this value have no data, and so has NaN if it is to be kept. Other NaN is missing.
+  virtual void flag_gaps(const TensorView<const T>& cube, const MaskView& missing, double value,
+                         bool keep_nan, const TensorView<std::uint8_t>& out) = 0;
+  /// Copies the samples that have no data into the result.
+  virtual void keep_gaps(const TensorView<const T>& cube, const MaskView& flags,
+                         const TensorView<T>& result) = 0;
+  /// The lines at the top, bottom, left and right that are constant within each frame.
+  virtual Array<Index> bars(const TensorView<const T>& cube) = 0;
+  virtual Array<std::uint64_t> frame_hashes(const TensorView<const T>& cube) = 0;
+  /// Sums of the absolute differences over one row, two rows, one column and two columns, on a sample of
+  /// rows.
+  virtual Array<std::uint64_t> steps(const TensorView<const T>& cube, T scale) = 0;
+};
+
+/// A cube that is being mended in place.
+template <class T>
+struct Damaged {
+  TensorView<T> cube;
+  TensorView<std::uint8_t> flags;  ///< those of damage/calibration.hpp
+  T scale;
+  const float* contrast;  ///< of the scaled cube
+};
+
+/// The tests of damage/calibration.hpp return how many items have each level, test by test.
+template <class T>
+class DamageOps {
+ public:
+  virtual ~DamageOps() = default;
+
+  /// Flags the dead columns of each frame, and returns their number.
+  virtual Array<Index> flag_dead_lines(const Damaged<T>& job) = 0;
+  /// Flags the impulses that share a value.
+  virtual void flag_rails(const Damaged<T>& job) = 0;
+  /// Replaces the samples that are flagged as dead lines or impulses.
+  virtual void impute(const Damaged<T>& job) = 0;
+  /// Takes the offsets of striped columns away, and sets those to 1 in `striped`, which is 1 x columns x
+  /// frames.
+  virtual Array<Index> remove_stripes(const Damaged<T>& job, const TensorView<std::uint8_t>& striped) = 0;
+  /// `defects` gets 1 for each defective pixel, and 0 for the others.
+  virtual Array<Index> find_defects(const Damaged<T>& job, std::uint8_t* defects) = 0;
+  /// Flags the hits in the pixels that are not defective.
+  virtual Array<Index> flag_hits(const Damaged<T>& job, const std::uint8_t* defects) = 0;
+  /// Flags every sample of these pixels as missing, unless it has a flag.
+  virtual void flag_defects(const MaskView& defects, const TensorView<std::uint8_t>& flags) = 0;
+  /// How many of the marks are 1, 2, and so on up to `kinds`. None may be higher.
+  virtual Array<Index> count_marks(const std::uint8_t* marks, Index count, int kinds) = 0;
+};
+
+template <class T>
+class MotionOps {
+ public:
+  virtual ~MotionOps() = default;
+
+  /// The frames of motion/blocks.hpp, each scaled by its `frame_moments`. Missing samples become holes.
+  virtual Array<std::uint8_t> to_bytes(const CubeSource<T>& cube, const float* moments) = 0;
+  virtual Array<std::uint8_t> halve(const motion::Frames& frames, Index depth) = 0;
+  virtual Array<motion::Vector> match_blocks(const motion::Frames& frames, Index depth,
+                                             const motion::Field& coarse) = 0;
+  /// For each frame, the mean root of the costs of the middle frame's blocks: at the nine shifts around its
+  /// own, row by row, and then with no shift.
+  virtual Array<int> camera_costs(const motion::Frames& frames, const Array<motion::Shift>& shifts) = 0;
+  /// Runs `motion::follow` from the middle frame of each tile. `shifts` gets one run for each.
+  virtual Array<int> follow_tiles(const motion::Frames& frames, const motion::Field& field,
+                                  const PatchGrid& tiles, const motion::Shift* camera,
+                                  motion::Shift* shifts) = 0;
+  /// The scaled cube along a path. Where a tube leaves the frames, it takes the mean of its other samples.
+  virtual void align(const CubeSource<T>& cube, const Path& path, const TensorView<T>& out) = 0;
+  /// Blends what `align` made into the cube, and undoes its scale. The weight falls over `fade` pixels
+  /// towards the rim.
+  virtual void put_back(const CubeSource<T>& aligned, const Path& path, Index fade, T weight,
+                        const TensorView<T>& cube) = 0;
+  /// Each scaled sample as `motion::traced` finds it, and the sample less that. The error is 0 where it finds
+  /// none.
+  virtual void trace(const CubeSource<T>& cube, const motion::Field& field, const TensorView<T>& traces,
+                     const TensorView<T>& errors) = 0;
+  /// The cube, with each missing sample moved towards its trace plus its error, as far as those are trusted.
+  virtual void blend_traces(const CubeSource<T>& cube, const MaskView& large_holes,
+                            const TensorView<const T>& traces, const TensorView<const T>& errors,
+                            const TensorView<T>& out) = 0;
 };
 
 }  // namespace ktsvd

@@ -6,10 +6,7 @@
 #include <utility>
 
 #include "common/core/pool.hpp"
-#include "common/restore/cube_ops.hpp"
-#include "common/restore/damage/defect_ops.hpp"
-#include "common/restore/noise/band_ops.hpp"
-#include "common/video/frame_ops.hpp"
+#include "common/shared_ops.hpp"
 #include "cpu/core/cpu.hpp"
 #include "cpu/core/host_memory.hpp"
 
@@ -46,10 +43,7 @@ class CpuBackend final : public Backend {
          {install_tensor_ops, install_spectrum_ops, install_factor_ops, install_sparse_ops, install_coder_ops,
           install_admm_ops, install_atom_ops, install_patch_ops, install_fill_ops, install_noise_ops})
       add(launcher);
-    install<SharedCubeOps, Launcher>(launcher);
-    install<SharedBandOps, Launcher>(launcher);
-    install<SharedDefectOps, Launcher>(launcher);
-    install<SharedFrameOps, Launcher>(launcher);
+    install_shared_ops(launcher);
   }
 
   [[nodiscard]] Device device() const override { return {Device::Kind::cpu, 0}; }

@@ -4,10 +4,7 @@
 #include <string>
 #include <utility>
 
-#include "common/restore/cube_ops.hpp"
-#include "common/restore/damage/defect_ops.hpp"
-#include "common/restore/noise/band_ops.hpp"
-#include "common/video/frame_ops.hpp"
+#include "common/shared_ops.hpp"
 #include "cuda/core/module.hpp"
 #include "cuda/core/operations.cuh"
 #include "cuda/core/transfers.cuh"
@@ -58,10 +55,7 @@ class CudaBackend final : public Backend {
          {install_tensor_ops, install_spectrum_ops, install_factor_ops, install_sparse_ops, install_coder_ops,
           install_admm_ops, install_atom_ops, install_patch_ops, install_fill_ops, install_noise_ops})
       add(gpu_);
-    install<SharedCubeOps, Launcher>(launcher);
-    install<SharedBandOps, Launcher>(launcher);
-    install<SharedDefectOps, Launcher>(launcher);
-    install<SharedFrameOps, Launcher>(launcher);
+    install_shared_ops(launcher);
 
     try_out(gpu_, name_, options.device.kind == Device::Kind::automatic);
   }

@@ -1,10 +1,10 @@
 // denoise and complete.
 
 #include <algorithm>
-#include <array>
 
 #include "cli/clips.hpp"
 #include "cli/commands.hpp"
+#include "cli/commands/findings.hpp"
 #include "cli/cube.hpp"
 
 namespace ktsvd::cli {
@@ -12,21 +12,12 @@ namespace {
 
 enum class Task { complete, denoise };
 
-Index marked(const Tensor<std::uint8_t>& mask) {
-  return mask.size() - std::count(mask.data(), mask.data() + mask.size(), 0);
-}
-
 /// Returns what was found, in words.
-std::string report_noise(Job& job, const Tensor<std::uint8_t>& found, double sigma) {
-  job.save_mask(found);
+std::string report_noise(Job& job, const Tensor<std::uint8_t>& defects, const Findings& found, double sigma) {
+  job.save_mask(defects);
   job.report.add("sigma", sigma);
   if (job.args.options.restore.method == Method::paper) return "found noise of sigma " + rounded(sigma);
-  const Index defects = marked(found);
-  const std::array<const char*, 4> kinds{"none", "defects", "gaussian", "both"};
-  job.report.add("noise", kinds.at((defects > 0 ? 1 : 0) + (sigma > 0 ? 2 : 0)));
-  job.report.add("defects", defects);
-  return "found " + std::to_string(defects) + " defective pixels and " +
-         (sigma > 0 ? "Gaussian noise of sigma " + rounded(sigma) : "no Gaussian noise");
+  return report_findings(job.report, found, sigma);
 }
 
 std::string report_filled(Job& job, Index filled) {
@@ -55,8 +46,10 @@ void restore_clip(Job& job, Task task, io::Input& input, const Tensor<std::uint8
   job.report.add("shape", shape);
   job.report.add("latency", stream.latency());
   const VideoFindings found = stream.findings();
-  job.finish((task == Task::denoise ? report_noise(job, found.defects, found.sigma)
-                                    : report_filled(job, marked(mask) * frames)) +
+  if (task == Task::denoise && options.restore.method != Method::paper)
+    report_channels(job.report, found.channels);
+  job.finish((task == Task::denoise ? report_noise(job, found.defects, found.found, found.sigma)
+                                    : report_filled(job, found.filled * frames)) +
              " in " + describe(shape) + ",");
 }
 
@@ -65,12 +58,11 @@ void restore_cube(Job& job, Task task, const Cube& cube, const Tensor<std::uint8
   const DenoiseOptions options = job.options();
   const Tensor<T> values = cube.tensor<T>();
   const std::optional<Dictionary<T>> dictionary = job.read_dictionary<T>();
-  const bool marks = cube.array().metadata.missing_value.has_value();
   job.start_clock();
   Restoration<T> result;
   if (task == Task::complete) {
     result = complete(job.context, values, mask, options.restore, pointer_to(dictionary));
-  } else if (!mask.empty() || marks) {
+  } else if (!mask.empty()) {
     result = denoise(job.context, values, mask, options, pointer_to(dictionary));
   } else {
     result = denoise(job.context, values, options, pointer_to(dictionary));
@@ -89,7 +81,7 @@ void restore_cube(Job& job, Task task, const Cube& cube, const Tensor<std::uint8
     job.report.add("band_sigmas", result.band_sigmas);
   }
   io::write(job.args.output, job.to_layout(output));
-  job.finish((task == Task::denoise ? report_noise(job, result.defects, result.sigma)
+  job.finish((task == Task::denoise ? report_noise(job, result.defects, result.findings, result.sigma)
                                     : report_filled(job, result.filled)) +
              " in " + describe(output.shape()) + ",");
 }
@@ -105,8 +97,9 @@ void run_restoration(Job& job, Task task) {
   if (streams(job, input)) {
     const FrameFormat& format = input.video()->format;
     mask = job.read_mask(format.height, format.width);
-    // A mask that differs by frame needs the whole clip, which a stream cannot be written from.
-    const bool flat = !mask || mask->size() == mask->shape()[0] * mask->shape()[1];
+    // Missing samples that differ by frame need the whole clip, which a stream cannot be written from.
+    const bool flat = (!mask || mask->size() == mask->shape()[0] * mask->shape()[1]) &&
+                      (task == Task::denoise || !restore.missing);
     if (flat || io::format_for(job.args.output) == io::Format::npy)
       return restore_clip(job, task, input, mask ? mask->mask() : Tensor<std::uint8_t>());
   }

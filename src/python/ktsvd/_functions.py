@@ -32,11 +32,25 @@ class Codes:
 
 @dataclass(eq=False)
 class Findings:
-    """What `denoise` found. `defects` suits `complete`; the method paper finds none, and no bands' levels."""
+    """What `denoise` found. `defects` suits `complete`; the method paper finds none, and no bands' levels.
+
+    The other fields are those of the command's report.
+    """
 
     defects: NDArray[np.bool_] | None
     sigma: float
     band_sigmas: list[float]
+    dead_lines: int = 0
+    stripes: int = 0
+    impulses: int = 0
+    no_data: int = 0
+    repeated_frames: int = 0
+    bar_pixels: int = 0
+    mosaic: bool = False
+    gain: float = 0
+    correlation: float = 0
+    camera_speed: float = 0
+    moving_tiles: int = 0
 
 
 def tprod(a: Input, b: Input, *, transform: Transform = "dft", context: Context | None = None) -> Output:
@@ -112,10 +126,10 @@ def _restore(
 ) -> tuple[Output, Findings]:
     call = Call(context, cube)
     keywords = option_texts(function, options) | keywords_of(call, dictionary)
-    result, defects, sigma, levels = call.session.restore(
+    result, defects, sigma, levels, others = call.session.restore(
         call.arrays[0], call.take_mask(mask), function == "denoise", keywords
     )
-    findings = Findings(None if defects is None else defects != 0, sigma, levels)
+    findings = Findings(None if defects is None else defects != 0, sigma, levels, **others)
     return call.give(result) if gpu_of(cube) is not None else _like(np.asarray(result), on_host(cube).dtype), findings
 
 
@@ -156,9 +170,9 @@ def denoise(
     context: Context | None = None,
     **options: object,
 ) -> Output:
-    """The cube, of the same type, without its defective pixels and Gaussian noise; and on request the Findings.
+    """The cube, of the same type, without its sparse damage and its noise; and on request the Findings.
 
-    The pixels that a mask marks are filled first.
+    The pixels that a mask marks are filled first, and NaN with them. Without a mask, NaN stays.
     """
     result, findings = _restore("denoise", cube, mask, dictionary, context, options)
     return (result, findings) if return_findings else result

@@ -2,8 +2,10 @@
 
 #include <algorithm>
 
+#include "restore/fill/holes.hpp"
 #include "restore/fill/linear_fill.hpp"
 #include "restore/fill/prior.hpp"
+#include "restore/fill/scattered.hpp"
 #include "restore/overlap_add.hpp"
 #include "restore/regions.hpp"
 #include "training/patches.hpp"
@@ -119,6 +121,14 @@ Dictionary<T> fill_missing(Backend& backend, HostMask mask, T scale, const Tenso
                            const RestoreOptions& options, PreparedDictionary<T>* prepared) {
   const Dictionary<T>* given = dictionary_of(prepared);
   const PatchGrid grid = restoration_grid(cube.shape(), options, shape_of(given), usual_overlap);
+  const bool best = options.method == Method::best;
+  const HostMask holes = best ? host_copy<std::uint8_t>(backend, mask) : HostMask();
+  if (best && has_scattered_samples(holes)) {
+    fill_linearly(backend, mask, general_kriging(stencil_for(mask)), scale, cube);
+    check_finite_result<T>(backend, cube);
+    fill_scattered(backend, holes, scale, cube, options.progress);
+    return {};
+  }
   Dictionary<T> learned;
   if (given == nullptr || given->variances.empty()) {
     fill_linearly(backend, mask, general_kriging(stencil_for(mask)), scale, cube);
@@ -137,9 +147,10 @@ Dictionary<T> fill_missing(Backend& backend, HostMask mask, T scale, const Tenso
           ? prepared->prior()
           : fitted.emplace(backend, given != nullptr ? *given : learned, learned.variances);
   fill_linearly(backend, mask, prior.kriging(stencil_for(mask)), scale, cube);
-  if (options.method == Method::best) {
+  if (best) {
     keep_long_runs(mask, grid.frames.size);
     refine(prior, mask, scale, cube, grid, options.progress);
+    improve_holes(backend, holes, scale, cube);
   }
   return given != nullptr ? Dictionary<T>() : std::move(learned);
 }

@@ -9,6 +9,7 @@
 
 #include "coding/coder.hpp"
 #include "restore/noise/bands.hpp"
+#include "restore/noise/groups.hpp"
 #include "restore/overlap_add.hpp"
 #include "restore/regions.hpp"
 #include "training/patches.hpp"
@@ -34,7 +35,9 @@ constexpr double edge_margin = 1.03;
 /// A patch's squared error that is enough, over the noise's. Less keeps more detail, and more noise.
 constexpr double error_over_noise = 1.1;
 /// In a pilot, lost detail does more harm than noise.
-constexpr double pilot_error_over_noise = 1.0;
+constexpr double pilot_error_over_noise = 0.9;
+/// For the same reason, the first pilot has this part of the noisy cube in it.
+constexpr double noisy_in_pilot = 0.2;
 
 /// The training of `best`. `fast` keeps the starting one, which loses about 0.2 dB.
 constexpr Index training_patches = 5000;
@@ -45,7 +48,9 @@ constexpr Index training_iterations = 4;
 constexpr Index extra_components = 6;
 constexpr Index least_grouped = 10;
 
+/// Pixels between references, in the last pass and in those that only make its pilot.
 constexpr Index group_stride = 3;
+constexpr Index pilot_stride = 5;
 constexpr Index group_passes = 3;
 
 /// The least noise level of a band, as a fraction of the noisiest band's and of the peak. The second is about
@@ -54,15 +59,6 @@ constexpr double least_over_worst = 1e-3;
 constexpr double least_over_peak = 0x1p-20;
 /// A higher noise level than this many peaks would change nothing, since only the mean is left.
 constexpr double most_over_peak = 0x1p20;
-
-/// A packed tensor of frames x rows x columns, seen as a cube.
-template <class T>
-TensorView<T> as_cube(Tensor<T>& frames) {
-  return {frames.data(),
-          {frames.columns(), frames.depth(), frames.rows()},
-          {frames.depth(), 1, frames.columns() * frames.depth()},
-          frames.space()};
-}
 
 template <class T>
 class Denoiser {
@@ -74,12 +70,12 @@ class Denoiser {
         cube_(cube),
         levels_(std::move(levels)),
         options_(options),
+        given_(given),
         grouped_(options.method == Method::best),
         grid_(restoration_grid(cube.values.shape(), options, shape_of(dictionary_of(given)), usual_overlap)),
         reporter_(options.progress, cube.values.size() * (grouped_ ? 1 + group_passes : 1)) {
     const double least = std::max(least_over_worst * std::ranges::max(levels_), least_over_peak);
     for (double& level : levels_) level = std::min(std::max(level, least), most_over_peak);
-    if (given != nullptr) first_slice_ = given->planes().range(2, 0, 1);
   }
 
   void run(const TensorView<T>& out) {
@@ -100,10 +96,11 @@ class Denoiser {
     const TensorView<const T> part = region.outer(cube_.values).range(2, first, bands);
     const std::vector<double> levels(levels_.begin() + first, levels_.begin() + first + bands);
     BandStatistics statistics = band_statistics(backend_, part, cube_.scale);
-    std::vector<double> variances(bands);
-    std::ranges::transform(levels, variances.begin(), [](double level) { return level * level; });
-    const Array<double> divisors = backend_.upload(variances);
-    ops_.bands->whiten(divisors.data, bands, statistics.covariance.data());
+    std::vector<float> variances(bands);
+    std::ranges::transform(levels, variances.begin(),
+                           [](double level) { return static_cast<float>(level * level); });
+    const Array<float> divisors = backend_.upload(variances);
+    ops_.bands->whiten(divisors.data, 1, bands, statistics.covariance.data());
     const PrincipalAxes principal = principal_axes(backend_, statistics.covariance);
     const double edge = edge_margin * NoiseEdges(bands, part.rows() * part.columns()).upper;
     const Index rank =
@@ -158,16 +155,17 @@ class Denoiser {
     return result;
   }
 
-  /// Each component is a slice. A given dictionary lends its first slice to all of them.
+  /// Each component is a slice.
   [[nodiscard]] Tensor<T> code(const Tensor<T>& components) const {
     const Index rank = components.depth();
     const Domain<T> domain(backend_, as_planes({rank, 0}));
-    const Operand<T> source(backend_, components, "the cube");
+    // The noise has variance 1 here, so the components need no scaling.
+    const Operand<T> source(backend_, components, "the cube", SampleCheck::result);
     const CodingOptions coding{.error_bound =
                                    std::sqrt((grouped_ ? pilot_error_over_noise : error_over_noise) *
                                              static_cast<double>((grid_.pixels() - 1) * rank))};
     Dictionary<T> learned;
-    if (first_slice_.empty()) {
+    if (given_ == nullptr) {
       TrainingOptions training = options_.training;
       training.iterations = training.iterations.value_or(grouped_ ? training_iterations : 0);
       training.coding = coding;
@@ -179,8 +177,8 @@ class Denoiser {
                     domain, sample_patches(domain, source, grid_.rows.size, count, training.seed), training)
                     .dictionary;
     }
-    const Tensor<T> planes = resident(
-        backend_, first_slice_.empty() ? learned.atoms : in_all_frames(first_slice_, rank), "the dictionary");
+    const Tensor<T> planes = given_ != nullptr ? given_->for_components(rank)
+                                               : resident<T>(backend_, learned.atoms, "the dictionary");
     const Spectrum<T> atoms = domain.forward(planes, 1, Scaling::none);
     const std::unique_ptr<Coder<T>> coder = make_coder(domain, atoms, rescaled(coding, source.scale(), 1));
     PatchGrid grid = grid_on(grid_, components.shape());
@@ -201,21 +199,12 @@ class Denoiser {
     Tensor<T> pilot = backend_.tensor<T>(shape);
     map_bands(backend_, white, {axes}, as_cube(noisy));
     map_bands(backend_, std::exchange(estimate, {}), {axes}, as_cube(pilot));
-    const auto axis = [](Index length) {
-      return PatchAxis{length, std::min(length, wiener::side), group_stride};
-    };
-    const PatchGrid grid{axis(white.rows()), axis(white.columns()), {1, 1, 1}};
-    for (Index pass = 0; pass < group_passes; ++pass) {
-      Tensor<T> sum = backend_.as_tensor(backend_.zeros<T>(noisy.size()), shape);
-      Tensor<T> weight_sum =
-          backend_.as_tensor(backend_.zeros<T>(shape[1] * shape[2]), {shape[1], shape[2], 1});
+    ops_.cubes->blend(noisy, static_cast<T>(noisy_in_pilot), pilot.view());
+    for (Index pass = 1; pass <= group_passes; ++pass) {
       // A group's mean patch brings back what the pilot lost, with some noise that the last pass removes.
-      const wiener::Centre centre = pass + 1 < group_passes ? wiener::Centre::patch : wiener::Centre::level;
-      ops_.noise->filter_groups({noisy, pilot, grid, ops_.noise->match(pilot, grid), centre}, sum.view(),
-                                weight_sum.data());
-      ops_.cubes->average({as_cube(noisy), {}, 1}, Keep::nothing, in_all_frames(weight_sum, shape[0]),
-                          as_cube(sum));
-      pilot = std::move(sum);
+      pilot = pass < group_passes
+                  ? wiener_filtered(backend_, noisy, pilot, pilot_stride, wiener::Centre::patch)
+                  : wiener_filtered(backend_, noisy, pilot, group_stride, wiener::Centre::level);
       reporter_.advance(pass_steps);
     }
     return with_bursts(white, as_cube(pilot), axes);
@@ -226,10 +215,10 @@ class Denoiser {
   CubeSource<T> cube_;
   std::vector<double> levels_;
   const RestoreOptions& options_;
+  PreparedDictionary<T>* given_;
   bool grouped_;
   PatchGrid grid_;
   ProgressReporter reporter_;
-  TensorView<const T> first_slice_;  ///< the first slice of a given dictionary
 };
 
 }  // namespace

@@ -9,8 +9,7 @@
 
 namespace ktsvd {
 
-/// `levels` are the noise's in each band of `scale` times the cube, and not all zero. `out` may be the cube
-/// itself.
+/// `levels` are the noise's in each band of `scale` times the cube, and not all zero.
 template <class T>
 void remove_gaussian(Backend& backend, const CubeSource<T>& cube, const std::vector<double>& levels,
                      const RestoreOptions& options, PreparedDictionary<T>* given, const TensorView<T>& out);

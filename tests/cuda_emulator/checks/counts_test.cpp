@@ -99,7 +99,7 @@ TEST_F(WorkCounts, OfTheBestFill) {
                  {"DesignJob", 592333, 1006079, 0, 0},
                  {"Extraction", 53059, 19027, 0, 0},
                  {"::accumulate", 40480, 6088, 0, 0}},
-                29, 7, [&] { complete(context, clip, dead, {}, &prior); });
+                31, 7, [&] { complete(context, clip, dead, {}, &prior); });
 }
 
 TEST_F(WorkCounts, OfTheBestDenoising) {
@@ -108,7 +108,7 @@ TEST_F(WorkCounts, OfTheBestDenoising) {
                  {"wiener_kernel", 6759650, 562320, 97500, 8016},
                  {"match_patches", 993840, 109164, 0, 0},
                  {"::filter_groups", 174120, 40392, 0, 0}},
-                70, 7, [&] { denoise(context, clip, {.noise = Noise::gaussian, .sigma = 20}, &prior); });
+                82, 7, [&] { denoise(context, clip, {.noise = Noise::gaussian, .sigma = 20}, &prior); });
 }
 
 }  // namespace

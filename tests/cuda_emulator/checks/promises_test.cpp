@@ -250,7 +250,7 @@ TEST_F(Promises, StagesHaveNvtxRanges) {
     EXPECT_THROW(complete(context, cube, make_mask(Cube(2, 2, 1))), InvalidData);
   });
   for (const char* stage : {"t-product", "t-SVD", "block descent", "OMP", "ADMM", "training iteration",
-                            "update atoms", "patches", "find defects", "Wiener filter"}) {
+                            "update atoms", "patches", "sparse damage", "Wiener filter"}) {
     EXPECT_TRUE(counts.ranges.contains(std::string("ktsvd: ") + stage)) << stage;
   }
   EXPECT_EQ(counts.open_ranges, 0);

@@ -180,7 +180,7 @@ TYPED_TEST(Restoring, BadInputIsRefused) {
   EXPECT_REFUSED(InvalidData, "27 x 31", this->completed(cube, Cube(27, 31, 1)));
   EXPECT_REFUSED(InvalidData, "no live pixel", this->completed(cube, this->draws.marks(26, 31, 1)));
   EXPECT_REFUSED(InvalidData, "infinite", this->completed(overwritten(cube, some, HUGE_VAL), {}));
-  EXPECT_REFUSED(InvalidData, "NaN", this->denoised(overwritten(cube, some, nan)));
+  EXPECT_REFUSED(InvalidData, "infinite", this->denoised(overwritten(cube, some, HUGE_VAL)));
   EXPECT_REFUSED(InvalidOption, "stride", this->completed(cube, some, {.stride = 9}));
   EXPECT_REFUSED(InvalidOption, "stride", this->completed(cube, some, {.depth_stride = 0}));
   EXPECT_REFUSED(InvalidOption, "dictionary's", this->completed(cube, some, quick_paper(), &atoms));

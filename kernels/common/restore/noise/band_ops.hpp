@@ -7,27 +7,6 @@
 
 namespace ktsvd {
 
-/// The value that would be at this rank if they were sorted, by Hoare's selection. It reorders them.
-template <class T>
-KTSVD_PORTABLE T select_rank(T* values, Index count, Index rank) {
-  for (Index low = 0, high = count - 1; low < high;) {
-    const T pivot = values[rank];
-    Index left = low;
-    Index right = high;
-    while (left <= right) {
-      while (values[left] < pivot) ++left;
-      while (pivot < values[right]) --right;
-      if (left > right) break;
-      const T moved = values[left];
-      values[left++] = values[right];
-      values[right--] = moved;
-    }
-    if (right < rank) low = left;
-    if (rank < left) high = right;
-  }
-  return values[rank];
-}
-
 template <class T, class Launcher>
 class SharedBandOps final : public BandOps<T> {
  public:
@@ -51,9 +30,10 @@ class SharedBandOps final : public BandOps<T> {
                        });
   }
 
-  void whiten(const double* variances, Index bands, double* covariance) override {
-    launcher_.for_each(bands * bands, 1, [variances, bands, covariance] KTSVD_KERNEL(Index n) {
-      const double scale = std::sqrt(variances[n / bands]) * std::sqrt(variances[n % bands]);
+  void whiten(const float* variances, Index stride, Index bands, double* covariance) override {
+    launcher_.for_each(bands * bands, 1, [variances, stride, bands, covariance] KTSVD_KERNEL(Index n) {
+      const double scale =
+          std::sqrt(static_cast<double>(variances[n / bands * stride]) * variances[n % bands * stride]);
       covariance[n] = scale > 0 ? covariance[n] / scale : (n / bands == n % bands ? 1 : 0);
     });
   }
@@ -70,21 +50,6 @@ class SharedBandOps final : public BandOps<T> {
         own += row[a] * row[a] / (variances[axis] + ridge);
       }
       out[n] = entry / own;
-    });
-  }
-
-  void median_energies(const Array<T>& energies, Index bands, double blank, double divisor,
-                       double* out) override {
-    T* all = energies.data;
-    const Index count = energies.size / bands;
-    launcher_.for_each(bands, count, [all, count, blank, divisor, out] KTSVD_KERNEL(Index band) {
-      T* values = all + band * count;
-      double sum = 0;
-      for (Index n = 0; n < count; ++n) sum += values[n];
-      Index blanks = 0;
-      for (Index n = 0; n < count; ++n)
-        blanks += values[n] <= blank * sum / static_cast<double>(count) ? 1 : 0;
-      out[band] = blanks == count ? 0 : select_rank(values, count, blanks + (count - blanks) / 2) / divisor;
     });
   }
 

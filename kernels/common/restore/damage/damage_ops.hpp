@@ -1,0 +1,368 @@
+// DamageOps, for every device.
+#pragma once
+
+#include "common/core/launcher.hpp"
+#include "common/restore/damage/impulses.hpp"
+#include "common/restore/damage/lines.hpp"
+
+namespace ktsvd {
+
+template <class T, class Launcher>
+class SharedDamageOps final : public DamageOps<T> {
+ public:
+  explicit SharedDamageOps(const Launcher& launcher) : launcher_(launcher) {}
+
+  Array<Index> flag_dead_lines(const Damaged<T>& job) override {
+    const ScaledCube<T> cube = scaled(job);
+    const auto flags = Launcher::view(job.flags);
+    const float* contrast = job.contrast;
+    const Index lines = cube.columns * cube.depth;
+    const auto majorities = array<damage::Majority<T>>(lines);
+    damage::Majority<T>* all = majorities.data;
+    const auto verdicts = array<std::uint8_t>(lines);
+    std::uint8_t* dead = verdicts.data;
+    launcher_.for_pixels(cube.columns, cube.depth, damage::line_probes,
+                         [cube, all] KTSVD_KERNEL(Index j, Index k) {
+                           all[j * cube.depth + k] = damage::majority(cube, j, k);
+                         });
+    launcher_.for_pixels(cube.columns, cube.depth, 1,
+                         [cube, flags, all, contrast, dead] KTSVD_KERNEL(Index j, Index k) {
+                           const Index n = j * cube.depth + k;
+                           dead[n] = damage::is_dead(cube, all, j, k, *contrast) ? 1 : 0;
+                           for (Index i = 0; i < cube.rows && dead[n] != 0; ++i) {
+                             if (cube(i, j, k) == all[n].value && flags(i, j, k) == damage::sound)
+                               flags(i, j, k) = damage::dead_line;
+                           }
+                         });
+    return count_nonzero(verdicts);
+  }
+
+  void flag_rails(const Damaged<T>& job) override {
+    const ScaledCube<T> cube = scaled(job);
+    const auto flags = Launcher::view(job.flags);
+    const Array<damage::Rail<T>> elected = elect_rails(job);
+    const damage::Rail<T>* rails = elected.data;
+    const Array<int> found = rail_limits(job, rails);
+    const int* limits = found.data;
+    launcher_.for_pixels(
+        cube.rows, cube.columns, cube.depth, [cube, flags, rails, limits] KTSVD_KERNEL(Index i, Index j) {
+          for (int side = 0; side < 2; ++side) {
+            for (Index k = 0; k < cube.depth && rails[side].found; ++k) {
+              if (cube(i, j, k) == rails[side].value && flags(i, j, k) == damage::sound &&
+                  damage::Surroundings<T>(cube, {i, j, k}, rails[side].value, rails[side].value).at_rail <=
+                      limits[side * cube.depth + k]) {
+                flags(i, j, k) = damage::impulse;
+              }
+            }
+          }
+        });
+  }
+
+  void impute(const Damaged<T>& job) override {
+    const ScaledCube<T> cube = scaled(job);
+    const Mask flags = Launcher::view(MaskView(job.flags));
+    const auto out = Launcher::view(job.cube);
+    launcher_.for_places(cube.extents(), 1, [cube, flags, out] KTSVD_KERNEL(Place at) {
+      if (flags[at] >= damage::dead_line) out[at] = damage::imputed(cube, flags, at) / cube.scale;
+    });
+  }
+
+  Array<Index> remove_stripes(const Damaged<T>& job, const TensorView<std::uint8_t>& striped) override {
+    const ScaledCube<T> cube = scaled(job);
+    const float* contrast = job.contrast;
+    const Index frames = cube.depth + 1;
+    const Index count = cube.columns;
+    const Array<damage::Stripe> measured = measure_stripes(job);
+    const damage::Stripe* stripes = measured.data;
+    const Array<damage::StripePattern> medians = stripe_patterns(measured, cube.columns);
+    const damage::StripePattern* patterns = medians.data;
+    Array<Index> counts = launcher_.count_bins(
+        measured.size, 2 * damage::levels,
+        [stripes, patterns, count, frames, contrast] KTSVD_KERNEL(Index n) {
+          return (n % frames == frames - 1 ? damage::levels : 0) +
+                 int{damage::stripe_level(stripes, patterns, count, frames, n, stripe_floor * *contrast)};
+        });
+    const Array<int> limit = threshold(damage::stripe, counts, measured.size - cube.columns, cube.columns);
+    const int* least = limit.data;
+    const auto accepted = array<float>(measured.size);
+    float* offsets = accepted.data;
+    launcher_.for_each(
+        measured.size, 1, [stripes, patterns, count, frames, contrast, least, offsets] KTSVD_KERNEL(Index n) {
+          const float floor = stripe_floor * *contrast;
+          const bool clear = damage::stripe_level(stripes, patterns, count, frames, n, floor) >=
+                             least[n % frames == frames - 1 ? 1 : 0];
+          offsets[n] = stripes[n].offset * (clear ? 1 : patterns[n % frames].gain(stripes[n], floor));
+        });
+    const auto out = Launcher::view(job.cube);
+    const auto marks = Launcher::view(striped);
+    launcher_.for_pixels(cube.columns, cube.depth, 8,
+                         [cube, offsets, frames, out, marks] KTSVD_KERNEL(Index j, Index k) {
+                           const T offset = offsets[j * frames + k] + offsets[j * frames + cube.depth];
+                           if (offset == 0) return;
+                           marks(0, j, k) = 1;
+                           for (Index i = 0; i < cube.rows; ++i) out(i, j, k) -= offset / cube.scale;
+                         });
+    return counts;
+  }
+
+  Array<Index> find_defects(const Damaged<T>& job, std::uint8_t* defects) override {
+    const ScaledCube<T> cube = scaled(job);
+    const Mask flags = Launcher::view(MaskView(job.flags));
+    const Index pixels = cube.rows * cube.columns;
+    const auto measured = array<damage::Measures>(pixels);
+    damage::Measures* all = measured.data;
+    const auto scored = array<std::uint8_t>(pixel_tests * pixels);
+    std::uint8_t* levels = scored.data;
+    const damage::PixelScores scores{all, cube.rows, cube.columns, job.contrast};
+    launcher_.for_pixels(cube.rows, cube.columns, 8 * cube.depth, [cube, all] KTSVD_KERNEL(Index i, Index j) {
+      all[i * cube.columns + j] = damage::measure(cube, i, j);
+    });
+    launcher_.for_pixels(
+        cube.rows, cube.columns, 50, [cube, scores, levels, pixels] KTSVD_KERNEL(Index i, Index j) {
+          levels[damage::noisy * pixels + i * cube.columns + j] = scores.noisy_level(i, j, cube.depth);
+          levels[damage::stuck * pixels + i * cube.columns + j] = scores.stuck_level(i, j);
+        });
+    launcher_.for_pixels(cube.rows, cube.columns, 20,
+                         [cube, scores, levels, pixels] KTSVD_KERNEL(Index i, Index j) {
+                           levels[damage::offset * pixels + i * cube.columns + j] =
+                               scores.offset_level(cube, levels + damage::noisy * pixels, i, j);
+                         });
+    Array<Index> counts = launcher_.count_bins(
+        scored.size, pixel_tests * damage::levels, [levels, pixels] KTSVD_KERNEL(Index n) {
+          const int level = levels[n] % damage::blurred;
+          if (level == 0) return -1;
+          // Noisy pixels have offsets too, which must not make those seem common.
+          const auto test = static_cast<int>(n / pixels);
+          return test == damage::offset && levels[n % pixels] >= damage::suspect_level
+                     ? -1
+                     : test * damage::levels + level;
+        });
+    const Array<int> limits = threshold(damage::noisy, counts, pixels, pixels);
+    const int* least = limits.data;
+    launcher_.for_pixels(
+        cube.rows, cube.columns, 12, [flags, levels, pixels, least, defects] KTSVD_KERNEL(Index i, Index j) {
+          const Index n = i * flags.columns + j;
+          bool fails = false;
+          for (int test = 0; test < pixel_tests; ++test)
+            fails |= levels[test * pixels + n] % damage::blurred >= least[test];
+          for (int beside = 0; beside < 9; ++beside) {
+            const Index other = reflected(i + beside / 3 - 1, flags.rows) * flags.columns +
+                                reflected(j + beside % 3 - 1, flags.columns);
+            fails |= levels[damage::stuck * pixels + other] >= damage::blurred + least[damage::stuck];
+          }
+          // A pixel that is replaced in every frame is a defect, and one that has no data is none.
+          Index replaced = 0;
+          while (replaced < flags.depth && flags(i, j, replaced) >= damage::dead_line) ++replaced;
+          Index absent = 0;
+          while (absent < flags.depth && flags(i, j, absent) == damage::no_data) ++absent;
+          defects[n] = (fails || replaced == flags.depth) && absent < flags.depth ? 1 : 0;
+        });
+    return counts;
+  }
+
+  Array<Index> flag_hits(const Damaged<T>& job, const std::uint8_t* defects) override {
+    const ScaledCube<T> cube = scaled(job);
+    const auto flags = Launcher::view(job.flags);
+    const float* contrast = job.contrast;
+    const auto scored = array<std::uint8_t>(cube.size());
+    std::uint8_t* levels = scored.data;
+    launcher_.for_places(cube.extents(), 8, [cube, contrast, defects, levels] KTSVD_KERNEL(Place at) {
+      const Index pixel = at.i * cube.columns + at.j;
+      levels[pixel * cube.depth + at.k] =
+          defects[pixel] != 0
+              ? 0
+              : damage::hit_level(cube, at.i, at.j, at.k, damage::background_floor * *contrast + 1e-30F);
+    });
+    Array<Index> counts = launcher_.count_bins(scored.size, damage::levels, [levels] KTSVD_KERNEL(Index n) {
+      return levels[n] == 0 ? -1 : int{levels[n]};
+    });
+    const Array<int> limit = threshold(damage::hit, counts, scored.size, 0);
+    const int* least = limit.data;
+    launcher_.for_places(cube.extents(), 1, [flags, levels, least] KTSVD_KERNEL(Place at) {
+      if (levels[(at.i * flags.columns + at.j) * flags.depth + at.k] >= *least && flags[at] == damage::sound)
+        flags[at] = damage::impulse;
+    });
+    return counts;
+  }
+
+  void flag_defects(const MaskView& marked, const TensorView<std::uint8_t>& flagged) override {
+    const Mask defects = Launcher::view(marked);
+    const auto flags = Launcher::view(flagged);
+    launcher_.for_places(flags.extents(), 1, [defects, flags] KTSVD_KERNEL(Place at) {
+      if (defects(at.i, at.j, 0) != 0 && flags[at] == damage::sound) flags[at] = damage::given_as_missing;
+    });
+  }
+
+  Array<Index> count_marks(const std::uint8_t* marks, Index count, int kinds) override {
+    return launcher_.count_bins(count, kinds, [marks] KTSVD_KERNEL(Index n) { return marks[n] - 1; });
+  }
+
+  // The rest are public because nvcc requires that of any function that holds a kernel.
+
+  /// The threshold for each histogram, whose tests follow each other from `first` on.
+  [[nodiscard]] Array<int> threshold(int first, const Array<Index>& histograms, Index first_items,
+                                     Index other_items) const {
+    Array<int> result = array<int>(histograms.size / damage::levels);
+    int* out = result.data;
+    const Index* counts = histograms.data;
+    launcher_.for_each(result.size, damage::levels,
+                       [first, counts, first_items, other_items, out] KTSVD_KERNEL(Index n) {
+                         out[n] = damage::threshold(first + static_cast<int>(n), counts + n * damage::levels,
+                                                    n == 0 ? first_items : other_items);
+                       });
+    return result;
+  }
+
+  /// The low rail and the high one.
+  [[nodiscard]] Array<damage::Rail<T>> elect_rails(const Damaged<T>& job) const {
+    const ScaledCube<T> cube = scaled(job);
+    const Index parts =
+        std::clamp<Index>(cube.size() / damage::least_nominee_samples, 1, damage::most_nominees);
+    const Index length = std::min(cube.size() / parts, damage::most_nominee_samples);
+    const auto nominated = array<T>(2 * parts);
+    T* nominees = nominated.data;
+    launcher_.for_each(parts, 5 * length, [cube, parts, length, nominees] KTSVD_KERNEL(Index part) {
+      const Index first = part * (cube.size() / parts);
+      Place at{first / cube.depth / cube.columns, first / cube.depth % cube.columns, first % cube.depth};
+      T extremes[2] = {0, 0};
+      nominees[part] = nominees[parts + part] = static_cast<T>(NAN);
+      for (Index n = 0; n < length; ++n) {
+        const T height = damage::Neighbours<T>(cube, at).clearance(cube(at.i, at.j, at.k));
+        if (height < extremes[0]) nominees[part] = cube(at.i, at.j, at.k);
+        if (height > extremes[1]) nominees[parts + part] = cube(at.i, at.j, at.k);
+        extremes[0] = lesser(extremes[0], height);
+        extremes[1] = greater(extremes[1], height);
+        at = at.k + 1 < cube.depth     ? Place{at.i, at.j, at.k + 1}
+             : at.j + 1 < cube.columns ? Place{at.i, at.j + 1, 0}
+                                       : Place{at.i + 1, 0, 0};
+      }
+    });
+    const auto counted = array<Index>(2 * parts);
+    Index* votes = counted.data;
+    launcher_.for_pixels(2, parts, parts, [parts, nominees, votes] KTSVD_KERNEL(Index side, Index part) {
+      Index equal = 0;
+      for (Index n = 0; n < parts; ++n)
+        equal += nominees[side * parts + n] == nominees[side * parts + part] ? 1 : 0;
+      votes[side * parts + part] = equal;
+    });
+    auto result = array<damage::Rail<T>>(2);
+    damage::Rail<T>* rails = result.data;
+    launcher_.for_each(2, parts, [parts, nominees, votes, rails] KTSVD_KERNEL(Index side) {
+      Index best = side * parts;
+      for (Index n = best; n < (side + 1) * parts; ++n) best = votes[n] > votes[best] ? n : best;
+      rails[side] = {nominees[best], votes[best] >= greater(Index{damage::least_votes}, parts / 16)};
+    });
+    return result;
+  }
+
+  /// For each rail and frame, the most neighbours at the rail that an impulse may have; -1 if it has none.
+  [[nodiscard]] Array<int> rail_limits(const Damaged<T>& job, const damage::Rail<T>* rails) const {
+    const ScaledCube<T> cube = scaled(job);
+    const Index parts = std::min<Index>(cube.rows, 32);
+    const auto sums = array<damage::RailEvidence>(2 * parts * cube.depth);
+    damage::RailEvidence* evidence = sums.data;
+    launcher_.for_places(
+        {2, parts, cube.depth}, cube.columns, [cube, parts, rails, evidence] KTSVD_KERNEL(Place part) {
+          const damage::Rail<T>& rail = rails[part.i];
+          const damage::Rail<T>& other = rails[1 - part.i];
+          const T ignored = other.found ? other.value : static_cast<T>(NAN);
+          damage::RailEvidence sum;
+          const Index step = parts * divide_up(cube.rows * cube.columns, damage::evidence_pixels);
+          for (Index i = part.j * step / parts; i < cube.rows && rail.found; i += step) {
+            for (Index j = 0; j < cube.columns; ++j) {
+              const damage::Surroundings<T> around(cube, {i, j, part.k}, rail.value, ignored);
+              const T own = cube(i, j, part.k);
+              if (around.at_rail > 0 || around.others == 0 || own == ignored) continue;
+              const double gap = std::abs(rail.value - around.mean);
+              sum.add(own == rail.value ? damage::RailEvidence{1, gap, 1, gap, 0}
+                                        : damage::RailEvidence{1, gap, 0, 0, std::abs(own - around.mean)});
+            }
+          }
+          evidence[(part.i * cube.depth + part.k) * parts + part.j] = sum;
+        });
+    Array<int> result = array<int>(2 * cube.depth);
+    int* limits = result.data;
+    const Index frames = cube.depth;
+    launcher_.for_each(2, parts * frames, [frames, parts, evidence, limits] KTSVD_KERNEL(Index side) {
+      damage::RailEvidence whole;
+      for (Index k = side * frames; k < (side + 1) * frames; ++k) {
+        damage::RailEvidence frame;
+        for (Index part = 0; part < parts; ++part) frame.add(evidence[k * parts + part]);
+        limits[k] = frame.is_random() ? frame.most_neighbours() : -1;
+        if (frame.is_random()) whole.add(frame);
+      }
+      for (Index k = 0; k < frames && !whole.is_beyond_noise(); ++k) limits[side * frames + k] = -1;
+    });
+    return result;
+  }
+
+  /// As columns x (frames + 1).
+  [[nodiscard]] Array<damage::Stripe> measure_stripes(const Damaged<T>& job) const {
+    const ScaledCube<T> cube = scaled(job);
+    Tensor<float> means =
+        launcher_.backend.template tensor<float>({damage::segments, cube.columns, cube.depth + 1});
+    const auto out = Launcher::view(means.view());
+    launcher_.for_pixels(damage::segments, cube.columns, damage::segment_probes * cube.depth,
+                         [cube, out] KTSVD_KERNEL(Index s, Index j) {
+                           T all = 0;
+                           for (Index k = 0; k < cube.depth; ++k) {
+                             T sum = 0;
+                             const Index probes = damage::for_probes(
+                                 s * cube.rows / damage::segments, (s + 1) * cube.rows / damage::segments,
+                                 damage::segment_probes, [&](Index i) { sum += cube(i, j, k); });
+                             out(s, j, k) = static_cast<float>(sum / static_cast<T>(probes));
+                             all += sum / static_cast<T>(probes);
+                           }
+                           out(s, j, cube.depth) = static_cast<float>(all / static_cast<T>(cube.depth));
+                         });
+    const damage::Profiles profiles{Launcher::view(TensorView<const float>(means))};
+    auto result = array<damage::Stripe>(profiles.columns * profiles.depth);
+    damage::Stripe* stripes = result.data;
+    launcher_.for_pixels(profiles.columns, profiles.depth, 400,
+                         [profiles, stripes] KTSVD_KERNEL(Index j, Index k) {
+                           stripes[j * profiles.depth + k] = profiles.stripe(j, k);
+                         });
+    return result;
+  }
+
+  [[nodiscard]] Array<damage::StripePattern> stripe_patterns(const Array<damage::Stripe>& measured,
+                                                             Index columns) const {
+    auto result = array<damage::StripePattern>(measured.size / columns);
+    damage::StripePattern* patterns = result.data;
+    const damage::Stripe* stripes = measured.data;
+    const Index frames = result.size;
+    const auto scratch = array<float>(measured.size);
+    float* lists = scratch.data;
+    launcher_.for_each(frames, 8 * columns,
+                       [stripes, columns, frames, lists, patterns] KTSVD_KERNEL(Index k) {
+                         float* list = lists + k * columns;
+                         for (Index j = 0; j < columns; ++j)
+                           list[j] = std::abs(stripes[j * frames + k].offset);
+                         const float offset = median_of(list, columns);
+                         for (Index j = 0; j < columns; ++j) list[j] = stripes[j * frames + k].spread;
+                         patterns[k] = {offset, median_of(list, columns)};
+                       });
+    return result;
+  }
+
+ private:
+  /// The tests from `noisy` on that look at whole pixels.
+  static constexpr int pixel_tests = 3;
+  /// A whole line shows at a lower contrast than one pixel does.
+  static constexpr float stripe_floor = damage::background_floor / 2;
+
+  static ScaledCube<T> scaled(const Damaged<T>& job) {
+    return {Launcher::view(TensorView<const T>(job.cube)), job.scale};
+  }
+  template <class Value>
+  [[nodiscard]] Array<Value> array(Index size) const {
+    return launcher_.backend.template array<Value>(size);
+  }
+  Array<Index> count_nonzero(const Array<std::uint8_t>& marks) {
+    return count_marks(marks.data, marks.size, 1);
+  }
+
+  Launcher launcher_;
+};
+
+}  // namespace ktsvd

@@ -1,0 +1,169 @@
+// Damage to whole columns of a frame. Rows are the columns of the transposed cube.
+#pragma once
+
+#include "common/core/order.hpp"
+#include "common/core/strided.hpp"
+#include "common/restore/damage/calibration.hpp"
+
+namespace ktsvd::damage {
+
+/// A shorter line cannot be told from the scene.
+inline constexpr Index shortest_line = 16;
+
+/// The value that most samples of a column have, if there is one.
+template <class T>
+struct Majority {
+  T value;
+  bool found;
+};
+
+/// Calls body(row) for up to `most` rows, which are spread evenly from `first` up to `end`. Returns how many.
+template <class Body>
+KTSVD_PORTABLE Index for_probes(Index first, Index end, Index most, const Body& body) {
+  const Index step = divide_up(end - first, most);
+  for (Index i = first; i < end; i += step) body(i);
+  return divide_up(end - first, step);
+}
+
+inline constexpr Index line_probes = 96;
+
+/// By the vote of Boyer and Moore.
+template <class T>
+KTSVD_PORTABLE Majority<T> majority(const ScaledCube<T>& cube, Index j, Index k) {
+  T value = 0;
+  Index lead = 0;
+  for_probes(0, cube.rows, line_probes, [&](Index i) {
+    value = lead == 0 ? cube(i, j, k) : value;
+    lead += cube(i, j, k) == value ? 1 : -1;
+  });
+  Index equal = 0;
+  const Index probes =
+      for_probes(0, cube.rows, line_probes, [&](Index i) { equal += cube(i, j, k) == value ? 1 : 0; });
+  return {value, 2 * equal > probes};
+}
+
+/// Whether a constant column is one of a narrow run, between columns that vary and differ from it clearly.
+/// `majorities` are columns x frames.
+template <class T>
+KTSVD_PORTABLE bool stands_out(const ScaledCube<T>& cube, const Majority<T>* majorities, Index j, Index k,
+                               float contrast) {
+  constexpr Index widest_run = 6;
+  // In a dark background of few levels, lines are constant by chance, but differ by less than this.
+  constexpr float least_step = 0.12F;
+  const Majority<T>& own = majorities[j * cube.depth + k];
+  if (!own.found) return false;
+  Index run = 1;
+  for (Index side = -1; side <= 1; side += 2) {
+    Index c = j + side;
+    for (; c >= 0 && c < cube.columns && majorities[c * cube.depth + k].found; c += side) {
+      if (++run > lesser(Index{widest_run}, cube.columns / 2)) return false;
+    }
+    if (c < 0 || c >= cube.columns) continue;
+    Index equal = 0;
+    Index apart = 0;
+    for_probes(0, cube.rows, line_probes, [&](Index i) {
+      if (cube(i, j, k) != own.value) return;
+      ++equal;
+      apart += std::abs(cube(i, c, k) - own.value) > least_step * contrast ? 1 : 0;
+    });
+    if (4 * apart < equal) return false;
+  }
+  return true;
+}
+
+/// A column that has one value in all frames need stand out in only a quarter of them, since the scene may
+/// pass through that value.
+template <class T>
+KTSVD_PORTABLE bool is_dead(const ScaledCube<T>& cube, const Majority<T>* majorities, Index j, Index k,
+                            float contrast) {
+  if (stands_out(cube, majorities, j, k, contrast)) return true;
+  const Majority<T>* own = majorities + j * cube.depth;
+  for (Index frame = 0; frame < cube.depth; ++frame) {
+    if (!own[frame].found || own[frame].value != own[k].value) return false;
+  }
+  Index clear = 0;
+  const Index probes = for_probes(0, cube.depth, 12, [&](Index frame) {
+    clear += stands_out(cube, majorities, j, frame, contrast) ? 1 : 0;
+  });
+  return 4 * clear >= probes;
+}
+
+/// A column is measured in so many segments. A stripe offsets them all alike, and the scene does not.
+inline constexpr int segments = 8;
+inline constexpr Index segment_probes = 32;
+
+/// A column's offset from its neighbours, and how far its segments disagree on that.
+struct Stripe {
+  float offset;
+  float spread;
+};
+
+/// The means of the segments, as segments x columns x (frames + 1). The last frame is the mean of the others,
+/// and shows the stripes that all frames share.
+struct Profiles : Strided<const float> {
+  [[nodiscard]] KTSVD_PORTABLE Stripe stripe(Index j, Index k) const {
+    // The median with the column itself is blind to edges.
+    const Stripe plain =
+        summary([&](int s) { return less_median(j, columns, [&](Index c) { return (*this)(s, c, k); }); });
+    if (k == depth - 1) return plain;
+    if (depth < 4 || plain.offset == 0) return {0, plain.spread};
+    // The scene is much the same in the frames beside this one, so taking them away measures the offset
+    // better.
+    const Stripe own = summary([&](int s) {
+      return less_median(k, depth - 1, [&](Index frame) {
+        const auto beside = [&](Index by) { return (*this)(s, reflected(j + by, columns), frame); };
+        return beside(0) - median_of_four(beside(-2), beside(-1), beside(1), beside(2));
+      });
+    });
+    return {own.offset * plain.offset > 0.4F * own.offset * own.offset ? own.offset : 0, own.spread};
+  }
+
+ private:
+  /// value(at) less the median of the seven around it.
+  template <class Value>
+  KTSVD_PORTABLE static float less_median(Index at, Index length, const Value& value) {
+    float around[7];
+    for (int n = 0; n < 7; ++n) around[n] = value(reflected(at + n - 3, length));
+    const float own = around[3];
+    sort_few(around);
+    return own - around[3];
+  }
+
+  template <class Offset>
+  KTSVD_PORTABLE static Stripe summary(const Offset& offset) {
+    float found[segments];
+    for (int s = 0; s < segments; ++s) found[s] = offset(s);
+    sort_few(found);
+    return {(found[2] + found[3] + found[4] + found[5]) / 4, found[segments - 2] - found[1]};
+  }
+};
+
+/// The median size of the offsets in one frame, and of their spreads.
+struct StripePattern {
+  float offset;
+  float spread;
+
+  /// Where most columns have an offset, no single one stands out, and each is removed by its Wiener gain.
+  [[nodiscard]] KTSVD_PORTABLE float gain(const Stripe& stripe, float floor) const {
+    // The median offset over the spread that noise alone gives, and the least that counts as a pattern.
+    constexpr float by_chance = 0.16F;
+    constexpr float least = 0.35F;
+    if (offset <= least * (spread + floor)) return 0;
+    const float doubt = by_chance * stripe.spread / offset;
+    return 1 / (1 + doubt * doubt);
+  }
+};
+
+/// The level of entry n of the stripes, which are columns x frames. A line that all frames share is the
+/// scene's if the lens has spread some of it into a neighbour.
+KTSVD_PORTABLE std::uint8_t stripe_level(const Stripe* stripes, const StripePattern* patterns, Index columns,
+                                         Index frames, Index n, float floor) {
+  const Stripe& own = stripes[n];
+  for (Index side = -1; side <= 1 && n % frames == frames - 1; side += 2) {
+    const Stripe& beside = stripes[reflected(n / frames + side, columns) * frames + frames - 1];
+    if (beside.offset * own.offset > 0.15F * own.offset * own.offset) return 0;
+  }
+  return level_of(std::abs(own.offset) / (greater(own.spread, patterns[n % frames].spread) + floor));
+}
+
+}  // namespace ktsvd::damage

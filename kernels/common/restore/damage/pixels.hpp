@@ -1,0 +1,306 @@
+// The scores of pixels that are defective in every frame, for the tests of calibration.hpp.
+#pragma once
+
+#include "common/core/order.hpp"
+#include "common/core/strided.hpp"
+#include "common/restore/damage/calibration.hpp"
+
+namespace ktsvd::damage {
+
+/// The frames from which a constant tube means something.
+inline constexpr Index informative_depth = 4;
+
+/// A sample less the median of its four neighbours.
+template <class Image>
+KTSVD_PORTABLE auto excess(const Image& image, Index i, Index j, Index k) {
+  return image(i, j, k) - median_of_four(image(reflected(i - 1, image.rows), j, k),
+                                         image(reflected(i + 1, image.rows), j, k),
+                                         image(i, reflected(j - 1, image.columns), k),
+                                         image(i, reflected(j + 1, image.columns), k));
+}
+
+/// How a tube compares with the most similar of its eight neighbours. An edge or a thin line has a neighbour
+/// like itself, and so has a sound pixel among many defects.
+struct Measures {
+  float mean;      ///< of the tube itself
+  float distance;  ///< the mean absolute difference
+  float noise;     ///< the mean absolute step of that difference from frame to frame
+  bool constant;
+};
+
+template <class T>
+KTSVD_PORTABLE Measures measure(const ScaledCube<T>& cube, Index i, Index j) {
+  const auto frames = static_cast<float>(cube.depth);
+  const T start = cube(i, j, 0);
+  T sum = 0;
+  bool constant = cube.depth >= informative_depth;
+  for (Index k = 1; k < cube.depth; ++k) {
+    sum += cube(i, j, k) - start;
+    constant = constant && cube(i, j, k) == start;
+  }
+  Measures own{static_cast<float>(start + sum / frames), 4, 4, constant};
+  for (int n = 0; n < 9; ++n) {
+    if (n == 4) continue;
+    const Index r = reflected(i + n / 3 - 1, cube.rows);
+    const Index c = reflected(j + n % 3 - 1, cube.columns);
+    auto last = static_cast<float>(start - cube(r, c, 0));
+    float distance = std::abs(last);
+    float steps = 0;
+    float largest = 0;
+    float second = 0;
+    for (Index k = 1; k < cube.depth; ++k) {
+      const auto next = static_cast<float>(cube(i, j, k) - cube(r, c, k));
+      const float step = std::abs(next - last);
+      distance += std::abs(next);
+      steps += step;
+      second = greater(second, lesser(largest, step));
+      largest = greater(largest, step);
+      last = next;
+    }
+    own.distance = lesser(own.distance, distance / frames);
+    // An object that passes makes two large steps and no others, which is why the rest set a limit.
+    const float rest = cube.depth > informative_depth ? (steps - largest - second) / (frames - 3) : steps;
+    own.noise = lesser(own.noise, lesser(steps / greater(frames - 1, 1.0F), 4 * rest));
+  }
+  return own;
+}
+
+/// A rectangle of pixels, with its last row and column.
+struct Extent {
+  Index top;
+  Index left;
+  Index bottom;
+  Index right;
+
+  [[nodiscard]] KTSVD_PORTABLE Extent widened(Index by) const {
+    return {top - by, left - by, bottom + by, right + by};
+  }
+};
+
+/// The usual step between neighbours along the rim of an extent. It is the square of a mean of roots, which
+/// heeds other defects little.
+template <class Image>
+KTSVD_PORTABLE float roughness(const Image& image, const Extent& rim, Index k) {
+  const auto sample = [&](Index i, Index j) {
+    return image(reflected(i, image.rows), reflected(j, image.columns), k);
+  };
+  const auto root = [](auto step) { return std::sqrt(static_cast<float>(std::abs(step))); };
+  float sum = 0;
+  for (Index i = rim.top; i < rim.bottom; ++i)
+    sum += root(sample(i, rim.left) - sample(i + 1, rim.left)) +
+           root(sample(i, rim.right) - sample(i + 1, rim.right));
+  for (Index j = rim.left; j < rim.right; ++j)
+    sum += root(sample(rim.top, j) - sample(rim.top, j + 1)) +
+           root(sample(rim.bottom, j) - sample(rim.bottom, j + 1));
+  const float mean = sum / static_cast<float>(2 * (rim.bottom - rim.top + rim.right - rim.left));
+  return mean * mean;
+}
+
+/// The mean of a pixel with this level of noise says little.
+inline constexpr int suspect_level = levels_per_octave;
+
+/// Added to the level of a stuck pixel whose neighbours have some of its value, as after a blur.
+inline constexpr std::uint8_t blurred = 128;
+
+/// A frame of Measures, and the scores that follow from it.
+struct PixelScores {
+  const Measures* all;
+  Index rows;
+  Index columns;
+  const float* contrast;
+
+  /// The mean image, as `excess` reads it.
+  KTSVD_PORTABLE float operator()(Index i, Index j, Index /*k*/) const { return at(i, j).mean; }
+
+  [[nodiscard]] KTSVD_PORTABLE std::uint8_t noisy_level(Index i, Index j, Index frames) const {
+    // A highlight's tube changes by a part of its brightness, and an edge's by a part of its contrast.
+    constexpr float brightness_part = 0.25F;
+    constexpr float contrast_part = 0.5F;
+    // Under noise on every pixel, all scores lie below the inverse of this.
+    constexpr float noise_part = 1.5F;
+    // Neighbours whose noise is this many times the usual are left out, since they may be defects too.
+    constexpr float suspect = 3;
+    // Few frames make a rough measure.
+    const auto steps = static_cast<float>(greater<Index>(frames - 1, 1));
+    const float size = (at(i, j).noise - brightness_part * std::abs(excess(*this, i, j, 0))) /
+                       (1 + 6 / (steps * std::sqrt(steps)));
+    if (size <= least_score * floor()) return 0;
+    const Extent around = Extent{i, j, i, j}.widened(2);
+    float roots = 0;
+    float count = 0;
+    for_inside(around, [&](Index r, Index c) {
+      roots += std::sqrt(at(r, c).noise);
+      ++count;
+    });
+    const float usual = (roots - std::sqrt(at(i, j).noise)) / (count - 1);
+    const float limit = greater(suspect * usual * usual, floor());
+    float noise = 0;
+    float distance = 0;
+    count = 0;
+    for_inside(around, [&](Index r, Index c) {
+      const Measures& other = at(r, c);
+      if (other.noise > limit || (r == i && c == j)) return;
+      noise += other.noise * other.noise;
+      distance += other.distance * other.distance;
+      ++count;
+    });
+    return level_of(size / (noise_part * std::sqrt(noise / count) +
+                            contrast_part * std::sqrt(distance / count) + floor()));
+  }
+
+  /// `noisy_levels` are those of the frame. Noisy neighbours are passed over.
+  template <class T>
+  [[nodiscard]] KTSVD_PORTABLE std::uint8_t offset_level(const ScaledCube<T>& cube,
+                                                         const std::uint8_t* noisy_levels, Index i,
+                                                         Index j) const {
+    constexpr int largest_cluster = 3;
+    // The scene has more small objects than single pixels that stand out.
+    constexpr float cluster_penalty = 2;
+    const float height = excess(*this, i, j, 0);
+    if (std::abs(height) <= least_score * floor()) return 0;
+    const float sign = height > 0 ? 1 : -1;
+    const float half = sign * (at(i, j).mean - height / 2);
+    const auto counts = [&](Index r, Index c) {
+      return noisy_levels[r * columns + c] < suspect_level || (r == i && c == j);
+    };
+    const auto member = [&](Index r, Index c) { return sign * at(r, c).mean > half && counts(r, c); };
+    Extent cluster{i, j, i, j};
+    if (!grow(cluster, largest_cluster, member)) return 0;
+    int members = 0;
+    const Levelled levelled(*this, cluster.widened(1));
+    float lowest_member = sign * levelled(i, j, 0);
+    float highest = -16;
+    float lowest = 16;
+    float second_lowest = 16;
+    for_inside(cluster.widened(1), [&](Index r, Index c) {
+      const float value = sign * levelled(r, c, 0);
+      if (member(r, c)) {
+        ++members;
+        lowest_member = lesser(lowest_member, value);
+      } else if (counts(r, c)) {
+        highest = greater(highest, value);
+        second_lowest = lesser(second_lowest, greater(lowest, value));
+        lowest = lesser(lowest, value);
+      }
+    });
+    if (members > largest_cluster || second_lowest > highest) return 0;
+    const float size = (lowest_member - highest) / (members > 1 ? cluster_penalty : 1);
+    const float near = highest - second_lowest + floor();
+    if (size <= least_score * near) return 0;
+    const std::uint8_t level = level_of(size / (near + roughness(levelled, cluster.widened(2), 0)));
+    // What lies in one frame alone is a hit, or an object that passes.
+    Index frames = 0;
+    for (Index k = 0; k < cube.depth && level > 0; ++k)
+      frames += sign * excess(cube, i, j, k) > std::abs(height) / 2 ? 1 : 0;
+    return frames >= lesser<Index>(cube.depth, 2) ? level : 0;
+  }
+
+  /// A clipped highlight is constant too, but has both a plateau and a glow around it. A caption has other
+  /// constant pixels beside it.
+  [[nodiscard]] KTSVD_PORTABLE std::uint8_t stuck_level(Index i, Index j) const {
+    constexpr int widest_cluster = 7;
+    // The part of a cluster's height that its neighbours must have to count as a glow.
+    constexpr float least_glow = 0.15F;
+    const Measures& own = at(i, j);
+    if (!own.constant) return 0;
+    const auto member = [&](Index r, Index c) { return at(r, c).constant && at(r, c).mean == own.mean; };
+    Extent cluster{i, j, i, j};
+    if (!grow(cluster, widest_cluster, member)) return 0;
+    const Ring near = ring(cluster.widened(1), own.mean);
+    const Ring far = ring(cluster.widened(2), own.mean);
+    const Index area = (cluster.bottom - cluster.top + 1) * (cluster.right - cluster.left + 1);
+    if (near.count < 3 || far.count < 3 || (area > 4 && 8 * far.constant > far.count)) return 0;
+    // Where an encoder or coarse levels keep some pixels still, one more is no surprise.
+    const float doubt = 1 + near.others + far.others;
+    const float height = own.mean - far.mean;
+    if ((near.mean - far.mean) * height <= least_glow * height * height)
+      return level_of(std::abs(own.mean - near.mean) / (near.deviation + floor()) / doubt);
+    if (area > 1 || near.constant > 0) return 0;
+    return level_of(std::abs(height) / (far.deviation + floor()) / doubt) | blurred;
+  }
+
+ private:
+  /// The mean image less its slope across an extent, which would otherwise count as roughness.
+  struct Levelled {
+    KTSVD_PORTABLE Levelled(const PixelScores& image, const Extent& rim)
+        : all(image.all), rows(image.rows), columns(image.columns) {
+      if (rim.top < 0 || rim.left < 0 || rim.bottom >= rows || rim.right >= columns) return;
+      const auto height = static_cast<float>(rim.bottom - rim.top);
+      const auto width = static_cast<float>(rim.right - rim.left);
+      for (Index c = rim.left; c <= rim.right; ++c)
+        down += (image(rim.bottom, c, 0) - image(rim.top, c, 0)) / height / (width + 1);
+      for (Index r = rim.top; r <= rim.bottom; ++r)
+        across += (image(r, rim.right, 0) - image(r, rim.left, 0)) / width / (height + 1);
+      top = rim.top;
+      left = rim.left;
+    }
+    KTSVD_PORTABLE float operator()(Index i, Index j, Index /*k*/) const {
+      return all[i * columns + j].mean - down * static_cast<float>(i - top) -
+             across * static_cast<float>(j - left);
+    }
+
+    const Measures* all;
+    Index rows;
+    Index columns;
+    Index top = 0;
+    Index left = 0;
+    float down = 0;
+    float across = 0;
+  };
+
+  /// The means of the pixels that change, on the rim of an extent.
+  struct Ring {
+    float count = 0;
+    float constant = 0;  ///< the pixels that are left out
+    float others = 0;    ///< those of them that are not at the given value
+    float mean = 0;
+    float deviation = 0;
+  };
+
+  [[nodiscard]] KTSVD_PORTABLE const Measures& at(Index i, Index j) const { return all[i * columns + j]; }
+  [[nodiscard]] KTSVD_PORTABLE float floor() const { return background_floor * *contrast + 1e-30F; }
+
+  template <class Body>
+  KTSVD_PORTABLE void for_inside(const Extent& extent, const Body& body) const {
+    for (auto r = greater<Index>(extent.top, 0); r <= lesser(extent.bottom, rows - 1); ++r) {
+      for (auto c = greater<Index>(extent.left, 0); c <= lesser(extent.right, columns - 1); ++c) body(r, c);
+    }
+  }
+
+  /// Widens the extent until no member touches it. Returns false once a side is longer than `most`.
+  template <class Member>
+  [[nodiscard]] KTSVD_PORTABLE bool grow(Extent& extent, int most, const Member& member) const {
+    for (Index sides = -1; sides != extent.bottom - extent.top + extent.right - extent.left;) {
+      sides = extent.bottom - extent.top + extent.right - extent.left;
+      for_inside(extent.widened(1), [&](Index r, Index c) {
+        if (!member(r, c)) return;
+        extent = {lesser(extent.top, r), lesser(extent.left, c), greater(extent.bottom, r),
+                  greater(extent.right, c)};
+      });
+      if (extent.bottom - extent.top >= most || extent.right - extent.left >= most) return false;
+    }
+    return true;
+  }
+
+  [[nodiscard]] KTSVD_PORTABLE Ring ring(const Extent& extent, float value) const {
+    const auto on_rim = [&](Index r, Index c) {
+      return r == extent.top || r == extent.bottom || c == extent.left || c == extent.right;
+    };
+    Ring found;
+    for_inside(extent, [&](Index r, Index c) {
+      if (!on_rim(r, c)) return;
+      found.constant += at(r, c).constant ? 1 : 0;
+      found.others += at(r, c).constant && at(r, c).mean != value ? 1 : 0;
+      found.count += at(r, c).constant ? 0 : 1;
+      found.mean += at(r, c).constant ? 0 : at(r, c).mean;
+    });
+    found.mean /= greater(found.count, 1.0F);
+    for_inside(extent, [&](Index r, Index c) {
+      if (on_rim(r, c) && !at(r, c).constant) found.deviation += std::abs(at(r, c).mean - found.mean);
+    });
+    found.deviation /= greater(found.count, 1.0F);
+    return found;
+  }
+};
+
+}  // namespace ktsvd::damage

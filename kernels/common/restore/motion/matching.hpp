@@ -1,0 +1,111 @@
+// Block matching, and the tracking of tiles.
+#pragma once
+
+#include "common/restore/motion/blocks.hpp"
+
+namespace ktsvd::motion {
+
+/// The search around no motion, in the smallest frames of the pyramid.
+inline constexpr int coarse_radius = 5;
+
+/// The best of the shifts that have been tried for a square. Among equals the first stays.
+struct Search {
+  const Frames& frames;
+  Square square;
+  Index frame;
+  Shift best;
+  int cost = frames.cost(square, frame, best);
+
+  KTSVD_PORTABLE void consider(Shift shift) {
+    if (shift.down == best.down && shift.across == best.across) return;
+    const int found = frames.cost(square, frame, shift);
+    if (found >= cost) return;
+    best = shift;
+    cost = found;
+  }
+  /// Goes back to a shift of this cost, unless the best has less than the fraction of it. The best of many is
+  /// lower in noise alone.
+  KTSVD_PORTABLE void prefer(Shift shift, int its_cost, float fraction) {
+    if (static_cast<float>(cost) < fraction * static_cast<float>(its_cost)) return;
+    best = shift;
+    cost = its_cost;
+  }
+  KTSVD_PORTABLE void consider_around(Shift middle, int radius) {
+    for (int down = -radius; down <= radius; ++down) {
+      for (int across = -radius; across <= radius; ++across) consider(middle + Shift{down, across});
+    }
+  }
+};
+
+/// `coarse` is the field of the frames at half the size. It has no vectors for the smallest ones.
+KTSVD_PORTABLE Vector match_block(const Frames& frames, const Field& coarse, PatchCorner corner) {
+  const Square square{corner.frame, corner.row, corner.column, block_side};
+  const Index row = corner.row / (2 * block_side);
+  const Index column = corner.column / (2 * block_side);
+  const bool guided = coarse.vectors != nullptr;
+  Search search{frames, square, corner.frame + 1,
+                guided ? coarse.block(corner.frame, row, column).times(2) : Shift{}};
+  const int still = frames.cost(square, search.frame, {});
+  if (guided) {
+    for (int n = 1; n < 9; n += 2)
+      search.consider(coarse.block(corner.frame, row + n / 3 - 1, column + n % 3 - 1).times(2));
+  }
+  search.consider_around(search.best, guided ? 1 : int{coarse_radius});
+  search.prefer({}, still, 0.78F);
+
+  // A match is far better than what lies half a block away. In noise, or between unlike bands, it is not.
+  constexpr int half = block_side / 2;
+  const int elsewhere = lesser(frames.cost(square, search.frame, search.best + Shift{half, half}),
+                               frames.cost(square, search.frame, search.best + Shift{-half, -half}));
+  const bool matched = search.cost < Frames::no_match && 10 * search.cost < 7 * elsewhere;
+
+  // A parabola through the costs on either side gives the part of a pixel. Noise alone bends it by about 0.4
+  // of the least cost, so only what is beyond that counts as weight.
+  const auto refine = [&](Shift axis, int whole, std::int16_t& place, std::uint8_t& weight) {
+    const int before = frames.cost(square, search.frame, search.best + Shift{-axis.down, -axis.across});
+    const int after = frames.cost(square, search.frame, search.best + axis);
+    const int bend = greater(before, after) == Frames::no_match ? 0 : before + after - 2 * search.cost;
+    const int part = bend > 0 ? clamped(subpixels / 2 * (before - after) / greater(bend, search.cost / 4),
+                                        -subpixels, int{subpixels})
+                              : 0;
+    place = static_cast<std::int16_t>(subpixels * whole + part);
+    weight = static_cast<std::uint8_t>(
+        matched ? clamped(64 * bend / (search.cost + Frames::cost_scale) - 26, 1, 255) : 0);
+  };
+  Vector found{};
+  refine({1, 0}, search.best.down, found.down, found.down_weight);
+  refine({0, 1}, search.best.across, found.across, found.across_weight);
+  return found;
+}
+
+/// Follows a square from its frame into the frames `first` to `end - 1`, and writes its shift in each.
+/// Returns what its mean cost has fallen to, in 256ths of that along the `camera`'s shifts.
+KTSVD_PORTABLE int follow(const Frames& frames, const Field& field, const Square& square, Index first,
+                          Index end, const Shift* camera, Shift* out) {
+  Index own = 1;
+  Index usual = 1;
+  out[square.frame - first] = {};
+  for (int step = -1; step <= 1; step += 2) {
+    Shift last{};
+    for (Index k = square.frame + step; k >= first && k < end; k += step) {
+      const Vector& vector = field.at(step > 0 ? k - 1 : k, square.top + square.side / 2 + last.down,
+                                      square.left + square.side / 2 + last.across);
+      Search search{
+          frames,
+          square,
+          k,
+          {camera[k].down - camera[square.frame].down, camera[k].across - camera[square.frame].across}};
+      const int with_camera = search.cost;
+      const Shift camera_shift = search.best;
+      search.consider_around(last + vector.times(step), 1);
+      search.prefer(camera_shift, with_camera, 0.92F);
+      out[k - first] = last = search.best;
+      if (with_camera == Frames::no_match) continue;
+      own += search.cost;
+      usual += with_camera;
+    }
+  }
+  return static_cast<int>(256 * own / usual);
+}
+
+}  // namespace ktsvd::motion

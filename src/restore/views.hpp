@@ -1,0 +1,41 @@
+// Other ways to look at a cube, none of which copies it.
+#pragma once
+
+#include "backend.hpp"
+
+namespace ktsvd {
+
+/// With the rows as columns.
+template <class View>
+auto swapped_sides(const View& a) {
+  const Shape& strides = a.strides();
+  return TensorView<std::remove_pointer_t<decltype(a.data())>>(
+      a.data(), {a.columns(), a.rows(), a.depth()}, {strides[1], strides[0], strides[2]}, a.space());
+}
+
+/// One of the four planes of a 2 x 2 mosaic, which are numbered row by row. An empty view stays empty.
+template <class View>
+auto mosaic_plane(const View& a, Index plane) {
+  using Plane = TensorView<std::remove_pointer_t<decltype(a.data())>>;
+  const Shape& strides = a.strides();
+  const Shape shape{(a.rows() + 1 - plane / 2) / 2, (a.columns() + 1 - plane % 2) / 2, a.depth()};
+  if (a.empty() || shape[0] == 0 || shape[1] == 0) return Plane();
+  return Plane(a.data() + plane / 2 * strides[0] + plane % 2 * strides[1], shape,
+               {2 * strides[0], 2 * strides[1], strides[2]}, a.space());
+}
+
+/// A packed tensor of frames x rows x columns, seen as a cube.
+template <class T>
+TensorView<T> as_cube(Tensor<T>& frames) {
+  return {frames.data(),
+          {frames.columns(), frames.depth(), frames.rows()},
+          {frames.depth(), 1, frames.columns() * frames.depth()},
+          frames.space()};
+}
+
+/// A range of a mask's frames; an empty mask stays empty.
+inline MaskView mask_frames(const MaskView& mask, Index first, Index count) {
+  return mask.empty() ? mask : mask.range(2, first, count);
+}
+
+}  // namespace ktsvd

@@ -1,0 +1,98 @@
+// Lines, impulses, blobs and clusters.
+
+#include <cmath>
+
+#include "restore/denoising_fixture.hpp"
+
+namespace ktsvd::test {
+namespace {
+
+class SparseDamage : public Denoising<float> {
+ protected:
+  Restoration<float> mend(const Cube& cube) {
+    return run(cube, quick_denoising(Method::fast, Noise::defects));
+  }
+
+  /// The noise keeps every sample unlike the others.
+  Cube truth = clean + draws.gaussian(40, 44, 8);
+};
+
+TEST_F(SparseDamage, StripesAndDeadLinesInSingleBandsAreMendedAlongBothAxes) {
+  Cube damaged = truth;
+  for (Index n = 0; n < 40; ++n) {
+    damaged(n, 9, 2) += 40;
+    damaged(n, 20, 5) = damaged(n, 21, 5) = 0;
+  }
+  for (Index n = 0; n < 44; ++n) damaged(30, n, 6) -= 35;
+  const auto result = mend(damaged);
+  EXPECT_EQ(result.findings.dead_lines, 2);
+  EXPECT_EQ(result.findings.replaced, 80);
+  EXPECT_GE(result.findings.stripes, 2);
+  EXPECT_EQ(result.findings.defects, 0);
+  EXPECT_GT(quality(result, truth), psnr(damaged, truth) + 25);
+}
+
+TEST_F(SparseDamage, AFixedPatternOfColumnsIsWeakened) {
+  const Cube flat = constant(40, 44, 8, 100) + 0.1 * clean + draws.gaussian(40, 44, 8);
+  const Cube offsets = 5 * draws.gaussian(1, 44, 1);
+  Cube damaged = flat;
+  for (Index n = 0; n < std::ssize(damaged.values); ++n) damaged.values[n] += offsets.values[n / 8 % 44];
+  EXPECT_GT(quality(mend(damaged), flat), psnr(damaged, flat) + 4);
+}
+
+TEST_F(SparseDamage, SaltAndPepperAreFoundByTheirValuesEvenWhereTheyDoNotStandOut) {
+  const Cube salt = draws.marks(40, 44, 0.15, 8);
+  const Cube pepper = draws.marks(40, 44, 0.15, 8);
+  const Cube damaged = overwritten(overwritten(truth, salt, 255), pepper, 0);
+  const auto result = mend(damaged);
+  EXPECT_NEAR(result.findings.impulses,
+              std::ranges::count(damaged.values, 0) + std::ranges::count(damaged.values, 255), 5);
+  EXPECT_GT(quality(result, truth), 40);
+}
+
+TEST_F(SparseDamage, AHitIsReplacedInItsOwnFrameAndABlinkingPixelInAll) {
+  Cube damaged = truth;
+  damaged(7, 8, 3) += 170;
+  damaged(25, 36, 0) -= 190;
+  for (const Index frame : {1, 2, 5}) damaged(33, 6, frame) += 150;
+  const auto result = mend(damaged);
+  EXPECT_EQ(result.findings.impulses, 2);
+  EXPECT_EQ(result.findings.defects, 1);
+  EXPECT_EQ(result.defects(33, 6, 0), 1);
+  EXPECT_LT(worst_error(cube(result.cube), truth), 0.04);
+}
+
+TEST_F(SparseDamage, BlobsAndDeadClustersGoButAClippedLampStays) {
+  Cube lit = truth;
+  for (Index n = 0; n < 81 * 8; ++n) {
+    double& sample = lit(26 + n / 8 / 9, 28 + n / 8 % 9, n % 8);
+    sample = std::min(sample + 700 * std::exp(-std::hypot(n / 8 / 9 - 4, n / 8 % 9 - 4) / 1.5), 300.0);
+  }
+  Cube damaged = lit;
+  Cube where(40, 44, 1);
+  for (Index n = 0; n < 25; ++n) where(5 + n / 5, 6 + n % 5, 0) = 1;
+  damaged = overwritten(damaged, where, -200);
+  for (Index n = 0; n < 9 * 8; ++n) {
+    const Index i = n / 8 / 3 - 1;
+    const Index j = n / 8 % 3 - 1;
+    where(25 + i, 8 + j, 0) = 1;
+    double& sample = damaged(25 + i, 8 + j, n % 8);
+    sample = i == 0 && j == 0 ? 400 : sample + std::pow(0.45, i * i + j * j) * (400 - sample);
+  }
+  EXPECT_EQ(found(mend(damaged)), where.values);
+}
+
+TEST_F(SparseDamage, GrowingWidensWhatIsFoundAndWhatIsGiven) {
+  Cube where(40, 44, 1);
+  where(10, 10, 0) = where(0, 43, 0) = 1;
+  const Cube damaged = overwritten(truth, where, 900);
+  DenoiseOptions options = quick_denoising(Method::fast, Noise::defects);
+  options.restore.grow = 2;
+  EXPECT_EQ(run(damaged, options).findings.defects, 25 + 9);
+  EXPECT_EQ(complete(context, tensor(damaged), make_mask(where), options.restore).filled, (25 + 9) * 8);
+  options.restore.grow = 100;
+  EXPECT_REFUSED(InvalidData, "no live pixel", run(damaged, options));
+}
+
+}  // namespace
+}  // namespace ktsvd::test

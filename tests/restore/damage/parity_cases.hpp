@@ -1,0 +1,71 @@
+// The operations on sparse damage, gaps and repeats.
+#pragma once
+
+#include "common/restore/damage/calibration.hpp"
+#include "parity/trial.hpp"
+
+namespace ktsvd::test::cases {
+
+/// A scene with noisy and stuck pixels, impulses, hits, a dead column and a stripe.
+inline Cube damaged_scene(Draws& draws, Index depth) {
+  Cube cube = scene(32, 35, depth) + draws.gaussian(32, 35, depth) +
+              80 * live_part(draws.gaussian(32, 35, depth), draws.marks(32, 35, 0.98));
+  cube = overwritten(cube, draws.marks(32, 35, 0.01), 400);
+  cube = overwritten(cube, draws.marks(32, 35, 0.03, depth), -100);
+  for (Index i = 0; i < 32; ++i) {
+    cube(i, 30, 0) = 0;
+    cube(i, 12, depth - 1) += 90;
+  }
+  for (Index k = 0; k < depth; ++k) cube(3 + k % 25, 20, k) += 300;
+  return cube;
+}
+
+/// A score at the border of two levels may round to either, so their counts are compared loosely.
+template <class T>
+void sparse_damage(Trial<T>& t) {
+  DamageOps<T>& ops = *t.ops.damage;
+  const Cube cube = damaged_scene(t.draws, t.depth);
+  const Damaged<T> job{t.view(cube), t.mask(0 * cube), 0x1p-9,
+                       t.template array<float>(constant(1, 1, 1, 0.1)).data};
+  t.record("flag_dead_lines", ops.flag_dead_lines(job), 0);
+  ops.flag_rails(job);
+  t.record("flag_rails", job.flags, 0);
+  ops.impute(job);
+  t.record("impute", job.cube);
+  const TensorView<std::uint8_t> striped = t.mask(Cube(1, cube.columns, cube.depth));
+  t.record("stripes' levels", ops.remove_stripes(job, striped), 0.03);
+  t.record("remove_stripes", job.cube, 1e-5);
+  t.record("striped", striped, 0);
+  const TensorView<std::uint8_t> defects =
+      t.template view<std::uint8_t>(Cube(cube.rows, cube.columns, 1), true);
+  t.record("pixels' levels", ops.find_defects(job, defects.data()), 0.2);
+  t.record("find_defects", defects, 0);
+  t.record("hits' levels", ops.flag_hits(job, defects.data()), 0.2);
+  ops.flag_defects(defects, job.flags);
+  t.record("flag_hits", job.flags, 0);
+  t.record("count_marks", ops.count_marks(defects.data(), defects.size(), 2), 0);
+}
+
+template <class T>
+void redundancy(Trial<T>& t) {
+  RedundancyOps<T>& ops = *t.ops.redundancy;
+  Cube cube = t.gaussian(11, 14);
+  for (Index n = 0; n < std::ssize(cube.values); ++n) {
+    if (n / t.depth / 14 < 2 || n / t.depth % 14 > 10) cube.values[n] = 1;
+  }
+  const TensorView<T> whole = t.view(cube);
+  t.record("bars", ops.bars(whole), 0);
+  t.record("frame_hashes", ops.frame_hashes(whole), 0);
+  t.record("steps", ops.steps(whole, 0.25), 0);
+  const TensorView<T> gapped = t.view(overwritten(cube, t.draws.marks(11, 14, 0.2, t.depth), nan));
+  const TensorView<std::uint8_t> flags = t.mask(0 * cube);
+  for (const bool keep_nan : {true, false}) {
+    ops.flag_gaps(gapped, t.mask(t.draws.marks(11, 14, 0.2, t.depth)), 1, keep_nan, flags);
+    t.record("flag_gaps", flags, 0);
+  }
+  const TensorView<T> result = t.view(0 * cube);
+  ops.keep_gaps(gapped, flags, result);
+  t.record("keep_gaps", result, 0);
+}
+
+}  // namespace ktsvd::test::cases

@@ -1,0 +1,67 @@
+// Tubes that follow the camera and the objects, to denoise and to fill.
+
+#include <cmath>
+
+#include "restore/denoising_fixture.hpp"
+
+namespace ktsvd::test {
+namespace {
+
+class MotionAtSize : public Denoising<float> {
+ protected:
+  Cube picture = texture(draws, 200, 260);
+};
+
+TEST_F(MotionAtSize, APanOrAShakeCostsLittleOfWhatAStillCameraGains) {
+  const Cube noise = 20 * draws.gaussian(96, 104, 8);
+  const Cube still = panned(picture, 96, 104, 8, 0, 0);
+  const double wanted = gain(still + noise, still) - 1.6;
+  const Cube pan = panned(picture, 96, 104, 8, 3, 4);
+  const auto result = run(pan + noise);
+  EXPECT_EQ(result.findings.camera_speed, 5);
+  EXPECT_GT(quality(result, pan), psnr(pan + noise, pan) + wanted);
+  Cube shaken = still;
+  for (Index t = 0; t < 8; ++t) {
+    const Index down = draws.between(0, 7);
+    const Index across = draws.between(0, 7);
+    for (Index n = 0; n < 96 * 104; ++n)
+      shaken(n / 104, n % 104, t) = picture(n / 104 + down, n % 104 + across, 0);
+  }
+  EXPECT_GT(gain(shaken + noise, shaken), wanted);
+  EXPECT_EQ(run(still + noise).findings.camera_speed, 0);
+}
+
+TEST_F(MotionAtSize, ALongPanIsTakenInSeveralShots) {
+  const Cube pan = panned(picture, 64, 72, 24, 0, 5);
+  EXPECT_GT(gain(pan + 20 * draws.gaussian(64, 72, 24), pan), 4);
+}
+
+TEST_F(MotionAtSize, AnObjectIsFollowedOnItsOwn) {
+  Cube clip = panned(picture, 96, 120, 8, 0, 0);
+  for (Index n = 0; n < 48 * 48 * 8; ++n)
+    clip(24 + n / 8 / 48, 8 + n / 8 % 48 + 4 * (n % 8), n % 8) =
+        picture(140 + n / 8 / 48, 200 + n / 8 % 48, 0);
+  const Cube noisy = clip + 20 * draws.gaussian(96, 120, 8);
+  const auto result = run(noisy, quick_denoising(Method::best));
+  EXPECT_GE(result.findings.moving_tiles, 4);
+  // Within the object, no frame shows what another does at the same pixel.
+  const Cube error = cube(result.cube) - clip;
+  double energy = 0;
+  for (Index n = 0; n < 32 * 32; ++n) energy += std::pow(error(32 + n / 32, 32 + n % 32, 4), 2) / (32 * 32);
+  EXPECT_LT(std::sqrt(energy), 9.5);
+}
+
+TEST_F(MotionAtSize, WhatAHoleHidesIsTakenFromOtherFrames) {
+  const Cube pan = panned(picture, 64, 72, 8, 1, 4);
+  Cube dead = draws.marks(64, 72, 0.02);
+  for (Index n = 0; n < 100; ++n) dead(20 + n / 10, 30 + n % 10, 0) = 1;
+  const auto filled = [&](Method method) {
+    return quality(complete(context, tensor(overwritten(pan, dead, 0)), make_mask(dead),
+                            quick_denoising(method).restore),
+                   pan);
+  };
+  EXPECT_GT(filled(Method::best), filled(Method::fast) + 15);
+}
+
+}  // namespace
+}  // namespace ktsvd::test
