@@ -26,6 +26,9 @@ constexpr Index narrowest_bar = 2;
 constexpr double least_mosaic_ratio = 1.2;
 constexpr Index smallest_mosaic = 16;
 
+/// From this fraction of the samples on, the replaced ones mislead the measures of the noise.
+constexpr double many_replaced = 0.005;
+
 /// The parts of a cube that are worth restoring.
 struct Content {
   Index top = 0;
@@ -78,6 +81,20 @@ Tensor<V> frames_of(Backend& backend, const TensorView<const V>& cube, const std
   return result;
 }
 
+/// A replaced sample shares the noise of the frames that it was taken from, which hides that noise from the
+/// measures. So it is replaced again, from a quick estimate. Both cubes are the same before and after.
+template <class T>
+void replace_by_estimate(Backend& backend, const MaskView& flags, T scale, DenoiseOptions options,
+                         Tensor<T>& mended, Tensor<T>& copy) {
+  options.restore.method = Method::fast;
+  options.restore.training.iterations = 0;
+  options.restore.progress = {};
+  Findings unused;
+  remove_noise<T>(backend, {mended, flags, scale}, options, nullptr, copy.view(), unused);
+  keep_live<T>(backend, {mended, flags, 1}, copy.view());
+  backend.copy(copy, mended.view());
+}
+
 /// Restores the listed frames of one picture.
 template <class T>
 Restoration<T> denoise_picture(Backend& backend, const CubeSource<T>& given, const std::vector<Index>& frames,
@@ -113,7 +130,9 @@ Restoration<T> denoise_picture(Backend& backend, const CubeSource<T>& given, con
     // The stages read around what they write, so they need the cube twice. The input serves if it is the
     // same.
     const bool same = found.defects + found.replaced + found.stripes == 0 && shape == given.values.shape();
-    const Tensor<T> mended = same ? borrowed(given.values) : packed_copy<T>(backend, result.cube);
+    Tensor<T> mended = same ? borrowed(given.values) : packed_copy<T>(backend, result.cube);
+    if (static_cast<double>(found.replaced) > many_replaced * static_cast<double>(mended.size()))
+      replace_by_estimate<T>(backend, flags, scale, options, mended, result.cube);
     result.band_sigmas =
         remove_noise<T>(backend, {mended, flags, scale}, options, dictionary, result.cube.view(), found);
   }

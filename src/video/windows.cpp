@@ -94,7 +94,9 @@ void Windows::sort_into_scenes(FrameQueue& ready) {
   for (const StoredFrame& frame : std::exchange(state.unsorted, {})) {
     if (length_ > 1 && !scene.inputs.empty()) {
       const auto [now, unrelated] = *change++;
-      const std::optional<double> usual = std::exchange(state.change, now);
+      const std::optional<double> usual = state.change;
+      // After a repeated frame, any change would otherwise look like a cut.
+      if (!usual || now > 1e-9 * unrelated) state.change = now;
       if (usual && now > cut_factor * *usual && now - *usual > cut_fraction * unrelated) end(scene, ready);
     }
     scene.inputs.push_back(frame);

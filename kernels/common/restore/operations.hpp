@@ -191,9 +191,9 @@ class NoiseModelOps {
   virtual void sample_blocks(const CubeSource<T>& cube, const PatchRange& range, const Path& path,
                              const Blocks<T>& out) = 0;
   /// `coefficients` is coefficients x blocks x bands. For each band it returns the first decile and the
-  /// median of the blocks' energies, and that median times the fraction of the blocks that are not blank.
-  /// Then come the median brightness and energy in each of so many groups of blocks, from the darkest to the
-  /// brightest.
+  /// median of the blocks' energies, and that median times the fraction of the samples that are live and in
+  /// no blank block. Then come the median brightness and energy in each of so many groups of blocks, from the
+  /// darkest to the brightest.
   virtual Array<float> block_quantiles(const TensorView<const T>& coefficients, const float* means,
                                        const float* live, Index groups) = 0;
   /// From the scaled cube to each band's stabilised values, or from those back. `out` may be the cube.

@@ -14,6 +14,14 @@ HostMask planning_mask(Backend& backend, const MaskView& mask);
 template <class T>
 HostMask planning_mask(Backend& backend, const Operand<T>& input, const TensorView<const T>& packed);
 
+/// Undoes the cube's scale in an estimate of it, and puts its live samples back.
+template <class T>
+void keep_live(Backend& backend, const CubeSource<T>& cube, const TensorView<T>& estimate) {
+  const Array<T> one = backend.upload(std::vector<T>{1});
+  backend.operations<T>().cubes->average(cube, Keep::live,
+                                         {one.data, estimate.shape(), {0, 0, 0}, backend.space()}, estimate);
+}
+
 /// Plans the fill, and hands out its passes in order.
 template <class T>
 void design_fill(Backend& backend, HostMask& mask, const Kriging& model,

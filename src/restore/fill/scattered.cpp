@@ -6,6 +6,7 @@
 
 #include <cmath>
 
+#include "restore/fill/linear_fill.hpp"
 #include "restore/fill/masks.hpp"
 #include "restore/noise/bands.hpp"
 #include "restore/noise/groups.hpp"
@@ -63,8 +64,7 @@ Tensor<T> filtered_fill(Backend& backend, const CubeSource<T>& cube, double know
                  estimate.view());
     reporter.advance(1);
   }
-  const Array<T> one = backend.upload(std::vector<T>{1});
-  ops.cubes->average(cube, Keep::live, {one.data, shape, {0, 0, 0}, backend.space()}, estimate.view());
+  keep_live(backend, cube, estimate.view());
   return estimate;
 }
 

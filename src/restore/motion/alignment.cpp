@@ -16,6 +16,8 @@ constexpr Index tile_frames = 10;
 /// A tile moves by itself if that lowers its cost to this fraction. Choosing the best of some shifts in noise
 /// alone reaches about 0.93.
 constexpr double most_cost = 0.85;
+/// In a shot of many more frames than a tile has, the tile gives those up, and so must gain more.
+constexpr double most_cost_in_long_shot = 0.6;
 /// The weight of a tile's result. The rest keeps what is better in the result along the camera's path.
 constexpr double tile_weight = 0.75;
 
@@ -57,14 +59,15 @@ Index along_objects(Backend& backend, const MotionEstimate& estimate, const Moti
   // The tiles of one run of frames lie side by side in one sheet, so that the work sees them all at once. It
   // is at most as large as a frame, and takes the tiles that gain most.
   const Index in_frame = tiles.rows.count() * tiles.columns.count();
+  const double limit = 256 * (shot.frames() > 2 * length ? most_cost_in_long_shot : most_cost);
   Index followed = 0;
   for (Index first = 0; first < tiles.count(); first += in_frame) {
     std::vector<Index> order(in_frame);
     std::iota(order.begin(), order.end(), first);
     std::ranges::stable_sort(order, {}, [&](Index tile) { return costs[tile]; });
-    const Index moving = std::min<Index>(
-        std::ranges::count_if(order, [&](Index tile) { return costs[tile] <= most_cost * 256; }),
-        out.rows() * out.columns() / (side * side));
+    const Index moving =
+        std::min<Index>(std::ranges::count_if(order, [&](Index tile) { return costs[tile] <= limit; }),
+                        out.rows() * out.columns() / (side * side));
     if (moving == 0) continue;
     const auto across = static_cast<Index>(std::sqrt(static_cast<double>(moving)));
     order.resize(round_up(moving, across));

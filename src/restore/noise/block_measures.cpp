@@ -101,7 +101,14 @@ class BandWindow {
       read(numbers[zones + zone].data(), zone, terms, 1, 0, component);
     }
     out.components.resize(out.bands.size(), component);
-    correct(std::span(out.bands).subspan(first), numbers[3 * zones].front(), bases[fine].rows());
+    // Replaced samples come from other bands, which lowers the least eigenvalue too.
+    bool untouched = true;
+    for (Index k = 0; k < bands_; ++k) {
+      const float* own = &numbers[fine][k * (3 + 2 * groups_)];
+      untouched = untouched && own[2] >= 0.85 * own[1];
+    }
+    if (untouched)
+      correct(std::span(out.bands).subspan(first), numbers[3 * zones].front(), bases[fine].rows());
   }
 
  private:

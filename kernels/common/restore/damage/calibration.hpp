@@ -24,8 +24,9 @@ enum Flag : std::uint8_t { sound, no_data, given_as_missing, dead_line, impulse 
 
 /// Each test flags at most this fraction of a sound picture.
 inline constexpr double false_alarm_rate = 1e-5;
-/// Where damage is common the threshold falls, until this fraction of the finds may be false.
-inline constexpr double false_discovery_rate = 0.05;
+/// Where damage is common the threshold falls, until this fraction of the finds would be false in the worst
+/// picture. A miss harms far more than a false find.
+inline constexpr double false_discovery_rate = 0.2;
 
 /// No background counts as less than this fraction of the cube's contrast. A flat area is no proof of a
 /// fault, and an error of this size is hardly seen.
@@ -46,7 +47,7 @@ KTSVD_PORTABLE constexpr Tail tail_of(int test) {
   if (test == stuck) return {0.49, 0.096, 3.7};
   if (test == hit) return {0.49, 0.640, 6.9};
   if (test == stripe) return {0.49, 0.344, 6.9};
-  return {0.99, 0.867, 6.9};
+  return {0.49, 0.311, 6.9};
 }
 
 /// A score is kept as a level on a logarithmic scale. Level 0 holds all that are too low to matter.

@@ -125,7 +125,10 @@ struct PixelScores {
     const float size = (at(i, j).noise - brightness_part * std::abs(excess(*this, i, j, 0))) /
                        (1 + 6 / (steps * std::sqrt(steps)));
     if (size <= least_score * floor()) return 0;
-    const Extent around = Extent{i, j, i, j}.widened(2);
+    // At a border the square moves inwards, since a few neighbours could all be defects.
+    const auto top = greater<Index>(lesser(i - 2, rows - 5), 0);
+    const auto left = greater<Index>(lesser(j - 2, columns - 5), 0);
+    const Extent around{top, left, top + 4, left + 4};
     float roots = 0;
     float count = 0;
     for_inside(around, [&](Index r, Index c) {

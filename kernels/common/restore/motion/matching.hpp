@@ -97,7 +97,11 @@ KTSVD_PORTABLE int follow(const Frames& frames, const Field& field, const Square
           {camera[k].down - camera[square.frame].down, camera[k].across - camera[square.frame].across}};
       const int with_camera = search.cost;
       const Shift camera_shift = search.best;
-      search.consider_around(last + vector.times(step), 1);
+      // A tile that matches nothing would only wander to wherever the frames are least unlike.
+      if (vector.down_weight > 0)
+        search.consider_around(last + vector.times(step), 1);
+      else
+        search.consider(last);
       search.prefer(camera_shift, with_camera, 0.92F);
       out[k - first] = last = search.best;
       if (with_camera == Frames::no_match) continue;

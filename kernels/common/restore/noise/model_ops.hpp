@@ -13,20 +13,24 @@ struct BlockEnergy {
 };
 
 /// Writes one band's part of NoiseModelOps::block_quantiles. It reorders the blocks.
-KTSVD_PORTABLE void find_quantiles(BlockEnergy* blocks, Index count, Index groups, float* out) {
+KTSVD_PORTABLE void find_quantiles(BlockEnergy* blocks, const float* live, Index count, Index groups,
+                                   float* out) {
   // A block with less than this fraction of the mean energy is clipped or padded, and tells nothing.
   constexpr double blank = 1e-6;
   double sum = 0;
   for (Index n = 0; n < count; ++n) sum += blocks[n].energy;
   Index kept = 0;
+  float noisy = 0;
   for (Index n = 0; n < count; ++n) {
-    if (blocks[n].energy > blank * sum / static_cast<double>(count)) blocks[kept++] = blocks[n];
+    if (blocks[n].energy <= blank * sum / static_cast<double>(count)) continue;
+    blocks[kept++] = blocks[n];
+    noisy += live[n];
   }
   const auto energy = [](const BlockEnergy& block) { return block.energy; };
   const auto mean = [](const BlockEnergy& block) { return block.mean; };
   out[0] = kept > 0 ? select_rank(blocks, kept, kept / 10, energy).energy : 0;
   out[1] = kept > 0 ? select_rank(blocks, kept, kept / 2, energy).energy : 0;
-  out[2] = out[1] * static_cast<float>(kept) / static_cast<float>(count);
+  out[2] = out[1] * noisy / static_cast<float>(count);
   for (Index group = 0; group < groups; ++group) {
     const Index first = group * kept / groups;
     const Index size = (group + 1) * kept / groups - first;
@@ -90,8 +94,8 @@ class SharedNoiseModelOps final : public NoiseModelOps<T> {
     float* out = result.data;
     const Index count = values.columns;
     launcher_.for_each(values.depth, numbers * count,
-                       [all, count, groups, numbers, out] KTSVD_KERNEL(Index k) {
-                         find_quantiles(all + k * count, count, groups, out + k * numbers);
+                       [all, live, count, groups, numbers, out] KTSVD_KERNEL(Index k) {
+                         find_quantiles(all + k * count, live + k * count, count, groups, out + k * numbers);
                        });
     return result;
   }
