@@ -8,7 +8,7 @@ import argparse
 import subprocess
 import tempfile
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -66,7 +66,7 @@ def print_findings(program: str, cubes: list[Array], rng: np.random.Generator) -
     alarms = [found(cube).mean() for cube in cubes]
     print(f"{len(cubes)} sound pictures: {np.count_nonzero(alarms)} with a false alarm; ", end="")
     print(f"{np.mean(alarms):.1e} of the pixels, at worst {np.max(alarms):.1e}")
-    kinds = {
+    kinds: dict[str, tuple[float, Callable[[Array], Array]]] = {
         "10% noisy, sigma 100": (0.1, lambda cube: cube + 100 * rng.standard_normal(cube.shape, np.float32)),
         "1% noisy, sigma 30": (0.01, lambda cube: cube + 30 * rng.standard_normal(cube.shape, np.float32)),
         "1% hot, by 60": (0.01, lambda cube: cube + 60),
