@@ -13,7 +13,7 @@ namespace ktsvd {
 namespace {
 
 /// A stripe is measured on samples that were replaced from its neighbours, so it shrinks round by round.
-constexpr Index most_rounds = 5;
+constexpr Index most_rounds = 4;
 /// With more hits than this fraction of the samples, some have probably hidden others.
 constexpr double crowded_hits = 1e-3;
 
@@ -54,9 +54,8 @@ HostMask mend_sparse_damage(Backend& backend, const Damaged<T>& job, Findings& f
                              ops.count_marks(job.flags.data(), job.flags.size(), damage::impulse),
                              ops.count_marks(defects.data(), defects.size(), 1));
     const Index impulses = flags[damage::impulse - 1];
-    const bool settled =
-        stripes[0] == found.stripes &&
-        static_cast<double>(impulses - found.impulses) <= crowded_hits * static_cast<double>(job.cube.size());
+    const bool settled = stripes[0] == 0 && static_cast<double>(impulses - found.impulses) <=
+                                                crowded_hits * static_cast<double>(job.cube.size());
     found = {.defects = pixels[0],
              .dead_lines = dead_columns[0] + dead_rows[0],
              .stripes = stripes[0],

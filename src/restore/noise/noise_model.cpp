@@ -117,6 +117,7 @@ class Reading {
     }
     // What is uneven may be detail of the scene, so then the quiet blocks decide.
     std::vector<double> quiet;
+    quiet.reserve(measures_.bands.size());
     for (const BandMeasures& band : measures_.bands) quiet.push_back(std::sqrt(band.quiet[fine]));
     model.noticeable = is_noticeable(model.even ? model.deviations : quiet);
     add_curves(model);

@@ -40,6 +40,24 @@ TEST_F(SparseDamage, AFixedPatternOfColumnsIsWeakened) {
   EXPECT_GT(quality(mend(damaged), flat), psnr(damaged, flat) + 4);
 }
 
+TEST_F(SparseDamage, ThinLinesThatMoveAreNoStripes) {
+  Cube fence = constant(40, 80, 1, 100) + 10 * blurred_noise(draws, 40, 80, 1, 5);
+  for (Index n = 0; n < 40 * 80; ++n) fence.values[n] += n % 80 % 13 == 0 ? 60 : 0;
+  EXPECT_EQ(mend(panned(fence, 40, 44, 8, 0, 5)).findings.stripes, 0);
+}
+
+TEST_F(SparseDamage, BlobsOfOneValueAreNotTakenForSalt) {
+  Cube damaged = truth;
+  for (Index n = 0; n < 9 * 8 * 8; ++n) {
+    const Index blob = n / 72;
+    const Index i = n / 8 % 3 - 1;
+    const Index j = n / 24 % 3 - 1;
+    double& sample = damaged(6 + 9 * (blob / 2) + i, 32 + 7 * (blob % 2) + j, n % 8);
+    sample = i == 0 && j == 0 ? 500 : sample + std::pow(0.45, i * i + j * j) * (500 - sample);
+  }
+  EXPECT_EQ(mend(damaged).findings.defects, 8 * 9);
+}
+
 TEST_F(SparseDamage, SaltAndPepperAreFoundByTheirValuesEvenWhereTheyDoNotStandOut) {
   const Cube salt = draws.marks(40, 44, 0.15, 8);
   const Cube pepper = draws.marks(40, 44, 0.15, 8);

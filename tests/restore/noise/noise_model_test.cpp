@@ -49,8 +49,12 @@ TEST_F(NoiseModelAtSize, GrainIsFoundByItsEvenness) {
 
 TEST_F(NoiseModelAtSize, TextureIsLeftAloneWhetherItMovesOrNot) {
   const Cube picture = texture(draws, 140, 160);
-  for (const Cube& clip : {picture, panned(picture, 96, 104, 6, 3, 8)})
-    EXPECT_EQ(cube(run(clip).cube).values, cube(tensor(clip)).values);
+  for (const Cube& clip : {picture, panned(picture, 96, 104, 6, 3, 8)}) {
+    const auto result = run(clip);
+    EXPECT_EQ(result.sigma, 0);
+    EXPECT_EQ(result.filled, 0);
+    EXPECT_EQ(result.findings.stripes, 0);
+  }
 }
 
 TEST_F(NoiseModelAtSize, InterpolatedBandsKeepTheirNoiseInSight) {

@@ -70,7 +70,8 @@ KTSVD_PORTABLE double score_at(int level) {
 KTSVD_PORTABLE int threshold(int test, const Index* counts, Index items) {
   const Tail tail = tail_of(test);
   int least = levels;
-  double finds = 0;
+  // A few finds do not make damage common.
+  double finds = -3;
   for (int level = levels - 1; level > 0 && score_at(level) >= tail.lowest; --level) {
     finds += static_cast<double>(counts[level]);
     const double chance = std::exp2(tail.power * std::log2(tail.scale / score_at(level)));

@@ -49,8 +49,7 @@ class SharedDamageOps final : public DamageOps<T> {
           for (int side = 0; side < 2; ++side) {
             for (Index k = 0; k < cube.depth && rails[side].found; ++k) {
               if (cube(i, j, k) == rails[side].value && flags(i, j, k) == damage::sound &&
-                  damage::Surroundings<T>(cube, {i, j, k}, rails[side].value, rails[side].value).at_rail <=
-                      limits[side * cube.depth + k]) {
+                  damage::is_impulse(cube, {i, j, k}, limits[side * cube.depth + k], side == 1)) {
                 flags(i, j, k) = damage::impulse;
               }
             }
@@ -80,7 +79,7 @@ class SharedDamageOps final : public DamageOps<T> {
         measured.size, 2 * damage::levels,
         [stripes, patterns, count, frames, contrast] KTSVD_KERNEL(Index n) {
           return (n % frames == frames - 1 ? damage::levels : 0) +
-                 int{damage::stripe_level(stripes, patterns, count, frames, n, stripe_floor * *contrast)};
+                 damage::stripe_level(stripes, patterns, count, frames, n, stripe_floor * *contrast);
         });
     const Array<int> limit = threshold(damage::stripe, counts, measured.size - cube.columns, cube.columns);
     const int* least = limit.data;
@@ -333,15 +332,14 @@ class SharedDamageOps final : public DamageOps<T> {
     const Index frames = result.size;
     const auto scratch = array<float>(measured.size);
     float* lists = scratch.data;
-    launcher_.for_each(frames, 8 * columns,
-                       [stripes, columns, frames, lists, patterns] KTSVD_KERNEL(Index k) {
-                         float* list = lists + k * columns;
-                         for (Index j = 0; j < columns; ++j)
-                           list[j] = std::abs(stripes[j * frames + k].offset);
-                         const float offset = median_of(list, columns);
-                         for (Index j = 0; j < columns; ++j) list[j] = stripes[j * frames + k].spread;
-                         patterns[k] = {offset, median_of(list, columns)};
-                       });
+    launcher_.for_each(
+        frames, 100 * columns, [stripes, columns, frames, lists, patterns] KTSVD_KERNEL(Index k) {
+          float* list = lists + k * columns;
+          for (Index j = 0; j < columns; ++j) list[j] = std::abs(stripes[j * frames + k].offset);
+          const float offset = median_of(list, columns);
+          for (Index j = 0; j < columns; ++j) list[j] = stripes[j * frames + k].spread;
+          patterns[k] = {offset, median_of(list, columns), damage::offsets_move(stripes, columns, frames, k)};
+        });
     return result;
   }
 

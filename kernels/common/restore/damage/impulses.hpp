@@ -119,6 +119,17 @@ struct RailEvidence {
   }
 };
 
+/// For a sample that lies at a rail, given its frame's `most_neighbours`.
+template <class T>
+KTSVD_PORTABLE bool is_impulse(const ScaledCube<T>& cube, Place at, int most_neighbours, bool high) {
+  // Hot pixels are left to their own test, which also finds their glow, unless they are too dense for it.
+  constexpr int dense = 4;
+  const T rail = cube(at.i, at.j, at.k);
+  bool stuck = high && cube.depth >= informative_depth && most_neighbours < dense;
+  for (Index k = 0; k < cube.depth && stuck; ++k) stuck = cube(at.i, at.j, k) == rail;
+  return !stuck && Surroundings<T>(cube, at, rail, rail).at_rail <= most_neighbours;
+}
+
 /// The value for a flagged sample: that of its neighbours, plus the detail that the frames beside it show
 /// there. It reads no flagged sample, and returns the sample itself if it finds no other.
 template <class T>

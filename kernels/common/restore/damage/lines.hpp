@@ -103,9 +103,13 @@ struct Stripe {
 struct Profiles : Strided<const float> {
   [[nodiscard]] KTSVD_PORTABLE Stripe stripe(Index j, Index k) const {
     // The median with the column itself is blind to edges.
-    const Stripe plain =
-        summary([&](int s) { return less_median(j, columns, [&](Index c) { return (*this)(s, c, k); }); });
-    if (k == depth - 1) return plain;
+    const auto in_frame = [&](Index frame) {
+      return summary(
+          [&](int s) { return less_median(j, columns, [&](Index c) { return (*this)(s, c, frame); }); });
+    };
+    const Stripe plain = in_frame(k);
+    // A pan smears the scene into streaks in the mean, but a single frame still shows how uneven they are.
+    if (k == depth - 1) return {plain.offset, greater(plain.spread, 0.6F * in_frame(k / 2).spread)};
     if (depth < 4 || plain.offset == 0) return {0, plain.spread};
     // The scene is much the same in the frames beside this one, so taking them away measures the offset
     // better.
@@ -142,23 +146,51 @@ struct Profiles : Strided<const float> {
 struct StripePattern {
   float offset;
   float spread;
+  bool moves;  ///< whether the offsets are those of the frames beside it, shifted
 
   /// Where most columns have an offset, no single one stands out, and each is removed by its Wiener gain.
   [[nodiscard]] KTSVD_PORTABLE float gain(const Stripe& stripe, float floor) const {
     // The median offset over the spread that noise alone gives, and the least that counts as a pattern.
     constexpr float by_chance = 0.16F;
     constexpr float least = 0.35F;
-    if (offset <= least * (spread + floor)) return 0;
+    if (moves || offset <= least * (spread + floor)) return 0;
     const float doubt = by_chance * stripe.spread / offset;
     return 1 / (1 + doubt * doubt);
   }
 };
 
+/// Whether the offsets in frame k return at other columns in both of the nearest frames, as the thin lines of
+/// a scene do when the camera moves. The stripes are columns x frames, and their last frame is the mean.
+KTSVD_PORTABLE bool offsets_move(const Stripe* stripes, Index columns, Index frames, Index k) {
+  constexpr Index furthest = 40;
+  constexpr float least_correlation = 0.5F;
+  if (frames < 4) return false;
+  // Lines that move leave their trace in the mean too.
+  if (k == frames - 1) k = frames / 2 - 1;
+  const auto product = [&](Index a, Index b, Index shift) {
+    float sum = 0;
+    for (auto j = greater<Index>(-shift, 0); j < lesser(columns, columns - shift); ++j)
+      sum += stripes[j * frames + a].offset * stripes[(j + shift) * frames + b].offset;
+    return sum;
+  };
+  const auto first = clamped<Index>(k - 1, 0, frames - 4);
+  for (Index other = first; other < first + 3; ++other) {
+    if (other == k) continue;
+    const float needed = least_correlation * greater(product(k, k, 0), product(other, other, 0));
+    bool found = false;
+    for (Index shift = 1; shift <= furthest && !found; ++shift)
+      found = greater(product(k, other, shift), product(k, other, -shift)) > needed;
+    if (!found) return false;
+  }
+  return true;
+}
+
 /// The level of entry n of the stripes, which are columns x frames. A line that all frames share is the
 /// scene's if the lens has spread some of it into a neighbour.
-KTSVD_PORTABLE std::uint8_t stripe_level(const Stripe* stripes, const StripePattern* patterns, Index columns,
-                                         Index frames, Index n, float floor) {
+KTSVD_PORTABLE int stripe_level(const Stripe* stripes, const StripePattern* patterns, Index columns,
+                                Index frames, Index n, float floor) {
   const Stripe& own = stripes[n];
+  if (patterns[n % frames].moves) return 0;
   for (Index side = -1; side <= 1 && n % frames == frames - 1; side += 2) {
     const Stripe& beside = stripes[reflected(n / frames + side, columns) * frames + frames - 1];
     if (beside.offset * own.offset > 0.15F * own.offset * own.offset) return 0;
