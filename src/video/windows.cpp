@@ -24,13 +24,12 @@ Windows::Learned::Learned(Backend& backend, Dictionary<float> found)
   dictionary.atoms = packed_copy<float>(backend, dictionary.atoms);
 }
 
-Windows::Windows(Backend& backend, const FrameLayout& layout, const FrameMasks& masks,
-                 const RestoreOptions& options, const DenoiseOptions* denoising,
-                 const Dictionary<float>* given, Index length)
+Windows::Windows(Backend& backend, const FrameLayout& layout, const FrameMasks& masks, RestoreOptions options,
+                 const DenoiseOptions* denoising, const Dictionary<float>* given, Index length)
     : backend_(backend),
       layout_(layout),
       masks_(masks),
-      options_(options),
+      options_(std::move(options)),
       denoising_(denoising),
       given_(prepare(backend, given)),
       length_(length) {

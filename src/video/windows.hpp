@@ -45,7 +45,7 @@ class Windows {
   };
 
   /// `denoising` is null for a repair alone.
-  Windows(Backend& backend, const FrameLayout& layout, const FrameMasks& masks, const RestoreOptions& options,
+  Windows(Backend& backend, const FrameLayout& layout, const FrameMasks& masks, RestoreOptions options,
           const DenoiseOptions* denoising, const Dictionary<float>* given, Index length);
 
   /// Both return the frames that have become ready. The frame has had a first fill.

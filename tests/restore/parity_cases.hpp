@@ -39,8 +39,8 @@ template <class T>
 void noise_model(Trial<T>& t) {
   NoiseModelOps<T>& ops = *t.ops.noise_model;
   const TensorView<T> cube = t.view(scene(30, 33, t.depth) + t.gaussian(30, 33));
-  std::vector<motion::Shift> shifts;
-  for (int k = 0; k < t.depth; ++k) shifts.push_back({k % 3, -(k % 2)});
+  std::vector<motion::Shift> shifts(t.depth);
+  for (int k = 0; k < t.depth; ++k) shifts[k] = {k % 3, -(k % 2)};
   std::vector<Index> chosen(40);
   std::iota(chosen.begin(), chosen.end(), 2);
   const TensorView<T> samples = t.view(Cube(40, t.depth, 16));

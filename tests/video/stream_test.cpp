@@ -37,8 +37,10 @@ TEST_F(Video, TheFindingsCoverTheChroma) {
   VideoStream stream(context, format, {.restore = small(Method::fast), .noise = Noise::defects});
   Picture picture(format);
   for (Index t = 0; t < 3; ++t) {
-    for (Index n = 0; n < 3 * 12 * 16; ++n)
-      picture.set(n / 16 % 12, n % 16, n / (12 * 16), static_cast<double>(40 + n % 16 + n / 16 + t));
+    for (Index n = 0; n < 3 * 12 * 16; ++n) {
+      const Index level = 40 + n % 16 + n / 16 + t;
+      picture.set(n / 16 % 12, n % 16, n / (12 * 16), static_cast<double>(level));
+    }
     picture.set(6, 8, 2, 250);
     stream.push(picture.frame());
   }

@@ -83,8 +83,10 @@ TEST_F(SparseDamage, AHitIsReplacedInItsOwnFrameAndABlinkingPixelInAll) {
 TEST_F(SparseDamage, BlobsAndDeadClustersGoButAClippedLampStays) {
   Cube lit = truth;
   for (Index n = 0; n < 81 * 8; ++n) {
-    double& sample = lit(26 + n / 8 / 9, 28 + n / 8 % 9, n % 8);
-    sample = std::min(sample + 700 * std::exp(-std::hypot(n / 8 / 9 - 4, n / 8 % 9 - 4) / 1.5), 300.0);
+    const Index i = n / 8 / 9 - 4;
+    const Index j = n / 8 % 9 - 4;
+    double& sample = lit(30 + i, 32 + j, n % 8);
+    sample = std::min(sample + 700 * std::exp(-std::hypot(i, j) / 1.5), 300.0);
   }
   Cube damaged = lit;
   Cube where(40, 44, 1);
