@@ -4,6 +4,7 @@ project(ktsvd VERSION 0.2.0 DESCRIPTION "Tensor dictionary learning (K-TSVD)" LA
 option(KTSVD_IO "Build the file library" ON)
 option(KTSVD_COMMAND "Build the ktsvd command, which needs the file library" ${PROJECT_IS_TOP_LEVEL})
 set(KTSVD_CUDA AUTO CACHE STRING "Build the CUDA back end: ON, OFF, or AUTO where there is a toolkit")
+set(KTSVD_LAPACK AUTO CACHE STRING "Factor large slices by LAPACK: ON, OFF, or AUTO where there are OpenBLAS and LAPACKE")
 set(KTSVD_HDF5 AUTO CACHE STRING "Read and write MATLAB and HDF5 files: ON, OFF, or AUTO where there are matio and HDF5")
 set(KTSVD_MPI AUTO CACHE STRING "Let the command train under mpirun: ON, OFF, or AUTO where there is MPI")
 option(KTSVD_TESTS "Build the tests" OFF)

@@ -1,7 +1,7 @@
 """What the dictionary adds to each task, in dB, as a Markdown table.
 
-Each dictionary is trained on the clip's first 30 frames, and the last ten are restored. With none, denoising has one
-constant atom, which leaves the patches' means, and the fast fill has the covariance of the damaged clip itself.
+Each dictionary is trained on the clip's first 30 frames, and the last ten are restored. With none, denoising has the
+separable DCT alone, and the fast fill has the covariance of the damaged clip itself.
 """
 
 import argparse
@@ -13,7 +13,6 @@ import numpy as np
 from common import ktsvd, psnr
 
 DICTIONARIES = {
-    "None": ("--atoms", "1", "--iterations", "0"),
     "DCT": ("--iterations", "0"),
     "Learned, depth 1": ("--depth", "1"),
     "Learned, depth 10": (),
@@ -37,18 +36,16 @@ def main() -> None:
         files = [Path(folder, f"{number}.npz") for number in range(len(DICTIONARIES))]
         for flags, file in zip(DICTIONARIES.values(), files, strict=True):
             subprocess.run([arguments.program, "train", history, *flags, "--quiet", "-o", file], check=True)
-        print(f"| Task | Method | {' | '.join(DICTIONARIES)} |\n|---|---{'|--:' * len(files)}|")
+        print(f"| Task | Method | None | {' | '.join(DICTIONARIES)} |\n|---|---|--:{'|--:' * len(files)}|")
         for name, words in tasks.items():
             for method in ("fast", "best"):
                 cells = []
-                for file in files:
-                    bare = file == files[0] and words[0] == "complete"
-                    if bare and method == "best":
+                for given in ((), *(("--dict", file) for file in files)):
+                    # The best fill would learn a dictionary of its own.
+                    if not given and words[0] == "complete" and method == "best":
                         cells.append("")
                         continue
-                    result, _ = ktsvd(
-                        arguments.program, *words, "--method", method, *(() if bare else ("--dict", file))
-                    )
+                    result, _ = ktsvd(arguments.program, *words, "--method", method, *given)
                     cells.append(f"{psnr(result, clean):.2f}")
                 print(f"| {name} | {method} | {' | '.join(cells)} |", flush=True)
 

@@ -81,7 +81,7 @@ def main() -> None:
             "sample",
             crop.size,
             ("denoise", noisy, "--noise", "gaussian", "--sigma", 20, "--dict", atoms),
-            {"Wiener filter": "wiener_kernel", "matching": "match_patches"},
+            {"Wiener filter": "wiener_kernel", "shrinkage": "shrink_patches", "matching": "match_patches"},
         ),
     ]
     print("| Work | For each | Instructions | Multiply-adds | Active lanes | Sectors | Bank conflicts | Shared bytes |")

@@ -53,9 +53,11 @@ def coding(y: Array, atoms: Array, context: ktsvd.Context, threads: int) -> Iter
     encode = partial(ktsvd.encode, dictionary=atoms, sparse=True, context=context)
     few = y[:, :FEW_COLUMNS]
     for sparsity in (4, 10):
-        # SPAMS chooses atoms by a dearer rule, which does better with as many. ktsvd takes more, until it is as good.
+        # SPAMS chooses atoms by the rule of the solver ols. Plain OMP takes more, until it is as good.
         theirs = partial(spams.omp, y, atoms, L=sparsity, eps=0.0, lambda1=0.0, numThreads=threads)
         loss = partial(objective, y, atoms, 0)
+        ours = partial(encode, y, sparsity=sparsity, solver="ols")
+        yield Race(f"OMP by `ols`, {sparsity} atoms", "SPAMS", theirs, ours, loss)
         goal = loss(theirs())
         more = next(count for count in range(sparsity, len(y)) if loss(encode(y, sparsity=count)) <= goal)
         yield Race(
@@ -129,6 +131,11 @@ def svd_error(a: Array, factors: tuple[Array, Array, Array]) -> float:
     return error(np.linalg.norm(a, axis=1), np.linalg.norm(s, axis=1))
 
 
+def leading_error(wanted: Array, factors: tuple[Array, Array, Array]) -> float:
+    values = factors[1] if factors[1].ndim == 1 else np.diagonal(factors[1][..., 0])
+    return error(wanted[:, 0], values[: len(wanted)])
+
+
 def algebra(columns: Array, context: ktsvd.Context) -> Iterator[Race]:
     rng = np.random.default_rng(0)
     left = rng.standard_normal((ATOMS, 64, 10), np.float32)
@@ -148,6 +155,13 @@ def algebra(columns: Array, context: ktsvd.Context) -> Iterator[Race]:
         factor = partial(ktsvd.tsvd, a, transform="dct", context=context)
         loss = partial(svd_error, svdm(a.astype(float), *dct)[1])
         yield Race(name + ", DCT", "mprod", partial(svdm, a, *dct), factor, loss)
+    a = rng.standard_normal((900, 900, 1), np.float32)
+    wanted = np.linalg.svd(a[..., 0].astype(float), compute_uv=False)[:, None]
+    theirs = partial(np.linalg.svd, a[..., 0])
+    for rank in (900, 5):
+        loss = partial(leading_error, wanted[:rank])
+        ours = partial(ktsvd.tsvd, a, rank=rank, context=context)
+        yield Race(f"SVD, 900 x 900, its whole and our rank {rank}", "NumPy", theirs, ours, loss)
 
 
 def run(race: Race) -> str:

@@ -37,6 +37,7 @@ def compare(program: str, video: Array, folder: Path, height: int, width: int, f
     lines: dict[str, list[str | Path]] = {
         "ktsvd": [program, "complete", clip, "--mask", mask, "--method", "fast", "-qo", output],
         "removelogo": ["ffmpeg", "-v", "error", "-i", clip, "-vf", f"removelogo={mask}", output],
+        "cp": ["cp", "--reflink=never", clip, output],
     }
     rates, quality = dict.fromkeys(lines, 0.0), {}
     for _ in range(ROUNDS):
@@ -46,9 +47,10 @@ def compare(program: str, video: Array, folder: Path, height: int, width: int, f
             subprocess.run(line, check=True)
             rates[name] = max(rates[name], frames / (time.perf_counter() - start))
             quality[name] = psnr(luma(output, height, width)[:, dead], clean[:CHECKED_FRAMES, dead].astype(float))
-    ours, theirs = rates.values()
-    decibels = " | ".join(f"{value:.1f}" for value in quality.values())
-    print(f"| {width} x {height}, {frames} frames | {ours:.0f} | {theirs:.0f} | {ours / theirs:.1f} | {decibels} |")
+    ours, theirs, copied = rates.values()
+    decibels = " | ".join(f"{value:.1f}" for value in (quality["ktsvd"], quality["removelogo"]))
+    speeds = f"{ours:.0f} | {copied:.0f} | {theirs:.0f} | {ours / theirs:.1f}"
+    print(f"| {width} x {height}, {frames} frames | {speeds} | {decibels} |")
 
 
 def main() -> None:
@@ -57,7 +59,8 @@ def main() -> None:
     parser.add_argument("video", help="a .npy cube of uint8, with ten frames or more")
     args = parser.parse_args()
     video = np.moveaxis(np.load(args.video)[..., :CHECKED_FRAMES], 2, 0)
-    print("| Clip | Frames a second | removelogo's | Ratio | dB on dead pixels | removelogo's |\n" + "|---" * 6 + "|")
+    print("| Clip | Frames a second | cp's | removelogo's | Ratio | dB on dead pixels | removelogo's |")
+    print("|---" * 7 + "|")
     with tempfile.TemporaryDirectory() as folder:
         for size in SIZES:
             compare(args.program, video, Path(folder), *size)

@@ -3,8 +3,11 @@ add_library(ktsvd_memory OBJECT common/core/pool.cpp cpu/core/host_memory.cpp)
 target_include_directories(ktsvd_memory PUBLIC . ${PROJECT_SOURCE_DIR}/include)
 ktsvd_optimise_when_sanitized(ktsvd_memory)
 
+# Highway compiles these once for each instruction set.
+set(vector_sources cpu/core/vector_kernels.cpp cpu/restore/noise/noise_kernels.cpp)
+
 add_library(ktsvd_cpu OBJECT
-  cpu/core/cpu_backend.cpp cpu/core/threads.cpp cpu/core/vector_kernels.cpp
+  cpu/core/cpu_backend.cpp cpu/core/threads.cpp ${vector_sources}
   cpu/algebra/bidiagonal.cpp cpu/algebra/cholesky.cpp cpu/algebra/factor_ops.cpp cpu/algebra/householder.cpp
   cpu/algebra/spectrum_ops.cpp cpu/algebra/tensor_ops.cpp cpu/algebra/tube_plan.cpp
   cpu/coding/admm_ops.cpp cpu/coding/coder_ops.cpp cpu/coding/sparse_ops.cpp
@@ -12,11 +15,12 @@ add_library(ktsvd_cpu OBJECT
   cpu/restore/fill/fill_ops.cpp
   cpu/restore/noise/noise_ops.cpp)
 target_include_directories(ktsvd_cpu PUBLIC . ${PROJECT_SOURCE_DIR}/include)
+target_include_directories(ktsvd_cpu PRIVATE ${PROJECT_SOURCE_DIR}/src)
 target_include_directories(ktsvd_cpu SYSTEM PRIVATE ${KISSFFT_INCLUDE_DIR})
 target_link_libraries(ktsvd_cpu PUBLIC hwy::hwy OpenMP::OpenMP_CXX PRIVATE Eigen3::Eigen)
 ktsvd_optimise_when_sanitized(ktsvd_cpu)
 target_compile_definitions(ktsvd_cpu PRIVATE EIGEN_DONT_PARALLELIZE EIGEN_MPL2_ONLY)
-set_source_files_properties(cpu/algebra/cholesky.cpp cpu/core/vector_kernels.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+set_source_files_properties(cpu/algebra/cholesky.cpp ${vector_sources} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 
 # The kernels need vectors of a size known at compile time, which rules out SVE and RVV. Leaving out the targets
 # that add nothing for floating point shortens the build.
@@ -27,5 +31,5 @@ if(KTSVD_SANITIZE)
   set_source_files_properties(cpu/algebra/cholesky.cpp PROPERTIES COMPILE_OPTIONS "-O0;-g0;-fno-sanitize=all")
 endif()
 set(definition "HWY_DISABLED_TARGETS=(~(${targets}|HWY_EMU128|HWY_SCALAR|HWY_BASELINE_TARGETS))")
-set_source_files_properties(cpu/core/vector_kernels.cpp PROPERTIES COMPILE_DEFINITIONS ${definition})
+set_source_files_properties(${vector_sources} PROPERTIES COMPILE_DEFINITIONS ${definition})
 set(KTSVD_VECTOR_TARGETS ${definition} PARENT_SCOPE)

@@ -38,10 +38,18 @@ ktsvd_library(ktsvd ktsvd
   restore/noise/bands.cpp restore/noise/block_measures.cpp restore/noise/gaussian.cpp restore/noise/noise_model.cpp
   restore/noise/removal.cpp
   restore/paper/paper.cpp restore/paper/patch_model.cpp
-  video/frame_repair.cpp video/frames.cpp video/stream.cpp video/tally.cpp video/windows.cpp
+  video/fiber.cpp video/frame_repair.cpp video/frames.cpp video/pacer.cpp video/stream.cpp
+  video/tally.cpp video/windows.cpp
   c/interface.cpp)
 target_link_libraries(ktsvd PRIVATE ktsvd_cpu ktsvd_memory ${CMAKE_DL_LIBS})
 set_source_files_properties(core/context.cpp PROPERTIES COMPILE_DEFINITIONS KTSVD_VERSION="${PROJECT_VERSION}")
+
+if(KTSVD_LAPACK AND OPENBLAS_FOUND)
+  ktsvd_module(lapack ../kernels/cpu/algebra/lapack.cpp)
+  target_include_directories(ktsvd_lapack PRIVATE ../kernels ../include)
+  target_link_libraries(ktsvd_lapack PRIVATE PkgConfig::OPENBLAS OpenMP::OpenMP_CXX)
+  add_dependencies(ktsvd ktsvd_lapack)
+endif()
 
 if(NOT KTSVD_IO)
   return()

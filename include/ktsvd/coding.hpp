@@ -25,6 +25,10 @@ enum class Solver {
   automatic,
   descent,  ///< block descent on a working set
   admm,     ///< the paper's solver
+  /// For OMP: each step takes the atom that lowers the error most once all tubes are fitted again, and not
+  /// the one that fits the residual best alone. That is orthogonal least squares, which needs fewer atoms for
+  /// the same error.
+  ols,
 };
 
 /// With `lambda`, each column minimises |y - D*x|_F^2 + lambda |x|_{1,1,2}. With `sparsity`, `error_bound` or
@@ -36,8 +40,9 @@ struct CodingOptions {
   /// The |y - D*x|_F that is enough for a column.
   std::optional<double> error_bound{};
 
-  // The rest apply to `lambda` alone.
   Solver solver = Solver::automatic;
+
+  // The rest apply to `lambda` alone.
   /// A column stops when its duality gap is at most this fraction of its objective.
   double tolerance = 1e-3;
   /// It gives up after this many ADMM steps, or descent updates for each atom of its working set.

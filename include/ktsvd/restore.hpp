@@ -15,8 +15,8 @@ struct RestoreOptions {
   Method method = Method::best;
   /// For `Method::paper` alone. Default: from the data.
   std::optional<double> lambda{};
-  /// Pixels between patches, at most their side. Default: a quarter of the side, or 1 for the paper's
-  /// denoiser.
+  /// Pixels between patches, at most their side. Default: a third of the side for the best fill, 1 for the
+  /// paper's denoiser, and otherwise a quarter.
   std::optional<Index> stride{};
   /// Frames between patches, at most their depth, which is the default.
   std::optional<Index> depth_stride{};

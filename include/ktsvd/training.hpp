@@ -16,8 +16,8 @@ namespace ktsvd {
 
 /// How a cube is restored, and so what a dictionary is trained for.
 enum class Method {
-  best,   ///< fills by the posterior mean; denoises by the dictionary and then over groups of similar patches
-  fast,   ///< fills by one linear filter for each missing sample; denoises by the dictionary alone
+  best,   ///< fills by the posterior mean; denoises as `fast` does, and then over groups of similar patches
+  fast,   ///< fills by one linear filter for each missing sample; denoises by shrinking tubes
   paper,  ///< sparse coding of overlapping patches, which are then averaged
 };
 

@@ -60,7 +60,8 @@ struct VideoOptions {
   Noise noise = Noise::automatic;
   std::optional<double> sigma{};
   std::optional<double> blend{};
-  /// The most frames that may be held back. Fewer shorten the windows, which costs quality.
+  /// The most frames that may be held back. By default a stream that denoises holds more than a window, and
+  /// spreads each window's work over those calls. Less than a window shortens it, which costs quality.
   std::optional<Index> latency{};
 };
 

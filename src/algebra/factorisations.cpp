@@ -19,7 +19,7 @@ class Decomposition {
   Decomposition(Context& context, const TensorView<const T>& a, const Transform& transform)
       : input_(context.backend(), a, "the tensor"), domain_(context.backend(), transform, a.depth()) {
     const ProfileRange range(domain_.backend(), "ktsvd: t-SVD");
-    factors_ = domain_.ops().factors->svd(domain_.forward(input_.values(), scale(), Scaling::none), false);
+    factors_ = domain_.ops().factors->svd(domain_.forward(input_.values(), scale(), Scaling::none), false, 0);
   }
 
   [[nodiscard]] const Domain<T>& domain() const { return domain_; }

@@ -23,7 +23,8 @@ void write_tsvd(Backend& backend, const Operand<T>& m, const SvdOptions& options
 
   // For i = 1 to n3: [U^(:,:,i), S^(:,:,i), V^(:,:,i)] = SVD(M^(:,:,i))
   // The slices are factored side by side, and of two that are conjugates only one.
-  const SliceSvd<T> hat = domain.ops().factors->svd(std::exchange(m_hat, {}), options.full);
+  const SliceSvd<T> hat =
+      domain.ops().factors->svd(std::exchange(m_hat, {}), options.full, options.rank.value_or(0));
   const Spectrum<T> s_hat =
       domain.ops().spectra->diagonal(hat.values, std::min(u.rows(), v.rows()), domain.slices());
 

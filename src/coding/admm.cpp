@@ -10,7 +10,7 @@ class AdmmCoder final : public Coder<T> {
  public:
   AdmmCoder(const Domain<T>& domain, const Spectrum<T>& atoms, const LassoProblem& problem)
       : domain_(domain), problem_(problem), atoms_(atoms), analysis_(domain.prepare(domain.adjoint(atoms))) {
-    const SliceSvd<T> svd = domain.ops().factors->svd(atoms, false);
+    const SliceSvd<T> svd = domain.ops().factors->svd(atoms, false, 0);
     singular_values_ = svd.values;
     u_ = domain.prepare(svd.u);
     u_adjoint_ = domain.prepare(domain.adjoint(svd.u));

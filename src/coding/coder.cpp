@@ -74,9 +74,10 @@ void check(const CodingOptions& options) {
   if (options.lambda && greedy)
     throw InvalidOption("give either lambda, or a sparsity or error bound, but not both");
   if (!options.lambda && !greedy) throw InvalidOption("give lambda, a sparsity or an error bound");
-  if (greedy && options.solver != Solver::automatic) {
-    throw InvalidOption("the solver is for lambda; a sparsity or error bound is always met by OMP");
-  }
+  if (greedy && (options.solver == Solver::descent || options.solver == Solver::admm))
+    throw InvalidOption("this solver is for lambda; a sparsity or error bound is always met by OMP");
+  if (!greedy && options.solver == Solver::ols)
+    throw InvalidOption("the solver ols is for a sparsity or error bound, and not for lambda");
   check_ranges(options);
 }
 
@@ -120,7 +121,8 @@ std::unique_ptr<Coder<T>> make_coder(const Domain<T>& domain, const Spectrum<T>&
     if (finish == Finish::least_squares) stages.pursuit = PursuitProblem{most_tubes, -1, false};
   } else {
     const double bound = options.error_bound ? *options.error_bound * *options.error_bound : -1;
-    stages.pursuit = PursuitProblem{std::min(options.sparsity.value_or(most_tubes), most_tubes), bound, true};
+    stages.pursuit = PursuitProblem{std::min(options.sparsity.value_or(most_tubes), most_tubes), bound, true,
+                                    options.solver == Solver::ols};
   }
   return std::make_unique<GramCoder<T>>(domain, atoms, std::move(stages));
 }

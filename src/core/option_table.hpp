@@ -57,7 +57,9 @@ void declare(SvdOptions& o, auto& add) {
 
 void declare_solver(CodingOptions& o, auto& add) {
   const char* group = "Coding";
-  add(group, o.solver, {"solver", "auto|descent|admm", "The solver for lambda", "the solver"});
+  add(group, o.solver,
+      {"solver", "auto|descent|admm|ols",
+       "descent or admm for lambda; ols makes OMP take the atom that lowers the error most", "the solver"});
   add(group, o.tolerance,
       {.name = "tol",
        .symbol = "T",

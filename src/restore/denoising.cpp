@@ -8,6 +8,7 @@
 #include <cmath>
 #include <map>
 #include <numeric>
+#include <set>
 
 #include "restore/damage/damage.hpp"
 #include "restore/fill/completion.hpp"
@@ -25,6 +26,7 @@ constexpr Index narrowest_bar = 2;
 /// neighbours differ by this many times what the next but one do.
 constexpr double least_mosaic_ratio = 1.2;
 constexpr Index smallest_mosaic = 16;
+constexpr Index hashed_rows = 64;
 
 /// From this fraction of the samples on, the replaced ones mislead the measures of the noise.
 constexpr double many_replaced = 0.005;
@@ -49,8 +51,12 @@ template <class T>
 Content find_content(Backend& backend, const Operand<T>& input, bool bayer) {
   RedundancyOps<T>& ops = *backend.operations<T>().redundancy;
   const TensorView<const T>& cube = input.values();
-  auto [bars, hashes, steps] =
-      backend.download_all(ops.bars(cube), ops.frame_hashes(cube), ops.steps(cube, input.scale()));
+  // A few rows tell most frames apart.
+  const Index step = divide_up(cube.rows(), hashed_rows);
+  auto [bars, hashes, steps] = backend.download_all(
+      ops.bars(cube), ops.frame_hashes(every_nth_row(cube, step)), ops.steps(cube, input.scale()));
+  if (step > 1 && std::set(hashes.begin(), hashes.end()).size() < hashes.size())
+    hashes = backend.download(ops.frame_hashes(cube));
   std::ranges::replace_if(
       bars, [](Index width) { return width < narrowest_bar; }, 0);
   Content content{.rows = cube.rows(), .columns = cube.columns()};
@@ -71,11 +77,11 @@ Content find_content(Backend& backend, const Operand<T>& input, bool bayer) {
   return content;
 }
 
-/// A packed copy of some of a cube's frames.
+/// A planar copy of some of a cube's frames.
 template <class V>
 Tensor<V> frames_of(Backend& backend, const TensorView<const V>& cube, const std::vector<Index>& frames) {
-  if (std::ssize(frames) == cube.depth()) return packed_copy(backend, cube);
-  Tensor<V> result = backend.tensor<V>({cube.rows(), cube.columns(), std::ssize(frames)});
+  if (std::ssize(frames) == cube.depth()) return planar_copy(backend, cube);
+  Tensor<V> result = planar<V>(backend, {cube.rows(), cube.columns(), std::ssize(frames)});
   for (Index n = 0; n < result.depth(); ++n)
     backend.copy(cube.range(2, frames[n], 1), result.view().range(2, n, 1));
   return result;
@@ -103,9 +109,8 @@ Restoration<T> denoise_picture(Backend& backend, const CubeSource<T>& given, con
   Restoration<T> result;
   result.cube = frames_of(backend, given.values, frames);
   const Shape shape = result.cube.shape();
-  Tensor<std::uint8_t> flags = given.missing.empty()
-                                   ? backend.as_tensor(backend.zeros<std::uint8_t>(result.cube.size()), shape)
-                                   : frames_of(backend, given.missing, frames);
+  Tensor<std::uint8_t> flags = given.missing.empty() ? planar<std::uint8_t>(backend, shape, true)
+                                                     : frames_of(backend, given.missing, frames);
   Findings& found = result.findings;
   result.defects =
       options.noise == Noise::gaussian
@@ -130,7 +135,7 @@ Restoration<T> denoise_picture(Backend& backend, const CubeSource<T>& given, con
     // The stages read around what they write, so they need the cube twice. The input serves if it is the
     // same.
     const bool same = found.defects + found.replaced + found.stripes == 0 && shape == given.values.shape();
-    Tensor<T> mended = same ? borrowed(given.values) : packed_copy<T>(backend, result.cube);
+    Tensor<T> mended = same ? borrowed(given.values) : planar_copy<T>(backend, result.cube);
     if (static_cast<double>(found.replaced) > many_replaced * static_cast<double>(mended.size()))
       replace_by_estimate<T>(backend, flags, scale, options, mended, result.cube);
     result.band_sigmas =
@@ -157,7 +162,7 @@ Restoration<T> denoise_by_kind(Backend& backend, const Operand<T>& input, const 
   result.defects = HostMask({shape[0], shape[1], 1});
   result.findings = {.repeated_frames = repeats, .bar_pixels = bar_pixels, .mosaic = content.mosaic};
   const bool whole = repeats == 0 && bar_pixels == 0 && !content.mosaic;
-  if (!whole) result.cube = packed_copy(backend, input.values());
+  if (!whole) result.cube = planar_copy(backend, input.values());
 
   std::vector<double> variances(shape[2]);
   const Index planes = content.mosaic ? 4 : 1;

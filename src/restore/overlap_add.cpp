@@ -1,6 +1,8 @@
 #include "restore/overlap_add.hpp"
 
 #include <algorithm>
+#include <cmath>
+#include <numbers>
 
 #include "coding/coder.hpp"
 #include "training/patches.hpp"
@@ -14,6 +16,19 @@ constexpr Index batch_tiles = 128;
 
 /// A batch of patches takes at most the workspace divided by this.
 constexpr Index batch_divisor = 4;
+
+/// The sine window, or ones, pixel by pixel.
+template <class T>
+std::vector<T> taper_of(const PatchGrid& grid, bool tapered) {
+  const auto sine = [](Index n, Index size) {
+    return std::sin(std::numbers::pi * (static_cast<double>(n) + 0.5) / static_cast<double>(size));
+  };
+  const Index width = grid.columns.size;
+  std::vector<T> taper(grid.pixels(), 1);
+  for (Index n = 0; n < grid.pixels() && tapered; ++n)
+    taper[n] = static_cast<T>(sine(n / width, grid.rows.size) * sine(n % width, width));
+  return taper;
+}
 
 }  // namespace
 
@@ -55,6 +70,7 @@ Tensor<T> OverlapAdd<T>::run(const CubeSource<T>& cube, ProgressReporter* report
   const Index fitting = backend.workspace() / batch_divisor / tile_bytes;
   const Index batch = std::min(tile_columns * std::clamp<Index>(fitting, 1, batch_tiles), grid.count());
   const bool masked = keep != Keep::nothing;
+  const Array<T> taper = backend.upload(taper_of<T>(grid, tapered));
   const PatchBuffer<T> buffer(backend, grid, batch, masked);
   for (Index first = 0; first < grid.count(); first += batch) {
     const Index count = std::min(batch, grid.count() - first);
@@ -65,7 +81,8 @@ Tensor<T> OverlapAdd<T>::run(const CubeSource<T>& cube, ProgressReporter* report
       fit(y, patches.missing);
       domain.plan().inverse(y, 1, Scaling::unitary, patches.centred);
     });
-    ops.accumulate(buffer.patches().range(0, count), {grid, first}, sum.view(), weight_sum.view());
+    ops.accumulate(buffer.patches().range(0, count), {grid, first}, taper.data, sum.view(),
+                   weight_sum.view());
     if (reporter != nullptr) reporter->advance(count);
   }
   domain.ops().cubes->average(cube, keep, weight_sum, sum.view());

@@ -52,6 +52,8 @@ struct OverlapAdd {
   PatchGrid grid;
   Index tile_columns;
   Keep keep;  ///< if anything is kept, patches that miss nothing are skipped
+  /// Whether a patch counts less towards its rim, where a missing sample has live ones on one side alone.
+  bool tapered = false;
 };
 
 extern template struct OverlapAdd<float>;

@@ -12,10 +12,13 @@ namespace ktsvd {
 template <class T>
 class PreparedDictionary {
  public:
-  PreparedDictionary(Backend& backend, const Dictionary<T>& dictionary)
-      : backend_(backend), dictionary_(dictionary) {}
+  PreparedDictionary(Backend& backend, const Dictionary<T>& dictionary, bool fills_alone = false)
+      : backend_(backend), dictionary_(dictionary), fills_alone_(fills_alone) {}
 
   [[nodiscard]] const Dictionary<T>& dictionary() const { return dictionary_; }
+
+  /// Whether it was learned for filling, so that the removal of noise goes without it.
+  [[nodiscard]] bool fills_alone() const { return fills_alone_; }
 
   /// Real atoms for each of so many principal components, scaled to a peak near 1. The weaker a component is,
   /// the faster it changes along a tube, so it takes the real part of a slice of higher frequency.
@@ -46,6 +49,7 @@ class PreparedDictionary {
  private:
   Backend& backend_;
   const Dictionary<T>& dictionary_;
+  bool fills_alone_;
   Tensor<T> planes_;
   Slices slices_{};
   std::optional<Prior<T>> prior_;

@@ -88,6 +88,14 @@ Restoration<T> denoise_filled(Backend& backend, const Operand<T>& input, const M
   return result;
 }
 
+/// The caller gets its cube in the order of any other tensor.
+template <class T>
+Restoration<T> in_c_order(Backend& backend, Restoration<T> result) {
+  if (result.cube.strides() != TensorView<const T>(nullptr, result.cube.shape()).strides())
+    result.cube = packed_copy<T>(backend, result.cube);
+  return result;
+}
+
 }  // namespace
 
 template <class T>
@@ -153,15 +161,15 @@ Restoration<T> complete(Context& context, TensorView<const T> cube, MaskView mis
 template <class T>
 Restoration<T> denoise(Context& context, TensorView<const T> cube, const DenoiseOptions& options,
                        const Dictionary<T>* dictionary) {
-  return denoise_with(context.backend(), cube, nullptr, options,
-                      prepare(context.backend(), dictionary).get());
+  return in_c_order(context.backend(), denoise_with(context.backend(), cube, nullptr, options,
+                                                    prepare(context.backend(), dictionary).get()));
 }
 
 template <class T>
 Restoration<T> denoise(Context& context, TensorView<const T> cube, MaskView missing,
                        const DenoiseOptions& options, const Dictionary<T>* dictionary) {
-  return denoise_with(context.backend(), cube, &missing, options,
-                      prepare(context.backend(), dictionary).get());
+  return in_c_order(context.backend(), denoise_with(context.backend(), cube, &missing, options,
+                                                    prepare(context.backend(), dictionary).get()));
 }
 
 Findings& Findings::operator+=(const Findings& other) {

@@ -6,7 +6,7 @@
 #include "restore/options.hpp"
 #include "restore/views.hpp"
 #include "training/patches.hpp"
-#include "video/windows.hpp"
+#include "video/pacer.hpp"
 
 namespace ktsvd {
 namespace {
@@ -53,6 +53,13 @@ Index window_length(const FrameFormat& format, const VideoOptions& options, cons
   return length;
 }
 
+/// About what one core takes for a frame. It only paces the first window.
+std::chrono::nanoseconds guessed_time(const FrameLayout& layout, Method method) {
+  Index samples = 0;
+  for (const Channel& channel : layout.channels()) samples += channel.rows * channel.columns;
+  return std::chrono::nanoseconds(samples * (method == Method::fast ? 150 : 1000));
+}
+
 }  // namespace
 
 class VideoStream::State {
@@ -79,15 +86,18 @@ class VideoStream::State {
       options_.restore.patches.depth = options.restore.patches.depth.value_or(length_);
     windows_.emplace(backend_, layout_, masks_, options_.restore, denoises_ ? &options_ : nullptr,
                      dictionary != nullptr ? &dictionary_ : nullptr, length_);
+    if (denoises_)
+      delay_ = std::min(Windows::step(length_) - 1, options.latency.value_or(2 * length_) - (length_ - 1));
+    pacer_.emplace(backend_, *windows_, delay_, guessed_time(layout_, options.restore.method));
   }
 
-  [[nodiscard]] Index latency() const { return windows_ ? length_ - 1 : 0; }
+  [[nodiscard]] Index latency() const { return windows_ ? length_ - 1 + delay_ : 0; }
   [[nodiscard]] Index ready() const { return std::ssize(ready_); }
   [[nodiscard]] VideoFindings findings() const {
     const Channel& first = layout_.channels().front();
     VideoFindings found{.defects = HostMask({first.rows, first.columns, 1}), .filled = marked(masks_.pixels)};
-    for (std::size_t n = 0; n < layout_.channels().size() && denoises_ && windows_; ++n)
-      windows_->state.tallies[n].report(layout_.channels()[n], found);
+    for (std::size_t n = 0; n < layout_.channels().size() && denoises_ && pacer_; ++n)
+      pacer_->state().tallies[n].report(layout_.channels()[n], found);
     return found;
   }
 
@@ -95,13 +105,13 @@ class VideoStream::State {
   /// one.
   template <class Work>
   auto all_or_nothing(const Work& work) {
-    std::optional<Windows::State> before;
-    if (windows_) before = windows_->state;
+    std::optional<Pacer::State> before;
+    if (pacer_) before = pacer_->state();
     const std::size_t ready = ready_.size();
     try {
       return work();
     } catch (...) {
-      if (windows_ && before) std::swap(windows_->state, *before);
+      if (pacer_ && before) pacer_->restore(std::move(*before));
       ready_.resize(ready);
       throw;
     }
@@ -113,7 +123,7 @@ class VideoStream::State {
     layout_.copy(backend_, frame, own.frame);
     repair_.apply(own.frame);
     if (!destination_) destination_ = frame.space;
-    take(windows_ ? windows_->push(own) : FrameQueue{own});
+    take(pacer_ ? pacer_->push(own) : FrameQueue{own});
   }
 
   bool pull(const Frame& frame) {
@@ -142,7 +152,7 @@ class VideoStream::State {
   }
 
   void flush() {
-    if (windows_) take(windows_->flush());
+    if (pacer_) take(pacer_->flush());
   }
 
  private:
@@ -177,6 +187,8 @@ class VideoStream::State {
   Dictionary<float> dictionary_;
   FrameRepair repair_;
   std::optional<Windows> windows_;
+  Index delay_ = 0;  ///< the further frames that are held back, over which a window's work is spread
+  std::optional<Pacer> pacer_;
   std::deque<Ready> ready_;
   /// The memory space of the frame that was pulled last, or until then of the first that was pushed.
   std::optional<MemorySpace> destination_;

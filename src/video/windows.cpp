@@ -5,7 +5,9 @@
 
 #include "core/operand.hpp"
 #include "restore/fill/completion.hpp"
+#include "restore/noise/gaussian.hpp"
 #include "restore/stages.hpp"
+#include "restore/views.hpp"
 
 namespace ktsvd {
 namespace {
@@ -16,11 +18,13 @@ constexpr Index overlap_divisor = 3;
 /// what two unrelated frames would have.
 constexpr double cut_factor = 2;
 constexpr double cut_fraction = 0.2;
+/// A cut shows in so many rows, spread over the frame.
+constexpr Index compared_rows = 64;
 
 }  // namespace
 
-Windows::Learned::Learned(Backend& backend, Dictionary<float> found)
-    : dictionary(std::move(found)), prepared(backend, dictionary) {
+Windows::Learned::Learned(Backend& backend, Dictionary<float> found, bool fills_alone)
+    : dictionary(std::move(found)), prepared(backend, dictionary, fills_alone) {
   dictionary.atoms = packed_copy<float>(backend, dictionary.atoms);
 }
 
@@ -37,11 +41,15 @@ Windows::Windows(Backend& backend, const FrameLayout& layout, const FrameMasks& 
   options_.missing.reset();
 }
 
+Index Windows::step(Index length) { return length - length / overlap_divisor; }
+
+void Windows::check(const StoredFrame& frame) const {
+  if (!layout_.is_float()) return;
+  for (const Channel& channel : layout_.channels())
+    const Operand<float> finite(backend_, gather({frame}, channel), "the frame");
+}
+
 FrameQueue Windows::push(const StoredFrame& frame) {
-  if (layout_.is_float()) {
-    for (const Channel& channel : layout_.channels())
-      const Operand<float> finite(backend_, gather({frame}, channel), "the frame");
-  }
   FrameQueue ready;
   state.unsorted.push_back(frame);
   if (state.scene.fresh + std::ssize(state.scene.pending) + std::ssize(state.unsorted) == length_)
@@ -57,10 +65,14 @@ FrameQueue Windows::flush() {
   return ready;
 }
 
-Tensor<float> Windows::gather(const FrameQueue& frames, const Channel& channel) const {
-  Tensor<float> cube = backend_.tensor<float>({channel.rows, channel.columns, std::ssize(frames)});
-  for (Index t = 0; t < cube.depth(); ++t)
-    layout_.unpack(backend_, frames[t].frame, channel, cube.view().range(2, t, 1));
+Tensor<float> Windows::gather(const FrameQueue& frames, const Channel& channel, Index row_step) const {
+  Tensor<float> cube =
+      planar<float>(backend_, {divide_up(channel.rows, row_step), channel.columns, std::ssize(frames)});
+  for (Index t = 0; t < cube.depth(); ++t) {
+    SamplePlane plane = layout_.samples(frames[t].frame, channel);
+    plane.pitch *= row_step;
+    backend_.operations<float>().frames->unpack(plane, cube.view().range(2, t, 1));
+  }
   return cube;
 }
 
@@ -70,8 +82,9 @@ std::vector<Windows::Change> Windows::changes(const FrameQueue& frames) const {
   const Array<double> all = backend_.array<double>(numbers * std::max<Index>(std::ssize(frames) - 1, 0));
   Operations<float>& ops = backend_.operations<float>();
   for (Index n = 0; n + 1 < std::ssize(frames); ++n) {
-    const Tensor<float> both = gather({frames[n], frames[n + 1]}, layout_.channels().front());
-    ops.bands->moments(ops.noise->band_products(both, 1), both, 1, all.data + numbers * n,
+    const Tensor<float> pair = gather({frames[n], frames[n + 1]}, layout_.channels().front(),
+                                      divide_up(layout_.channels().front().rows, compared_rows));
+    ops.bands->moments(ops.noise->band_products(pair, 1), pair, 1, all.data + numbers * n,
                        all.data + numbers * n + 2);
   }
   const std::vector<double> values = backend_.download(all);
@@ -157,13 +170,14 @@ Tensor<float> Windows::restore(Scene& scene, std::size_t number) {
     state.tallies[number].add(result, scene.fresh);
   }
 
-  if (dictionary == nullptr && result.cube.depth() == length_ && shows_something(backend_, result.cube)) {
-    if (!result.learned.atoms.empty()) {
-      learned = std::make_shared<Learned>(backend_, std::move(result.learned));
-    } else if (options_.method != Method::paper) {
-      learned = std::make_shared<Learned>(backend_,
-                                          learn_from_filled<float>(backend_, result.cube, options_, nullptr));
-    }
+  const bool fills = (!masks_.pixels.empty() && options_.method != Method::fast) ||
+                     (result.findings.defects > 0 && result.sigma == 0);
+  const bool trains = options_.method != Method::paper && (fills || asks_for_dictionary(options_));
+  if (dictionary == nullptr && (trains || !result.learned.atoms.empty()) && result.cube.depth() == length_ &&
+      shows_something(backend_, result.cube)) {
+    if (result.learned.atoms.empty())
+      result.learned = learn_from_filled<float>(backend_, result.cube, options_, nullptr);
+    learned = std::make_shared<Learned>(backend_, std::move(result.learned), !asks_for_dictionary(options_));
   }
   return std::move(result.cube);
 }

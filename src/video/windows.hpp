@@ -27,7 +27,7 @@ class Windows {
 
   /// A dictionary with its atoms on the device.
   struct Learned {
-    Learned(Backend& backend, Dictionary<float> found);
+    Learned(Backend& backend, Dictionary<float> found, bool fills_alone);
 
     Dictionary<float> dictionary;
     PreparedDictionary<float> prepared;
@@ -48,6 +48,10 @@ class Windows {
   Windows(Backend& backend, const FrameLayout& layout, const FrameMasks& masks, RestoreOptions options,
           const DenoiseOptions* denoising, const Dictionary<float>* given, Index length);
 
+  /// The frames from one window to the next.
+  static Index step(Index length);
+  /// Throws unless the frame can be pushed.
+  void check(const StoredFrame& frame) const;
   /// Both return the frames that have become ready. The frame has had a first fill.
   FrameQueue push(const StoredFrame& frame);
   FrameQueue flush();
@@ -61,7 +65,8 @@ class Windows {
     double unrelated;
   };
 
-  [[nodiscard]] Tensor<float> gather(const FrameQueue& frames, const Channel& channel) const;
+  [[nodiscard]] Tensor<float> gather(const FrameQueue& frames, const Channel& channel,
+                                     Index row_step = 1) const;
   /// The change from each of the frames to the next.
   [[nodiscard]] std::vector<Change> changes(const FrameQueue& frames) const;
   /// Adds the unsorted frames to the scene, or to a new one after a cut.

@@ -217,5 +217,27 @@ TYPED_TEST(Factorisations, BadInputIsRefused) {
   EXPECT_REFUSED(InvalidData, "rows", least_squares(device, a, a.range(0, 0, 3)));
 }
 
+TYPED_TEST(Factorisations, LargeSlicesAreFactoredWholeAndCutToARank) {
+  if (this->context.device().kind != Device::Kind::cpu)
+    GTEST_SKIP() << "only the CPU factors large slices another way";
+  Context& own = this->context;
+  const auto product = [&](const Svd<TypeParam>& svd) {
+    return this->cube(tprod(own, tprod(own, svd.u, svd.s), transpose(own, svd.v)));
+  };
+  // In the second, the third singular value is too small to be found from the squares.
+  for (const Cube& a : {this->draws.gaussian(257, 270, 3), this->low_rank(this->plain, 260, 130, 1, 2) +
+                                                               1e-7 * this->draws.gaussian(260, 130, 1)}) {
+    const Svd<TypeParam> whole = tsvd(own, this->tensor(a));
+    EXPECT_LT(relative_error(product(whole), a), this->rounding);
+    const Svd<TypeParam> cut = tsvd(own, this->tensor(a), {.rank = 3});
+    const Svd<TypeParam> leading{this->tensor(this->cube(whole.u.range(1, 0, 3))),
+                                 this->tensor(this->cube(whole.s.range(0, 0, 3).range(1, 0, 3))),
+                                 this->tensor(this->cube(whole.v.range(1, 0, 3)))};
+    EXPECT_LT(relative_error(product(cut), product(leading)), 10 * this->rounding);
+    this->expect_orthonormal(this->plain, this->cube(cut.u));
+    this->expect_orthonormal(this->plain, this->cube(cut.v));
+  }
+}
+
 }  // namespace
 }  // namespace ktsvd::test

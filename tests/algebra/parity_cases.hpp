@@ -151,7 +151,7 @@ void factorisations(Trial<T>& t) {
     const Spectrum<T> a = t.random(rows, columns);
     const Index rank = std::min(rows, columns);
     for (const bool full : {false, true}) {
-      const SliceSvd<T> svd = t.ops.factors->svd(a, full);
+      const SliceSvd<T> svd = t.ops.factors->svd(a, full, 0);
       t.record("singular values", svd.values);
       t.record("u u^H", projector(svd.u), t.solved);
       t.record("u v^H", domain.product(svd.u.range(0, rank), domain.adjoint(svd.v.range(0, rank))), t.solved);

@@ -96,11 +96,11 @@ TEST_F(CInterface, StructuresOfEarlierAndLaterReleasesAreTakenAndSettingsGoByNam
     return frames;
   };
   options.known.settings = "keep-atoms  depth=4";
-  EXPECT_EQ(latency(), 3);
+  EXPECT_EQ(latency(), 5);
   options.known.size = offsetof(ktsvd_video_options, frame_size);
-  EXPECT_EQ(latency(), 9);
+  EXPECT_EQ(latency(), 15);
   options.known.size = sizeof options;
-  EXPECT_EQ(latency(), 3);
+  EXPECT_EQ(latency(), 5);
   options.known.settings = "deph=4";
   EXPECT_EQ(latency(), KTSVD_INVALID_OPTION);
   EXPECT_TRUE(says("deph"));

@@ -87,6 +87,8 @@ void pursuit(Trial<T>& t) {
     const SparseSpectrum<T> few = solve({}, {3, -1, true});
     t.record("matching_pursuit, sparse", few, t.solved);
     solve(few, {8, -1, false});
+    solve({}, {6, -1, true, true});
+    solve(few, {6, -1, true, true});
     solve(few, {t.rows / 3, 0.3 * static_cast<double>(t.depth), true});
   }
 }

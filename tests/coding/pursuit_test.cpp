@@ -67,6 +67,31 @@ TYPED_TEST(Pursuit, EachStepTakesTheAtomWithTheLongestCorrelation) {
   }
 }
 
+TYPED_TEST(Pursuit, EachStepOfOlsTakesTheAtomThatLowersTheErrorMost) {
+  for (const auto& [depth, masked] : {std::pair{1, false}, {4, false}, {3, true}}) {
+    const Cube d = this->draws.gaussian(12, 20, depth);
+    const Cube y = this->draws.gaussian(12, 1, depth);
+    const Cube missing = masked ? this->draws.marks(12, 1, 0.15) : Cube();
+    const auto error = [&](const Cube& atoms, const Cube& x) {
+      return frobenius(live_part(y - this->plain.product(atoms, x), missing));
+    };
+    Cube before(20, 1, depth);
+    for (Index sparsity = 1; sparsity <= 5; ++sparsity) {
+      // Plain OMP over only the chosen atoms and one more is their least-squares fit.
+      double least = HUGE_VAL;
+      for (Index k = 0; k < 20; ++k) {
+        Cube few = d;
+        for (Index n = 0; n < std::ssize(few.values); ++n)
+          few.values[n] *= n / depth % 20 == k || tube_norm(before, n / depth % 20, 0) > 0 ? 1 : 0;
+        least = std::min(least, error(few, this->code(few, y, {.sparsity = sparsity}, missing)));
+      }
+      before = this->code(d, y, {.sparsity = sparsity, .solver = Solver::ols}, missing);
+      EXPECT_NEAR(error(d, before), least, 1e-4) << depth << ' ' << sparsity;
+    }
+    EXPECT_REFUSED(InvalidOption, "ols", this->code(d, y, {.lambda = 1, .solver = Solver::ols}));
+  }
+}
+
 TYPED_TEST(Pursuit, AnErrorBoundIsMetWithTheFewestSteps) {
   const Cube d = this->draws.unit_atoms(12, 30, 3);
   const Cube y = this->draws.gaussian(12, 6, 3);

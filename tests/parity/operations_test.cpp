@@ -36,7 +36,8 @@ const std::vector<Case> table{
     KTSVD_CASE(patches),         KTSVD_CASE(cube_sums),      KTSVD_CASE(linear_fill),
     KTSVD_CASE(posterior_mean),  KTSVD_CASE(iterated_fills), KTSVD_CASE(sparse_damage),
     KTSVD_CASE(redundancy),      KTSVD_CASE(block_motion),   KTSVD_CASE(noise_model),
-    KTSVD_CASE(band_statistics), KTSVD_CASE(band_maps),      KTSVD_CASE(groups)};
+    KTSVD_CASE(band_statistics), KTSVD_CASE(band_maps),      KTSVD_CASE(shrinkage),
+    KTSVD_CASE(groups)};
 #undef KTSVD_CASE
 
 constexpr std::size_t roomy = std::size_t{64} << 20U;

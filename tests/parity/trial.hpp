@@ -62,6 +62,15 @@ class Trial {
     return {
         array<V>(whole).data + origin, {values.rows, values.columns, values.depth}, strides, backend.space()};
   }
+  /// Frame by frame in memory, as restoration keeps its cubes, unless the trial is a padded one.
+  template <class V = T>
+  TensorView<V> planar(const Cube& values) {
+    if (size.padded) return view<V>(values);
+    const TensorView<V> result(array<V>(values).data, {values.rows, values.columns, values.depth},
+                               {values.columns, 1, values.rows * values.columns}, backend.space());
+    backend.copy(view<V>(values), result);
+    return result;
+  }
   TensorView<std::uint8_t> mask(const Cube& marks) { return view<std::uint8_t>(marks); }
 
   template <class V = T>

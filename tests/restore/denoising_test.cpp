@@ -89,14 +89,18 @@ TYPED_TEST(Denoising, HundredsOfBandsAndBandsThatShareNothingWork) {
 }
 
 TYPED_TEST(Denoising, AGivenDictionaryIsUsed) {
-  const Cube noisy = this->clean + 15 * this->draws.gaussian(40, 44, 8);
+  // A random tile that repeats has few patches to learn, and is not sparse in the DCT.
+  const Cube tile = 12 * this->draws.gaussian(3, 3, 1);
+  Cube pattern(40, 44, 1);
+  for (Index n = 0; n < 40 * 44; ++n) pattern.values[n] = 100 + tile(n / 44 % 3, n % 44 % 3, 0);
+  const Cube noisy = pattern + 15 * this->draws.gaussian(40, 44, 1);
   const auto trained =
-      train_on_patches(this->context, this->tensor(this->clean), {.size = 6, .depth = 3, .count = 200},
-                       {.atoms = 49, .iterations = 1});
-  const auto useless = this->dictionary(this->draws.unit_atoms(36, 2, 3));
-  const DenoiseOptions options{{.method = Method::fast, .stride = 3}, Noise::gaussian};
-  EXPECT_GT(this->quality(this->run(noisy, options, &trained.dictionary), this->clean),
-            this->quality(this->run(noisy, options, &useless), this->clean) + 3);
+      train_on_patches(this->context, this->tensor(pattern), {.size = 6, .count = 200},
+                       {.atoms = 9, .iterations = 2, .coding = {.sparsity = 1}, .start = Start::data});
+  const auto useless = this->dictionary(this->draws.unit_atoms(36, 2, 1));
+  const DenoiseOptions options{{.method = Method::fast, .stride = 2}, Noise::gaussian, 15};
+  EXPECT_GT(psnr(this->cube(this->run(noisy, options, &trained.dictionary).cube), pattern),
+            psnr(this->cube(this->run(noisy, options, &useless).cube), pattern) + 1);
 }
 
 TYPED_TEST(Denoising, TheResultFollowsTheValueRange) {

@@ -177,7 +177,11 @@ void band_statistics(Trial<T>& t) {
   bands.innovations(t.template array<double>(reference::dct_matrix(t.depth)).data,
                     t.template array<double>(variances).data, t.depth, covariance.data);
   t.record("innovations", covariance, 1e-13);
-  t.record("rounded", bands.rounded(t.template view<double>(0.1 * t.draws.gaussian(3, 5, 1))), 0);
+  t.record("rounded",
+           bands.rounded(t.template view<double>(0.1 * t.draws.gaussian(3, 5, 1)), nullptr, nullptr), 0);
+  t.record("rounded with factors", bands.rounded(t.template view<double>(t.draws.gaussian(3, 5, 1)),
+                                                 t.template array<double>(t.draws.gaussian(3, 1, 1)).data,
+                                                 t.template array<double>(t.draws.gaussian(5, 1, 1)).data));
 }
 
 template <class T>
@@ -192,6 +196,20 @@ void band_maps(Trial<T>& t) {
   const TensorView<T> restored = t.view(0 * cube, true);
   t.ops.noise->restore_bursts(t.view(cube, true), t.view(t.gaussian(t.rows, t.size.columns), true), restored);
   t.record("restore_bursts", restored);
+}
+
+/// Frames with patches at the borders and between them, of odd sizes, and smaller than a patch.
+template <class T>
+void shrinkage(Trial<T>& t) {
+  for (const Shape& shape : {Shape{3, 11, 75}, {1, t.size.side + 8, 18}, {2, 1, 3}}) {
+    const Cube frames = 2 * t.draws.gaussian(shape[0], shape[1], shape[2]);
+    const TensorView<T> out = t.view(0 * frames, true);
+    t.ops.noise->shrink_tubes(t.view(frames, true), {}, out);
+    t.record("thresholded", out, 10 * t.rounding);
+    t.ops.noise->shrink_tubes(t.view(frames, true),
+                              t.view(t.draws.gaussian(shape[0], shape[1], shape[2]), true), out);
+    t.record("with Wiener gains", out, 10 * t.rounding);
+  }
 }
 
 /// A frame that is wider than a window, and one that is lower than a patch. The pilots hold whole numbers,

@@ -124,7 +124,9 @@ void patches(Trial<T>& t) {
       t.record("missing", batch.missing, 0);
       const TensorView<T> sum = t.view(zeros, true);
       const TensorView<T> weight_sum = t.view(zeros, true);
-      ops.accumulate(batch, {grid, 1}, sum, weight_sum);
+      std::vector<T> taper(grid.pixels());
+      std::iota(taper.begin(), taper.end(), 1);
+      ops.accumulate(batch, {grid, 1}, t.backend.upload(taper).data, sum, weight_sum);
       t.record("sum", sum);
       t.record("weight_sum", weight_sum);
       t.ops.cubes->average(cube, damaged_only ? Keep::live_or_uncovered : Keep::nothing, weight_sum, sum);

@@ -122,7 +122,8 @@ class FactorOps {
  public:
   virtual ~FactorOps() = default;
 
-  virtual SliceSvd<T> svd(const Spectrum<T>& a, bool full) = 0;
+  /// With a positive `leading`, only so many singular values and vectors need be found; the rest may be zero.
+  virtual SliceSvd<T> svd(const Spectrum<T>& a, bool full, Index leading) = 0;
   virtual SliceQr<T> qr(const Spectrum<T>& a) = 0;
   /// The inverse of Hermitian slices, by Cholesky; none if one of them is not positive definite.
   virtual std::optional<Spectrum<T>> invert_positive(const Spectrum<T>& a) = 0;

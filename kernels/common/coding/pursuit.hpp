@@ -11,6 +11,9 @@ struct PursuitProblem {
   double squared_bound = -1;
   /// False refits the start's support by least squares, and adds nothing to it.
   bool grow = true;
+  /// Whether an atom's score is over the energy that it has outside the span of the chosen ones, and not over
+  /// all of its energy. The score is then the fall of the error.
+  bool orthogonal = false;
 
   /// Whether a column ended above the bound by more than the rounding of its running error.
   template <class T>
@@ -33,6 +36,14 @@ inline constexpr T least_energy = static_cast<T>(1e-36);
 /// A fall in the error below this fraction of |y|^2 is rounding, and ends the column.
 template <class T>
 inline constexpr T negligible_reduction = 256 * machine_epsilon<T>* machine_epsilon<T>;
+
+/// The inverse of an atom's energy outside the span, once that has fallen by `loss`. It is 0 for an atom that
+/// depends on the chosen ones. `whole` is the inverse of all its energy.
+template <class T>
+KTSVD_PORTABLE T narrowed(T inverse, T loss, T whole) {
+  const T left = 1 - inverse * loss;
+  return left * whole > dependence<T> * inverse ? inverse / left : 0;
+}
 
 }  // namespace pursuit
 }  // namespace ktsvd

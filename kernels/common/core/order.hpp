@@ -45,6 +45,20 @@ KTSVD_PORTABLE void sort_few(T (&values)[Count]) {
   }
 }
 
+/// The highest and the lowest of five cannot be the median of seven, and so on down to three.
+template <class T>
+KTSVD_PORTABLE T median_of_seven(const T (&values)[7]) {
+  const auto middle = [](T a, T b, T c) { return greater(lesser(a, b), lesser(greater(a, b), c)); };
+  // The middle two of the first four, in any order.
+  const T first = greater(lesser(values[0], values[1]), lesser(values[2], values[3]));
+  const T second = lesser(greater(values[0], values[1]), greater(values[2], values[3]));
+  const T lowest = lesser(lesser(values[0], values[1]), lesser(values[2], values[3]));
+  const T highest = greater(greater(values[0], values[1]), greater(values[2], values[3]));
+  const T third = clamped(values[4], lowest, highest);
+  return middle(greater(lesser(first, second), lesser(third, values[5])),
+                lesser(greater(first, second), greater(third, values[5])), values[6]);
+}
+
 /// The mean of the middle two.
 template <class T>
 KTSVD_PORTABLE T median_of_four(T a, T b, T c, T d) {

@@ -33,18 +33,19 @@ Pool::Pool(std::shared_ptr<Allocator> source, void* stream, std::size_t limit, M
 Pool::~Pool() { release_idle(0); }
 
 std::shared_ptr<void> Pool::allocate(std::size_t bytes) {
-  const std::size_t size = size_class(bytes);
+  std::size_t size = size_class(bytes);
   void* block = take(size);
   mark_use_(block, bytes, size, stream_);
   return {block, [pool = shared_from_this(), size](void* memory) { pool->give_back(memory, size); }};
 }
 
-void* Pool::take(std::size_t size) {
+void* Pool::take(std::size_t& size) {
   const std::scoped_lock lock(mutex_);
-  if (const auto end = idle_.upper_bound(size); end != idle_.begin() && std::prev(end)->first == size) {
-    // The latest block of this size is the likeliest to be in a cache.
+  if (const auto least = idle_.lower_bound(size); least != idle_.end() && least->first <= size + size / 2) {
+    // The latest block of a size is the likeliest to be in a cache.
+    size = least->first;
     idle_bytes_ -= size;
-    return idle_.extract(std::prev(end)).mapped();
+    return idle_.extract(std::prev(idle_.upper_bound(size))).mapped();
   }
   void* block = source_->allocate(size, stream_);
   if (block == nullptr) {

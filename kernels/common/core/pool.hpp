@@ -29,7 +29,8 @@ class Pool : public std::enable_shared_from_this<Pool> {
   std::shared_ptr<void> allocate(std::size_t bytes);
 
  private:
-  void* take(std::size_t size);
+  /// An idle block serves if it is at most half as large again, and `size` then becomes its size.
+  void* take(std::size_t& size);
   void give_back(void* block, std::size_t size) noexcept;
   void release_idle(std::size_t keep) noexcept;
 

@@ -9,6 +9,20 @@
 #define KTSVD_PORTABLE inline
 #endif
 
+// Marks arithmetic on values in registers, which no call may take to memory.
+#ifdef __CUDACC__
+#define KTSVD_INLINE __device__ __forceinline__
+#else
+#define KTSVD_INLINE inline __attribute__((always_inline))
+#endif
+
+// Marks a loop whose turns are independent, for the CPU to run as vector code.
+#ifdef __CUDACC__
+#define KTSVD_VECTOR_LOOP
+#else
+#define KTSVD_VECTOR_LOOP _Pragma("omp simd")
+#endif
+
 // Compiles a function template for float and for double. The function must not be overloaded.
 #define KTSVD_INSTANTIATE(function)                   \
   template decltype(function<float>) function<float>; \

@@ -27,6 +27,10 @@ struct Strided {
 
   [[nodiscard]] KTSVD_PORTABLE Index size() const { return rows * columns * depth; }
   [[nodiscard]] Place extents() const { return {rows, columns, depth}; }
+  /// Whether its rows are nearer to contiguous than its tubes.
+  [[nodiscard]] bool is_planar() const {
+    return depth == 1 || std::abs(column_stride) < std::abs(depth_stride);
+  }
   KTSVD_PORTABLE T& operator()(Index i, Index j, Index k) const {
     return data[i * row_stride + j * column_stride + k * depth_stride];
   }

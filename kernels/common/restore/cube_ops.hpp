@@ -24,7 +24,7 @@ class SharedCubeOps final : public CubeOps<T> {
     const T scale = source.scale;
     const auto weights = Launcher::view(weight_sum);
     const auto sum = Launcher::view(result);
-    launcher_.for_places(sum.extents(), 1, [cube, mask, scale, keep, weights, sum] KTSVD_KERNEL(Place at) {
+    launcher_.for_samples(sum, 1, [cube, mask, scale, keep, weights, sum] KTSVD_KERNEL(Place at) {
       if ((keep != Keep::nothing && !is_missing(cube, mask, at)) ||
           (keep == Keep::live_or_uncovered && weights[at] == 0)) {
         sum[at] = cube[at];
@@ -37,7 +37,7 @@ class SharedCubeOps final : public CubeOps<T> {
   void blend(const TensorView<const T>& noisy, T fraction, const TensorView<T>& estimate) override {
     const auto cube = Launcher::view(noisy);
     const auto out = Launcher::view(estimate);
-    launcher_.for_places(out.extents(), 1, [cube, fraction, out] KTSVD_KERNEL(Place at) {
+    launcher_.for_samples(out, 1, [cube, fraction, out] KTSVD_KERNEL(Place at) {
       out[at] = fraction * cube[at] + (1 - fraction) * out[at];
     });
   }
@@ -101,7 +101,7 @@ class SharedCubeOps final : public CubeOps<T> {
     const auto u = Launcher::view(dual);
     const auto z = Launcher::view(target);
     const auto p = Launcher::view(pilot);
-    launcher_.for_places(x.extents(), 1, [cube, mask, x, memory, u, z, p] KTSVD_KERNEL(Place at) {
+    launcher_.for_samples(x, 1, [cube, mask, x, memory, u, z, p] KTSVD_KERNEL(Place at) {
       const T error = mask.marks(at.i, at.j, at.k) ? 0 : cube(at.i, at.j, at.k) - x[at];
       u[at] = memory * u[at] + error;
       z[at] = x[at] + u[at];

@@ -135,9 +135,13 @@ class NoiseOps {
   virtual Array<double> band_products(const TensorView<const T>& cube, T scale) = 0;
   virtual void mix_bands(const TensorView<const T>& cube, const BandMix<T>& mix,
                          const TensorView<T>& out) = 0;
-  /// out = estimate + (noisy - estimate) times its burst gain. The cubes are packed.
+  /// out = estimate + (noisy - estimate) times its burst gain. Here and below, frames are packed as frames x
+  /// rows x columns.
   virtual void restore_bursts(const TensorView<const T>& noisy, const TensorView<const T>& estimate,
                               const TensorView<T>& out) = 0;
+  /// One pass of common/restore/noise/shrinkage.hpp. The pilot may be empty.
+  virtual void shrink_tubes(const TensorView<const T>& noisy, const TensorView<const T>& pilot,
+                            const TensorView<T>& out) = 0;
   /// For each reference, the positions in a frame of its nearest patches' corners, in any fixed order.
   virtual Array<Index> match(const TensorView<const T>& frames, const PatchGrid& grid) = 0;
   /// Adds the filtered patches to `sum`, and their number over each pixel to `weight_sum`, in a fixed order.
@@ -159,8 +163,10 @@ class BandOps {
   /// From a covariance's principal axes, as rows, and their variances: the matrix whose row k takes from band
   /// k its prediction by the others.
   virtual void innovations(const double* axes, const double* variances, Index bands, double* out) = 0;
-  /// A matrix of depth 1, packed and in the working precision.
-  virtual Array<T> rounded(const TensorView<const double>& matrix) = 0;
+  /// A matrix of depth 1, packed and in the working precision. Its rows and columns are multiplied by the
+  /// factors, unless those are null.
+  virtual Array<T> rounded(const TensorView<const double>& matrix, const double* row_factors,
+                           const double* column_factors) = 0;
 };
 
 /// Where the tubes of an aligned cube lie in the frames.
@@ -277,7 +283,7 @@ class MotionOps {
   /// The scaled cube along a path. Where a tube leaves the frames, it takes the mean of its other samples.
   virtual void align(const CubeSource<T>& cube, const Path& path, const TensorView<T>& out) = 0;
   /// Blends what `align` made into the cube, and undoes its scale. The weight falls over `fade` pixels
-  /// towards the rim.
+  /// towards the rim. With no fade and a weight of 1, it must cover the cube.
   virtual void put_back(const CubeSource<T>& aligned, const Path& path, Index fade, T weight,
                         const TensorView<T>& cube) = 0;
   /// Each scaled sample as `motion::traced` finds it, and the sample less that. The error is 0 where it finds

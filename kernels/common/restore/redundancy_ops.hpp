@@ -21,12 +21,11 @@ class SharedRedundancyOps final : public RedundancyOps<T> {
     // A file of floats holds the value rounded, whatever the precision of the work.
     const auto exact = static_cast<T>(value);
     const auto single = static_cast<T>(static_cast<float>(value));
-    launcher_.for_places(
-        cube.extents(), 1, [cube, mask, flags, exact, single, keep_nan] KTSVD_KERNEL(Place at) {
-          const bool absent = cube[at] == exact || cube[at] == single || (keep_nan && std::isnan(cube[at]));
-          flags[at] = absent ? damage::no_data
-                             : (is_missing(cube, mask, at) ? damage::given_as_missing : damage::sound);
-        });
+    launcher_.for_samples(cube, 1, [cube, mask, flags, exact, single, keep_nan] KTSVD_KERNEL(Place at) {
+      const bool absent = cube[at] == exact || cube[at] == single || (keep_nan && std::isnan(cube[at]));
+      flags[at] =
+          absent ? damage::no_data : (is_missing(cube, mask, at) ? damage::given_as_missing : damage::sound);
+    });
   }
 
   void keep_gaps(const TensorView<const T>& values, const MaskView& flagged,
@@ -34,7 +33,7 @@ class SharedRedundancyOps final : public RedundancyOps<T> {
     const auto cube = Launcher::view(values);
     const Mask flags = Launcher::view(flagged);
     const auto out = Launcher::view(result);
-    launcher_.for_places(cube.extents(), 1, [cube, flags, out] KTSVD_KERNEL(Place at) {
+    launcher_.for_samples(cube, 1, [cube, flags, out] KTSVD_KERNEL(Place at) {
       if (flags[at] == damage::no_data) out[at] = cube[at];
     });
   }

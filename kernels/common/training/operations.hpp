@@ -124,9 +124,9 @@ class PatchOps {
   virtual void extract(const CubeSource<T>& cube, const PatchRange& range, bool damaged_only,
                        const Patches<T>& out) = 0;
   /// Adds weight (centred + means) of consecutive patches to `sum`, and weight to `weight_sum`, in the
-  /// patches' order.
-  virtual void accumulate(const Patches<T>& patches, const PatchRange& range, const TensorView<T>& sum,
-                          const TensorView<T>& weight_sum) = 0;
+  /// patches' order. `taper` has a factor on the weight for each pixel of a patch.
+  virtual void accumulate(const Patches<T>& patches, const PatchRange& range, const T* taper,
+                          const TensorView<T>& sum, const TensorView<T>& weight_sum) = 0;
 };
 
 }  // namespace ktsvd

@@ -44,7 +44,9 @@ struct SamplePlane {
     if constexpr (std::is_same_v<Word, float>) {
       word<Word>(row, column) = static_cast<float>(value);
     } else {
-      const T rounded = value > 0 ? lesser(std::rint(value), static_cast<T>((1 << bits) - 1)) : 0;
+      // Adding a number with no bits for a fraction rounds as rint does, and makes vector code on any CPU.
+      constexpr T whole = 1 / machine_epsilon<T>;
+      const T rounded = (lesser(greater(T{0}, value), static_cast<T>((1 << bits) - 1)) + whole) - whole;
       word<Word>(row, column) = static_cast<Word>(static_cast<int>(rounded) << shift);
     }
   }

@@ -4,8 +4,10 @@
 #include <atomic>
 #include <cmath>
 
+#include "core/module.hpp"
 #include "cpu/algebra/cholesky.hpp"
 #include "cpu/algebra/householder.hpp"
+#include "cpu/algebra/lapack.hpp"
 
 namespace ktsvd::cpu {
 namespace {
@@ -56,12 +58,39 @@ double normalise(const SliceMatrix& matrix) {
   return std::ldexp(1.0, exponent);
 }
 
+/// Null if ktsvd was built without LAPACK, or the machine has none.
+LapackSvd* lapack_svd() {
+  static LapackSvd* const entry = []() -> LapackSvd* {
+    try {
+      return reinterpret_cast<LapackSvd*>(
+          module_entry<InvalidOption>(module_file("lapack"), "ktsvd_lapack_svd", "LAPACK"));
+    } catch (const InvalidOption&) {
+      return nullptr;
+    }
+  }();
+  return entry;
+}
+
+/// As `householder_svd`, by whichever way is faster at this size.
+MatrixSvd tall_svd(Backend& backend, const SliceMatrix& a, Index u_columns, Index leading, double precision) {
+  const Index least_columns = leading > 0 ? 128 : 256;
+  // LAPACK counts its workspace in 32 bits.
+  constexpr Index most_entries = Index{1} << 28;
+  if (a.columns >= least_columns && a.rows * u_columns <= most_entries && lapack_svd() != nullptr) {
+    MatrixSvd out{{backend, a.rows, u_columns, a.complex},
+                  std::vector<double>(a.columns),
+                  {backend, a.columns, a.columns, a.complex}};
+    if (lapack_svd()(a, leading, precision, out)) return out;
+  }
+  return householder_svd(backend, a, u_columns, precision);
+}
+
 template <class T>
 class CpuFactorOps final : public FactorOps<T> {
  public:
   explicit CpuFactorOps(const Cpu<T>& cpu) : backend_(cpu.backend), threads_(cpu.threads) {}
 
-  SliceSvd<T> svd(const Spectrum<T>& a, bool full) override {
+  SliceSvd<T> svd(const Spectrum<T>& a, bool full, Index leading) override {
     const Index rank = std::min(a.rows, a.columns);
     const bool wide = a.rows < a.columns;
     SliceSvd<T> out{zero_spectrum<T>(backend_, a.rows, full ? a.rows : rank, a.slices),
@@ -70,7 +99,7 @@ class CpuFactorOps final : public FactorOps<T> {
     for_slices(a, [&](Index s) {
       const SliceMatrix tall = read_slice(backend_, a, s, wide);
       const double scale = normalise(tall);
-      const MatrixSvd factors = householder_svd(backend_, tall, full ? tall.rows : rank, svd_precision<T>);
+      const MatrixSvd factors = tall_svd(backend_, tall, full ? tall.rows : rank, leading, svd_precision<T>);
       write_slice(factors.u, wide ? out.v : out.u, s);
       write_slice(factors.v, wide ? out.u : out.v, s);
       for (Index i = 0; i < rank; ++i)

@@ -139,12 +139,12 @@ void multiply(const T* packed, Index slice, const Planes<T>& b, const Planes<T>&
 }
 
 template <class T>
-void mix_planes(const T* matrix, Index depth, const T* in, Index in_pitch, T* out, Index out_pitch,
-                Index length) {
+void mix_planes(const T* matrix, Index count, Index depth, const T* in, Index in_pitch, T* out,
+                Index out_pitch, Index length) {
   std::array<const T*, product_columns> from{};
   std::array<T*, product_columns> to{};
-  for (Index p = 0; p < depth; p += product_columns) {
-    const Index width = std::min(product_columns, depth - p);
+  for (Index p = 0; p < count; p += product_columns) {
+    const Index width = std::min(product_columns, count - p);
     for (Index i = 0; i < width; ++i) {
       from[i] = matrix + (p + i) * depth;
       to[i] = out + (p + i) * out_pitch;

@@ -1,6 +1,10 @@
 #pragma once
 
 #include <algorithm>
+#include <cstdint>
+#include <numeric>
+#include <type_traits>
+#include <vector>
 
 #include "cpu/core/planes.hpp"
 
@@ -46,6 +50,23 @@ struct SmallSystem {
   Index sides;
   Index first_side;
   Index pitch;
+};
+
+/// Some rows of a column, in the form in which vectors move them to its front.
+template <class T>
+struct RowChoice {
+  /// The rows ascend, and lie below `length`, which is a whole number of vectors of `width` lanes.
+  void choose(const std::vector<Index>& rows, Index length, Index width) {
+    lanes.assign(length, 0);
+    places.assign(length / width + 1, 0);
+    for (const Index row : rows)
+      lanes[row - row % width + places[row / width + 1]++] = static_cast<Lane>(row % width);
+    std::partial_sum(places.begin(), places.end(), places.begin());
+  }
+
+  using Lane = std::conditional_t<sizeof(T) == 4, std::int32_t, std::int64_t>;
+  std::vector<Lane> lanes;    ///< vector by vector, the chosen lanes first
+  std::vector<Index> places;  ///< where each vector's go, and then their number
 };
 
 }  // namespace ktsvd::cpu

@@ -49,11 +49,26 @@ HWY_NOINLINE void update_rows(const RowUpdate<T> job, Index from, Index to) {
 }
 
 template <class T>
-void keep_rows(const T* from, const T* kept, Index length, T scale, T* out) {
-  for (Index i = 0; i < length; i += lanes<T>)
-    out += hn::CompressStore(hn::Mul(load(from + i), splat(scale)), hn::Gt(load(kept + i), zeros<T>()),
-                             Tag<T>(), out);
-  for (Index i = 0; i < system_rows; i += lanes<T>) hn::StoreU(zeros<T>(), Tag<T>(), out + i);
+void keep_rows(const RowChoice<T>& choice, const T* const* columns, const T* scales, Index count, T* out,
+               Index pitch) {
+  const Index length = std::ssize(choice.lanes);
+  for (Index n = 0; n < count; ++n, out += pitch) {
+    const Vec<T> scale = splat(scales[n]);
+    const T* from = columns[n];
+    [[maybe_unused]] const auto* order = choice.lanes.data();
+    const Index* places = choice.places.data();
+    for (Index i = 0; i < length; i += lanes<T>) {
+      const Vec<T> values = load(from + i) * scale;
+#if HWY_TARGET == HWY_SCALAR
+      hn::StoreU(values, Tag<T>(), out + *places++);
+#else
+      hn::StoreU(hn::TableLookupLanes(values, hn::SetTableIndices(Tag<T>(), order + i)), Tag<T>(),
+                 out + *places++);
+#endif
+    }
+    for (Index i = 0; i < std::max(system_rows, lanes<T>); i += lanes<T>)
+      hn::StoreU(zeros<T>(), Tag<T>(), out + *places + i);
+  }
 }
 
 template <class T>

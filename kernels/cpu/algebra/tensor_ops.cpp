@@ -18,6 +18,9 @@ class CpuTensorOps final : public SharedTensorOps<T, Launcher> {
         missing.empty() && strides[0] == a.depth() && strides[1] > strides[0])
       return statistics({a.data(), {a.columns(), a.rows(), a.depth()}, {strides[1], strides[0], strides[2]}},
                         {});
+    if (const Shape& strides = a.strides(); missing.empty() && strides[0] == a.columns() && strides[1] == 1 &&
+                                            strides[2] == a.rows() * a.columns() && a.depth() > 1)
+      return statistics({a.data(), {a.depth() * a.rows(), a.columns(), 1}}, {});
     const auto parts = cpu_.threads.map_runs(a.rows(), a.columns() * a.depth(), [&](Index first, Index last) {
       SampleStatistics part;
       for (Index i = first; i < last; ++i) add_row(a, missing, i, part);

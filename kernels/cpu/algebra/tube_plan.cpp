@@ -221,7 +221,8 @@ class CpuTubePlan final : public TubePlan<T> {
     if (worker.fft) {
       worker.fft->run(in, in_pitch, out, out_pitch, length);
     } else if (!direction.matrix.empty()) {
-      cpu_.vectors.mix_planes(direction.matrix.data(), slices_.depth(), in, in_pitch, out, out_pitch, length);
+      cpu_.vectors.mix_planes(direction.matrix.data(), slices_.depth(), slices_.depth(), in, in_pitch, out,
+                              out_pitch, length);
     } else {
       for (Index p = 0; p < slices_.depth(); ++p) std::copy_n(in + p * in_pitch, length, out + p * out_pitch);
     }

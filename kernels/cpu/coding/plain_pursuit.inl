@@ -1,6 +1,13 @@
 // Pursuit for tubes of length 1 and columns that miss no row, where a step is so short that it must be one
 // pass: the next basis column, the correlations, and the choice of the next atom.
 
+/// `pursuit::narrowed`, on vectors.
+template <class T>
+HWY_INLINE Vec<T> narrowed(Vec<T> inverse, Vec<T> loss, Vec<T> whole) {
+  const Vec<T> left = hn::NegMulAdd(inverse, loss, splat<T>(1));
+  return hn::IfThenElseZero(hn::Gt(left * whole, splat(pursuit::dependence<T>) * inverse), inverse / left);
+}
+
 template <class T>
 class PlainPursuit {
  public:
@@ -12,6 +19,7 @@ class PlainPursuit {
         stride_(pitch_ + line_length<T>),
         correlations_(backend.array<T>(pitch_)),
         weights_(backend.zeros<T>(pitch_)),
+        outside_(backend.array<T>(pitch_)),
         basis_(backend.array<T>(stride_ * problem.sparsity)),
         factor_(problem.sparsity * problem.sparsity),
         inverse_pivots_(problem.sparsity),
@@ -71,7 +79,7 @@ class PlainPursuit {
     Vec<T> places;
   };
 
-  /// The atom that would take the most from the residual on its own; with `Step`, after `atom` has taken its
+  /// The atom of the highest score; with `Step`, after `atom` has taken its
   /// part.
   template <bool Step>
   HWY_INLINE Index scan(const T* correlations, Index atom) {
@@ -91,6 +99,7 @@ class PlainPursuit {
   template <bool Step, int Count>
   HWY_INLINE void scan_block(const T* correlations, const T* gram, Index first, Best& best) {
     Vec<T> c[Count];
+    const T* weights = weights_.data + first;
 #pragma GCC unroll 4
     for (int n = 0; n < Count; ++n) c[n] = load((Step ? gram : correlations) + first + n * lanes<T>);
     if constexpr (Step) {
@@ -100,6 +109,17 @@ class PlainPursuit {
       for (Index u = 0, stride = stride_; u < t; ++u, basis += stride) {
 #pragma GCC unroll 4
         for (int n = 0; n < Count; ++n) c[n] = hn::NegMulAdd(splat(row[u]), load(basis + n * lanes<T>), c[n]);
+      }
+      if (problem_.orthogonal) {
+        T* outside = outside_.data + first;
+        const T* before = t > 0 ? outside : weights;
+        const Vec<T> inverse = splat(inverse_pivots_[t]);
+#pragma GCC unroll 4
+        for (int n = 0; n < Count; ++n) {
+          store(narrowed<T>(load(before + n * lanes<T>), c[n] * c[n] * inverse, load(weights + n * lanes<T>)),
+                outside + n * lanes<T>);
+        }
+        weights = outside;
       }
       const Vec<T> value = splat(values_[t]);
       T* out = correlations_.data + first;
@@ -112,7 +132,7 @@ class PlainPursuit {
     }
 #pragma GCC unroll 4
     for (int n = 0; n < Count; ++n) {
-      const Vec<T> score = hn::Mul(hn::Mul(c[n], c[n]), load(weights_.data + first + n * lanes<T>));
+      const Vec<T> score = hn::Mul(hn::Mul(c[n], c[n]), load(weights + n * lanes<T>));
       best.places = hn::IfThenElse(hn::Gt(score, best.scores), splat(static_cast<T>(first + n * lanes<T>)),
                                    best.places);
       best.scores = hn::Max(best.scores, score);
@@ -125,6 +145,7 @@ class PlainPursuit {
   Index stride_;
   Array<T> correlations_;
   Array<T> weights_;  ///< 1 / |atom|^2
+  Array<T> outside_;  ///< the same for the energy outside the span, in orthogonal least squares
   Array<T> basis_;
   std::vector<T> factor_;  ///< L, row by row
   std::vector<T> inverse_pivots_;

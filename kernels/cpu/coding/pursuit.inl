@@ -13,6 +13,7 @@ class Pursuit {
         correlations_(backend.array<T>(column.gram.column_size())),
         whole_weights_(backend.zeros<T>(pitch_ * slices_.count())),
         masked_weights_(backend.array<T>(pitch_ * slices_.count())),
+        outside_(backend.array<T>(pitch_ * slices_.count())),
         scores_(backend.array<T>(pitch_)) {
     for (Index s = 0; s < slices_.count(); ++s) {
       for (Index k = 0; k < column.gram.columns; ++k)
@@ -27,6 +28,7 @@ class Pursuit {
     error_ = column_.energy();
     std::copy_n(column_.correlations(), correlations_.size, correlations_.data);
     weights_ = column_.masked() && error_ > 0 ? masked_weights() : whole_weights_.data;
+    if (problem_.orthogonal) std::copy_n(weights_, outside_.size, outside_.data);
     if (!start.empty()) {
       for (Index entry = start.offsets.data[j]; entry < start.offsets.data[j + 1] && wants_more(); ++entry) {
         add(start.atoms.data[entry]);
@@ -77,12 +79,12 @@ class Pursuit {
     return masked_weights_.data;
   }
 
-  /// The atom that would take the most from the residual on its own.
+  /// The atom of the highest score.
   Index best_atom() {
     for (Index i = 0; i < pitch_; i += lanes<T>) {
       Vec<T> score = zeros<T>();
       const T* c = correlations_.data + i;
-      const T* weight = weights_ + i;
+      const T* weight = (problem_.orthogonal ? outside_.data : weights_) + i;
       for (Index s = 0; s < slices_.real; ++s, c += pitch_, weight += pitch_) {
         score = hn::MulAdd(hn::Mul(load(c), load(c)), load(weight), score);
       }
@@ -128,8 +130,23 @@ class Pursuit {
     if (wants_more()) {
       add_pass<T, 1>(slices_, pitch_, pitch_, &pointers_[t], {&tubes_[t * depth], depth, 1}, -1,
                      correlations_.data, correlations_.data);
+      if (problem_.orthogonal) narrow(basis, &inverse_pivots_[t * depth]);
     }
     return true;
+  }
+
+  /// Takes each atom's part along the new basis column from its energy.
+  void narrow(const T* basis, const T* inverse_pivots) {
+    for (Index s = 0; s < slices_.count(); ++s) {
+      const Index first = slices_.first_plane(s);
+      for (Index i = 0; i < pitch_; i += lanes<T>) {
+        const Vec<T> real = load(basis + first * pitch_ + i);
+        const Vec<T> imaginary = slices_.is_complex(s) ? load(basis + (first + 1) * pitch_ + i) : zeros<T>();
+        const Vec<T> loss = hn::MulAdd(real, real, imaginary * imaginary) * splat(inverse_pivots[first]);
+        T* outside = outside_.data + s * pitch_ + i;
+        store(narrowed<T>(load(outside), loss, load(weights_ + s * pitch_ + i)), outside);
+      }
+    }
   }
 
   /// The conjugate of an atom's row of L, over the first `count` chosen atoms.
@@ -175,6 +192,7 @@ class Pursuit {
   Array<T> correlations_;
   Array<T> whole_weights_;  ///< 1 / |atom|^2, as [slice][atom]
   Array<T> masked_weights_;
+  Array<T> outside_;  ///< the same for the energy outside the span, in orthogonal least squares
   Array<T> scores_;
   const T* weights_ = nullptr;
   double error_ = 0;

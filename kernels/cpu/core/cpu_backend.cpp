@@ -58,7 +58,10 @@ class CpuBackend final : public Backend {
   std::shared_ptr<void> allocate(std::size_t bytes) override { return pool_->allocate(bytes); }
 
   std::shared_ptr<void> allocate_zeros(std::size_t bytes) override {
-    if (own_memory_ && bytes >= HostAllocator::mapped_size) return host_zeros(bytes);
+    // Fresh pages are zero already, but take far longer to get than an idle block takes to clear.
+    if (own_memory_ &&
+        bytes >= std::max(HostAllocator::mapped_size, static_cast<std::size_t>(workspace_) / 8))
+      return host_zeros(bytes);
     std::shared_ptr<void> memory = allocate(bytes);
     std::memset(memory.get(), 0, bytes);
     return memory;
@@ -90,6 +93,9 @@ class CpuBackend final : public Backend {
   void for_each(Index count, const std::function<void(Index)>& task) override {
     threads_.for_each(count, task);
   }
+
+  void set_turn(Turn* turn) noexcept override { threads_.set_turn(turn); }
+  void pause_if_due() override { threads_.pause_if_due(); }
 
  private:
   Index workspace_;

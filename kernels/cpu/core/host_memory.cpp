@@ -27,7 +27,7 @@ std::size_t physical_memory() {
 }
 
 template <Index Size>
-void copy_rows(const detail::RawView& from, const detail::RawView& to, Index first, Index last) {
+void copy_rows(const detail::RawView from, const detail::RawView to, Index first, Index last) {
   const Index depth = from.shape[2];
   const bool whole_tubes = depth == 1 || (from.strides[2] == 1 && to.strides[2] == 1);
   const bool whole_rows = whole_tubes && from.strides[1] == depth && to.strides[1] == depth;
@@ -36,6 +36,13 @@ void copy_rows(const detail::RawView& from, const detail::RawView& to, Index fir
     char* target = static_cast<char*>(to.data) + i * to.strides[0] * Size;
     if (whole_rows) {
       std::memcpy(target, source, static_cast<std::size_t>(from.shape[1] * depth * Size));
+      continue;
+    }
+    if (from.strides[1] == 1 && to.strides[1] == 1) {
+      for (Index k = 0; k < depth; ++k) {
+        std::memcpy(target + k * to.strides[2] * Size, source + k * from.strides[2] * Size,
+                    static_cast<std::size_t>(from.shape[1] * Size));
+      }
       continue;
     }
     for (Index j = 0; j < from.shape[1]; ++j) {

@@ -1,12 +1,30 @@
 #pragma once
 
 #include <algorithm>
+#include <cstring>
 #include <vector>
 
 #include "common/core/launcher.hpp"
 #include "cpu/core/threads.hpp"
 
 namespace ktsvd::cpu {
+
+#ifdef __x86_64__
+template <class Work>
+[[gnu::target("avx2"), gnu::flatten]] void with_avx2(const Work& work) {
+  work();
+}
+#endif
+
+/// Runs plain loops on wider vectors where the processor has them. No operation is fused, so the result is
+/// the same.
+template <class Work>
+void on_wide_vectors(const Work& work) {
+#ifdef __x86_64__
+  if (__builtin_cpu_supports("avx2")) return with_avx2(work);
+#endif
+  work();
+}
 
 /// The launcher of common/core/launcher.hpp. Each run works on its own copy of the body, whose captures the
 /// compiler can then keep in registers.
@@ -38,6 +56,38 @@ struct Launcher {
     });
   }
 
+  template <class T, class Body>
+  void for_samples(const Strided<T>& view, Index work, const Body& body) const {
+    if (!view.is_planar()) return for_places(view.extents(), work, body);
+    for_each(view.rows, view.columns * view.depth * work, [extents = view.extents(), body](Index i) {
+      for (Index k = 0; k < extents.k; ++k) {
+        for (Index j = 0; j < extents.j; ++j) body(Place{i, j, k});
+      }
+    });
+  }
+
+  template <class T, class Body>
+  void for_runs(const Strided<T>& view, Index margin, Index work, const Body& body) const {
+    constexpr int length = 64;
+    const Index columns = view.columns;
+    const Index end = view.column_stride == 1 && columns >= length + 2 * margin ? columns - margin : 0;
+    for_each(view.rows, columns * work, [columns, margin, end, body](Index i) {
+      on_wide_vectors([&] {
+        for (Index j = margin; j < end; j += length) body(i, std::min(j, end - length), Run<length>());
+      });
+      const Index inner = end > 0 ? end - margin : 0;
+      for (Index n = 0; n < columns - inner; ++n) body(i, n < margin ? n : n + inner, Run<1>());
+    });
+  }
+
+  template <class Body>
+  void for_marks(const Mask& mask, const Body& body) const {
+    for_each(mask.rows, mask.columns * mask.depth, [mask, body](Index i) {
+      for (Index k = 0; k < mask.depth; ++k)
+        for_nonzero(&mask(i, 0, k), mask.columns, mask.column_stride, [&](Index j) { body(Place{i, j, k}); });
+    });
+  }
+
   template <class Body>
   [[nodiscard]] Totals total(Index count, Index work, const Body& body) const {
     const auto parts = threads.map_runs(count, work, [&](Index first, Index last) {
@@ -61,19 +111,48 @@ struct Launcher {
 
   template <class Body>
   [[nodiscard]] Array<Index> count_bins(Index count, int bins, const Body& body) const {
-    const auto parts = threads.map_runs(count, 1, [&](Index first, Index last) {
-      std::vector<int> counts(bins + 1);
-      for (Index n = first; n < last; ++n) ++counts[body(n) + 1];
-      return counts;
+    return add_counts(count, bins, [&](Index first, Index last, int* counts) {
+      for (Index n = first; n < last; ++n) {
+        if (const int bin = body(n); bin >= 0) ++counts[bin];
+      }
     });
-    Array<Index> sums = backend.zeros<Index>(bins);
-    for (const std::vector<int>& counts : parts)
-      std::transform(counts.begin() + 1, counts.end(), sums.data, sums.data, std::plus<>());
-    return sums;
+  }
+
+  [[nodiscard]] Array<Index> count_values(const std::uint8_t* bytes, Index count, int bins) const {
+    return add_counts(count, bins, [&](Index first, Index last, int* counts) {
+      for_nonzero(bytes + first, last - first, 1, [&](Index n) { ++counts[bytes[first + n]]; });
+    });
   }
 
   Backend& backend;
   Threads& threads;
+
+ private:
+  /// It passes over zeros a word at a time.
+  template <class Body>
+  static void for_nonzero(const std::uint8_t* bytes, Index count, Index stride, const Body& body) {
+    constexpr Index word_bytes = sizeof(std::uint64_t);
+    for (Index first = 0; first < count; first += word_bytes) {
+      std::uint64_t word = 1;
+      if (stride == 1 && first + word_bytes <= count) std::memcpy(&word, bytes + first, word_bytes);
+      for (Index n = first; word != 0 && n < std::min(first + word_bytes, count); ++n) {
+        if (bytes[n * stride] != 0) body(n);
+      }
+    }
+  }
+
+  template <class Count>
+  [[nodiscard]] Array<Index> add_counts(Index count, int bins, const Count& count_run) const {
+    const auto parts = threads.map_runs(count, 1, [&](Index first, Index last) {
+      std::vector<int> counts(bins);
+      count_run(first, last, counts.data());
+      return counts;
+    });
+    Array<Index> sums = backend.zeros<Index>(bins);
+    for (const std::vector<int>& counts : parts)
+      std::transform(counts.begin(), counts.end(), sums.data, sums.data, std::plus<>());
+    return sums;
+  }
 };
 
 }  // namespace ktsvd::cpu

@@ -42,7 +42,6 @@ namespace {
 #include "cpu/coding/descent.inl"
 #include "cpu/coding/plain_pursuit.inl"
 #include "cpu/coding/pursuit.inl"
-#include "cpu/restore/noise/matching.inl"
 #include "cpu/training/atom_update.inl"
 #include "cpu/training/code_sums.inl"
 
@@ -71,8 +70,7 @@ const VectorKernels<T>* table() {
                                         rotate<T>,
                                         keep_rows<T>,
                                         add_gram<T>,
-                                        solve_system<T>,
-                                        window_distances<T>};
+                                        solve_system<T>};
   return &kernels;
 }
 

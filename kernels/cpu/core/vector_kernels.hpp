@@ -42,19 +42,6 @@ struct SliceError {
   Support support;
 };
 
-/// The part of some frames that one patch is compared with, as frames x wiener::extent rows of any alignment.
-template <class T>
-struct SearchWindow {
-  const T* data;
-  Index pitch;
-  Index frames;
-  Index rows;  ///< of positions
-  Index patch_rows;
-  Index patch_columns;
-  Index own_row;
-  Index own_column;
-};
-
 /// Some rows of some columns of one slice.
 template <class T>
 struct ColumnRun {
@@ -93,9 +80,10 @@ struct VectorKernels {
   /// One slice of out = a b or out += a b, on the listed columns.
   void (*multiply)(const T* packed, Index slice, const Planes<T>& b, const Planes<T>& out,
                    const Index* columns, Index count, bool add);
-  /// out[p][i] = the sum over t of matrix[p][t] in[t][i], for i < length. The matrix has any alignment.
-  void (*mix_planes)(const T* matrix, Index depth, const T* in, Index in_pitch, T* out, Index out_pitch,
-                     Index length);
+  /// out[p][i] = the sum over t of matrix[p][t] in[t][i], for i < length. The matrix is `count` x `depth`, of
+  /// any alignment.
+  void (*mix_planes)(const T* matrix, Index count, Index depth, const T* in, Index in_pitch, T* out,
+                     Index out_pitch, Index length);
   /// out = the sum of columns[e] times tube e. Plane p of tube e is tubes[e * tube_stride + p *
   /// plane_stride].
   void (*combine)(Slices slices, Index pitch, const T* const* columns, const T* tubes, Index tube_stride,
@@ -128,15 +116,14 @@ struct VectorKernels {
   void (*reflect_rows)(const T* u, Index u_imaginary, const ColumnRun<T>& run, T* scratch);
   void (*rotate)(const Rotation* rotations, Index count, T* strip);
 
-  /// Writes scale times the entries at which `kept` is positive, and then zeros: a vector of them, and at
-  /// least `system_rows`. `out` has any alignment.
-  void (*keep_rows)(const T* from, const T* kept, Index length, T scale, T* out);
+  /// Writes the chosen rows of each column times its scale, `pitch` apart. Zeros follow each: a vector of
+  /// them, and at least `system_rows`. `out` has any alignment.
+  void (*keep_rows)(const RowChoice<T>& choice, const T* const* columns, const T* scales, Index count, T* out,
+                    Index pitch);
   /// Adds v v^T to the matrix for `count` vectors, which are zero from its size up to its first side.
   void (*add_gram)(const T* vectors, Index count, Index pitch, const SmallSystem<T>& system);
   /// Solves by Cholesky, and leaves the solutions in the right-hand sides.
   void (*solve_system)(const SmallSystem<T>& system, T least_pivot);
-  /// The squared distances, in rows of wiener::window positions.
-  void (*window_distances)(const SearchWindow<T>& search, T* out);
 };
 
 /// The kernels for the best instruction set that this processor has.

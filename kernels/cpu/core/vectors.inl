@@ -39,33 +39,6 @@ HWY_INLINE T lane_max(Vec<T> value) {
   return hn::GetLane(hn::MaxOfLanes(Tag<T>(), value));
 }
 
-/// A key is a number with a position in its lowest bits, so that one maximum finds both. It keeps 9 bits of a
-/// float's precision, which is plenty for choosing what to work on.
-template <class T>
-struct Keys {
-  using Bits = hwy::MakeSigned<T>;
-  using BitTag = hn::RebindToSigned<Tag<T>>;
-  static constexpr Bits position_mask = most_atoms - 1;
-
-  using Positions = hn::Vec<BitTag>;
-
-  static HWY_INLINE Positions first_positions() { return hn::Iota(BitTag(), 0); }
-  static HWY_INLINE Positions next(Positions positions) {
-    return hn::Add(positions, hn::Set(BitTag(), lanes<T>));
-  }
-
-  static HWY_INLINE Vec<T> make(Vec<T> values, Positions positions) {
-    const auto cleared = hn::AndNot(hn::Set(BitTag(), position_mask), hn::BitCast(BitTag(), values));
-    return hn::BitCast(Tag<T>(), hn::Or(cleared, positions));
-  }
-
-  static HWY_INLINE Index position(T key) {
-    Bits bits = 0;
-    std::memcpy(&bits, &key, sizeof key);
-    return bits & position_mask;
-  }
-};
-
 template <class T>
 T peak(const T* values, Index count) {
   Vec<T> largest = zeros<T>();

@@ -102,8 +102,8 @@ class CpuPatchOps final : public PatchOps<T> {
         });
   }
 
-  void accumulate(const Patches<T>& patches, const PatchRange& range, const TensorView<T>& sum,
-                  const TensorView<T>& weight_sum) override {
+  void accumulate(const Patches<T>& patches, const PatchRange& range, const T* taper,
+                  const TensorView<T>& sum, const TensorView<T>& weight_sum) override {
     const PatchGrid& grid = range.grid;
     const Index across = grid.columns.count();
     const Index sheet = across * grid.rows.count();
@@ -114,7 +114,7 @@ class CpuPatchOps final : public PatchOps<T> {
         const Index first = std::max(range.first, layer * sheet + grid.rows.first_over(i) * across);
         const Index last = std::min(end, layer * sheet + grid.rows.end_over(i) * across);
         for (Index patch = first; patch < last; ++patch) {
-          add_row(patches, patch - range.first, grid, grid.corner(patch), i, sum, weight_sum);
+          add_row(patches, patch - range.first, grid, grid.corner(patch), taper, i, sum, weight_sum);
         }
       }
     });
@@ -122,12 +122,13 @@ class CpuPatchOps final : public PatchOps<T> {
 
  private:
   static void add_row(const Patches<T>& patches, Index n, const PatchGrid& grid, const PatchCorner& corner,
-                      Index i, const TensorView<T>& sum, const TensorView<T>& weight_sum) {
-    const T weight = patches.weights(0, n, 0);
-    if (weight == 0) return;
+                      const T* taper, Index i, const TensorView<T>& sum, const TensorView<T>& weight_sum) {
+    const T own = patches.weights(0, n, 0);
+    if (own == 0) return;
     const Index width = std::min(grid.columns.size, sum.columns());
     const Index depth = std::min(grid.frames.size, sum.depth());
     for (Index c = 0, pixel = (i - corner.row) * grid.columns.size; c < width; ++c, ++pixel) {
+      const T weight = own * taper[pixel];
       for (Index t = 0; t < depth; ++t) {
         sum(i, corner.column + c, corner.frame + t) +=
             weight * (patches.centred(pixel, n, t) + patches.means(0, n, t));

@@ -13,7 +13,7 @@ class CudaFactorOps final : public FactorOps<T> {
 
   /// It calls gesvd, whose factors are orthonormal at any rank. It takes no wide matrix, so one goes in as
   /// its adjoint.
-  SliceSvd<T> svd(const Spectrum<T>& a, bool full) override {
+  SliceSvd<T> svd(const Spectrum<T>& a, bool full, Index /*leading*/) override {
     SpectrumOps<T>& spectra = *gpu_.backend.operations<T>().spectra;
     const bool wide = a.rows < a.columns;
     const Spectrum<T> tall = wide ? spectra.adjoint(a) : duplicate(a);

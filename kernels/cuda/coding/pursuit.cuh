@@ -39,7 +39,8 @@ class Pursuit {
         inverse_pivots_(shared_arena.take<T>(Index{job.capacity} * slices_)),
         factor_(shared_arena.take<Complex<T>>(Index{job.capacity} * (job.capacity - 1) / 2 * slices_)),
         column_(job, shared_arena),
-        own_weights_(global_arena.take<T>(job.masked_rows() > 0 ? job.gram.rows * slices_ : 0)) {}
+        own_weights_(global_arena.take<T>(job.masked_rows() > 0 ? job.gram.rows * slices_ : 0)),
+        outside_(global_arena.take<T>(given.problem.orthogonal ? job.gram.rows * slices_ : 0)) {}
 
   /// A column that exceeds the capacity is left as it was.
   __device__ void solve(Index j) {
@@ -52,7 +53,9 @@ class Pursuit {
       if (!given && !problem.grow) break;
       if (chosen_.size == job_.capacity) return;
       const int atom = given ? static_cast<int>(given_.start.atoms[entry++]) : best_atom(table);
-      if ((atom < 0 || !add(atom, table)) && !given) break;
+      const bool added = atom >= 0 && add(atom, table);
+      if (!added && !given) break;
+      if (added && problem.orthogonal) narrow(table);
     }
     substitute_back(table);
 #pragma unroll 1
@@ -108,14 +111,15 @@ class Pursuit {
     __syncwarp();
   }
 
-  /// The first of the atoms that would take the most from the residual on their own; -1 if there is none.
+  /// The first of the atoms of the highest score; -1 if there is none.
   [[nodiscard]] __device__ int best_atom(const LaneTable& table) const {
     substitute_back(table);
     Best<T> best;
+    const T* const weights = given_.problem.orthogonal && chosen_.size > 0 ? outside_ : weights_;
     column_.correlate(
         chosen_,
         [&](T sum, auto entry, int atom, int s) {
-          return plus_product(sum, energy(entry), (weights_ + s * column_.atom_count())[atom]);
+          return plus_product(sum, energy(entry), (weights + s * column_.atom_count())[atom]);
         },
         [&](int atom, T score, bool taken) { best.offer(taken ? T{-1} : score, atom); });
     best = best.over_warp();
@@ -171,11 +175,40 @@ class Pursuit {
     return z.energy() * inverse;
   }
 
+  /// Takes each atom's part along the newest direction of the span from its energy. That direction is the
+  /// chosen atoms times the last column of L^-H.
+  __device__ void narrow(const LaneTable& table) const {
+    const int last = chosen_.size - 1;
+    for_rows(table, 0, chosen_.size, [&](int t, int s) {
+      work_[t * slices_ + s] = {t == last ? T{1} : T{0}, 0};
+    });
+    solve_for_tubes(table);
+#pragma unroll 1
+    for (int k = lane(); k < column_.atom_count(); k += warp_size) {
+      for_slices(column_.slices, [&](auto s) {
+        EntryOf<T, decltype(s)> part{};
+#pragma unroll 1
+        for (int t = 0; t <= last; ++t)
+          part = plus_product(part, column_.product(k, chosen_.atoms[t], s), chosen_.tubes.entries(s)[t]);
+        const Index at = s.index * column_.atom_count() + k;
+        outside_[at] =
+            pursuit::narrowed(last > 0 ? outside_[at] : weights_[at],
+                              energy(part) * inverse_pivots_[last * slices_ + s.index], weights_[at]);
+      });
+    }
+    __syncwarp();
+  }
+
   /// Solves L^H x = P^-1 z for the chosen atoms' tubes.
   __device__ void substitute_back(const LaneTable& table) const {
     for_rows(table, 0, chosen_.size, [&](int t, int s) {
       work_[t * slices_ + s] = z_[t * slices_ + s] * inverse_pivots_[t * slices_ + s];
     });
+    solve_for_tubes(table);
+  }
+
+  /// The tubes become L^-H times the work.
+  __device__ void solve_for_tubes(const LaneTable& table) const {
 #pragma unroll 1
     for (int t = chosen_.size - 1; t > 0; --t) {
       const Complex<T>* const row = factor_row(t);
@@ -199,6 +232,7 @@ class Pursuit {
   Complex<T>* factor_;
   ColumnProblem<T, Slices, false> column_;
   T* own_weights_;
+  T* outside_;  ///< the weights of the energy outside the span, in orthogonal least squares
   const T* weights_ = nullptr;
   double error_ = 0;
 };

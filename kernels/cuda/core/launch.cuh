@@ -124,6 +124,23 @@ void for_places(const Gpu& gpu, Place extents, const Body& body) {
   for_each(gpu, box.size(), AtPlace<Body>{box, body});
 }
 
+/// With `planar`, the box is rows x frames x columns.
+template <class Body>
+struct AtSample {
+  Body body;
+  bool planar;
+
+  __device__ void operator()(Place at) const { body(planar ? Place{at.i, at.k, at.j} : at); }
+};
+
+/// Runs body(place) for each place of a view. Neighbouring threads take neighbours in memory.
+template <class T, class Body>
+void for_samples(const Gpu& gpu, const Strided<T>& view, const Body& body) {
+  const bool planar = view.is_planar();
+  for_places(gpu, planar ? Place{view.rows, view.depth, view.columns} : view.extents(),
+             AtSample<Body>{body, planar});
+}
+
 template <class Body>
 struct AtTube {
   Body body;

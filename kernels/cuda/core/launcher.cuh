@@ -30,6 +30,29 @@ struct AtPixel {
   __device__ void operator()(Place at) const { body(at.j, at.k); }
 };
 
+template <class Body>
+struct AtRun {
+  Body body;
+
+  __device__ void operator()(Place at) const { body(at.j, at.k, Run<1>()); }
+};
+
+template <class Body>
+struct AtMark {
+  Body body;
+  Mask mask;
+
+  __device__ void operator()(Place at) const {
+    if (mask[at] != 0) body(at);
+  }
+};
+
+struct BinOfByte {
+  const std::uint8_t* bytes;
+
+  __device__ int operator()(Index n) const { return bytes[n] != 0 ? bytes[n] : -1; }
+};
+
 /// The launcher of common/core/launcher.hpp.
 struct Launcher {
   explicit Launcher(const Gpu& own) : backend(own.backend), gpu(own) {}
@@ -54,6 +77,21 @@ struct Launcher {
     cuda::for_places(gpu, extents, body);
   }
 
+  template <class T, class Body>
+  void for_samples(const Strided<T>& view, Index /*work*/, const Body& body) const {
+    cuda::for_samples(gpu, view, body);
+  }
+
+  template <class T, class Body>
+  void for_runs(const Strided<T>& view, Index /*margin*/, Index /*work*/, const Body& body) const {
+    cuda::for_places(gpu, {1, view.rows, view.columns}, AtRun<Body>{body});
+  }
+
+  template <class Body>
+  void for_marks(const Mask& mask, const Body& body) const {
+    cuda::for_samples(gpu, mask, AtMark<Body>{body, mask});
+  }
+
   template <class Body>
   [[nodiscard]] Totals total(Index count, Index /*work*/, const Body& body) const {
     return cuda::total(gpu, count, body);
@@ -73,6 +111,10 @@ struct Launcher {
     launch(gpu, {divide_up(count, flat_threads * thread_work), flat_threads, bins * Index{sizeof(unsigned)}},
            bins_kernel<Body>, count, bins, body, reinterpret_cast<unsigned long long*>(sums.data));
     return sums;
+  }
+
+  [[nodiscard]] Array<Index> count_values(const std::uint8_t* bytes, Index count, int bins) const {
+    return count_bins(count, bins, BinOfByte{bytes});
   }
 
   Backend& backend;

@@ -103,8 +103,8 @@ struct Extraction {
 
 /// One sample gathers from the patches that cover it, in their order. Patch 0 is number `first` of the grid.
 template <class T>
-__device__ void gather_sample(const PatchBatch<T>& patches, const Axes& grid, Index first, int i, int j,
-                              int k, T& sum, T& weight_sum) {
+__device__ void gather_sample(const PatchBatch<T>& patches, const Axes& grid, Index first, const T* taper,
+                              int i, int j, int k, T& sum, T& weight_sum) {
   const auto first_over = [](const Axis& axis, int sample) {
     return axis.first_from(sample - axis.size + 1);
   };
@@ -120,8 +120,9 @@ __device__ void gather_sample(const PatchBatch<T>& patches, const Axes& grid, In
       for (Index across = max(Index{first_over(grid.columns, j)}, -base); across < end; ++across) {
         const Index n = base + across;
         const int pixel = line_pixel - grid.columns.start(static_cast<int>(across));
-        sum += patches.weights(0, n, 0) * (patches.centred(pixel, n, t) + patches.means(0, n, t));
-        weight_sum += patches.weights(0, n, 0);
+        const T weight = patches.weights(0, n, 0) * taper[pixel];
+        sum += weight * (patches.centred(pixel, n, t) + patches.means(0, n, t));
+        weight_sum += weight;
       }
     }
   }
@@ -140,7 +141,7 @@ class CudaPatchOps final : public PatchOps<T> {
                       range.first, range.chosen, damaged_only, batch_on_device(patches)});
   }
 
-  void accumulate(const Patches<T>& given, const PatchRange& range, const TensorView<T>& sums,
+  void accumulate(const Patches<T>& given, const PatchRange& range, const T* taper, const TensorView<T>& sums,
                   const TensorView<T>& weight_sums) override {
     const PatchBatch<T> patches = batch_on_device(given);
     const PatchGrid& grid = range.grid;
@@ -155,14 +156,15 @@ class CudaPatchOps final : public PatchOps<T> {
     const Strided<T> weight_sum = on_device(weight_sums.range(0, corner.i, rows).range(2, corner.k, frames));
     const Axes axes(grid);
     const Index number = range.first;
-    for_places(gpu_, sum.extents(), [patches, axes, number, corner, sum, weight_sum] __device__(Place at) {
-      T value = sum[at];
-      T weight = weight_sum[at];
-      gather_sample(patches, axes, number, static_cast<int>(corner.i + at.i), static_cast<int>(at.j),
-                    static_cast<int>(corner.k + at.k), value, weight);
-      sum[at] = value;
-      weight_sum[at] = weight;
-    });
+    for_places(gpu_, sum.extents(),
+               [patches, axes, number, taper, corner, sum, weight_sum] __device__(Place at) {
+                 T value = sum[at];
+                 T weight = weight_sum[at];
+                 gather_sample(patches, axes, number, taper, static_cast<int>(corner.i + at.i),
+                               static_cast<int>(at.j), static_cast<int>(corner.k + at.k), value, weight);
+                 sum[at] = value;
+                 weight_sum[at] = weight;
+               });
   }
 
  private:

@@ -24,6 +24,9 @@ struct Effort {
 constexpr Effort best_effort{default_patches, 4, 5};
 constexpr Effort fast_effort{2000, 0, 3};
 
+/// Patches over a pixel along each axis, at most. Four gain 0.1 dB, and take twice as long.
+constexpr Index posterior_overlap = 3;
+
 /// Shallow patches are cheap, so their covariance is taken over this many more, divided by their depth.
 constexpr Index covariance_tubes = 20000;
 /// With fewer patches for each of their pixels, the covariance is too rough, and the DCT's variances do
@@ -71,7 +74,7 @@ void refine(const Prior<T>& prior, const MaskView& mask, T scale, const TensorVi
     const TensorView<T> part = region.outer(cube);
     const Tensor<std::uint8_t> missing = resident(backend, region.outer(mask), "the mask");
     const OverlapAdd<T> overlap_add{prior.domain(), grid_on(grid, part.shape()), prior.tile_columns(),
-                                    Keep::live_or_uncovered};
+                                    Keep::live_or_uncovered, true};
     const Tensor<T> means =
         overlap_add.run({part, in_all_frames(missing, part.depth()), scale}, &reporter,
                         [&](const Spectrum<T>& y, const MaskView& rows) { prior.posterior_mean(y, rows); });
@@ -120,7 +123,8 @@ template <class T>
 Dictionary<T> fill_missing(Backend& backend, HostMask mask, T scale, const TensorView<T>& cube,
                            const RestoreOptions& options, PreparedDictionary<T>* prepared) {
   const Dictionary<T>* given = dictionary_of(prepared);
-  const PatchGrid grid = restoration_grid(cube.shape(), options, shape_of(given), usual_overlap);
+  PatchGrid grid = restoration_grid(cube.shape(), options, shape_of(given), usual_overlap);
+  if (!options.stride) grid.rows.stride = grid.columns.stride = divide_up(grid.rows.size, posterior_overlap);
   const bool best = options.method == Method::best;
   const HostMask holes = best ? host_copy<std::uint8_t>(backend, mask) : HostMask();
   if (best && has_scattered_samples(holes)) {

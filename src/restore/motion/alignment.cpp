@@ -1,4 +1,5 @@
 #include "restore/motion/alignment.hpp"
+#include "restore/views.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -31,8 +32,8 @@ void along_camera(Backend& backend, const MotionEstimate::Shot& shot, const Cube
   MotionOps<T>& ops = *backend.operations<T>().motion;
   const Array<motion::Shift> shifts = backend.upload(shot.shifts);
   const Path path{-shot.most().down, -shot.most().across, shifts.data};
-  Tensor<T> canvas = backend.tensor<T>({out.rows() + span.down, out.columns() + span.across, out.depth()});
-  Tensor<T> result = backend.tensor<T>(canvas.shape());
+  Tensor<T> canvas = planar<T>(backend, {out.rows() + span.down, out.columns() + span.across, out.depth()});
+  Tensor<T> result = planar<T>(backend, canvas.shape());
   ops.align(cube, path, canvas.view());
   work({canvas, {}, 1}, 0, result.view());
   ops.put_back({result, {}, cube.scale}, path, 0, 1, out);
@@ -71,8 +72,8 @@ Index along_objects(Backend& backend, const MotionEstimate& estimate, const Moti
     if (moving == 0) continue;
     const auto across = static_cast<Index>(std::sqrt(static_cast<double>(moving)));
     order.resize(round_up(moving, across));
-    Tensor<T> sheet = backend.tensor<T>({std::ssize(order) / across * side, across * side, length});
-    Tensor<T> result = backend.tensor<T>(sheet.shape());
+    Tensor<T> sheet = planar<T>(backend, {std::ssize(order) / across * side, across * side, length});
+    Tensor<T> result = planar<T>(backend, sheet.shape());
     const auto for_cells = [&](Tensor<T>& whole, const auto& body) {
       for (Index n = 0; n < std::ssize(order); ++n) {
         const PatchCorner corner = tiles.corner(order[n]);

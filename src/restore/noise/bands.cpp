@@ -21,7 +21,7 @@ BandStatistics band_statistics(Backend& backend, const TensorView<const T>& cube
 PrincipalAxes principal_axes(Backend& backend, const Matrix& covariance) {
   const Domain<double> domain(backend, as_planes({1, 0}));
   const SliceSvd<double> svd =
-      domain.ops().factors->svd(domain.forward(covariance, 1, Scaling::unitary), false);
+      domain.ops().factors->svd(domain.forward(covariance, 1, Scaling::unitary), false, 0);
   return {svd.values, domain.inverse(domain.adjoint(svd.u), 1, Scaling::unitary)};
 }
 
@@ -39,14 +39,15 @@ NoiseEdges::NoiseEdges(Index bands, Index samples)
 template <class T>
 void map_bands(Backend& backend, const TensorView<const T>& cube, const BandMap& map,
                const TensorView<T>& out) {
-  const auto rounded = [&](const TensorView<const double>& matrix, Index size) {
-    return matrix.empty()
-               ? backend.zeros<T>(size)
-               : backend.operations<T>().bands->rounded(resident(backend, matrix, "a map of bands"));
+  BandOps<T>& ops = *backend.operations<T>().bands;
+  const auto rounded = [&](const TensorView<const double>& column, Index size) {
+    return column.empty() ? backend.zeros<T>(size)
+                          : ops.rounded(resident(backend, column, "a map of bands"), nullptr, nullptr);
   };
-  const BandMix<T> mix{rounded(map.matrix, 0), rounded(map.origin, cube.depth()),
-                       rounded(map.shift, out.depth()), static_cast<T>(map.in_scale),
-                       static_cast<T>(map.out_scale)};
+  const BandMix<T> mix{
+      ops.rounded(resident(backend, map.matrix, "a map of bands"), map.row_factors, map.column_factors),
+      rounded(map.origin, cube.depth()), rounded(map.shift, out.depth()), static_cast<T>(map.in_scale),
+      static_cast<T>(map.out_scale)};
   backend.operations<T>().noise->mix_bands(cube, mix, out);
 }
 

@@ -47,6 +47,9 @@ struct BandMap {
   TensorView<const double> shift{};
   double in_scale = 1;
   double out_scale = 1;
+  /// Factors on the matrix's rows and columns, on the device; null for none.
+  const double* row_factors = nullptr;
+  const double* column_factors = nullptr;
 
   [[nodiscard]] static TensorView<const double> transposed(const TensorView<const double>& a) {
     return {a.data(), {a.columns(), a.rows(), 1}, {a.strides()[1], a.strides()[0], 1}, a.space()};

@@ -136,7 +136,7 @@ class BandWindow {
     };
     const auto in_float = [&](const double* values, Index count, Index stride) {
       return backend_.operations<float>().bands->rounded(
-          {values, {count, 1, 1}, {stride, 1, 1}, backend_.space()});
+          {values, {count, 1, 1}, {stride, 1, 1}, backend_.space()}, nullptr, nullptr);
     };
     Found found{
         quantiles(innovations, zone == fine ? groups_ : 0), quantiles(weak_axis_, 0),

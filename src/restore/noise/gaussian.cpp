@@ -1,6 +1,6 @@
 // Each region is scaled to noise of variance 1, and turned to the principal axes of its bands: a learned tube
-// transform. The components above the noise are coded to an error bound. That is the pilot for the grouped
-// Wiener filter.
+// transform. The components above the noise lose their small coefficients. That is the pilot for Wiener gains
+// on the same coefficients, whose result is in turn the pilot for the grouped Wiener filter.
 
 #include "restore/noise/gaussian.hpp"
 
@@ -29,29 +29,34 @@ constexpr Index region_fade = 8;
 constexpr Index most_bands = 256;
 constexpr Index most_components = 16;
 
+/// More tubes than this for each band, or for ten, make the axes no better.
+constexpr Index enough_tubes_per_band = 5000;
+
 /// A component counts if its variance is this far above what noise alone reaches.
 constexpr double edge_margin = 1.03;
 
-/// A patch's squared error that is enough, over the noise's. Less keeps more detail, and more noise.
-constexpr double error_over_noise = 1.1;
-/// In a pilot, lost detail does more harm than noise.
-constexpr double pilot_error_over_noise = 0.9;
-/// For the same reason, the first pilot has this part of the noisy cube in it.
-constexpr double noisy_in_pilot = 0.2;
-
-/// The training of `best`. `fast` keeps the starting one, which loses about 0.2 dB.
+/// A patch's squared error that is enough for a dictionary, over the noise's. Less keeps more detail, and
+/// more noise.
+constexpr double error_over_noise = 1.2;
+/// The part of the first pilot that comes from a dictionary, if there is one. Its errors are not the DCT's.
+constexpr double coded_in_pilot = 0.5;
 constexpr Index training_patches = 5000;
 constexpr Index training_iterations = 4;
 
-/// Weaker components still hold detail in places, which groups can find: so many more, and at least so many
-/// in all.
-constexpr Index extra_components = 6;
-constexpr Index least_grouped = 10;
+/// Weaker components still hold detail in places, so `best` keeps this many more. In `fast`, the noise that
+/// passes their thresholds would flicker.
+constexpr Index extra_components = 2;
 
-/// Pixels between references, in the last pass and in those that only make its pilot.
-constexpr Index group_stride = 3;
-constexpr Index pilot_stride = 5;
-constexpr Index group_passes = 3;
+/// The Wiener gains add about 0.3 dB, and take longer than the thresholds. `fast` has time for them up to
+/// this rank.
+constexpr Index few_components = 3;
+
+/// The groups' first pilot has this part of the noisy cube in it, which brings back some lost detail.
+constexpr double noisy_in_pilot = 0.15;
+/// Pixels between references, in the pass that makes the last pilot and in the last pass.
+constexpr Index pilot_stride = 6;
+constexpr Index group_stride = 4;
+constexpr Index group_passes = 2;
 
 /// The least noise level of a band, as a fraction of the noisiest band's and of the peak. The second is about
 /// the rounding of a float.
@@ -70,7 +75,7 @@ class Denoiser {
         cube_(cube),
         levels_(std::move(levels)),
         options_(options),
-        given_(given),
+        given_(given != nullptr && !given->fills_alone() ? given : nullptr),
         grouped_(options.method == Method::best),
         grid_(restoration_grid(cube.values.shape(), options, shape_of(dictionary_of(given)), usual_overlap)),
         reporter_(options.progress, cube.values.size() * (grouped_ ? 1 + group_passes : 1)) {
@@ -95,14 +100,17 @@ class Denoiser {
   void denoise(const Region& region, Index first, Index bands, const TensorView<T>& out) {
     const TensorView<const T> part = region.outer(cube_.values).range(2, first, bands);
     const std::vector<double> levels(levels_.begin() + first, levels_.begin() + first + bands);
-    BandStatistics statistics = band_statistics(backend_, part, cube_.scale);
+    const TensorView<const T> sample = every_nth_row(
+        part, std::max<Index>(
+                  part.rows() * part.columns() / (enough_tubes_per_band * std::max<Index>(bands, 10)), 1));
+    BandStatistics statistics = band_statistics(backend_, sample, cube_.scale);
     std::vector<float> variances(bands);
     std::ranges::transform(levels, variances.begin(),
                            [](double level) { return static_cast<float>(level * level); });
     const Array<float> divisors = backend_.upload(variances);
     ops_.bands->whiten(divisors.data, 1, bands, statistics.covariance.data());
     const PrincipalAxes principal = principal_axes(backend_, statistics.covariance);
-    const double edge = edge_margin * NoiseEdges(bands, part.rows() * part.columns()).upper;
+    const double edge = edge_margin * NoiseEdges(bands, sample.rows() * sample.columns()).upper;
     const Index rank =
         std::max<Index>(std::ranges::count_if(backend_.download(principal.variances),
                                               [&](double variance) { return variance > edge; }),
@@ -112,22 +120,37 @@ class Denoiser {
       return denoise(region, first + bands / 2, bands - bands / 2, out);
     }
 
-    std::vector<double> scales(bands);
-    std::ranges::transform(levels, scales.begin(), [](double level) { return 1 / level; });
-    const Tensor<T> white =
-        mapped_bands(backend_, part, {diagonal_matrix(scales), statistics.means, {}, cube_.scale});
+    std::vector<double> factors = levels;
+    for (const double level : levels) factors.push_back(1 / level);
+    const Array<double> on_device = backend_.upload(factors);
+    const double* to_noisy = on_device.data;
+    const double* to_white = on_device.data + bands;
+    const Index count = std::min(bands, rank + (grouped_ ? extra_components : 0));
+    const TensorView<const double> axes = principal.axes.range(0, 0, count);
+    Tensor<T> noisy = backend_.tensor<T>({count, part.rows(), part.columns()});
+    map_bands(backend_, part, {axes, statistics.means, {}, cube_.scale, 1, nullptr, to_white},
+              as_cube(noisy));
     const TensorView<T> core = region.core(out).range(2, first, bands);
-    const TensorView<const double> strong = principal.axes.range(0, 0, rank);
-    Tensor<T> estimate = with_bursts(white, code(mapped_bands<T>(backend_, white, {strong})), strong);
+    Tensor<T> estimate = first_estimate(noisy, rank);
     reporter_.advance(core.size());
-    if (grouped_) {
-      const Index count = std::min(bands, std::max(rank + extra_components, least_grouped));
-      estimate = filter(white, std::move(estimate), principal.axes.range(0, 0, count), core.size());
+    if (grouped_) estimate = filter(noisy, std::move(estimate), core.size());
+
+    BandMap back{BandMap::transposed(axes), {}, statistics.means, 1, cube_.scale, to_noisy};
+    const Matrix identity = diagonal_matrix(std::vector<double>(bands, 1));
+    if (count < bands) {
+      // What the components leave out may hold objects that few pixels have.
+      Tensor<T> white = backend_.tensor<T>({bands, part.rows(), part.columns()});
+      Tensor<T> spanned = backend_.tensor<T>(white.shape());
+      map_bands(backend_, part, {identity, statistics.means, {}, cube_.scale, 1, nullptr, to_white},
+                as_cube(white));
+      map_bands<T>(backend_, as_cube(estimate), {back.matrix}, as_cube(spanned));
+      estimate = backend_.tensor<T>(white.shape());
+      ops_.noise->restore_bursts(white, spanned, estimate.view());
+      back.matrix = identity;
     }
-    const Matrix unscaling = diagonal_matrix(levels);
-    const BandMap back{unscaling, {}, statistics.means, 1, cube_.scale};
-    map_bands(backend_, region.trimmed(estimate), back, core);
-    for (const std::size_t axis : {0, 1}) fade_in(region, axis, estimate, back, out.range(2, first, bands));
+    map_bands(backend_, region.trimmed<T>(as_cube(estimate)), back, core);
+    for (const std::size_t axis : {0, 1})
+      fade_in(region, axis, as_cube(estimate), back, out.range(2, first, bands));
   }
 
   /// Blends the estimate into what the region before it along this axis has written.
@@ -145,25 +168,30 @@ class Denoiser {
     }
   }
 
-  /// The components turned back into bands, with what they leave of objects that few pixels have.
-  [[nodiscard]] Tensor<T> with_bursts(const Tensor<T>& white, const TensorView<const T>& components,
-                                      const TensorView<const double>& axes) const {
-    Tensor<T> spanned = mapped_bands(backend_, components, {BandMap::transposed(axes)});
-    if (axes.rows() == axes.columns()) return spanned;
-    Tensor<T> result = backend_.tensor<T>(white.shape());
-    ops_.noise->restore_bursts(white, spanned, result.view());
-    return result;
+  /// Here and below, components are packed as frames x rows x columns.
+  [[nodiscard]] Tensor<T> first_estimate(Tensor<T>& noisy, Index rank) const {
+    const ProfileRange range(backend_, "ktsvd: shrinkage");
+    Tensor<T> pilot = backend_.tensor<T>(noisy.shape());
+    ops_.noise->shrink_tubes(noisy, {}, pilot.view());
+    const bool coded = given_ != nullptr || asks_for_dictionary(options_);
+    if (!coded && !grouped_ && rank > few_components) return pilot;
+    if (coded) {
+      ops_.cubes->blend(code(as_cube(noisy).range(2, 0, rank)), static_cast<T>(coded_in_pilot),
+                        as_cube(pilot).range(2, 0, rank));
+    }
+    Tensor<T> estimate = backend_.tensor<T>(noisy.shape());
+    ops_.noise->shrink_tubes(noisy, pilot, estimate.view());
+    return estimate;
   }
 
   /// Each component is a slice.
-  [[nodiscard]] Tensor<T> code(const Tensor<T>& components) const {
+  [[nodiscard]] Tensor<T> code(const TensorView<const T>& components) const {
     const Index rank = components.depth();
     const Domain<T> domain(backend_, as_planes({rank, 0}));
     // The noise has variance 1 here, so the components need no scaling.
     const Operand<T> source(backend_, components, "the cube", SampleCheck::result);
-    const CodingOptions coding{.error_bound =
-                                   std::sqrt((grouped_ ? pilot_error_over_noise : error_over_noise) *
-                                             static_cast<double>((grid_.pixels() - 1) * rank))};
+    const CodingOptions coding{
+        .error_bound = std::sqrt(error_over_noise * static_cast<double>((grid_.pixels() - 1) * rank))};
     Dictionary<T> learned;
     if (given_ == nullptr) {
       TrainingOptions training = options_.training;
@@ -191,23 +219,15 @@ class Denoiser {
   }
 
   /// Each pass is the next one's pilot.
-  [[nodiscard]] Tensor<T> filter(const Tensor<T>& white, Tensor<T> estimate,
-                                 const TensorView<const double>& axes, Index pass_steps) {
+  [[nodiscard]] Tensor<T> filter(Tensor<T>& noisy, Tensor<T> pilot, Index pass_steps) {
     const ProfileRange range(backend_, "ktsvd: Wiener filter");
-    const Shape shape{axes.rows(), white.rows(), white.columns()};
-    Tensor<T> noisy = backend_.tensor<T>(shape);
-    Tensor<T> pilot = backend_.tensor<T>(shape);
-    map_bands(backend_, white, {axes}, as_cube(noisy));
-    map_bands(backend_, std::exchange(estimate, {}), {axes}, as_cube(pilot));
     ops_.cubes->blend(noisy, static_cast<T>(noisy_in_pilot), pilot.view());
-    for (Index pass = 1; pass <= group_passes; ++pass) {
-      // A group's mean patch brings back what the pilot lost, with some noise that the last pass removes.
-      pilot = pass < group_passes
-                  ? wiener_filtered(backend_, noisy, pilot, pilot_stride, wiener::Centre::patch)
-                  : wiener_filtered(backend_, noisy, pilot, group_stride, wiener::Centre::level);
-      reporter_.advance(pass_steps);
-    }
-    return with_bursts(white, as_cube(pilot), axes);
+    // A group's mean patch brings back what the pilot lost, with some noise that the last pass removes.
+    pilot = wiener_filtered(backend_, noisy, pilot, pilot_stride, wiener::Centre::patch);
+    reporter_.advance(pass_steps);
+    pilot = wiener_filtered(backend_, noisy, pilot, group_stride, wiener::Centre::level);
+    reporter_.advance(pass_steps);
+    return pilot;
   }
 
   Backend& backend_;

@@ -9,6 +9,12 @@
 
 namespace ktsvd {
 
+/// Whether the options ask for patches or a training of their own, which the separable DCT cannot serve.
+inline bool asks_for_dictionary(const RestoreOptions& options) {
+  return options.training.iterations.value_or(0) > 0 || options.training.atoms != TrainingOptions().atoms ||
+         options.training.start != Start::automatic || options.patches.size || options.stride;
+}
+
 /// `levels` are the noise's in each band of `scale` times the cube, and not all zero.
 template <class T>
 void remove_gaussian(Backend& backend, const CubeSource<T>& cube, const std::vector<double>& levels,

@@ -40,7 +40,7 @@ class ShotDenoiser {
                          const TensorView<T>& out) {
     NoiseModelOps<T>& ops = *backend_.operations<T>().noise_model;
     const Array<Stabiliser> curves = backend_.upload(fitted);
-    Tensor<T> even = backend_.tensor<T>(out.shape());
+    Tensor<T> even = planar<T>(backend_, out.shape());
     ops.stabilise(cube, curves.data, false, even.view());
     const CubeSource<T> stabilised{even, cube.missing, 1};
     const NoiseModel model = measure_noise(backend_, stabilised, shot_, options_.restore.training.seed);
@@ -59,7 +59,7 @@ class ShotDenoiser {
       ops.decorrelate(values, static_cast<T>(model.correlation), inverse);
       ops.decorrelate(swapped_sides(values), static_cast<T>(model.correlation), inverse);
     };
-    Tensor<T> white = packed_copy(backend_, cube.values);
+    Tensor<T> white = planar_copy(backend_, cube.values);
     decorrelate(white.view(), false);
     remove_white({white, {}, cube.scale}, model.levels, out);
     decorrelate(out, true);

@@ -94,21 +94,22 @@ TEST_F(WorkCounts, OfTheUpdateBySums) {
 TEST_F(WorkCounts, OfTheBestFill) {
   const Dictionary<float> prior = cosines();
   const Tensor<std::uint8_t> dead = make_mask(draws.marks(16, 16, 0.5));
-  expect_within({{"", 4833503, 2699270, 100, 5744},
-                 {"posterior_kernel", 3091725, 537665, 100, 5744},
+  expect_within({{"", 3658524, 2477473, 64, 5744},
+                 {"posterior_kernel", 1954164, 340500, 64, 5744},
                  {"DesignJob", 592333, 1006079, 0, 0},
-                 {"Extraction", 53059, 19027, 0, 0},
-                 {"::accumulate", 40480, 6088, 0, 0}},
+                 {"Extraction", 34164, 12237, 0, 0},
+                 {"::accumulate", 33682, 4704, 0, 0}},
                 31, 7, [&] { complete(context, clip, dead, {}, &prior); });
 }
 
 TEST_F(WorkCounts, OfTheBestDenoising) {
   const Dictionary<float> prior = cosines();
-  expect_within({{"", 8954805, 1428700, 97500, 8016},
-                 {"wiener_kernel", 6759650, 562320, 97500, 8016},
-                 {"match_patches", 993840, 109164, 0, 0},
-                 {"::filter_groups", 174120, 40392, 0, 0}},
-                82, 7, [&] { denoise(context, clip, {.noise = Noise::gaussian, .sigma = 20}, &prior); });
+  expect_within({{"", 2505513, 933091, 13000, 8016},
+                 {"wiener_kernel", 1003654, 78366, 13000, 8016},
+                 {"shrink_patches", 102839, 38280, 0, 0},
+                 {"match_patches", 331864, 36398, 0, 0},
+                 {"::filter_groups", 34720, 6640, 0, 0}},
+                91, 7, [&] { denoise(context, clip, {.noise = Noise::gaussian, .sigma = 20}, &prior); });
 }
 
 }  // namespace

@@ -6,12 +6,13 @@
 
 namespace ktsvd::test::cases {
 
-/// A scene with noisy and stuck pixels, impulses, hits, a dead column and a stripe.
+/// A scene with noisy and stuck pixels, impulses, hits, a dead column and a stripe. It is wide enough for the
+/// CPU to take runs of pixels.
 inline Cube damaged_scene(Draws& draws, Index depth) {
-  Cube cube = scene(32, 35, depth) + draws.gaussian(32, 35, depth) +
-              80 * live_part(draws.gaussian(32, 35, depth), draws.marks(32, 35, 0.98));
-  cube = overwritten(cube, draws.marks(32, 35, 0.01), 400);
-  cube = overwritten(cube, draws.marks(32, 35, 0.03, depth), -100);
+  Cube cube = scene(32, 71, depth) + draws.gaussian(32, 71, depth) +
+              80 * live_part(draws.gaussian(32, 71, depth), draws.marks(32, 71, 0.98));
+  cube = overwritten(cube, draws.marks(32, 71, 0.01), 400);
+  cube = overwritten(cube, draws.marks(32, 71, 0.03, depth), -100);
   for (Index i = 0; i < 32; ++i) {
     cube(i, 30, 0) = 0;
     cube(i, 12, depth - 1) += 90;
@@ -25,7 +26,7 @@ template <class T>
 void sparse_damage(Trial<T>& t) {
   DamageOps<T>& ops = *t.ops.damage;
   const Cube cube = damaged_scene(t.draws, t.depth);
-  const Damaged<T> job{t.view(cube), t.mask(0 * cube), 0x1p-9,
+  const Damaged<T> job{t.planar(cube), t.template planar<std::uint8_t>(0 * cube), 0x1p-9,
                        t.template array<float>(constant(1, 1, 1, 0.1)).data};
   t.record("flag_dead_lines", ops.flag_dead_lines(job), 0);
   ops.flag_rails(job);

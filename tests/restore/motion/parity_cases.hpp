@@ -44,6 +44,13 @@ void block_motion(Trial<T>& t) {
   const TensorView<T> result = t.view(0.5 * clip);
   ops.put_back({canvas, {}, cube.scale}, {-1, -2, camera.data}, 5, 0.75, result);
   t.record("put_back", result);
+  // Wide enough for the CPU to take runs of pixels.
+  const TensorView<T> wide = t.planar(t.draws.gaussian(6, 140, depth));
+  const TensorView<T> wide_canvas = t.planar(Cube(9, 145, depth));
+  ops.align({wide, {}, 2}, {-1, -2, camera.data}, wide_canvas);
+  t.record("align", wide_canvas);
+  ops.put_back({wide_canvas, {}, 4}, {-1, -2, camera.data}, 0, 1, wide);
+  t.record("put_back", wide);
 
   const TensorView<T> traces = t.view(0 * clip);
   const TensorView<T> errors = t.view(0 * clip);

@@ -64,14 +64,76 @@ TYPED_TEST(NoiseOperations, BandsAreMultipliedAndMixed) {
 }
 
 TYPED_TEST(NoiseOperations, ABurstComesBackByItsWienerGain) {
-  const Cube estimate = this->draws.gaussian(9, 8, 2);
-  Cube burst(9, 8, 2);
-  burst(0, 3, 1) = burst(2, 5, 1) = 10;
-  burst(8, 7, 0) = 7;
-  Tensor<TypeParam> out(this->context, {9, 8, 2});
+  const Cube estimate = this->draws.gaussian(2, 9, 8);
+  Cube burst(2, 9, 8);
+  burst(1, 0, 3) = burst(1, 2, 5) = 10;
+  burst(0, 8, 7) = 7;
+  Tensor<TypeParam> out(this->context, {2, 9, 8});
   this->ops.restore_bursts(this->resident(estimate + burst), this->resident(estimate), out.view());
-  burst(8, 7, 0) = 0;
+  burst(0, 8, 7) = 0;
   EXPECT_LT(relative_error(this->cube(out), estimate + (1 - 2.2 * 25 / 200) * burst), this->rounding);
+}
+
+/// Tubal shrinkage of frames x rows x columns, one patch after another. An empty pilot means thresholds.
+Cube shrunk(const Cube& noisy, const Cube& pilot) {
+  const reference::Algebra plain;
+  const Cube dct = reference::dct_matrix(8);
+  const Cube inverse = plain.transpose(dct);
+  const auto frames = static_cast<double>(noisy.rows);
+  Cube sum = 0 * noisy;
+  Cube weight_sum = sum;
+  for (Index top = -6; top < noisy.columns; top += 2) {
+    for (Index left = -6; left < noisy.depth; left += 2) {
+      const auto coefficients = [&](const Cube& from, Index k) {
+        Cube patch(8, 8, 1);
+        for (Index n = 0; n < 64; ++n)
+          patch.values[n] =
+              from(k, reflected(top + n / 8, from.columns), reflected(left + n % 8, from.depth));
+        return plain.product(plain.product(dct, patch), inverse);
+      };
+      std::vector<Cube> guides(noisy.rows);
+      std::vector<double> tubes(64);
+      for (Index k = 0; k < noisy.rows; ++k) {
+        guides[k] = coefficients(pilot.values.empty() ? noisy : pilot, k);
+        for (Index n = 0; n < 64; ++n) tubes[n] += std::pow(guides[k].values[n], 2);
+      }
+      for (Index k = 0; k < noisy.rows; ++k) {
+        Cube kept = coefficients(noisy, k);
+        double noise = 0;
+        for (Index n = 0; n < 64; ++n) {
+          const double own = std::pow(guides[k].values[n], 2);
+          const double variance = own + 0.43 * std::min(tubes[n] / frames, 4 * own + 0.3);
+          const bool large = own + std::min((tubes[n] - own) / (frames - 1), 6.5) > 10;
+          const double gain = pilot.values.empty() ? static_cast<double>(large) : variance / (variance + 1.1);
+          kept.values[n] *= gain;
+          noise += gain * gain;
+        }
+        const Cube patch = plain.product(plain.product(inverse, kept), dct);
+        for (Index n = 0; n < 64; ++n) {
+          const Index i = top + n / 8;
+          const Index j = left + n % 8;
+          if (i < 0 || j < 0 || i >= noisy.columns || j >= noisy.depth) continue;
+          sum(k, i, j) += patch.values[n] / std::max(noise, 1.0);
+          weight_sum(k, i, j) += 1 / std::max(noise, 1.0);
+        }
+      }
+    }
+  }
+  for (std::size_t n = 0; n < sum.values.size(); ++n) sum.values[n] /= weight_sum.values[n];
+  return sum;
+}
+
+TYPED_TEST(NoiseOperations, TubesAreShrunkInEveryPatchAndAveraged) {
+  // The CPU takes these in two tiles each, one above the other and side by side.
+  for (const auto [frames, rows, columns] : {Shape{2, 61, 3}, {3, 2, 131}}) {
+    const Cube noisy = 2 * this->draws.gaussian(frames, rows, columns);
+    for (const Cube& pilot : {Cube(), this->draws.gaussian(frames, rows, columns)}) {
+      Tensor<TypeParam> out(this->context, {frames, rows, columns});
+      const Tensor<TypeParam> guide = pilot.values.empty() ? Tensor<TypeParam>() : this->resident(pilot);
+      this->ops.shrink_tubes(this->resident(noisy), guide, out.view());
+      EXPECT_LT(relative_error(this->cube(out), shrunk(noisy, pilot)), 10 * this->rounding) << rows;
+    }
+  }
 }
 
 TYPED_TEST(NoiseOperations, AGroupHoldsTheNearestPatchesOfItsWindow) {

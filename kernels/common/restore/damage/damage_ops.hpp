@@ -61,7 +61,7 @@ class SharedDamageOps final : public DamageOps<T> {
     const ScaledCube<T> cube = scaled(job);
     const Mask flags = Launcher::view(MaskView(job.flags));
     const auto out = Launcher::view(job.cube);
-    launcher_.for_places(cube.extents(), 1, [cube, flags, out] KTSVD_KERNEL(Place at) {
+    launcher_.for_marks(flags, [cube, flags, out] KTSVD_KERNEL(Place at) {
       if (flags[at] >= damage::dead_line) out[at] = damage::imputed(cube, flags, at) / cube.scale;
     });
   }
@@ -108,24 +108,28 @@ class SharedDamageOps final : public DamageOps<T> {
     const ScaledCube<T> cube = scaled(job);
     const Mask flags = Launcher::view(MaskView(job.flags));
     const Index pixels = cube.rows * cube.columns;
-    const auto measured = array<damage::Measures>(pixels);
-    damage::Measures* all = measured.data;
+    const auto measured = array<float>(4 * pixels);
     const auto scored = array<std::uint8_t>(pixel_tests * pixels);
+    const auto constant = array<std::uint8_t>(pixels);
+    float* numbers = measured.data;
+    const damage::MeasurePlanes all{numbers, numbers + pixels, numbers + 2 * pixels, numbers + 3 * pixels,
+                                    constant.data};
     std::uint8_t* levels = scored.data;
     const damage::PixelScores scores{all, cube.rows, cube.columns, job.contrast};
-    launcher_.for_pixels(cube.rows, cube.columns, 8 * cube.depth, [cube, all] KTSVD_KERNEL(Index i, Index j) {
-      all[i * cube.columns + j] = damage::measure(cube, i, j);
+    launcher_.for_runs(cube, 1, 8 * cube.depth, [cube, all] KTSVD_KERNEL(Index i, Index j, auto run) {
+      damage::measure<run.length>(cube, i, j, all);
     });
-    launcher_.for_pixels(
-        cube.rows, cube.columns, 50, [cube, scores, levels, pixels] KTSVD_KERNEL(Index i, Index j) {
-          levels[damage::noisy * pixels + i * cube.columns + j] = scores.noisy_level(i, j, cube.depth);
-          levels[damage::stuck * pixels + i * cube.columns + j] = scores.stuck_level(i, j);
-        });
-    launcher_.for_pixels(cube.rows, cube.columns, 20,
-                         [cube, scores, levels, pixels] KTSVD_KERNEL(Index i, Index j) {
-                           levels[damage::offset * pixels + i * cube.columns + j] =
-                               scores.offset_level(cube, levels + damage::noisy * pixels, i, j);
-                         });
+    launcher_.for_runs(cube, 2, 20, [cube, scores, levels, pixels] KTSVD_KERNEL(Index i, Index j, auto run) {
+      std::uint8_t* own = levels + i * cube.columns + j;
+      scores.noisy_levels<run.length>(i, j, cube.depth, own + damage::noisy * pixels);
+      for (int n = 0; n < run.length; ++n)
+        own[damage::stuck * pixels + n] =
+            scores.all.constant[own - levels + n] != 0 ? scores.stuck_level(i, j + n) : 0;
+    });
+    launcher_.for_runs(cube, 1, 10, [cube, scores, levels, pixels] KTSVD_KERNEL(Index i, Index j, auto run) {
+      scores.offset_levels<run.length>(cube, levels + damage::noisy * pixels, i, j,
+                                       levels + damage::offset * pixels + i * cube.columns + j);
+    });
     Array<Index> counts = launcher_.count_bins(
         scored.size, pixel_tests * damage::levels, [levels, pixels] KTSVD_KERNEL(Index n) {
           const int level = levels[n] % damage::blurred;
@@ -138,24 +142,31 @@ class SharedDamageOps final : public DamageOps<T> {
         });
     const Array<int> limits = threshold(damage::noisy, counts, pixels, pixels);
     const int* least = limits.data;
-    launcher_.for_pixels(
-        cube.rows, cube.columns, 12, [flags, levels, pixels, least, defects] KTSVD_KERNEL(Index i, Index j) {
-          const Index n = i * flags.columns + j;
-          bool fails = false;
-          for (int test = 0; test < pixel_tests; ++test)
-            fails |= levels[test * pixels + n] % damage::blurred >= least[test];
-          for (int beside = 0; beside < 9; ++beside) {
-            const Index other = reflected(i + beside / 3 - 1, flags.rows) * flags.columns +
-                                reflected(j + beside % 3 - 1, flags.columns);
-            fails |= levels[damage::stuck * pixels + other] >= damage::blurred + least[damage::stuck];
-          }
-          // A pixel that is replaced in every frame is a defect, and one that has no data is none.
-          Index replaced = 0;
-          while (replaced < flags.depth && flags(i, j, replaced) >= damage::dead_line) ++replaced;
-          Index absent = 0;
-          while (absent < flags.depth && flags(i, j, absent) == damage::no_data) ++absent;
-          defects[n] = (fails || replaced == flags.depth) && absent < flags.depth ? 1 : 0;
-        });
+    const Array<Index> glowing = launcher_.count_bins(pixels, 1, [levels, pixels] KTSVD_KERNEL(Index n) {
+      return levels[damage::stuck * pixels + n] > damage::blurred ? 0 : -1;
+    });
+    const Index* glows = glowing.data;
+    launcher_.for_pixels(cube.rows, cube.columns, 12,
+                         [flags, levels, pixels, least, glows, defects] KTSVD_KERNEL(Index i, Index j) {
+                           const Index n = i * flags.columns + j;
+                           bool fails = false;
+                           for (int test = 0; test < pixel_tests; ++test)
+                             fails |= levels[test * pixels + n] % damage::blurred >= least[test];
+                           for (int beside = 0; beside < 9 && *glows > 0; ++beside) {
+                             const Index other = reflected(i + beside / 3 - 1, flags.rows) * flags.columns +
+                                                 reflected(j + beside % 3 - 1, flags.columns);
+                             fails |= levels[damage::stuck * pixels + other] >=
+                                      damage::blurred + least[damage::stuck];
+                           }
+                           // A pixel that is replaced in every frame is a defect, and one that has no data is
+                           // none.
+                           Index replaced = 0;
+                           while (replaced < flags.depth && flags(i, j, replaced) >= damage::dead_line)
+                             ++replaced;
+                           Index absent = 0;
+                           while (absent < flags.depth && flags(i, j, absent) == damage::no_data) ++absent;
+                           defects[n] = (fails || replaced == flags.depth) && absent < flags.depth ? 1 : 0;
+                         });
     return counts;
   }
 
@@ -163,23 +174,22 @@ class SharedDamageOps final : public DamageOps<T> {
     const ScaledCube<T> cube = scaled(job);
     const auto flags = Launcher::view(job.flags);
     const float* contrast = job.contrast;
-    const auto scored = array<std::uint8_t>(cube.size());
+    const auto scored = launcher_.backend.template zeros<std::uint8_t>(cube.size());
     std::uint8_t* levels = scored.data;
-    launcher_.for_places(cube.extents(), 8, [cube, contrast, defects, levels] KTSVD_KERNEL(Place at) {
-      const Index pixel = at.i * cube.columns + at.j;
-      levels[pixel * cube.depth + at.k] =
-          defects[pixel] != 0
-              ? 0
-              : damage::hit_level(cube, at.i, at.j, at.k, damage::background_floor * *contrast + 1e-30F);
-    });
-    Array<Index> counts = launcher_.count_bins(scored.size, damage::levels, [levels] KTSVD_KERNEL(Index n) {
-      return levels[n] == 0 ? -1 : int{levels[n]};
-    });
+    launcher_.for_runs(
+        cube, 1, 4 * cube.depth, [cube, contrast, defects, levels] KTSVD_KERNEL(Index i, Index j, auto run) {
+          const Index pixel = i * cube.columns + j;
+          for (Index k = 0; k < cube.depth; ++k) {
+            damage::hit_levels<run.length>(cube, {i, j, k}, damage::background_floor * *contrast + 1e-30F,
+                                           defects + pixel, levels + k * cube.rows * cube.columns + pixel);
+          }
+        });
+    Array<Index> counts = launcher_.count_values(levels, scored.size, damage::levels);
     const Array<int> limit = threshold(damage::hit, counts, scored.size, 0);
     const int* least = limit.data;
-    launcher_.for_places(cube.extents(), 1, [flags, levels, least] KTSVD_KERNEL(Place at) {
-      if (levels[(at.i * flags.columns + at.j) * flags.depth + at.k] >= *least && flags[at] == damage::sound)
-        flags[at] = damage::impulse;
+    const Mask found{levels, cube.rows, cube.columns, cube.depth, cube.columns, 1, cube.rows * cube.columns};
+    launcher_.for_marks(found, [flags, found, least] KTSVD_KERNEL(Place at) {
+      if (found[at] >= *least && flags[at] == damage::sound) flags[at] = damage::impulse;
     });
     return counts;
   }
@@ -187,13 +197,15 @@ class SharedDamageOps final : public DamageOps<T> {
   void flag_defects(const MaskView& marked, const TensorView<std::uint8_t>& flagged) override {
     const Mask defects = Launcher::view(marked);
     const auto flags = Launcher::view(flagged);
-    launcher_.for_places(flags.extents(), 1, [defects, flags] KTSVD_KERNEL(Place at) {
-      if (defects(at.i, at.j, 0) != 0 && flags[at] == damage::sound) flags[at] = damage::given_as_missing;
+    launcher_.for_marks(defects, [flags] KTSVD_KERNEL(Place at) {
+      for (; at.k < flags.depth; ++at.k)
+        flags[at] = flags[at] == damage::sound ? std::uint8_t{damage::given_as_missing} : flags[at];
     });
   }
 
   Array<Index> count_marks(const std::uint8_t* marks, Index count, int kinds) override {
-    return launcher_.count_bins(count, kinds, [marks] KTSVD_KERNEL(Index n) { return marks[n] - 1; });
+    const Array<Index> all = launcher_.count_values(marks, count, kinds + 1);
+    return {all.owner, all.data + 1, kinds};
   }
 
   // The rest are public because nvcc requires that of any function that holds a kernel.
@@ -315,11 +327,15 @@ class SharedDamageOps final : public DamageOps<T> {
                            out(s, j, cube.depth) = static_cast<float>(all / static_cast<T>(cube.depth));
                          });
     const damage::Profiles profiles{Launcher::view(TensorView<const float>(means))};
+    Tensor<float> differences = launcher_.backend.template tensor<float>(means.shape());
+    const auto details = Launcher::view(differences.view());
+    launcher_.for_samples(details, 4,
+                          [profiles, details] KTSVD_KERNEL(Place at) { details[at] = profiles.detail(at); });
     auto result = array<damage::Stripe>(profiles.columns * profiles.depth);
     damage::Stripe* stripes = result.data;
     launcher_.for_pixels(profiles.columns, profiles.depth, 400,
-                         [profiles, stripes] KTSVD_KERNEL(Index j, Index k) {
-                           stripes[j * profiles.depth + k] = profiles.stripe(j, k);
+                         [profiles, details, stripes] KTSVD_KERNEL(Index j, Index k) {
+                           stripes[j * profiles.depth + k] = profiles.stripe(details, j, k);
                          });
     return result;
   }

@@ -49,8 +49,42 @@ KTSVD_PORTABLE std::uint8_t hit_level(const ScaledCube<T>& cube, Index i, Index 
   const T lasting = greater(sign * excess(cube, i, j, reflected(k - 1, cube.depth)),
                             sign * excess(cube, i, j, reflected(k + 1, cube.depth)));
   size -= 2 * greater(lasting, T{0});
+  if (size <= least_score * background) return 0;
   return level_of(
       static_cast<float>(size / (background + roughness(cube, Extent{i, j, i, j}.widened(2), k))));
+}
+
+/// The levels of a run of samples, which are zero to start with. Few stand clear enough to be looked at
+/// closely.
+template <int Length, class T>
+KTSVD_PORTABLE void hit_levels(const ScaledCube<T>& cube, Place at, float floor, const std::uint8_t* defects,
+                               std::uint8_t* out) {
+  const T* above = &cube[{reflected(at.i - 1, cube.rows), at.j, at.k}];
+  const T* own = &cube[at];
+  const T* below = &cube[{reflected(at.i + 1, cube.rows), at.j, at.k}];
+  const Index left = (reflected(at.j - 1, cube.columns) - at.j) * cube.column_stride;
+  const Index right = (reflected(at.j + 1, cube.columns) - at.j) * cube.column_stride;
+  const T scale = cube.scale;
+  int clear[Length];
+  int count = 0;
+  for (int n = 0; n < Length; ++n) {
+    const T lowest =
+        scale * lesser(lesser(lesser(above[n + left], above[n]), lesser(above[n + right], own[n + left])),
+                       lesser(lesser(below[n + left], below[n]), lesser(below[n + right], own[n + right])));
+    const T highest =
+        scale *
+        greater(greater(greater(above[n + left], above[n]), greater(above[n + right], own[n + left])),
+                greater(greater(below[n + left], below[n]), greater(below[n + right], own[n + right])));
+    clear[n] =
+        greater(scale * own[n] - highest, lowest - scale * own[n]) > least_score * (highest - lowest + floor)
+            ? 1
+            : 0;
+    count += clear[n];
+  }
+  for (int n = 0; count > 0; ++n, --count) {
+    while (clear[n] == 0) ++n;
+    if (defects[n] == 0) out[n] = hit_level(cube, at.i, at.j + n, at.k, floor);
+  }
 }
 
 /// The value that the cube's impulses of one sign share, if they do.

@@ -101,7 +101,14 @@ struct Stripe {
 /// The means of the segments, as segments x columns x (frames + 1). The last frame is the mean of the others,
 /// and shows the stripes that all frames share.
 struct Profiles : Strided<const float> {
-  [[nodiscard]] KTSVD_PORTABLE Stripe stripe(Index j, Index k) const {
+  /// A mean less the median of the four beside it.
+  [[nodiscard]] KTSVD_PORTABLE float detail(Place at) const {
+    const auto beside = [&](Index by) { return (*this)(at.i, reflected(at.j + by, columns), at.k); };
+    return beside(0) - median_of_four(beside(-2), beside(-1), beside(1), beside(2));
+  }
+
+  /// `details` holds that of every mean.
+  [[nodiscard]] KTSVD_PORTABLE Stripe stripe(const Strided<float>& details, Index j, Index k) const {
     // The median with the column itself is blind to edges.
     const auto in_frame = [&](Index frame) {
       return summary(
@@ -113,12 +120,8 @@ struct Profiles : Strided<const float> {
     if (depth < 4 || plain.offset == 0) return {0, plain.spread};
     // The scene is much the same in the frames beside this one, so taking them away measures the offset
     // better.
-    const Stripe own = summary([&](int s) {
-      return less_median(k, depth - 1, [&](Index frame) {
-        const auto beside = [&](Index by) { return (*this)(s, reflected(j + by, columns), frame); };
-        return beside(0) - median_of_four(beside(-2), beside(-1), beside(1), beside(2));
-      });
-    });
+    const Stripe own = summary(
+        [&](int s) { return less_median(k, depth - 1, [&](Index frame) { return details(s, j, frame); }); });
     return {own.offset * plain.offset > 0.4F * own.offset * own.offset ? own.offset : 0, own.spread};
   }
 
@@ -127,10 +130,9 @@ struct Profiles : Strided<const float> {
   template <class Value>
   KTSVD_PORTABLE static float less_median(Index at, Index length, const Value& value) {
     float around[7];
-    for (int n = 0; n < 7; ++n) around[n] = value(reflected(at + n - 3, length));
-    const float own = around[3];
-    sort_few(around);
-    return own - around[3];
+    const bool inside = at >= 3 && at + 3 < length;
+    for (int n = 0; n < 7; ++n) around[n] = value(inside ? at + n - 3 : reflected(at + n - 3, length));
+    return around[3] - median_of_seven(around);
   }
 
   template <class Offset>

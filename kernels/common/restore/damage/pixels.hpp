@@ -28,41 +28,87 @@ struct Measures {
   bool constant;
 };
 
-template <class T>
-KTSVD_PORTABLE Measures measure(const ScaledCube<T>& cube, Index i, Index j) {
+/// The Measures of a frame, each in a plane of its own.
+struct MeasurePlanes {
+  float* means;
+  float* distances;
+  float* noises;
+  float* roots;  ///< of the noises
+  std::uint8_t* constant;
+
+  KTSVD_PORTABLE Measures operator[](Index n) const {
+    return {means[n], distances[n], noises[n], constant[n] != 0};
+  }
+};
+
+/// Measures a run of pixels.
+template <int Length, class T>
+KTSVD_PORTABLE void measure(const ScaledCube<T>& cube, Index i, Index j, const MeasurePlanes& out) {
   const auto frames = static_cast<float>(cube.depth);
-  const T start = cube(i, j, 0);
-  T sum = 0;
-  bool constant = cube.depth >= informative_depth;
+  const Index first = i * cube.columns + j;
+  const T scale = cube.scale;
+  const T* own = &cube[{i, j, 0}];
+  T sum[Length]{};
+  T change[Length]{};
   for (Index k = 1; k < cube.depth; ++k) {
-    sum += cube(i, j, k) - start;
-    constant = constant && cube(i, j, k) == start;
-  }
-  Measures own{static_cast<float>(start + sum / frames), 4, 4, constant};
-  for (int n = 0; n < 9; ++n) {
-    if (n == 4) continue;
-    const Index r = reflected(i + n / 3 - 1, cube.rows);
-    const Index c = reflected(j + n % 3 - 1, cube.columns);
-    auto last = static_cast<float>(start - cube(r, c, 0));
-    float distance = std::abs(last);
-    float steps = 0;
-    float largest = 0;
-    float second = 0;
-    for (Index k = 1; k < cube.depth; ++k) {
-      const auto next = static_cast<float>(cube(i, j, k) - cube(r, c, k));
-      const float step = std::abs(next - last);
-      distance += std::abs(next);
-      steps += step;
-      second = greater(second, lesser(largest, step));
-      largest = greater(largest, step);
-      last = next;
+    for (int n = 0; n < Length; ++n) {
+      const T step = scale * own[k * cube.depth_stride + n] - scale * own[n];
+      sum[n] += step;
+      change[n] += std::abs(step);
     }
-    own.distance = lesser(own.distance, distance / frames);
-    // An object that passes makes two large steps and no others, which is why the rest set a limit.
-    const float rest = cube.depth > informative_depth ? (steps - largest - second) / (frames - 3) : steps;
-    own.noise = lesser(own.noise, lesser(steps / greater(frames - 1, 1.0F), 4 * rest));
   }
-  return own;
+  for (int n = 0; n < Length; ++n)
+    out.means[first + n] = static_cast<float>(scale * own[n] + sum[n] / frames);
+  for (int n = 0; n < Length; ++n)
+    out.constant[first + n] = cube.depth >= informative_depth && change[n] == 0 ? 1 : 0;
+
+  // An object that passes makes two large steps and no others, which is why the rest set a limit.
+  const float left_out = cube.depth > informative_depth ? 1 : 0;
+  const float per_step = 1 / greater(frames - 1, 1.0F);
+  const float per_rest = cube.depth > informative_depth ? 4 / (frames - 3) : 4;
+  float least_distance[Length];
+  float least_noise[Length];
+  for (int n = 0; n < Length; ++n) least_distance[n] = least_noise[n] = 4 * frames;
+  for (int beside = 0; beside < 9; ++beside) {
+    if (beside == 4) continue;
+    const T* other =
+        &cube[{reflected(i + beside / 3 - 1, cube.rows), reflected(j + beside % 3 - 1, cube.columns), 0}];
+    float last[Length];
+    float distance[Length];
+    float steps[Length];
+    float largest[Length];
+    float second[Length];
+    for (int n = 0; n < Length; ++n) {
+      last[n] = static_cast<float>(scale * own[n] - scale * other[n]);
+      distance[n] = std::abs(last[n]);
+      steps[n] = largest[n] = second[n] = 0;
+    }
+    for (Index k = 1; k < cube.depth; ++k) {
+      const Index at = k * cube.depth_stride;
+      KTSVD_VECTOR_LOOP
+      for (int n = 0; n < Length; ++n) {
+        const auto next = static_cast<float>(scale * own[at + n] - scale * other[at + n]);
+        const float step = std::abs(next - last[n]);
+        distance[n] += std::abs(next);
+        steps[n] += step;
+        second[n] = greater(second[n], lesser(largest[n], step));
+        largest[n] = greater(largest[n], step);
+        last[n] = next;
+      }
+    }
+    KTSVD_VECTOR_LOOP
+    for (int n = 0; n < Length; ++n) {
+      const float rest = steps[n] - left_out * (largest[n] + second[n]);
+      least_distance[n] = lesser(least_distance[n], distance[n]);
+      least_noise[n] = lesser(least_noise[n], lesser(steps[n] * per_step, rest * per_rest));
+    }
+  }
+  KTSVD_VECTOR_LOOP
+  for (int n = 0; n < Length; ++n) {
+    out.distances[first + n] = least_distance[n] / frames;
+    out.noises[first + n] = greater(least_noise[n], 0.0F);
+    out.roots[first + n] = std::sqrt(out.noises[first + n]);
+  }
 }
 
 /// A rectangle of pixels, with its last row and column.
@@ -99,12 +145,15 @@ KTSVD_PORTABLE float roughness(const Image& image, const Extent& rim, Index k) {
 /// The mean of a pixel with this level of noise says little.
 inline constexpr int suspect_level = levels_per_octave;
 
+/// The most pixels that the offset test takes for one defect.
+inline constexpr int largest_cluster = 3;
+
 /// Added to the level of a stuck pixel whose neighbours have some of its value, as after a blur.
 inline constexpr std::uint8_t blurred = 128;
 
 /// A frame of Measures, and the scores that follow from it.
 struct PixelScores {
-  const Measures* all;
+  MeasurePlanes all;
   Index rows;
   Index columns;
   const float* contrast;
@@ -112,7 +161,9 @@ struct PixelScores {
   /// The mean image, as `excess` reads it.
   KTSVD_PORTABLE float operator()(Index i, Index j, Index /*k*/) const { return at(i, j).mean; }
 
-  [[nodiscard]] KTSVD_PORTABLE std::uint8_t noisy_level(Index i, Index j, Index frames) const {
+  /// The levels of a run of pixels.
+  template <int Length>
+  KTSVD_PORTABLE void noisy_levels(Index i, Index j, Index frames, std::uint8_t* out) const {
     // A highlight's tube changes by a part of its brightness, and an edge's by a part of its contrast.
     constexpr float brightness_part = 0.25F;
     constexpr float contrast_part = 0.5F;
@@ -122,45 +173,84 @@ struct PixelScores {
     constexpr float suspect = 3;
     // Few frames make a rough measure.
     const auto steps = static_cast<float>(greater<Index>(frames - 1, 1));
-    const float size = (at(i, j).noise - brightness_part * std::abs(excess(*this, i, j, 0))) /
-                       (1 + 6 / (steps * std::sqrt(steps)));
-    if (size <= least_score * floor()) return 0;
+    const float certainty = 1 / (1 + 6 / (steps * std::sqrt(steps)));
+    const float least = floor();
+    const Index first = i * columns + j;
     // At a border the square moves inwards, since a few neighbours could all be defects.
     const auto top = greater<Index>(lesser(i - 2, rows - 5), 0);
     const auto left = greater<Index>(lesser(j - 2, columns - 5), 0);
     const Extent around{top, left, top + 4, left + 4};
-    float roots = 0;
-    float count = 0;
+    float limit[Length]{};
+    float others = 0;
     for_inside(around, [&](Index r, Index c) {
-      roots += std::sqrt(at(r, c).noise);
-      ++count;
+      if (r == i && c == j) return;
+      for (int n = 0; n < Length; ++n) limit[n] += all.roots[r * columns + c + n];
+      ++others;
     });
-    const float usual = (roots - std::sqrt(at(i, j).noise)) / (count - 1);
-    const float limit = greater(suspect * usual * usual, floor());
-    float noise = 0;
-    float distance = 0;
-    count = 0;
+    for (int n = 0; n < Length; ++n)
+      limit[n] = greater(suspect / (others * others) * limit[n] * limit[n], least);
+    float noise[Length]{};
+    float distance[Length]{};
+    float count[Length]{};
     for_inside(around, [&](Index r, Index c) {
-      const Measures& other = at(r, c);
-      if (other.noise > limit || (r == i && c == j)) return;
-      noise += other.noise * other.noise;
-      distance += other.distance * other.distance;
-      ++count;
+      if (r == i && c == j) return;
+      const float* noises = all.noises + r * columns + c;
+      const float* distances = all.distances + r * columns + c;
+      KTSVD_VECTOR_LOOP
+      for (int n = 0; n < Length; ++n) {
+        const float counts = noises[n] > limit[n] ? 0 : 1;
+        noise[n] += counts * noises[n] * noises[n];
+        distance[n] += counts * distances[n] * distances[n];
+        count[n] += counts;
+      }
     });
-    return level_of(size / (noise_part * std::sqrt(noise / count) +
-                            contrast_part * std::sqrt(distance / count) + floor()));
+    float scores[Length];
+    heights<Length>(i, j, scores);
+    KTSVD_VECTOR_LOOP
+    for (int n = 0; n < Length; ++n) {
+      scores[n] = (all.noises[first + n] - brightness_part * std::abs(scores[n])) * certainty /
+                  (noise_part * std::sqrt(noise[n] / count[n]) +
+                   contrast_part * std::sqrt(distance[n] / count[n]) + least);
+    }
+    for (int n = 0; n < Length; ++n) out[n] = level_of(scores[n]);
+  }
+
+  /// The levels of a run of pixels. Most are passed over at once, as no higher than their own noise explains.
+  template <int Length, class T>
+  KTSVD_PORTABLE void offset_levels(const ScaledCube<T>& cube, const std::uint8_t* noisy_levels, Index i,
+                                    Index j, std::uint8_t* out) const {
+    // This is about twice the deviation that noise gives the mean, and the lowest score needs three.
+    const float noise_part = 1.5F / std::sqrt(static_cast<float>(cube.depth));
+    const float least = least_score * floor();
+    float found[Length];
+    heights<Length>(i, j, found);
+    // Inside the frame, too many members among the neighbours also rule a pixel out.
+    int members[Length]{};
+    for (int beside = 0; beside < 9 && Length > 1 && i > 0 && i + 1 < rows; ++beside) {
+      const Index other = (i + beside / 3 - 1) * columns + j + beside % 3 - 1;
+      const float* own = all.means + i * columns + j;
+      const float* means = all.means + other;
+      KTSVD_VECTOR_LOOP
+      for (int n = 0; n < Length; ++n) {
+        const float sign = std::copysign(1.0F, found[n]);
+        members[n] += static_cast<int>(sign * means[n] > sign * (own[n] - found[n] / 2)) &
+                      static_cast<int>(noisy_levels[other + n] < suspect_level);
+      }
+    }
+    for (int n = 0; n < Length; ++n) {
+      const bool clear = std::abs(found[n]) > greater(least, noise_part * all.noises[i * columns + j + n]);
+      out[n] =
+          clear && members[n] <= largest_cluster ? offset_level(cube, noisy_levels, i, j + n, found[n]) : 0;
+    }
   }
 
   /// `noisy_levels` are those of the frame. Noisy neighbours are passed over.
   template <class T>
   [[nodiscard]] KTSVD_PORTABLE std::uint8_t offset_level(const ScaledCube<T>& cube,
-                                                         const std::uint8_t* noisy_levels, Index i,
-                                                         Index j) const {
-    constexpr int largest_cluster = 3;
+                                                         const std::uint8_t* noisy_levels, Index i, Index j,
+                                                         float height) const {
     // The scene has more small objects than single pixels that stand out.
     constexpr float cluster_penalty = 2;
-    const float height = excess(*this, i, j, 0);
-    if (std::abs(height) <= least_score * floor()) return 0;
     const float sign = height > 0 ? 1 : -1;
     const float half = sign * (at(i, j).mean - height / 2);
     const auto counts = [&](Index r, Index c) {
@@ -204,7 +294,7 @@ struct PixelScores {
     constexpr int widest_cluster = 7;
     // The part of a cluster's height that its neighbours must have to count as a glow.
     constexpr float least_glow = 0.15F;
-    const Measures& own = at(i, j);
+    const Measures own = at(i, j);
     if (!own.constant) return 0;
     const auto member = [&](Index r, Index c) { return at(r, c).constant && at(r, c).mean == own.mean; };
     Extent cluster{i, j, i, j};
@@ -226,7 +316,7 @@ struct PixelScores {
   /// The mean image less its slope across an extent, which would otherwise count as roughness.
   struct Levelled {
     KTSVD_PORTABLE Levelled(const PixelScores& image, const Extent& rim)
-        : all(image.all), rows(image.rows), columns(image.columns) {
+        : means(image.all.means), rows(image.rows), columns(image.columns) {
       if (rim.top < 0 || rim.left < 0 || rim.bottom >= rows || rim.right >= columns) return;
       const auto height = static_cast<float>(rim.bottom - rim.top);
       const auto width = static_cast<float>(rim.right - rim.left);
@@ -238,11 +328,11 @@ struct PixelScores {
       left = rim.left;
     }
     KTSVD_PORTABLE float operator()(Index i, Index j, Index /*k*/) const {
-      return all[i * columns + j].mean - down * static_cast<float>(i - top) -
+      return means[i * columns + j] - down * static_cast<float>(i - top) -
              across * static_cast<float>(j - left);
     }
 
-    const Measures* all;
+    const float* means;
     Index rows;
     Index columns;
     Index top = 0;
@@ -260,8 +350,21 @@ struct PixelScores {
     float deviation = 0;
   };
 
-  [[nodiscard]] KTSVD_PORTABLE const Measures& at(Index i, Index j) const { return all[i * columns + j]; }
+  [[nodiscard]] KTSVD_PORTABLE Measures at(Index i, Index j) const { return all[i * columns + j]; }
   [[nodiscard]] KTSVD_PORTABLE float floor() const { return background_floor * *contrast + 1e-30F; }
+
+  /// The `excess` of the mean image along a run.
+  template <int Length>
+  KTSVD_PORTABLE void heights(Index i, Index j, float* out) const {
+    const float* above = all.means + reflected(i - 1, rows) * columns + j;
+    const float* below = all.means + reflected(i + 1, rows) * columns + j;
+    const float* row = all.means + i * columns;
+    const float* left = row + reflected(j - 1, columns);
+    const float* right = row + reflected(j + 1, columns);
+    KTSVD_VECTOR_LOOP
+    for (int n = 0; n < Length; ++n)
+      out[n] = row[j + n] - median_of_four(above[n], below[n], left[n], right[n]);
+  }
 
   template <class Body>
   KTSVD_PORTABLE void for_inside(const Extent& extent, const Body& body) const {

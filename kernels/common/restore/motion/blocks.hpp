@@ -92,6 +92,18 @@ struct Frames {
     const std::uint8_t* other = data + (frame * rows + top + shift.down) * columns + left + shift.across;
     int sum = 0;
     int count = height * width;
+    if (width == block_side && !has_holes) {
+      for (int r = 0; r < height; ++r, own += columns, other += columns) {
+#ifndef __CUDACC__
+#pragma GCC unroll 1
+#endif
+        for (int c = 0; c < block_side; ++c) {
+          const auto difference = static_cast<std::int16_t>(own[c] - other[c]);
+          sum += difference * difference;
+        }
+      }
+      return 3 * count < square.side * square.side ? no_match : cost_scale * sum / count;
+    }
     for (int r = 0; r < height; ++r, own += columns, other += columns) {
       for (int c = 0; c < width && !has_holes; ++c) sum += (own[c] - other[c]) * (own[c] - other[c]);
       for (int c = 0; c < width && has_holes; ++c) {

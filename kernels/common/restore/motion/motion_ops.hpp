@@ -7,6 +7,24 @@
 
 namespace ktsvd {
 
+/// One tube of MotionOps::align.
+template <class T>
+KTSVD_PORTABLE void align_tube(const ScaledCube<T>& cube, const Path& path, Index i, Index j,
+                               const Strided<T>& out) {
+  T sum = 0;
+  Index seen = 0;
+  for (Index k = 0; k < out.depth; ++k) {
+    const Place at = path.place({i, j, k});
+    out(i, j, k) = cube(clamped<Index>(at.i, 0, cube.rows - 1), clamped<Index>(at.j, 0, cube.columns - 1), k);
+    if (!cube.contains(at)) continue;
+    sum += out(i, j, k);
+    ++seen;
+  }
+  for (Index k = 0; k < out.depth && seen > 0 && seen < out.depth; ++k) {
+    if (!cube.contains(path.place({i, j, k}))) out(i, j, k) = sum / static_cast<T>(seen);
+  }
+}
+
 template <class T, class Launcher>
 class SharedMotionOps final : public MotionOps<T> {
  public:
@@ -19,16 +37,16 @@ class SharedMotionOps final : public MotionOps<T> {
     const Mask holes = Launcher::view(source.missing);
     auto result = launcher_.backend.template array<std::uint8_t>(cube.size());
     std::uint8_t* out = result.data;
-    launcher_.for_places(
-        {cube.rows, cube.depth, cube.columns}, 1, [cube, holes, moments, out] KTSVD_KERNEL(Place at) {
-          const float* own = moments + 1 + 2 * at.j;
-          const float level =
-              (static_cast<float>(cube(at.i, at.k, at.j)) - own[0]) / (span / 128 * own[1] + 1e-30F);
-          out[(at.j * cube.rows + at.i) * cube.columns + at.k] =
-              holes.marks(at.i, at.k, at.j)
-                  ? std::uint8_t{motion::hole}
-                  : static_cast<std::uint8_t>(clamped(level + 128.5F, 1.0F, 255.0F));
-        });
+    launcher_.for_samples(cube, 1, [cube, moments, out] KTSVD_KERNEL(Place at) {
+      const float* own = moments + 1 + 2 * at.k;
+      const float level =
+          (static_cast<float>(cube(at.i, at.j, at.k)) - own[0]) / (span / 128 * own[1] + 1e-30F);
+      out[(at.k * cube.rows + at.i) * cube.columns + at.j] =
+          static_cast<std::uint8_t>(static_cast<int>(clamped(level + 128.5F, 1.0F, 255.0F)));
+    });
+    launcher_.for_marks(holes, [holes, out] KTSVD_KERNEL(Place at) {
+      out[(at.k * holes.rows + at.i) * holes.columns + at.j] = motion::hole;
+    });
     return result;
   }
 
@@ -100,23 +118,18 @@ class SharedMotionOps final : public MotionOps<T> {
   void align(const CubeSource<T>& source, const Path& path, const TensorView<T>& aligned) override {
     const ScaledCube<T> cube{Launcher::view(source.values), source.scale};
     const auto out = Launcher::view(aligned);
-    launcher_.for_pixels(out.rows, out.columns, out.depth, [cube, path, out] KTSVD_KERNEL(Index i, Index j) {
-      const auto nearest = [&](Index k) {
-        const Place at = path.place({i, j, k});
-        return cube(clamped<Index>(at.i, 0, cube.rows - 1), clamped<Index>(at.j, 0, cube.columns - 1), k);
-      };
-      T sum = 0;
-      Index seen = 0;
-      for (Index k = 0; k < out.depth; ++k) {
-        const T value = nearest(k);
-        out(i, j, k) = value;
-        if (!cube.contains(path.place({i, j, k}))) continue;
-        sum += value;
-        ++seen;
+    launcher_.for_runs(out, 0, out.depth, [cube, path, out] KTSVD_KERNEL(Index i, Index j, auto run) {
+      bool inside = run.length > 1;
+      for (Index k = 0; k < out.depth && inside; ++k)
+        inside =
+            cube.contains(path.place({i, j, k})) && cube.contains(path.place({i, j + run.length - 1, k}));
+      for (Index k = 0; k < out.depth && inside; ++k) {
+        const T* from = &cube[path.place({i, j, k})];
+        T* to = &out(i, j, k);
+        KTSVD_VECTOR_LOOP
+        for (int n = 0; n < run.length; ++n) to[n] = cube.scale * from[n * cube.column_stride];
       }
-      for (Index k = 0; k < out.depth && seen > 0 && seen < out.depth; ++k) {
-        if (!cube.contains(path.place({i, j, k}))) out(i, j, k) = sum / static_cast<T>(seen);
-      }
+      for (int n = 0; n < run.length && !inside; ++n) align_tube(cube, path, i, j + n, out);
     });
   }
 
@@ -125,16 +138,21 @@ class SharedMotionOps final : public MotionOps<T> {
     const auto aligned = Launcher::view(source.values);
     const T scale = source.scale;
     const auto out = Launcher::view(cube);
-    launcher_.for_places(
-        aligned.extents(), 1, [aligned, scale, path, fade, weight, out] KTSVD_KERNEL(Place at) {
-          const Place to = path.place(at);
-          if (!out.contains(to)) return;
-          const auto ramp = [&](Index n, Index length) {
-            return static_cast<T>(lesser(lesser(n, length - 1 - n), fade) + 1) / static_cast<T>(fade + 1);
-          };
-          const T part = weight * ramp(at.i, aligned.rows) * ramp(at.j, aligned.columns);
-          out[to] = part == 1 ? aligned[at] / scale : part * aligned[at] / scale + (1 - part) * out[to];
-        });
+    if (fade == 0 && weight == 1) {
+      return launcher_.for_samples(out, 1, [aligned, scale, path, out] KTSVD_KERNEL(Place at) {
+        const Place corner = path.place({0, 0, at.k});
+        out[at] = aligned(at.i - corner.i, at.j - corner.j, at.k) / scale;
+      });
+    }
+    launcher_.for_samples(aligned, 1, [aligned, scale, path, fade, weight, out] KTSVD_KERNEL(Place at) {
+      const Place to = path.place(at);
+      if (!out.contains(to)) return;
+      const auto ramp = [&](Index n, Index length) {
+        return static_cast<T>(lesser(lesser(n, length - 1 - n), fade) + 1) / static_cast<T>(fade + 1);
+      };
+      const T part = weight * ramp(at.i, aligned.rows) * ramp(at.j, aligned.columns);
+      out[to] = part * aligned[at] / scale + (1 - part) * out[to];
+    });
   }
 
   void trace(const CubeSource<T>& source, const motion::Field& field, const TensorView<T>& traced,
@@ -143,12 +161,11 @@ class SharedMotionOps final : public MotionOps<T> {
     const Mask missing = Launcher::view(source.missing);
     const auto traces = Launcher::view(traced);
     const auto differences = Launcher::view(errors);
-    launcher_.for_places(cube.extents(), 50,
-                         [cube, missing, field, traces, differences] KTSVD_KERNEL(Place at) {
-                           const T value = motion::traced(cube, missing, field, at);
-                           traces[at] = value;
-                           differences[at] = std::isnan(value) ? 0 : cube(at.i, at.j, at.k) - value;
-                         });
+    launcher_.for_samples(cube, 50, [cube, missing, field, traces, differences] KTSVD_KERNEL(Place at) {
+      const T value = motion::traced(cube, missing, field, at);
+      traces[at] = value;
+      differences[at] = std::isnan(value) ? 0 : cube(at.i, at.j, at.k) - value;
+    });
   }
 
   void blend_traces(const CubeSource<T>& source, const MaskView& large_holes,
@@ -160,16 +177,15 @@ class SharedMotionOps final : public MotionOps<T> {
     const auto traces = Launcher::view(traced);
     const auto differences = Launcher::view(errors);
     const auto out = Launcher::view(result);
-    launcher_.for_places(
-        cube.extents(), 50, [cube, missing, large, traces, differences, out] KTSVD_KERNEL(Place at) {
-          out[at] = cube[at];
-          if (!missing.marks(at.i, at.j, at.k) || std::isnan(traces[at])) return;
-          // A frame fills its small holes well, and its large ones far worse than its fine detail suggests.
-          const bool deep = large.marks(at.i, at.j, at.k);
-          const T part = motion::trust(cube, differences, traces, missing, at, deep ? 14 : 3,
-                                       static_cast<T>(deep ? 0.7 : 4));
-          out[at] = part * (traces[at] + differences[at]) / cube.scale + (1 - part) * cube[at];
-        });
+    launcher_.for_samples(cube, 50, [cube, missing, large, traces, differences, out] KTSVD_KERNEL(Place at) {
+      out[at] = cube[at];
+      if (!missing.marks(at.i, at.j, at.k) || std::isnan(traces[at])) return;
+      // A frame fills its small holes well, and its large ones far worse than its fine detail suggests.
+      const bool deep = large.marks(at.i, at.j, at.k);
+      const T part = motion::trust(cube, differences, traces, missing, at, deep ? 14 : 3,
+                                   static_cast<T>(deep ? 0.7 : 4));
+      out[at] = part * (traces[at] + differences[at]) / cube.scale + (1 - part) * cube[at];
+    });
   }
 
  private:

@@ -36,13 +36,19 @@ KTSVD_PORTABLE T traced(const ScaledCube<T>& cube, const Mask& missing, const Fi
       if ((i == at.i && j == at.j) || missing.marks(i, j, k)) continue;
       T value = 0;
       float unknown = 0;
-      for (int tap = 0; tap < 16; ++tap) {
-        const Index r = reflected(down / subpixels + tap / 4 - 1, cube.rows);
-        const Index c = reflected(across / subpixels + tap % 4 - 1, cube.columns);
-        const float weight = cubic_weight(tap / 4, static_cast<float>(down % subpixels) / subpixels) *
-                             cubic_weight(tap % 4, static_cast<float>(across % subpixels) / subpixels);
-        value += weight * cube(r, c, k);
-        unknown += missing.marks(r, c, k) ? std::abs(weight) : 0;
+      Index columns[4];
+      float weights[4];
+      for (int tap = 0; tap < 4; ++tap) {
+        columns[tap] = reflected(across / subpixels + tap - 1, cube.columns);
+        weights[tap] = cubic_weight(tap, static_cast<float>(across % subpixels) / subpixels);
+      }
+      for (int line = 0; line < 4; ++line) {
+        const Index r = reflected(down / subpixels + line - 1, cube.rows);
+        const float own = cubic_weight(line, static_cast<float>(down % subpixels) / subpixels);
+        for (int tap = 0; tap < 4; ++tap) {
+          value += own * weights[tap] * cube(r, columns[tap], k);
+          unknown += missing.marks(r, columns[tap], k) ? std::abs(own * weights[tap]) : 0;
+        }
       }
       if (unknown > 0.25F) continue;
       sum += value / static_cast<T>(n);

@@ -53,16 +53,23 @@ class SharedBandOps final : public BandOps<T> {
     });
   }
 
-  Array<T> rounded(const TensorView<const double>& matrix) override {
+  Array<T> rounded(const TensorView<const double>& matrix, const double* row_factors,
+                   const double* column_factors) override {
     Array<T> result = launcher_.backend.template array<T>(matrix.size());
     T* out = result.data;
     const double* values = matrix.data();
     const Index columns = matrix.columns();
     const Index down = matrix.strides()[0];
     const Index across = matrix.strides()[1];
-    launcher_.for_each(result.size, 1, [out, values, columns, down, across] KTSVD_KERNEL(Index n) {
-      out[n] = static_cast<T>(values[n / columns * down + n % columns * across]);
-    });
+    launcher_.for_each(
+        result.size, 1,
+        [out, values, columns, down, across, row_factors, column_factors] KTSVD_KERNEL(Index n) {
+          const Index i = n / columns;
+          const Index j = n % columns;
+          out[n] =
+              static_cast<T>(values[i * down + j * across] * (row_factors != nullptr ? row_factors[i] : 1) *
+                             (column_factors != nullptr ? column_factors[j] : 1));
+        });
     return result;
   }
 

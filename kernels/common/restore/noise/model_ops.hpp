@@ -105,7 +105,7 @@ class SharedNoiseModelOps final : public NoiseModelOps<T> {
     const auto cube = Launcher::view(source.values);
     const T scale = source.scale;
     const auto out = Launcher::view(result);
-    launcher_.for_places(out.extents(), 1, [cube, scale, curves, inverse, out] KTSVD_KERNEL(Place at) {
+    launcher_.for_samples(out, 1, [cube, scale, curves, inverse, out] KTSVD_KERNEL(Place at) {
       out[at] = inverse ? curves[at.k].inverse(cube[at]) / scale : curves[at.k].forward(scale * cube[at]);
     });
   }

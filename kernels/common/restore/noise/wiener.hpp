@@ -27,8 +27,8 @@ inline constexpr Index extent = window + side - 1;
 /// The leading frames that patches are compared on. The others hold little but noise.
 inline constexpr Index matched_frames = 3;
 
-/// A pilot whose covariance has a smaller trace would let nothing through.
-inline constexpr double negligible_trace = 0.02;
+/// A pilot whose covariance has a smaller trace holds little but noise, so the group's centre stands for all.
+inline constexpr double negligible_trace = 1.6;
 
 enum class Centre {
   patch,  ///< the group's mean patch, which is kept whole even where the pilot has nothing

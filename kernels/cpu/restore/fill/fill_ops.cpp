@@ -61,7 +61,7 @@ class SiteFiller {
       // What an earlier site left has no weight here, but might not be finite.
       std::fill(row + unknowns, row + pass_.width, T{0});
     }
-    vectors_.mix_planes(pass_.basis.data, depth_, scratch_.data, pitch_, planes, pitch_, pitch_);
+    vectors_.mix_planes(pass_.basis.data, depth_, depth_, scratch_.data, pitch_, planes, pitch_, pitch_);
     for (Index s = 0, p = 0; s < pass_.slices.count(); ++s) {
       for (Index part = 0; part < pass_.slices.planes(s); ++part, ++p) {
         sums_[p] = vectors_.dot(planes + p * pitch_, weights + s * pitch_, pitch_);

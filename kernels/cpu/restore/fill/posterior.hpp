@@ -21,7 +21,7 @@ class Posterior {
         covariance_(prior.covariance),
         scratch_(cpu.backend.template array<T>(SmallSystem<T>::scratch_size(atoms_.rows, posterior::sides))),
         gathered_(cpu.backend.template array<T>((2 * posterior::strong_atoms + 1) * atoms_.pitch)),
-        kept_(cpu.backend.template zeros<T>(atoms_.pitch)),
+
         energies_(cpu.backend.template array<T>(round_up(atoms_.columns, line_length<T>))),
         dual_(cpu.backend.template array<T>(atoms_.pitch)),
         order_(atoms_.columns) {}
@@ -30,9 +30,9 @@ class Posterior {
   bool take_rows(const MaskView& missing, Index j) {
     live_.clear();
     for (Index i = 0; i < atoms_.rows; ++i) {
-      kept_.data[i] = missing(i, j, 0) == 0 ? 1 : 0;
-      if (kept_.data[i] > 0) live_.push_back(i);
+      if (missing(i, j, 0) == 0) live_.push_back(i);
     }
+    choice_.choose(live_, atoms_.pitch, vectors_.lanes);
     return !live_.empty() && std::ssize(live_) < atoms_.rows;
   }
 
@@ -87,17 +87,20 @@ class Posterior {
  private:
   /// C on the live rows.
   void form(Index slice, const SmallSystem<T>& system) {
-    for (Index i = 0; i < system.size; ++i)
-      vectors_.keep_rows(covariance_.slice(live_[i], slice), kept_.data, atoms_.pitch, common_,
-                         system.row(i));
-    Index count = 0;
+    columns_.clear();
+    for (const Index i : live_) columns_.push_back(covariance_.slice(i, slice));
+    factors_.assign(live_.size(), common_);
+    vectors_.keep_rows(choice_, columns_.data(), factors_.data(), system.size, system.row(0), system.pitch);
+    columns_.clear();
+    factors_.clear();
     for (Index n = 0; n < std::ssize(extras_); ++n) {
-      const T root = std::sqrt(extras_[n]);
-      for (Index p = 0; p < atoms_.slices.planes(slice); ++p, ++count) {
-        const T* atom = atoms_.slice(order_[n], slice) + p * atoms_.pitch;
-        vectors_.keep_rows(atom, kept_.data, atoms_.pitch, root, gathered_.data + count * system.first_side);
+      for (Index p = 0; p < atoms_.slices.planes(slice); ++p) {
+        columns_.push_back(atoms_.slice(order_[n], slice) + p * atoms_.pitch);
+        factors_.push_back(std::sqrt(extras_[n]));
       }
     }
+    const Index count = std::ssize(columns_);
+    vectors_.keep_rows(choice_, columns_.data(), factors_.data(), count, gathered_.data, system.first_side);
     vectors_.add_gram(gathered_.data, count, system.first_side, system);
   }
 
@@ -125,7 +128,7 @@ class Posterior {
   Planes<T> covariance_;
   Array<T> scratch_;
   Array<T> gathered_;
-  Array<T> kept_;  ///< 1 in the live rows
+  RowChoice<T> choice_;
   Array<T> energies_;
   Array<T> dual_;
   std::vector<Index> order_;  ///< the strong atoms first

@@ -1,13 +1,14 @@
 #include <algorithm>
 
 #include "cpu/core/cpu.hpp"
-#include "cpu/restore/noise/wiener.hpp"
+#include "cpu/restore/noise/noise_kernels.hpp"
 
 namespace ktsvd::cpu {
 namespace {
 
 /// Tubes that the vector kernels take at once: more amortise the calls, and fewer stay in the cache.
 constexpr Index run_pixels = 64;
+constexpr Index mixed_pixels = 512;
 
 /// Partial sums of the band products: more keep more threads busy, and each is a whole matrix.
 constexpr Index product_parts = 16;
@@ -32,42 +33,66 @@ class CpuNoiseOps final : public NoiseOps<T> {
   }
 
   void mix_bands(const TensorView<const T>& cube, const BandMix<T>& mix, const TensorView<T>& out) override {
-    const Index depth = cube.depth();
-    cpu_.threads.for_runs(cube.rows(), cube.columns() * (depth + out.depth()), [&](Index first, Index last) {
-      const Array<T> scratch = cpu_.backend.template zeros<T>((depth + 1) * run_pixels);
-      std::vector<const T*> planes(depth);
-      for (Index k = 0; k < depth; ++k) planes[k] = scratch.data + k * run_pixels;
+    const Index planes = cube.depth() + out.depth();
+    const Index run = planes > run_pixels ? run_pixels : mixed_pixels;
+    cpu_.threads.for_runs(cube.rows(), cube.columns() * planes / 4, [&](Index first, Index last) {
+      const Array<T> scratch = cpu_.backend.template zeros<T>(planes * run);
       for (Index i = first; i < last; ++i) {
-        for (Index j = 0; j < cube.columns(); j += run_pixels) {
-          const Index count = std::min(run_pixels, cube.columns() - j);
-          mix_run(cube.range(0, i, 1).range(1, j, count), mix, scratch.data, planes,
-                  out.range(0, i, 1).range(1, j, count));
-        }
+        for (Index j = 0; j < cube.columns(); j += run)
+          mix_run(strided(cube), mix, {i, j, 0}, std::min(run, cube.columns() - j), scratch.data,
+                  strided(out));
       }
     });
   }
 
   void restore_bursts(const TensorView<const T>& noisy, const TensorView<const T>& estimate,
                       const TensorView<T>& out) override {
-    cpu_.threads.for_runs(out.rows(), out.columns() * out.depth(), [&](Index first, Index last) {
-      std::vector<T> sums((out.columns() + 2 * wiener::burst_radius) * out.depth());
-      for (Index i = first; i < last; ++i) restore_row(noisy, estimate, i, sums, &out(i, 0, 0));
+    const Index rows = out.columns();
+    cpu_.threads.for_runs(out.rows() * rows, out.depth(), [&](Index first, Index last) {
+      std::vector<T> sums(out.depth() + 2 * wiener::burst_radius);
+      on_wide_vectors([&] {
+        for (Index n = first; n < last; ++n)
+          restore_row(noisy, estimate, n / rows, n % rows, sums, &out(n / rows, n % rows, 0));
+      });
+    });
+  }
+
+  void shrink_tubes(const TensorView<const T>& noisy, const TensorView<const T>& pilot,
+                    const TensorView<T>& out) override {
+    Tensor<T> weights = cpu_.backend.template tensor<T>(
+        {out.rows(), shrinkage::patches_along(out.columns()),
+         round_up(shrinkage::patches_along(out.depth()), cpu_.vectors.lanes)});
+    const ShrinkageJob<T> job{strided(noisy), strided(pilot), strided(out), strided(weights.view())};
+    cpu_.threads.for_each(out.rows(),
+                          [&](Index k) { std::fill_n(&out(k, 0, 0), out.columns() * out.depth(), T{0}); });
+    // Like the fields of one colour among four, tiles that run at the same time do not touch.
+    for (const Index colour : {0, 1, 2, 3}) {
+      const Index down = (divide_up(weights.columns(), shrinkage_tile_rows) + 1 - colour / 2) / 2;
+      const Index across = (divide_up(weights.depth(), shrinkage_tile_columns) + 1 - colour % 2) / 2;
+      cpu_.threads.for_each(down * across, [&](Index task) {
+        kernels_.shrink_tile(cpu_.backend, job, (task / across * 2 + colour / 2) * shrinkage_tile_rows,
+                             (task % across * 2 + colour % 2) * shrinkage_tile_columns);
+      });
+    }
+    const Index lines = divide_up(out.columns(), shrinkage::stride);
+    cpu_.threads.for_runs(out.rows() * lines, shrinkage::stride * out.depth(), [&](Index first, Index last) {
+      std::vector<T> sums(weights.depth());
+      std::vector<T> factors(shrinkage::stride * weights.depth());
+      for (Index n = first; n < last; ++n)
+        average_line(job, n / lines, n % lines, sums.data(), factors.data());
     });
   }
 
   Array<Index> match(const TensorView<const T>& frames, const PatchGrid& grid) override {
-    const Index members = wiener::members(grid);
-    Array<Index> groups = cpu_.backend.template array<Index>(grid.count() * members);
+    Array<Index> groups = cpu_.backend.template array<Index>(grid.count() * wiener::members(grid));
     cpu_.threads.for_runs(grid.count(), wiener::positions, [&](Index first, Index last) {
-      Matcher<T> matcher(cpu_, frames, grid);
-      for (Index n = first; n < last; ++n) matcher.match(n, groups.data + n * members);
+      kernels_.match_patches(cpu_.backend, frames, grid, first, last, groups.data);
     });
     return groups;
   }
 
   void filter_groups(const Grouping<T>& job, const TensorView<T>& sum, T* weight_sum) override {
     const PatchGrid& grid = job.grid;
-    const Index members = wiener::members(grid);
     const Index frames = sum.rows();
     // Bands of references so tall that every other one can add to a frame at the same time.
     const Index band = wiener::lines_apart(grid) * grid.columns.count();
@@ -76,12 +101,8 @@ class CpuNoiseOps final : public NoiseOps<T> {
       cpu_.threads.for_each((bands + 1 - parity) / 2 * frames, [&](Index task) {
         const Index frame = task % frames;
         const Index first = (task / frames * 2 + parity) * band;
-        GroupFilter<T> filter(cpu_, grid, job.centre);
-        for (Index n = first; n < std::min(first + band, grid.count()); ++n) {
-          const Index* group = job.groups.data + n * members;
-          filter.filter(group, &job.noisy(frame, 0, 0), &job.pilot(frame, 0, 0), &sum(frame, 0, 0));
-          if (frame == 0) filter.count_patches(group, weight_sum);
-        }
+        kernels_.filter_groups(cpu_.backend, job, frame, first, std::min(first + band, grid.count()),
+                               &sum(frame, 0, 0), weight_sum);
       });
     }
   }
@@ -95,14 +116,18 @@ class CpuNoiseOps final : public NoiseOps<T> {
     const Array<double> scratch = backend.array<double>(SmallSystem<double>::scratch_size(size, 0));
     const SmallSystem<double> system(scratch.data, size, 0, doubles.lanes);
     const Array<double> tubes = backend.zeros<double>(run_pixels * system.pitch);
+    std::vector<double> origin(cube.depth());
+    for (Index k = 0; k < cube.depth(); ++k) origin[k] = scale * cube(0, 0, k);
+    const Index stride = cube.strides()[2];
+    Place at{first / cube.columns(), first % cube.columns(), 0};
     for (Index from = first; from < last; from += run_pixels) {
       const Index count = std::min(run_pixels, last - from);
       for (Index n = 0; n < count; ++n) {
         double* tube = tubes.data + n * system.pitch;
-        const Index i = (from + n) / cube.columns();
-        const Index j = (from + n) % cube.columns();
-        for (Index k = 0; k < cube.depth(); ++k) tube[k] = scale * cube(i, j, k) - scale * cube(0, 0, k);
-        tube[cube.depth()] = 1;
+        const T* samples = &cube(at.i, at.j, 0);
+        for (Index k = 0; k < size - 1; ++k) tube[k] = scale * samples[k * stride] - origin[k];
+        tube[size - 1] = 1;
+        at = at.j + 1 < cube.columns() ? Place{at.i, at.j + 1, 0} : Place{at.i + 1, 0, 0};
       }
       doubles.add_gram(tubes.data, count, system.pitch, system);
     }
@@ -113,51 +138,82 @@ class CpuNoiseOps final : public NoiseOps<T> {
     return sums;
   }
 
-  /// `scratch` holds the planes, and one more.
-  void mix_run(const TensorView<const T>& run, const BandMix<T>& mix, T* scratch,
-               const std::vector<const T*>& planes, const TensorView<T>& out) const {
-    const Index depth = run.depth();
+  /// Mixes so many pixels from `at` on. `scratch` holds the planes on both sides of the mix.
+  void mix_run(const Strided<const T> cube, const BandMix<T>& mix, Place at, Index count, T* scratch,
+               const Strided<T> out) const {
+    const Index pitch = round_up(count, line_length<T>);
     const T in_scale = mix.in_scale;
     const T out_scale = 1 / mix.out_scale;
-    for (Index k = 0; k < depth; ++k) {
-      const T origin = mix.origin.data[k];
-      for (Index j = 0; j < run.columns(); ++j)
-        scratch[k * run_pixels + j] = in_scale * run(0, j, k) - origin;
-    }
-    T* mixed = scratch + depth * run_pixels;
-    for (Index m = 0; m < out.depth(); ++m) {
-      cpu_.vectors.combine({1, 0}, run_pixels, planes.data(), mix.matrix.data + m * depth, 1, 1, depth,
-                           mixed);
-      const T shift = mix.shift.data[m];
-      for (Index j = 0; j < run.columns(); ++j) out(0, j, m) = (mixed[j] + shift) * out_scale;
-    }
+    // With a stride that is known to be 1, the loops become plain vector code.
+    const auto with_stride = [](Index stride, const auto& loops) {
+      stride == 1 ? on_wide_vectors([&] { loops(std::integral_constant<Index, 1>()); }) : loops(stride);
+    };
+    with_stride(cube.column_stride, [=, origins = mix.origin.data](auto stride) {
+      for (Index k = 0; k < cube.depth; ++k) {
+        const T origin = origins[k];
+        const T* from = &cube(at.i, at.j, k);
+#pragma omp simd
+        for (Index j = 0; j < count; ++j) scratch[k * pitch + j] = in_scale * from[j * stride] - origin;
+      }
+    });
+    T* mixed = scratch + cube.depth * pitch;
+    cpu_.vectors.mix_planes(mix.matrix.data, out.depth, cube.depth, scratch, pitch, mixed, pitch, pitch);
+    with_stride(out.column_stride, [=, shifts = mix.shift.data](auto stride) {
+      for (Index k = 0; k < out.depth; ++k) {
+        const T shift = shifts[k];
+        T* to = &out(at.i, at.j, k);
+#pragma omp simd
+        for (Index j = 0; j < count; ++j) to[j * stride] = (mixed[k * pitch + j] + shift) * out_scale;
+      }
+    });
   }
 
   /// The square's energy is summed down the columns into `sums`, whose ends stay zero, and then along the
   /// row.
-  static void restore_row(const TensorView<const T>& noisy, const TensorView<const T>& estimate, Index i,
-                          std::vector<T>& sums, T* out) {
-    const Index depth = noisy.depth();
-    const Index length = noisy.columns() * depth;
-    T* middle = sums.data() + wiener::burst_radius * depth;
+  static void restore_row(const TensorView<const T>& noisy, const TensorView<const T>& estimate, Index k,
+                          Index i, std::vector<T>& sums, T* out) {
+    const Index length = noisy.depth();
+    T* middle = sums.data() + wiener::burst_radius;
     std::fill_n(middle, length, T{0});
-    const Index end = std::min(i + wiener::burst_radius + 1, noisy.rows());
+    const Index end = std::min(i + wiener::burst_radius + 1, noisy.columns());
     for (Index r = std::max<Index>(i - wiener::burst_radius, 0); r < end; ++r) {
-      const T* seen = &noisy(r, 0, 0);
-      const T* fit = &estimate(r, 0, 0);
+      const T* seen = &noisy(k, r, 0);
+      const T* fit = &estimate(k, r, 0);
       for (Index n = 0; n < length; ++n) middle[n] += (seen[n] - fit[n]) * (seen[n] - fit[n]);
     }
-    const T* seen = &noisy(i, 0, 0);
-    const T* fit = &estimate(i, 0, 0);
+    const T* seen = &noisy(k, i, 0);
+    const T* fit = &estimate(k, i, 0);
 #pragma omp simd
     for (Index n = 0; n < length; ++n) {
       T energy = 0;
-      for (Index c = -wiener::burst_radius; c <= wiener::burst_radius; ++c) energy += middle[n + c * depth];
+      for (Index c = -wiener::burst_radius; c <= wiener::burst_radius; ++c) energy += middle[n + c];
       out[n] = fit[n] + wiener::burst_gain(energy) * (seen[n] - fit[n]);
     }
   }
 
+  /// Divides the rows of one step of the grid by the weights of the patches over them.
+  static void average_line(const ShrinkageJob<T>& job, Index k, Index line, T* sums, T* factors) {
+    const Index columns = job.sum.depth;
+    const T* weights = &job.weights(k, line, 0);
+    for (Index p = 0; p < shrinkage::patches_along(columns); ++p) {
+      T sum = 0;
+      for (int r = 0; r < shrinkage::overlap; ++r) sum += weights[r * job.weights.depth + p];
+      sums[p] = sum;
+    }
+    for (Index p = 0; p < divide_up(columns, shrinkage::stride); ++p) {
+      T sum = 0;
+      for (int c = 0; c < shrinkage::overlap; ++c) sum += sums[p + c];
+      for (int c = 0; c < shrinkage::stride; ++c) factors[shrinkage::stride * p + c] = 1 / sum;
+    }
+    for (Index i = line * shrinkage::stride; i < std::min((line + 1) * shrinkage::stride, job.sum.columns);
+         ++i) {
+      T* row = &job.sum(k, i, 0);
+      for (Index j = 0; j < columns; ++j) row[j] *= factors[j];
+    }
+  }
+
   Cpu<T> cpu_;
+  const NoiseKernels<T>& kernels_ = noise_kernels<T>();
 };
 
 }  // namespace

@@ -1,6 +1,7 @@
 #include <algorithm>
 
 #include "cuda/core/operations.cuh"
+#include "cuda/restore/noise/shrinkage.cuh"
 #include "cuda/restore/noise/wiener.cuh"
 
 namespace ktsvd::cuda {
@@ -9,7 +10,8 @@ namespace {
 /// Threads that the band products are spread over: more fill a large device, and each leaves a partial sum.
 constexpr Index product_threads = 1 << 16;
 
-/// The windows of a batch of groups take at most the workspace divided by this.
+/// The windows of a batch of groups, or the transforms of a batch of patches, take at most the workspace
+/// divided by this.
 constexpr Index windows_divisor = 4;
 
 template <class T>
@@ -68,7 +70,7 @@ class CudaNoiseOps final : public NoiseOps<T> {
     const T* origin = mix.origin.data;
     const T* shift = mix.shift.data;
     const T factor = 1 / mix.out_scale;
-    for_places(gpu_, out.extents(), [cube, out, matrix, origin, shift, factor] __device__(Place at) {
+    for_samples(gpu_, out, [cube, out, matrix, origin, shift, factor] __device__(Place at) {
       T sum = 0;
       for (Index k = 0; k < cube.depth; ++k)
         sum += matrix[at.k * cube.depth + k] * (cube(at.i, at.j, k) - origin[k]);
@@ -84,14 +86,45 @@ class CudaNoiseOps final : public NoiseOps<T> {
     for_places(gpu_, out.extents(), [seen, fit, out] __device__(Place at) {
       constexpr Index radius = wiener::burst_radius;
       T energy = 0;
-      for (auto i = greater<Index>(at.i - radius, 0); i < lesser(at.i + radius + 1, out.rows); ++i) {
-        for (auto j = greater<Index>(at.j - radius, 0); j < lesser(at.j + radius + 1, out.columns); ++j) {
-          const T residual = seen(i, j, at.k) - fit(i, j, at.k);
+      for (auto i = greater<Index>(at.j - radius, 0); i < lesser(at.j + radius + 1, out.columns); ++i) {
+        for (auto j = greater<Index>(at.k - radius, 0); j < lesser(at.k + radius + 1, out.depth); ++j) {
+          const T residual = seen(at.i, i, j) - fit(at.i, i, j);
           energy += residual * residual;
         }
       }
       out[at] = fit[at] + wiener::burst_gain(energy) * (seen[at] - fit[at]);
     });
+  }
+
+  void shrink_tubes(const TensorView<const T>& noisy, const TensorView<const T>& pilot,
+                    const TensorView<T>& out) override {
+    constexpr Index side = shrinkage::side;
+    constexpr Index step = PatchColumns<T>::warp_patches;
+    Backend& backend = gpu_.backend;
+    const Index down = shrinkage::patches_along(out.columns());
+    const Index rows = down * shrinkage::stride + shrinkage::lead;
+    const Index column_bytes = 3 * out.rows() * rows * side * Index{sizeof(T)};
+    const Index batch =
+        shrinkage::stride * std::max(gpu_.workspace / windows_divisor / column_bytes, 4 * step);
+    for (Index left = 0; left < out.depth(); left += batch) {
+      const TensorView<T> part = out.range(2, left, std::min(batch, out.depth() - left));
+      const Index across = round_up(shrinkage::patches_along(part.depth()), step);
+      const Shape shape{out.rows(), rows, across * side};
+      Tensor<T> seen = backend.tensor<T>(shape);
+      Tensor<T> guide = pilot.empty() ? Tensor<T>() : backend.tensor<T>(shape);
+      Tensor<T> sums = backend.as_tensor(backend.zeros<T>(seen.size()), shape);
+      Tensor<T> weights = backend.tensor<T>({out.rows(), down, across});
+      const PatchColumns<T> job{on_device(seen.view()), on_device((pilot.empty() ? seen : guide).view()),
+                                on_device(sums.view()), on_device(weights.view())};
+      transform_rows(gpu_, on_device(noisy), left / shrinkage::stride, job.noisy);
+      if (pilot.empty()) {
+        shrink_patches<T, ThresholdRule<T>>(gpu_, job);
+      } else {
+        transform_rows(gpu_, on_device(pilot), left / shrinkage::stride, job.pilot);
+        shrink_patches<T, WienerRule<T>>(gpu_, job);
+      }
+      average_patches(gpu_, job, on_device(part));
+    }
   }
 
   Array<Index> match(const TensorView<const T>& frames, const PatchGrid& grid) override {
