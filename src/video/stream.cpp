@@ -53,11 +53,11 @@ Index window_length(const FrameFormat& format, const VideoOptions& options, cons
   return length;
 }
 
-/// About what one core takes for a frame. It only paces the first window.
+/// About what a core or two take for a frame. It only paces the first window.
 std::chrono::nanoseconds guessed_time(const FrameLayout& layout, Method method) {
   Index samples = 0;
   for (const Channel& channel : layout.channels()) samples += channel.rows * channel.columns;
-  return std::chrono::nanoseconds(samples * (method == Method::fast ? 150 : 1000));
+  return std::chrono::nanoseconds(samples * (method == Method::fast ? 80 : 500));
 }
 
 }  // namespace

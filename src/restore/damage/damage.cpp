@@ -54,7 +54,8 @@ HostMask mend_sparse_damage(Backend& backend, const Damaged<T>& job, Findings& f
                              ops.count_marks(job.flags.data(), job.flags.size(), damage::impulse),
                              ops.count_marks(defects.data(), defects.size(), 1));
     const Index impulses = flags[damage::impulse - 1];
-    const bool settled = stripes[0] == 0 && static_cast<double>(impulses - found.impulses) <=
+    const bool stripes_settled = stripes[0] == (found.replaced == 0 ? found.stripes : 0);
+    const bool settled = stripes_settled && static_cast<double>(impulses - found.impulses) <=
                                                 crowded_hits * static_cast<double>(job.cube.size());
     found = {.defects = pixels[0],
              .dead_lines = dead_columns[0] + dead_rows[0],
