@@ -5,6 +5,7 @@
 
 #include "core/operand.hpp"
 #include "restore/fill/completion.hpp"
+#include "restore/noise/bands.hpp"
 #include "restore/noise/gaussian.hpp"
 #include "restore/stages.hpp"
 #include "restore/views.hpp"
@@ -77,23 +78,28 @@ Tensor<float> Windows::gather(const FrameQueue& frames, const Channel& channel, 
 }
 
 std::vector<Windows::Change> Windows::changes(const FrameQueue& frames) const {
-  // For each pair, two means and then the covariance. The sums are in double, so they need no scaling.
-  constexpr Index numbers = 6;
-  const Array<double> all = backend_.array<double>(numbers * std::max<Index>(std::ssize(frames) - 1, 0));
+  // For each pair, the covariance of half its sum and half its difference, a gap, and their two means. Every
+  // third of those numbers is needed. They are in double, so they need no scaling.
+  constexpr Index numbers = 7;
+  const Index pairs = std::ssize(frames) - 1;
+  if (pairs < 1) return {};
+  const Array<double> all = backend_.array<double>(numbers * pairs);
+  Matrix signs({2, 2, 1});
+  std::ranges::copy(std::array{1.0, 1.0, 1.0, -1.0}, signs.data());
+  const Channel& channel = layout_.channels().front();
   Operations<float>& ops = backend_.operations<float>();
-  for (Index n = 0; n + 1 < std::ssize(frames); ++n) {
-    const Tensor<float> pair = gather({frames[n], frames[n + 1]}, layout_.channels().front(),
-                                      divide_up(layout_.channels().front().rows, compared_rows));
-    ops.bands->moments(ops.noise->band_products(pair, 1), pair, 1, all.data + numbers * n,
-                       all.data + numbers * n + 2);
+  for (Index n = 0; n < pairs; ++n) {
+    const Tensor<float> halves = mapped_bands<float>(
+        backend_, gather({frames[n], frames[n + 1]}, channel, divide_up(channel.rows, compared_rows)),
+        {.matrix = signs, .in_scale = 0.5});
+    double* own = all.data + numbers * n;
+    ops.bands->moments(ops.noise->band_products(halves, 1), halves, 1, own + 5, own);
   }
-  const std::vector<double> values = backend_.download(all);
-  std::vector<Change> result;
-  for (const double* means = values.data(); means < values.data() + values.size(); means += numbers) {
-    const double* covariance = means + 2;
-    const double unrelated = covariance[0] + covariance[3];
-    result.push_back({unrelated + (std::pow(means[0] - means[1], 2) - 2 * covariance[1]), unrelated});
-  }
+  const Tensor<double> found = host_copy<double>(
+      backend_, packed_copy<double>(backend_, {all.data, {pairs, 3, 1}, {numbers, 3, 1}, backend_.space()}));
+  std::vector<Change> result(pairs);
+  for (Index n = 0; n < pairs; ++n)
+    result[n] = {4 * (found(n, 1, 0) + std::pow(found(n, 2, 0), 2)), 2 * (found(n, 0, 0) + found(n, 1, 0))};
   return result;
 }
 
