@@ -18,7 +18,7 @@ import numpy as np
 import vapoursynth
 from common import Array, psnr
 
-FACTORS = (0.6, 0.75, 0.9, 1.0, 1.2, 1.5, 1.8, 2.2, 2.7, 3.3)
+FACTORS = (0.4, 0.5, 0.6, 0.75, 0.9, 1.0, 1.2, 1.5, 1.8, 2.2, 2.7, 3.3)
 SEARCHED_SIDE, ROUNDS, MOST_NLMEANS = 256, 3, 30
 
 # A tool takes frames x height x width of bytes and a strength, and returns its result and its seconds.
