@@ -36,7 +36,12 @@ enum {
   KTSVD_NV12,
   KTSVD_P010,
   KTSVD_RGB,
-  KTSVD_PLANAR_RGB
+  KTSVD_PLANAR_RGB,
+  KTSVD_RGBA,
+  KTSVD_ARGB,
+  KTSVD_YUY2,
+  KTSVD_UYVY,
+  KTSVD_BAYER
 };
 enum { KTSVD_METHOD_BEST, KTSVD_METHOD_FAST, KTSVD_METHOD_PAPER };
 enum { KTSVD_NOISE_AUTO, KTSVD_NOISE_DEFECTS, KTSVD_NOISE_GAUSSIAN };
@@ -53,6 +58,20 @@ KTSVD_API const char* ktsvd_last_error(void);
  * defaults: any GPU or else the CPU, all cores, and 256 MiB. */
 KTSVD_API ktsvd_status ktsvd_context_create(const char* device, int threads, size_t workspace, void* stream,
                                             ktsvd_context** context);
+
+/* A source of memory on the context's device. `allocate` returns memory that is aligned to 256 bytes and
+ * usable in the order of `stream`, or NULL. One context never makes two calls at once. */
+typedef struct ktsvd_allocator {
+  void* (*allocate)(void* user, size_t bytes, void* stream);
+  void (*deallocate)(void* user, void* memory, size_t bytes, void* stream);
+  void* user;
+} ktsvd_allocator;
+
+/* The allocator is copied, and serves until the context and its streams are destroyed. With one, the device
+ * cannot be "auto". */
+KTSVD_API ktsvd_status ktsvd_context_create_with_allocator(const char* device, int threads, size_t workspace,
+                                                           void* stream, const ktsvd_allocator* allocator,
+                                                           ktsvd_context** context);
 /* Waits for the work on device frames. */
 KTSVD_API ktsvd_status ktsvd_context_synchronize(ktsvd_context* context);
 KTSVD_API void ktsvd_context_destroy(ktsvd_context* context);
@@ -115,6 +134,34 @@ KTSVD_API ktsvd_status ktsvd_video_pull(ktsvd_video* video, const ktsvd_frame* f
 KTSVD_API ktsvd_status ktsvd_video_exchange(ktsvd_video* video, const ktsvd_frame* frame);
 /* Makes every frame ready. */
 KTSVD_API ktsvd_status ktsvd_video_flush(ktsvd_video* video);
+/* Drops every frame that has not been pulled, as after a seek. */
+KTSVD_API ktsvd_status ktsvd_video_reset(ktsvd_video* video);
+/* Both flush, and repair the frames that follow by another mask; NULL means none. The file is a picture, an
+ * array or a list of pixels. */
+KTSVD_API ktsvd_status ktsvd_video_set_mask(ktsvd_video* video, const uint8_t* mask, int64_t pitch);
+KTSVD_API ktsvd_status ktsvd_video_load_mask(ktsvd_video* video, const char* path);
+
+/* What a stream has found so far, as in ktsvd/restore.hpp. Set `size` first; later releases add members. */
+typedef struct ktsvd_findings {
+  size_t size; /* of this structure */
+  double sigma;
+  double gain;
+  double correlation;
+  double camera_speed;
+  int64_t defects;
+  int64_t dead_lines;
+  int64_t stripes;
+  int64_t impulses;
+  int64_t filled; /* the pixels of the stream's own mask */
+} ktsvd_findings;
+
+/* Unless it is NULL, `defects` gets 1 for each defective pixel and 0 for the others, in rows `pitch` apart.
+ */
+KTSVD_API ktsvd_status ktsvd_video_findings(const ktsvd_video* video, ktsvd_findings* findings,
+                                            uint8_t* defects, int64_t pitch);
+
+/* The names that `settings` takes, one after another, and then NULL. A switch needs no value. */
+KTSVD_API const char* ktsvd_video_setting(int number, const char** help, int* is_switch);
 KTSVD_API void ktsvd_video_destroy(ktsvd_video* video);
 
 #ifdef __cplusplus

@@ -59,7 +59,7 @@ ktsvd_library(ktsvd_io io
   io/array.cpp io/formats.cpp io/input.cpp io/output.cpp io/streams.cpp io/text.cpp
   io/arrays/envi.cpp io/arrays/folder.cpp io/arrays/npy.cpp io/arrays/npz.cpp io/arrays/pixel_list.cpp
   io/arrays/png.cpp io/arrays/tiff.cpp io/arrays/variables.cpp
-  io/clips/ffmpeg.cpp io/clips/video_writer.cpp io/clips/y4m.cpp
+  io/clips/clip_arrays.cpp io/clips/codecs.cpp io/clips/video_writer.cpp io/clips/y4m.cpp
   io/models/checkpoint_file.cpp io/models/codes_file.cpp io/models/dictionary_file.cpp)
 target_include_directories(ktsvd_io PRIVATE ../kernels)
 target_link_libraries(ktsvd_io PUBLIC ktsvd PRIVATE PkgConfig::ZIP PNG::PNG TIFF::TIFF Eigen3::Eigen ${CMAKE_DL_LIBS})
@@ -68,6 +68,18 @@ if(KTSVD_HDF5 AND CONTAINERS_FOUND)
   ktsvd_module(containers io/arrays/hdf5.cpp io/arrays/mat.cpp)
   target_link_libraries(ktsvd_containers PRIVATE ktsvd_io PkgConfig::CONTAINERS)
   ktsvd_compile_quickly(ktsvd_containers)
+endif()
+
+if(KTSVD_FFMPEG AND LIBAV_FOUND)
+  set(libav_sources companions.cpp encoder_choice.cpp output.cpp pictures.cpp reader.cpp sound.cpp writer.cpp)
+  list(TRANSFORM libav_sources PREPEND io/clips/libav/)
+  ktsvd_module(clips ${libav_sources})
+  target_include_directories(ktsvd_clips PRIVATE ../kernels)
+  target_link_libraries(ktsvd_clips PRIVATE ktsvd_io PkgConfig::LIBAV)
+endif()
+
+if(KTSVD_GSTREAMER AND GSTREAMER_FOUND)
+  add_subdirectory(gstreamer)
 endif()
 
 if(NOT KTSVD_COMMAND)
@@ -96,7 +108,7 @@ if(KTSVD_MPI AND MPI_CXX_FOUND)
   target_link_libraries(ktsvd_mpi PRIVATE ktsvd MPI::MPI_CXX)
 endif()
 
-foreach(module ktsvd_containers ktsvd_mpi)
+foreach(module ktsvd_clips ktsvd_containers ktsvd_mpi)
   if(TARGET ${module})
     add_dependencies(ktsvd_cli ${module})
   endif()

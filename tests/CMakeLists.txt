@@ -69,6 +69,10 @@ if(TARGET ktsvd_cli)
     add_dependencies(ktsvd_front_tests ktsvd_cuda)
   endif()
 
+  if(TARGET ktsvd_clips)
+    target_sources(ktsvd_front_tests PRIVATE cli/clips_test.cpp)
+  endif()
+
   # For the linter. fuzz/run builds it with Clang.
   add_library(ktsvd_fuzz_target OBJECT EXCLUDE_FROM_ALL fuzz/target.cpp)
   target_link_libraries(ktsvd_fuzz_target PRIVATE ktsvd_io)
@@ -76,4 +80,7 @@ endif()
 
 if(TARGET ktsvd_cuda)
   add_subdirectory(cuda_emulator)
+endif()
+if(TARGET ktsvd_gstreamer AND TARGET ktsvd_clips AND TARGET ktsvd_cli)
+  add_subdirectory(gstreamer)
 endif()

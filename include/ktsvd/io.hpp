@@ -7,6 +7,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <filesystem>
+#include <functional>
 #include <map>
 #include <memory>
 #include <optional>
@@ -43,12 +44,15 @@ KTSVD_API std::size_t size_of(Type type);
 /// Whether the type has values that a float cannot hold.
 inline bool needs_double(Type type) { return type != Type::float32 && size_of(type) >= 4; }
 
-/// `video` is whatever the program ffmpeg reads or writes, and `list` a text list of pixels.
+/// `video` is whatever FFmpeg's libraries read or write, and `list` a text list of pixels.
 enum class Format { npy, npz, mat, hdf5, envi, tiff, png, folder, y4m, video, list };
 
 KTSVD_API const char* name(Format format);
 /// Whether the format itself says which axes are the height and the width.
 KTSVD_API bool has_image_axes(Format format);
+
+/// Is told, in words, each thing of a file that is not kept. It may throw, which ends the reading or writing.
+using LossReport = std::function<void(const std::string&)>;
 
 /// What a file said besides its samples.
 struct Metadata {
@@ -59,6 +63,9 @@ struct Metadata {
   std::optional<double> missing_value{};
   /// Written again to a file of the same format: an ENVI header, a variable's name, a Y4M header.
   std::map<std::string, std::string> fields{};
+  /// A clip's times, tags and alpha, which a clip of the same shape gets back. It is for the library's own
+  /// use.
+  std::shared_ptr<const void> clip{};
 };
 
 /// Whatever read from a pipe has closed it.
@@ -110,22 +117,36 @@ struct ReadOptions {
   /// Which to take where a file holds several: a variable, the pages of one size, or a series of images.
   /// Default: the only one, or the only cube, or the only image.
   std::string variable{};
+  LossReport lost{};
 };
 
 /// The stream that a clip is read or written as.
 struct VideoHeader {
   FrameFormat format;
   std::string frame_rate;  ///< such as "30000:1001"; empty if unknown
-  std::string line;        ///< the Y4M header, which is written as it is
+  std::string line;        ///< the Y4M header, which is written as it is; for another video, the nearest one
   Index frame_bytes = 0;   ///< those of `format`, and then of an alpha plane if there is one
-  /// A file whose sound is carried over, or empty.
+  /// A file whose sound is carried over, or empty. If the clip is from that file, so are its other streams.
   std::filesystem::path sound{};
+  /// The codec and tags of a video that is not Y4M. It is for the library's own use, as is a frame's.
+  std::shared_ptr<const void> origin{};
 };
 
 struct VideoFrame {
   std::string line = "FRAME";
   /// The frame as `packed_frame` lays it out. Reading into it again reuses the memory.
   Tensor<std::uint8_t> bytes{};
+  /// Its time and side data.
+  std::shared_ptr<const void> origin{};
+};
+
+/// How a video other than Y4M is written.
+struct EncodeOptions {
+  /// FFmpeg's name for a codec or an encoder. Default: the clip's own, or else one that the container takes.
+  std::string codec{};
+  /// Settings for the encoder, as in "crf=12 preset=slow".
+  std::string codec_options{};
+  LossReport lost{};
 };
 
 /// A file that is open for reading. Its format is told by its content. "-" is .npy or Y4M on standard input.
@@ -166,10 +187,10 @@ KTSVD_API Array read(const std::filesystem::path& path, const ReadOptions& optio
 /// names without an extension are .npy. Throws InvalidOption for an unknown extension.
 KTSVD_API Format format_for(const std::filesystem::path& path);
 
-/// By default in the format that the name asks for. No value changes, but in a video that ffmpeg encodes; a
+/// By default in the format that the name asks for. No value changes, but in a video that is encoded; a
 /// format that cannot hold the array is refused. A list holds the positions that are not zero.
-KTSVD_API void write(const std::filesystem::path& path, const Array& array,
-                     std::optional<Format> format = {});
+KTSVD_API void write(const std::filesystem::path& path, const Array& array, std::optional<Format> format = {},
+                     const EncodeOptions& encoding = {});
 
 /// Writes codes a part at a time, so that neither they nor their dense array need be in memory.
 template <class T>
@@ -193,10 +214,11 @@ class KTSVD_API CodesWriter {
 template <class T>
 KTSVD_API Codes<T> load_codes(const std::filesystem::path& path);
 
-/// Writes a clip frame by frame: through ffmpeg if the name asks for a video, and otherwise as Y4M.
+/// Writes a clip frame by frame: as the video that the name asks for, and otherwise as Y4M.
 class KTSVD_API VideoWriter {
  public:
-  VideoWriter(const std::filesystem::path& path, const VideoHeader& header);
+  VideoWriter(const std::filesystem::path& path, const VideoHeader& header,
+              const EncodeOptions& options = {});
 
   void write(const VideoFrame& frame);
   /// Without this, no file appears. Unless it is `durable`, it does not wait for the disk, which for raw

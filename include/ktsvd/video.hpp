@@ -20,6 +20,11 @@ enum class PixelFormat {
   p010,        ///< like nv12, in 16-bit words that hold the value in their high bits
   rgb,         ///< one plane of three channels in turn, in any order
   planar_rgb,  ///< three planes, in any order
+  rgba,        ///< like rgb, with a fourth channel after the three, which stays as it is
+  argb,        ///< the same with that channel before them
+  yuy2,        ///< 4:2:2 in one plane, as Y U Y V or Y V Y U
+  uyvy,        ///< the same as U Y V Y
+  bayer,       ///< one plane of a 2 x 2 mosaic, in any order
 };
 
 struct FrameFormat {
@@ -111,6 +116,11 @@ class KTSVD_API VideoStream {
   bool exchange(const Frame& frame);
   /// Makes every frame ready. Another clip may follow, and what has been learned is kept for it.
   void flush();
+  /// Drops every frame that has not been pulled, as after a seek. What has been learned and found is kept.
+  void reset();
+  /// Flushes, and repairs the frames that follow by another mask, which may be empty. Whether the stream
+  /// denoises stays as it is.
+  void set_mask(MaskView missing);
 
  private:
   class KTSVD_PRIVATE State;

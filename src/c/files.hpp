@@ -6,11 +6,12 @@
 
 namespace ktsvd {
 
-struct DictionaryFiles {
+struct FileFunctions {
   Dictionary<float> (*load)(const char* path);
   void (*save)(const char* path, const Dictionary<float>& dictionary);
+  Tensor<std::uint8_t> (*load_mask)(const char* path, Index height, Index width);
 };
 
 }  // namespace ktsvd
 
-extern "C" KTSVD_API const ktsvd::DictionaryFiles* ktsvd_dictionary_files();
+extern "C" KTSVD_API const ktsvd::FileFunctions* ktsvd_file_functions();

@@ -24,13 +24,15 @@ struct ktsvd_video {
   std::shared_ptr<ktsvd::Context> context;
   ktsvd::VideoStream stream;
   std::size_t frame_size;
+  ktsvd::Shape mask_shape;
 };
 // NOLINTEND(readability-identifier-naming)
 
 namespace ktsvd::c {
 namespace {
 
-static_assert(static_cast<int>(PixelFormat::planar_rgb) == KTSVD_PLANAR_RGB &&
+static_assert(static_cast<int>(PixelFormat::bayer) == KTSVD_BAYER &&
+              static_cast<int>(PixelFormat::planar_rgb) == KTSVD_PLANAR_RGB &&
               static_cast<int>(PixelFormat::nv12) == KTSVD_NV12 &&
               static_cast<int>(Method::paper) == KTSVD_METHOD_PAPER &&
               static_cast<int>(Noise::gaussian) == KTSVD_NOISE_GAUSSIAN);
@@ -111,10 +113,40 @@ Frame frame_of(const ktsvd_video* video, const ktsvd_frame* pointer) {
           frame.on_device != 0 ? MemorySpace::device : MemorySpace::host};
 }
 
-const DictionaryFiles& files() {
-  return *reinterpret_cast<decltype(&ktsvd_dictionary_files)>(module_entry<FileError>(
-      text("libktsvd_io.so.", std::stoi(version())), "ktsvd_dictionary_files", "its file library"))();
+const FileFunctions& files() {
+  return *reinterpret_cast<decltype(&ktsvd_file_functions)>(module_entry<FileError>(
+      text("libktsvd_io.so.", std::stoi(version())), "ktsvd_file_functions", "its file library"))();
 }
+
+/// A pitch of 0 means the width.
+Shape mask_strides(const Shape& shape, Index pitch) {
+  if (pitch != 0 && pitch < shape[1] && pitch > -shape[1])
+    throw InvalidData("the mask's pitch is less than its width");
+  return {pitch != 0 ? pitch : shape[1], 1, 1};
+}
+
+MaskView mask_of(const std::uint8_t* mask, const Shape& shape, Index pitch) {
+  const Shape strides = mask_strides(shape, pitch);
+  return mask != nullptr ? MaskView(mask, shape, strides) : MaskView();
+}
+
+class CallersAllocator final : public Allocator {
+ public:
+  explicit CallersAllocator(const ktsvd_allocator& calls) : calls_(calls) {
+    if (calls.allocate == nullptr || calls.deallocate == nullptr)
+      throw InvalidOption("a function of the allocator is NULL");
+  }
+
+  void* allocate(std::size_t bytes, void* stream) override {
+    return calls_.allocate(calls_.user, bytes, stream);
+  }
+  void deallocate(void* memory, std::size_t bytes, void* stream) noexcept override {
+    calls_.deallocate(calls_.user, memory, bytes, stream);
+  }
+
+ private:
+  ktsvd_allocator calls_;
+};
 
 VideoStream open_stream(Context& context, const ktsvd_video_options& given) {
   VideoOptions options{.restore = {static_cast<Method>(given.method)},
@@ -129,14 +161,10 @@ VideoStream open_stream(Context& context, const ktsvd_video_options& given) {
     find_option(options_of(options), setting.substr(0, equals))
         .set(equals != std::string::npos ? setting.substr(equals + 1) : "1");
   }
-  const Index pitch = given.mask_pitch != 0 ? given.mask_pitch : given.width;
-  if (pitch < given.width && pitch > -given.width)
-    throw InvalidData("the mask's pitch is less than its width");
   return {context,
           {given.width, given.height, static_cast<PixelFormat>(given.pixels), given.bits},
           options,
-          given.mask != nullptr ? MaskView(given.mask, {given.height, given.width, 1}, {pitch, 1, 1})
-                                : MaskView(),
+          mask_of(given.mask, {given.height, given.width, 1}, given.mask_pitch),
           given.dictionary != nullptr ? &given.dictionary->dictionary : nullptr};
 }
 
@@ -150,11 +178,18 @@ const char* ktsvd_last_error() { return c::last_message.data(); }
 
 ktsvd_status ktsvd_context_create(const char* device, int threads, size_t workspace, void* stream,
                                   ktsvd_context** context) {
+  return ktsvd_context_create_with_allocator(device, threads, workspace, stream, nullptr, context);
+}
+
+ktsvd_status ktsvd_context_create_with_allocator(const char* device, int threads, size_t workspace,
+                                                 void* stream, const ktsvd_allocator* allocator,
+                                                 ktsvd_context** context) {
   return c::create(context, [&] {
     ktsvd::ContextOptions options{.device = ktsvd::Device::parse(device != nullptr ? device : "auto"),
                                   .threads = threads,
                                   .stream = stream};
     if (workspace != 0) options.workspace = workspace;
+    if (allocator != nullptr) options.allocator = std::make_shared<c::CallersAllocator>(*allocator);
     return ktsvd_context{std::make_shared<ktsvd::Context>(options)};
   });
 }
@@ -206,8 +241,10 @@ ktsvd_status ktsvd_video_create(ktsvd_context* context, const ktsvd_video_option
     const std::shared_ptr<ktsvd::Context>& shared = c::given(context, "the context").context;
     const ktsvd_video_options& theirs = c::given(options, "the structure of options");
     const ktsvd_video_options ours = c::adapted(theirs, theirs.size, c::least_options_size);
-    return ktsvd_video{shared, c::open_stream(*shared, ours),
-                       ours.frame_size != 0 ? ours.frame_size : c::least_frame_size};
+    return ktsvd_video{shared,
+                       c::open_stream(*shared, ours),
+                       ours.frame_size != 0 ? ours.frame_size : c::least_frame_size,
+                       {ours.height, ours.width, 1}};
   });
 }
 
@@ -230,6 +267,55 @@ ktsvd_status ktsvd_video_exchange(ktsvd_video* video, const ktsvd_frame* frame) 
 
 ktsvd_status ktsvd_video_flush(ktsvd_video* video) {
   return c::guarded([&] { c::given(video, "the stream").stream.flush(); });
+}
+
+ktsvd_status ktsvd_video_reset(ktsvd_video* video) {
+  return c::guarded([&] { c::given(video, "the stream").stream.reset(); });
+}
+
+ktsvd_status ktsvd_video_set_mask(ktsvd_video* video, const uint8_t* mask, int64_t pitch) {
+  return c::guarded([&] {
+    ktsvd_video& own = c::given(video, "the stream");
+    own.stream.set_mask(c::mask_of(mask, own.mask_shape, pitch));
+  });
+}
+
+ktsvd_status ktsvd_video_load_mask(ktsvd_video* video, const char* path) {
+  return c::guarded([&] {
+    ktsvd_video& own = c::given(video, "the stream");
+    own.stream.set_mask(path != nullptr ? c::files().load_mask(path, own.mask_shape[0], own.mask_shape[1])
+                                        : ktsvd::Tensor<std::uint8_t>());
+  });
+}
+
+ktsvd_status ktsvd_video_findings(const ktsvd_video* video, ktsvd_findings* findings, uint8_t* defects,
+                                  int64_t pitch) {
+  return c::guarded([&] {
+    const ktsvd_video& own = c::given(video, "the stream");
+    const std::size_t size = c::given(findings, "the place for the result").size;
+    if (size < sizeof(ktsvd_findings))
+      throw ktsvd::InvalidOption("the size of the findings has not been set");
+    const ktsvd::VideoFindings all = own.stream.findings();
+    const ktsvd::Findings& found = all.found;
+    *findings = {size,          all.sigma,        found.gain,    found.correlation, found.camera_speed,
+                 found.defects, found.dead_lines, found.stripes, found.impulses,    all.filled};
+    const ktsvd::Shape strides = c::mask_strides(own.mask_shape, pitch);
+    for (ktsvd::Index i = 0; i < own.mask_shape[0] && defects != nullptr; ++i)
+      std::copy_n(&all.defects(i, 0, 0), own.mask_shape[1], defects + i * strides[0]);
+  });
+}
+
+const char* ktsvd_video_setting(int number, const char** help, int* is_switch) {
+  const char* name = nullptr;
+  c::guarded([&] {
+    static ktsvd::VideoOptions defaults;
+    static const std::vector<ktsvd::Option> all = ktsvd::options_of(defaults);
+    if (number < 0 || number >= std::ssize(all)) return;
+    name = all[number].name.c_str();
+    if (help != nullptr) *help = all[number].help.c_str();
+    if (is_switch != nullptr) *is_switch = all[number].symbol.empty() ? 1 : 0;
+  });
+  return name;
 }
 
 void ktsvd_video_destroy(ktsvd_video* video) { delete video; }

@@ -20,7 +20,7 @@ class Parser {
     app_.get_formatter()->column_width(34);
     app_.footer(
         "Files: .npy, .npz, .mat, .h5, ENVI, .tif, .png, a folder/ of numbered pictures, .y4m, and through\n"
-        "ffmpeg other videos. '-' is a .npy or Y4M stream. A cube is height x width x depth.\n"
+        "FFmpeg other videos. '-' is a .npy or Y4M stream. A cube is height x width x depth.\n"
         "Try 'ktsvd demo', or 'ktsvd COMMAND --help'.");
     add_train();
     add_denoise();
@@ -66,6 +66,11 @@ class Parser {
     return flags;
   }
 
+  void add_codec(Flags& flags) {
+    flags.text("--codec", "NAME", args_.codec, "For a video: FFmpeg's codec or encoder (the input's)");
+    flags.text("--codec-options", "TEXT", args_.codec_options, "Its settings, as in 'crf=12 preset=slow'");
+  }
+
   void add_train() {
     CLI::App* train =
         command("train", "Learn a dictionary from a cube's patches, or from columns", "clip.npy -o clip.npz");
@@ -90,6 +95,7 @@ class Parser {
     flags.add(find_option(options_of(args_.video), "latency"));
     flags.text("--save-mask", "FILE", args_.saved_mask,
                "Write the defects that were found, for 'complete --mask'");
+    add_codec(flags);
     add_restoration(denoise, options_of(args_.options));
   }
 
@@ -99,6 +105,7 @@ class Parser {
     Flags flags = files(complete, "The damaged cube or clip", "The restored one, of the input's type");
     add_mask(flags, missing_help);
     flags.add(find_option(options_of(args_.video), "latency"));
+    add_codec(flags);
     add_restoration(complete, options_of(restore_));
   }
 
@@ -125,8 +132,10 @@ class Parser {
   }
 
   void add_file_commands() {
-    files(command("convert", "Rewrite an array, changing no value", "frames.npz --layout thw -o cube.npy"),
-          "Any array", "The array; a cube is written as height x width x depth");
+    Flags converting = files(
+        command("convert", "Rewrite an array, changing no value", "frames.npz --layout thw -o cube.npy"),
+        "Any array", "The array; a cube is written as height x width x depth");
+    add_codec(converting);
     Flags flags(
         command("info", "Describe a file; with none, this build and device", "dictionary.npz -o atoms.png"),
         "Options");

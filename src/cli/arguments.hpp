@@ -35,6 +35,8 @@ struct Arguments {
   /// Its `restore.training`, `restore.training.coding` and `restore.patches` serve `train` and `encode` too.
   DenoiseOptions options;
   VideoOptions video;  ///< only its latency is read
+  std::string codec;
+  std::string codec_options;
   bool columns = false;
   bool sparse = false;
   SvdOptions svd;

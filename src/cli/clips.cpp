@@ -11,7 +11,7 @@ namespace {
 /// Writes one frame while the next is read and restored.
 class Sender {
  public:
-  Sender(const std::string& path, const io::VideoHeader& header) : writer_(path, header) {}
+  Sender(const Job& job, const io::VideoHeader& header) : writer_(job.args.output, header, job.encoding()) {}
 
   /// Returns an earlier frame, whose memory can be used again.
   io::VideoFrame send(io::VideoFrame frame) {
@@ -43,7 +43,7 @@ bool streams(const Job& job, const io::Input& input) {
 Index pass_clip(Job& job, io::Input& input, VideoStream* stream) {
   const io::VideoHeader& header = *input.video();
   const auto planes = [&](io::VideoFrame& frame) { return packed_frame(header.format, frame.bytes.data()); };
-  Sender sender(job.args.output, header);
+  Sender sender(job, header);
   // A frame waits here for its result, so that its own header and alpha plane stay with it.
   std::deque<io::VideoFrame> waiting;
   io::VideoFrame spare;
@@ -80,11 +80,8 @@ Index pass_clip(Job& job, io::Input& input, VideoStream* stream) {
   }
   std::error_code ignored;
   // An output can be made again, unless it has taken its input's place.
-  const std::string& source = job.args.inputs.front();
-  const bool in_place =
-      std::filesystem::equivalent(source == "-" ? "/dev/stdin" : source, job.args.output, ignored);
   if (!cut || (count > 0 && !std::filesystem::is_regular_file(job.args.output, ignored)))
-    sender.commit(in_place);
+    sender.commit(job.replaces_input());
   if (cut) std::rethrow_exception(cut);
   return count;
 }

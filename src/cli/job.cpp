@@ -26,7 +26,24 @@ void Job::expect_output(std::optional<io::Format> only) const {
     throw InvalidOption(args.output + ": " + args.command + " writes ." + io::name(*only) + " files");
   if (only && io::format_for(path) == io::Format::folder)
     throw FileError("cannot write " + args.output + ": it is a directory");
+  if (io::format_for(path) != io::Format::video && !(args.codec.empty() && args.codec_options.empty()))
+    throw InvalidOption("--codec and --codec-options are for an output that is a video other than Y4M");
   io::check_writable(path);
+}
+
+bool Job::replaces_input() const {
+  std::error_code ignored;
+  return std::ranges::any_of(args.inputs, [&](const std::string& input) {
+    return std::filesystem::equivalent(input == "-" ? "/dev/stdin" : input, args.output, ignored);
+  });
+}
+
+io::LossReport Job::loss_report() const {
+  return [this](const std::string& what) {
+    if (replaces_input()) throw InvalidData(what + "; so the input is not replaced. Name another output");
+    losses_.push_back(what);
+    warn(what);
+  };
 }
 
 io::Array Job::read_tensor(std::size_t number) const {
@@ -123,7 +140,7 @@ double Job::stop_clock() {
   return seconds_;
 }
 
-void Job::warn(const std::string& message) {
+void Job::warn(const std::string& message) const {
   // Where the report goes to standard error, it is all that goes there.
   if (args.quiet || (args.json && args.output == "-")) return;
   bar_.clear();
@@ -136,6 +153,7 @@ void Job::warn_unconverged(Index count, Index of, const std::string& what) {
 }
 
 void Job::finish(const std::string& summary) {
+  if (!losses_.empty()) report.add("lost", losses_);
   if (args.json && args.output != "-") {
     print(report.json() + '\n');
   } else if (args.json) {

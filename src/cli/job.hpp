@@ -27,8 +27,13 @@ class Job {
   /// than `only`.
   void expect_output(std::optional<io::Format> only = {}) const;
 
+  [[nodiscard]] bool replaces_input() const;
+  /// What is not kept is a warning, and a refusal if the output would take the input's place.
+  [[nodiscard]] io::LossReport loss_report() const;
+  [[nodiscard]] io::EncodeOptions encoding() const { return {args.codec, args.codec_options, loss_report()}; }
+
   [[nodiscard]] io::Input open(std::size_t number = 0) const {
-    return io::Input(args.inputs.at(number), {args.variable});
+    return io::Input(args.inputs.at(number), {args.variable, loss_report()});
   }
   /// Reads an input of two or three axes, with the depth last.
   [[nodiscard]] io::Array read_tensor(std::size_t number = 0) const;
@@ -78,7 +83,7 @@ class Job {
   }
 
   void show_count(const std::string& what, Index count) { bar_.show_count(what, count); }
-  void warn(const std::string& message);
+  void warn(const std::string& message) const;
   void warn_unconverged(Index count, Index of, const std::string& what);
   /// Prints the report if --json asks for it, and otherwise the summary with the time.
   void finish(const std::string& summary);
@@ -93,7 +98,8 @@ class Job {
  private:
   [[nodiscard]] bool needs_double(std::initializer_list<io::Type> types) const;
 
-  ProgressBar bar_;
+  mutable ProgressBar bar_;
+  mutable std::vector<std::string> losses_;
   std::chrono::steady_clock::time_point started_;
   double seconds_ = 0;
 };

@@ -149,7 +149,7 @@ void declare(RestoreOptions& o, auto& add) {
       {.name = "stride",
        .symbol = "N",
        .help = "Pixels between patches",
-       .otherwise = "P/4; 1 for the paper's denoiser"});
+       .otherwise = "P/3 or P/4; 1 for the paper's denoiser"});
   add(group, o.depth_stride,
       {.name = "depth-stride", .symbol = "N", .help = "Frames between patches", .otherwise = "their depth"});
   add(group, o.missing,
@@ -196,7 +196,7 @@ void declare(VideoOptions& o, auto& add) {
        .help = "In a clip, hold back at most N frames",
        .noun = "the latency",
        .least = 0,
-       .otherwise = "one less than the patch depth; 0 to repair by fast"});
+       .otherwise = "15 to denoise, 9 to repair, 0 to repair by fast"});
   declare_noise(o, add);
 }
 

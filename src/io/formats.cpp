@@ -4,7 +4,7 @@
 
 #include "core/module.hpp"
 #include "io/arrays/envi.hpp"
-#include "io/clips/ffmpeg.hpp"
+#include "io/clips/codecs.hpp"
 #include "io/clips/y4m.hpp"
 #include "io/text.hpp"
 
@@ -89,8 +89,8 @@ Format recognise(const std::filesystem::path& path, InputFile& file) {
   if (named && !raw) return *named;
   if (looks_like_text(start)) return Format::list;
   if (named) file.fail("there is no ENVI header beside it, such as " + path.stem().string() + ".hdr");
-  file.fail(file.size() ? "this is not a NumPy, MATLAB, HDF5, ENVI, TIFF, PNG or video file"
-                        : "this is not a .npy or Y4M stream");
+  if (!file.size()) file.fail("this is not a .npy or Y4M stream");
+  return Format::video;
 }
 
 LockedContainer::LockedContainer(Format format)

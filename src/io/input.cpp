@@ -6,7 +6,7 @@
 #include "io/arrays/npz.hpp"
 #include "io/arrays/pictures.hpp"
 #include "io/arrays/pixel_list.hpp"
-#include "io/clips/ffmpeg.hpp"
+#include "io/clips/clip_arrays.hpp"
 #include "io/clips/y4m.hpp"
 #include "io/file_errors.hpp"
 #include "io/formats.hpp"
@@ -35,6 +35,16 @@ Array marks_of_picture(const Array& picture) {
   return marks;
 }
 
+/// A file of no other format may be a video under any name.
+std::unique_ptr<ClipReader> open_video(const std::filesystem::path& path, const LossReport& lost) {
+  if (!container_for(extension_of(path)).empty()) return codecs().open(path, true, lost);
+  try {
+    return codecs().open(path, false, lost);
+  } catch (const InvalidData&) {
+    throw InvalidData("this is not a NumPy, MATLAB, HDF5, ENVI, TIFF, PNG or video file");
+  }
+}
+
 }  // namespace
 
 class Input::State {
@@ -46,15 +56,9 @@ class Input::State {
     format = recognise(path, *file);
     if (!file->size() && format != Format::npy && format != Format::y4m && format != Format::list)
       throw InvalidData(std::string("only .npy and Y4M can be read from a pipe, not ") + io::name(format));
-    if (format == Format::video) {
-      decoder_ = Ffmpeg::decode(path);
-      file = std::make_unique<InputFile>(decoder_->pipe(), path.string());
-      if (file->peek(1).empty()) decoder_->finish();
-    }
-    if (format != Format::video && format != Format::y4m) return;
-    clip_ = std::make_unique<Y4mReader>(*file);
-    video = clip_->header();
-    if (decoder_) video->sound = path;
+    if (format == Format::video) clip_ = open_video(path, options.lost);
+    if (format == Format::y4m) clip_ = std::make_unique<Y4mReader>(*file);
+    if (clip_) video = clip_->header();
   }
 
   [[nodiscard]] std::vector<Choice> choices() const {
@@ -80,9 +84,7 @@ class Input::State {
 
   bool read(VideoFrame& frame) {
     if (!clip_) throw InvalidData("this is not a clip");
-    if (clip_->read(frame)) return true;
-    if (decoder_) decoder_->finish();
-    return false;
+    return clip_->read(frame);
   }
 
   Array read_frames(Index most, bool luma_only) {
@@ -136,8 +138,7 @@ class Input::State {
   }
 
   std::string wanted_;
-  std::unique_ptr<Ffmpeg> decoder_;
-  std::unique_ptr<Y4mReader> clip_;
+  std::unique_ptr<ClipReader> clip_;
   std::optional<NpyHeader> header_;
   std::optional<Array> whole_;
 };

@@ -2,8 +2,8 @@
 #include "io/arrays/npy.hpp"
 #include "io/arrays/pictures.hpp"
 #include "io/arrays/pixel_list.hpp"
-#include "io/clips/ffmpeg.hpp"
-#include "io/clips/y4m.hpp"
+#include "io/clips/clip_arrays.hpp"
+#include "io/clips/codecs.hpp"
 #include "io/file_errors.hpp"
 #include "io/formats.hpp"
 #include "io/shape.hpp"
@@ -25,12 +25,12 @@ void check_fits(Format format, const Array& array) {
   if (format == Format::envi) require(axes <= 3, "an ENVI file has up to three axes");
   if (format == Format::list)
     require(array.size() == array.shape()[0] * array.shape()[1], "a list holds the pixels of one mask");
-  if (format == Format::y4m || format == Format::video) header_for(array);
+  if (format == Format::y4m || format == Format::video) header_for(array, format);
 }
 
 void check_place(const std::filesystem::path& path, Format format) {
   if (format == Format::folder) return check_folder_writable(path);
-  if (format == Format::video) require_ffmpeg();
+  if (format == Format::video) codecs();
   if (format == Format::mat || format == Format::hdf5) const LockedContainer present(format);
   if (!OutputFile::is_stream(path)) {
     const OutputFile trial(path);
@@ -40,15 +40,18 @@ void check_place(const std::filesystem::path& path, Format format) {
   }
 }
 
-void write_clip(const std::filesystem::path& path, const Array& array) {
-  const VideoHeader header = header_for(array);
+void write_clip(Format format, const std::filesystem::path& path, const Array& array,
+                const EncodeOptions& encoding) {
+  const VideoHeader header = header_for(array, format);
   const Array pictures = pictures_of(array);
-  VideoWriter writer(path, header);
-  for (Index n = 0; n < pictures.shape()[0]; ++n) writer.write(picture_as_frame(header, pictures, n));
+  VideoWriter writer(path, header, encoding);
+  for (Index n = 0; n < pictures.shape()[0]; ++n)
+    writer.write(picture_as_frame(header, pictures, array.metadata, n));
   writer.commit();
 }
 
-void write_as(Format format, const std::filesystem::path& path, const Array& array) {
+void write_as(Format format, const std::filesystem::path& path, const Array& array,
+              const EncodeOptions& encoding) {
   switch (format) {
     case Format::npz:
       return write_archive(path, {{field(array, Format::npz, "variable", "data"), array}});
@@ -62,7 +65,7 @@ void write_as(Format format, const std::filesystem::path& path, const Array& arr
       return write_folder(path, array);
     case Format::y4m:
     case Format::video:
-      return write_clip(path, array);
+      return write_clip(format, path, array, encoding);
     case Format::mat:
     case Format::hdf5: {
       OutputFile file(path, OutputFile::Temporary::named);
@@ -89,12 +92,13 @@ void check_writable(const std::filesystem::path& path, const Array& like) {
   writing(path, [&] { check_fits(format_for(path), like); });
 }
 
-void write(const std::filesystem::path& path, const Array& array, std::optional<Format> format) {
+void write(const std::filesystem::path& path, const Array& array, std::optional<Format> format,
+           const EncodeOptions& encoding) {
   const Format chosen = format ? *format : format_for(path);
   writing(path, [&] {
     check_fits(chosen, array);
     check_place(path, chosen);
-    write_as(chosen, path, array);
+    write_as(chosen, path, array, encoding);
   });
 }
 

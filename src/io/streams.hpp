@@ -33,8 +33,6 @@ class Source {
 class InputFile final : public Source {
  public:
   explicit InputFile(const std::filesystem::path& path);
-  /// Takes over the end of a pipe.
-  InputFile(int descriptor, std::string name) : Source(std::move(name)), descriptor_(descriptor) {}
   ~InputFile() override;
 
   std::size_t read(void* to, std::size_t bytes) override;
@@ -60,8 +58,6 @@ class OutputFile {
   enum class Temporary { unnamed, named };
 
   explicit OutputFile(const std::filesystem::path& path, Temporary temporary = Temporary::unnamed);
-  /// Takes over the end of a pipe.
-  OutputFile(int descriptor, std::string name) : name_(std::move(name)), descriptor_(descriptor) {}
   OutputFile(const OutputFile&) = delete;
   OutputFile& operator=(const OutputFile&) = delete;
   ~OutputFile();

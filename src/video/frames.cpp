@@ -57,6 +57,7 @@ FrameLayout::FrameLayout(const FrameFormat& format)
   };
   switch (format.pixels) {
     case PixelFormat::grey:
+    case PixelFormat::bayer:
       add(1, false);
       break;
     case PixelFormat::yuv420:
@@ -82,6 +83,24 @@ FrameLayout::FrameLayout(const FrameFormat& format)
       while (channels_.size() < 3) add(format.pixels == PixelFormat::rgb ? 3 : 1, false);
       std::swap(channels_[0], channels_[1]);
       break;
+    case PixelFormat::rgba:
+    case PixelFormat::argb:
+      for (const Index offset : {1, 0, 2})
+        channels_.push_back({0, offset + (format.pixels == PixelFormat::argb ? 1 : 0), 4, format.height,
+                             format.width, false});
+      planes_.push_back({format.height, 4 * format.width * word_bytes_});
+      break;
+    case PixelFormat::yuy2:
+    case PixelFormat::uyvy: {
+      const Index luma = format.pixels == PixelFormat::uyvy ? 1 : 0;
+      const Index pairs = divide_up(format.width, 2);
+      chroma_columns_ = 2;
+      channels_ = {{0, luma, 2, format.height, format.width, false},
+                   {0, 1 - luma, 4, format.height, pairs, true},
+                   {0, 3 - luma, 4, format.height, pairs, true}};
+      planes_.push_back({format.height, 4 * pairs * word_bytes_});
+      break;
+    }
     default:
       throw InvalidOption("the pixel format is unknown");
   }
@@ -91,6 +110,12 @@ Index FrameLayout::bytes() const {
   Index total = 0;
   for (const Plane& plane : planes_) total += plane.rows * plane.row_bytes;
   return total;
+}
+
+bool FrameLayout::has_other_words() const {
+  Index words = 0;
+  for (const Channel& channel : channels_) words += channel.rows * channel.columns;
+  return words * word_bytes_ < bytes();
 }
 
 Frame FrameLayout::packed(void* data, MemorySpace space) const {

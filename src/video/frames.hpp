@@ -32,6 +32,8 @@ class FrameLayout {
   [[nodiscard]] const std::vector<Channel>& channels() const { return channels_; }
   [[nodiscard]] bool is_float() const { return bits_ == SamplePlane::float_bits; }
   [[nodiscard]] Index bytes() const;
+  /// Whether the planes hold words of no channel, such as alpha.
+  [[nodiscard]] bool has_other_words() const;
   [[nodiscard]] Frame packed(void* data, MemorySpace space) const;
   [[nodiscard]] SamplePlane samples(const Frame& frame, const Channel& channel) const;
   /// The chroma samples that cover a missing pixel. Should that be all, those that cover fewest stay live.

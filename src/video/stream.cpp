@@ -53,6 +53,13 @@ Index window_length(const FrameFormat& format, const VideoOptions& options, cons
   return length;
 }
 
+/// With what follows from the format and the first mask.
+VideoOptions settled(VideoOptions options, const FrameFormat& format, const MaskView& missing) {
+  options.denoise = options.denoise.value_or(missing.shape() == Shape{});
+  options.restore.bayer = options.restore.bayer || format.pixels == PixelFormat::bayer;
+  return options;
+}
+
 /// About what a core or two take for a frame. It only paces the first window.
 std::chrono::nanoseconds guessed_time(const FrameLayout& layout, Method method) {
   Index samples = 0;
@@ -64,12 +71,15 @@ std::chrono::nanoseconds guessed_time(const FrameLayout& layout, Method method) 
 
 class VideoStream::State {
  public:
-  State(Context& context, const FrameFormat& format, const VideoOptions& options, const MaskView& missing,
+  /// The options are `settled`.
+  State(Backend& backend, const FrameFormat& format, const VideoOptions& options, const MaskView& missing,
         const Dictionary<float>* dictionary)
-      : backend_(context.backend()),
+      : backend_(backend),
+        format_(format),
+        given_(options),
         layout_(format),
         options_{options.restore, options.noise, options.sigma, options.blend},
-        denoises_(options.denoise.value_or(missing.shape() == Shape{})),
+        denoises_(options.denoise.value_or(true)),
         length_(window_length(format, options, options_, dictionary)),
         masks_(checked_masks(backend_, layout_, missing, options.restore)),
         dictionary_(own_copy(backend_, dictionary)),
@@ -155,7 +165,31 @@ class VideoStream::State {
     if (pacer_) take(pacer_->flush());
   }
 
+  void reset() {
+    ready_.clear();
+    if (pacer_) pacer_->restore(lasting(pacer_->state()));
+  }
+
+  /// The stream that follows this one, which is flushed and then gives up its frames.
+  std::unique_ptr<State> with_mask(const MaskView& missing) {
+    auto next = std::make_unique<State>(backend_, format_, given_, missing,
+                                        dictionary_.atoms.empty() ? nullptr : &dictionary_);
+    all_or_nothing([&] { flush(); });
+    if (pacer_ && next->pacer_) next->pacer_->restore(lasting(pacer_->state()));
+    next->destination_ = destination_;
+    next->ready_ = std::move(ready_);
+    return next;
+  }
+
  private:
+  /// What has been learned and found, without any frame.
+  static Pacer::State lasting(const Pacer::State& state) {
+    Pacer::State kept;
+    kept.windows.learned = state.windows.learned;
+    kept.windows.tallies = kept.tallies = state.tallies;
+    return kept;
+  }
+
   struct Ready {
     StoredFrame stored;
     std::shared_ptr<Download> download;  ///< null unless it is on its way to the host
@@ -179,6 +213,8 @@ class VideoStream::State {
   }
 
   Backend& backend_;
+  FrameFormat format_;
+  VideoOptions given_;
   FrameLayout layout_;
   DenoiseOptions options_;
   bool denoises_;
@@ -196,7 +232,8 @@ class VideoStream::State {
 
 VideoStream::VideoStream(Context& context, const FrameFormat& format, const VideoOptions& options,
                          MaskView missing, const Dictionary<float>* dictionary)
-    : state_(std::make_unique<State>(context, format, options, missing, dictionary)) {}
+    : state_(std::make_unique<State>(context.backend(), format, settled(options, format, missing), missing,
+                                     dictionary)) {}
 
 Index VideoStream::latency() const { return state_->latency(); }
 Index VideoStream::ready() const { return state_->ready(); }
@@ -208,6 +245,8 @@ bool VideoStream::pull(const Frame& frame) { return state_->pull(frame); }
 bool VideoStream::exchange(const Frame& frame) {
   return state_->all_or_nothing([&] { return state_->exchange(frame); });
 }
+void VideoStream::reset() { state_->reset(); }
+void VideoStream::set_mask(MaskView missing) { state_ = detail::Private<State>(state_->with_mask(missing)); }
 void VideoStream::flush() {
   state_->all_or_nothing([&] { state_->flush(); });
 }

@@ -135,7 +135,11 @@ void Windows::advance(Scene& scene, Index kept, FrameQueue& ready) {
   const Index fading = std::ssize(scene.pending);
   const Index first = std::ssize(scene.inputs) - scene.fresh - fading;
   FrameQueue results;
-  while (std::ssize(results) < fading + scene.fresh) results.push_back(layout_.allocate(backend_));
+  for (Index t = 0; t < fading + scene.fresh; ++t) {
+    results.push_back(layout_.allocate(backend_));
+    if (layout_.has_other_words())
+      layout_.copy(backend_, scene.inputs[first + t].frame, results.back().frame);
+  }
   Operations<float>& ops = backend_.operations<float>();
   for (std::size_t number = 0; number < layout_.channels().size(); ++number) {
     const Channel& channel = layout_.channels()[number];

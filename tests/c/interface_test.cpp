@@ -57,6 +57,48 @@ TEST_F(CInterface, ADictionaryIsTrainedSavedAndRepairsAStream) {
   EXPECT_GT(psnr(make_cube(damaged.permuted({1, 2, 0})), clean), 38);
 }
 
+TEST_F(CInterface, AHostGivesItsMemoryAndMasksAndGetsTheFindings) {
+  std::int64_t blocks = 0;
+  const ktsvd_allocator allocator{[](void* user, std::size_t bytes, void* /*stream*/) {
+                                    ++*static_cast<std::int64_t*>(user);
+                                    return ::operator new (bytes, std::align_val_t{256});
+                                  },
+                                  [](void* user, void* memory, std::size_t /*bytes*/, void* /*stream*/) {
+                                    --*static_cast<std::int64_t*>(user);
+                                    ::operator delete (memory, std::align_val_t{256});
+                                  },
+                                  &blocks};
+  ktsvd_context* context = nullptr;
+  ASSERT_EQ(ktsvd_context_create_with_allocator("cpu", 1, 0, nullptr, &allocator, &context), KTSVD_OK);
+  ktsvd_video_options options = KTSVD_VIDEO_DEFAULTS;
+  options.width = options.height = 12;
+  options.method = KTSVD_METHOD_FAST;
+  ktsvd_video* video = nullptr;
+  ASSERT_EQ(ktsvd_video_create(context, &options, &video), KTSVD_OK);
+  put("dead.txt", "x,y\n2,9\n");
+  ASSERT_EQ(ktsvd_video_load_mask(video, (folder / "dead.txt").c_str()), KTSVD_OK);
+  std::array<std::uint8_t, 144> pixels{};
+  const ktsvd_frame frame{{pixels.data()}, {12}, 0};
+  for (Index t = 0; t < 5; ++t) {
+    for (Index n = 0; n < 144; ++n) pixels[n] = n == 5 * 12 + 6 ? 250 : 30 + n % 12 + n / 12 + t;
+    ktsvd_video_push(video, &frame);
+  }
+  EXPECT_EQ(ktsvd_video_flush(video), KTSVD_OK);
+  ktsvd_findings found{};
+  EXPECT_EQ(ktsvd_video_findings(video, &found, nullptr, 0), KTSVD_INVALID_OPTION);
+  found.size = sizeof found;
+  ASSERT_EQ(ktsvd_video_findings(video, &found, pixels.data(), 0), KTSVD_OK);
+  EXPECT_EQ(std::tuple(found.defects, found.filled, pixels[5 * 12 + 6], pixels[0]), std::tuple(1, 1, 1, 0));
+  EXPECT_EQ(ktsvd_video_set_mask(video, nullptr, 0), KTSVD_OK);
+  EXPECT_EQ(ktsvd_video_pull(video, &frame), KTSVD_OK);
+  EXPECT_EQ(ktsvd_video_reset(video), KTSVD_OK);
+  EXPECT_EQ(ktsvd_video_pull(video, &frame), KTSVD_NO_FRAME);
+  EXPECT_GT(blocks, 0);
+  ktsvd_video_destroy(video);
+  ktsvd_context_destroy(context);
+  EXPECT_EQ(blocks, 0);
+}
+
 TEST_F(CInterface, FailuresAreStatusesWithAText) {
   ktsvd_context* context = nullptr;
   ktsvd_dictionary* dictionary = nullptr;

@@ -81,8 +81,7 @@ TEST_F(Filter, OtherVideosKeepTheirFrameRateAndSoundWhateverTheirName) {
   EXPECT_EQ(sound("out.mkv"), sound(name));
 
   put("junk.mp4", "this is no video");
-  EXPECT_NE(run("convert junk.mp4 -o x.npy").err.find("junk.mp4: ffmpeg says"), std::string::npos);
-  EXPECT_NE(shell("PATH=/nowhere \"$k\" convert in.y4m -o x.mp4").err.find("not on PATH"), std::string::npos);
+  EXPECT_NE(run("convert junk.mp4 -o x.npy").err.find("junk.mp4: FFmpeg cannot read it"), std::string::npos);
 }
 
 TEST_F(Filter, MemoryDoesNotGrowWithTheClip) {

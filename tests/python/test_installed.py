@@ -97,7 +97,7 @@ def test_only_the_public_api_is_exported():
     for name in ("libktsvd.so", "libktsvd_io.so"):
         symbols = run("nm", "-DC", "--defined-only", next(PREFIX.glob(f"lib*/**/{name}"))).decode()
         names = set(re.findall(r"\w+", " ".join(re.findall(r"\bktsvd[\w:]*", symbols))))
-        assert names - words <= {"ktsvd_dictionary_files"}
+        assert names - words <= {"ktsvd_file_functions"}
         assert all("ktsvd" in line.lower() for line in symbols.splitlines())
 
 
@@ -143,3 +143,13 @@ def test_cmake_in_the_docs_works(code, tmp_path):
 def test_links_in_the_docs_lead_somewhere(page):
     for target in re.findall(r"\]\((?!http)([^)# ]+)[)#]", page.read_text()):
         assert (page.parent / target).exists(), target
+
+
+def test_the_installed_element_gives_the_commands_bytes(files, tmp_path, command):
+    plugins = next(PREFIX.glob("lib*/**/gstreamer-1.0"))
+    environment = os.environ | {"GST_PLUGIN_PATH": str(plugins), "GST_REGISTRY": str(tmp_path / "registry")}
+    line = "filesrc location=in.mp4 ! decodebin ! ktsvd mask=dead.png method=fast ! filesink location=found.yuv"
+    run("gst-launch-1.0", "-q", *line.split(), cwd=tmp_path, env=environment)
+    command("complete", "in.mp4", "--mask", "dead.png", "--method", "fast", "-o", "wanted.y4m")
+    wanted = run("ffmpeg", "-v", "error", "-i", "wanted.y4m", "-f", "rawvideo", "-", cwd=tmp_path)
+    assert (tmp_path / "found.yuv").read_bytes() == wanted

@@ -229,6 +229,42 @@ TEST_F(Video, ADenoisingStreamSpreadsItsWorkAndGivesTheSameFrames) {
   EXPECT_GT(working_calls, 1);
 }
 
+TEST_F(Video, AResetDropsTheFramesAndANewMaskFlushesThem) {
+  const Cube clip = scene(8, 9, 3);
+  Cube dead(8, 9, 1);
+  dead(4, 4, 0) = 1;
+  const VideoOptions options{.restore = small(Method::best), .latency = 3};
+  VideoStream stream(context, floats(clip), options, make_mask(draws.marks(8, 9, 0.2)));
+  Tensor<float> frame = tensor(constant(8, 9, 1, 7));
+  const Frame planes = packed_frame(floats(clip), frame.data());
+  stream.push(planes);
+  stream.reset();
+  stream.push(planes);
+  EXPECT_REFUSED(InvalidData, "the mask is", stream.set_mask(make_mask(Cube(3, 3, 1))));
+  EXPECT_EQ(stream.ready(), 0);
+  stream.set_mask(make_mask(dead));
+  EXPECT_EQ(stream.ready(), 1);
+  EXPECT_TRUE(stream.pull(planes));
+  VideoStream fresh(context, floats(clip), options, make_mask(dead));
+  EXPECT_EQ(through(stream, overwritten(clip, dead, 0)).values,
+            through(fresh, overwritten(clip, dead, 0)).values);
+}
+
+TEST_F(Video, AlphaPassesThroughTheWindows) {
+  const FrameFormat format{5, 4, PixelFormat::argb};
+  VideoStream stream(context, format, {.restore = {Method::fast}, .sigma = 5, .latency = 1});
+  std::vector<std::uint8_t> pixels(frame_bytes(format), 50);
+  for (std::size_t t = 0; t < 3; ++t) {
+    for (std::size_t n = 0; n < pixels.size(); n += 4) pixels[n] = 3 * n + t;
+    stream.push(packed_frame(format, pixels.data()));
+  }
+  stream.flush();
+  for (std::size_t t = 0; t < 3; ++t) {
+    ASSERT_TRUE(stream.pull(packed_frame(format, pixels.data())));
+    for (std::size_t n = 0; n < pixels.size(); ++n) EXPECT_EQ(pixels[n], n % 4 == 0 ? 3 * n + t : 50);
+  }
+}
+
 TEST_F(Video, BadFormatsFramesAndOptionsAreRefused) {
   const auto open = [&](const FrameFormat& format, const VideoOptions& options = {},
                         const MaskView& mask = {}) { return VideoStream(context, format, options, mask); };

@@ -4,6 +4,7 @@
 #include <array>
 #include <cmath>
 #include <limits>
+#include <map>
 
 #include "cli/clips.hpp"
 #include "cli/commands.hpp"
@@ -50,12 +51,15 @@ void draw_atoms(const Job& job, const Dictionary<double>& dictionary) {
 
 void describe_clip(Job& job, io::Input& input) {
   const io::VideoHeader& header = *input.video();
-  const std::array<const char*, 5> pixels{"grey", "yuv420", "yuv422", "yuv444", "yuv411"};
+  const std::map<PixelFormat, const char*> pixels{
+      {PixelFormat::grey, "grey"},     {PixelFormat::yuv420, "yuv420"}, {PixelFormat::yuv422, "yuv422"},
+      {PixelFormat::yuv444, "yuv444"}, {PixelFormat::yuv411, "yuv411"}, {PixelFormat::planar_rgb, "rgb"},
+      {PixelFormat::bayer, "bayer"}};
   Index frames = 0;
   for (io::VideoFrame frame; input.read(frame);) ++frames;
   job.report.add("kind", "clip");
   job.report.add("shape", std::vector{header.format.height, header.format.width, frames});
-  job.report.add("pixels", pixels.at(static_cast<std::size_t>(header.format.pixels)));
+  job.report.add("pixels", pixels.at(header.format.pixels));
   job.report.add("bits", static_cast<Index>(header.format.bits));
   job.report.add("frame_rate", header.frame_rate);
 }
@@ -112,7 +116,8 @@ void run_convert(Job& job) {
   const io::Array array = job.from_layout(given);
   job.stop_clock();
   io::write(job.args.output,
-            io::has_image_axes(io::format_for(job.args.output)) ? job.to_layout(array) : array);
+            io::has_image_axes(io::format_for(job.args.output)) ? job.to_layout(array) : array, {},
+            job.encoding());
   job.report.add("type", io::name(array.type()));
   job.report.add("shape", array.shape());
   job.finish(text("converted ", array.size(), " samples"));

@@ -54,8 +54,9 @@ void restore_clip(Job& job, Task task, io::Input& input, const Tensor<std::uint8
 }
 
 template <class T>
-void restore_cube(Job& job, Task task, const Cube& cube, const Tensor<std::uint8_t>& mask) {
-  const DenoiseOptions options = job.options();
+void restore_cube(Job& job, Task task, const Cube& cube, const Tensor<std::uint8_t>& mask, bool mosaic) {
+  DenoiseOptions options = job.options();
+  options.restore.bayer = options.restore.bayer || mosaic;
   const Tensor<T> values = cube.tensor<T>();
   const std::optional<Dictionary<T>> dictionary = job.read_dictionary<T>();
   job.start_clock();
@@ -80,7 +81,7 @@ void restore_cube(Job& job, Task task, const Cube& cube, const Tensor<std::uint8
   } else if (task == Task::denoise) {
     job.report.add("band_sigmas", result.band_sigmas);
   }
-  io::write(job.args.output, job.to_layout(output));
+  io::write(job.args.output, job.to_layout(output), {}, job.encoding());
   job.finish((task == Task::denoise ? report_noise(job, result.defects, result.findings, result.sigma)
                                     : report_filled(job, result.filled)) +
              " in " + describe(output.shape()) + ",");
@@ -111,7 +112,9 @@ void run_restoration(Job& job, Task task) {
   const Cube cube(array, task == Task::denoise && method != Method::paper ? Cube::Order::by_frame
                                                                           : Cube::Order::by_channel);
   if (!mask) mask = job.read_mask(cube.shape()[0], cube.shape()[1]);
-  job.in_precision({array.type()}, [&]<class T>(T) { restore_cube<T>(job, task, cube, cube.fitted(mask)); });
+  const bool mosaic = input.video() != nullptr && input.video()->format.pixels == PixelFormat::bayer;
+  job.in_precision({array.type()},
+                   [&]<class T>(T) { restore_cube<T>(job, task, cube, cube.fitted(mask), mosaic); });
 }
 
 }  // namespace

@@ -1,6 +1,4 @@
-#include <optional>
-
-#include "io/clips/ffmpeg.hpp"
+#include "io/clips/codecs.hpp"
 #include "io/clips/y4m.hpp"
 #include "io/file_errors.hpp"
 #include "io/streams.hpp"
@@ -10,24 +8,39 @@ namespace ktsvd::io {
 
 class VideoWriter::State {
  public:
-  State(const std::filesystem::path& target, const VideoHeader& header)
-      : path(target), frame_bytes_(parse_y4m_header(header.line).frame_bytes), file_(target) {
-    if (!container_for(extension_of(path)).empty()) {
-      encoder_ = Ffmpeg::encode(path, file_.descriptor(), header);
-      pipe_.emplace(encoder_->pipe(), "the pipe to ffmpeg");
+  State(const std::filesystem::path& target, const VideoHeader& header, const EncodeOptions& options)
+      : path(target),
+        frame_bytes_(header.origin ? header.frame_bytes : parse_y4m_header(header.line).frame_bytes),
+        file_(target) {
+    const std::string container = container_for(extension_of(path));
+    if (container.empty() && !(options.codec.empty() && options.codec_options.empty()))
+      throw InvalidOption("a codec and its options are for a video other than Y4M");
+    if (container.empty() && !header.origin) {
+      file_.write(header.line + '\n');
+      return;
     }
-    send(header.line + '\n', nullptr, 0);
+    VideoHeader described = header;
+    if (!header.origin && header.format.pixels != PixelFormat::planar_rgb) {
+      described = parse_y4m_header(header.line);
+      described.sound = header.sound;
+    }
+    const auto write = [this](const void* bytes, std::size_t count) { file_.write(bytes, count); };
+    encoder_ =
+        codecs().create({container.empty() ? "yuv4mpegpipe" : container,
+                         container == container_for(extension_of(header.sound)), file_.descriptor(), write},
+                        described, options);
   }
 
   void write(const VideoFrame& frame) {
     if (frame.bytes.size() != frame_bytes_ || frame.bytes.space() != MemorySpace::host ||
         !frame.line.starts_with("FRAME"))
       throw InvalidData("the frame does not fit the header");
-    send(frame.line + '\n', frame.bytes.data(), frame_bytes_);
+    if (encoder_) return encoder_->write(frame);
+    file_.write(frame.line + '\n');
+    file_.write(frame.bytes.data(), frame_bytes_);
   }
 
   void commit(bool durable) {
-    pipe_.reset();
     if (encoder_) encoder_->finish();
     file_.commit(durable);
   }
@@ -35,26 +48,14 @@ class VideoWriter::State {
   const std::filesystem::path path;
 
  private:
-  void send(const std::string& line, const void* bytes, std::size_t count) {
-    OutputFile& to = pipe_ ? *pipe_ : file_;
-    try {
-      to.write(line);
-      to.write(bytes, count);
-    } catch (const ClosedPipe&) {
-      if (!encoder_) throw;
-      encoder_->finish();
-      throw InvalidData("ffmpeg stopped early");
-    }
-  }
-
   Index frame_bytes_;
   OutputFile file_;
-  std::optional<OutputFile> pipe_;
-  std::unique_ptr<Ffmpeg> encoder_;
+  std::unique_ptr<ClipEncoder> encoder_;
 };
 
-VideoWriter::VideoWriter(const std::filesystem::path& path, const VideoHeader& header)
-    : state_(writing(path, [&] { return std::make_unique<State>(path, header); })) {}
+VideoWriter::VideoWriter(const std::filesystem::path& path, const VideoHeader& header,
+                         const EncodeOptions& options)
+    : state_(writing(path, [&] { return std::make_unique<State>(path, header, options); })) {}
 
 void VideoWriter::write(const VideoFrame& frame) {
   writing(state_->path, [&] { state_->write(frame); });

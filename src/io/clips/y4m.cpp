@@ -4,7 +4,6 @@
 #include <array>
 #include <bit>
 
-#include "io/shape.hpp"
 #include "io/text.hpp"
 
 namespace ktsvd::io {
@@ -17,15 +16,13 @@ constexpr std::size_t longest_line = 4096;
 struct Colours {
   std::string_view name;
   PixelFormat pixels;
-  Index rows;  ///< pixels under one chroma sample
-  Index columns;
 };
 
-constexpr std::array<Colours, 5> colour_spaces{{{"mono", PixelFormat::grey, 1, 1},
-                                                {"420", PixelFormat::yuv420, 2, 2},
-                                                {"422", PixelFormat::yuv422, 1, 2},
-                                                {"444", PixelFormat::yuv444, 1, 1},
-                                                {"411", PixelFormat::yuv411, 1, 4}}};
+constexpr std::array<Colours, 5> colour_spaces{{{"mono", PixelFormat::grey},
+                                                {"420", PixelFormat::yuv420},
+                                                {"422", PixelFormat::yuv422},
+                                                {"444", PixelFormat::yuv444},
+                                                {"411", PixelFormat::yuv411}}};
 
 /// Returns whether an alpha plane follows.
 bool take_colours(const std::string& word, FrameFormat& format) {
@@ -39,41 +36,6 @@ bool take_colours(const std::string& word, FrameFormat& format) {
     if (format.bits >= 8 && format.bits <= 16) return false;
   }
   throw InvalidData("the Y4M colour space " + in_quotes(word) + " is not supported");
-}
-
-/// The samples of a frame that a pixel's channels are.
-template <class Word>
-class FrameSamples {
- public:
-  FrameSamples(const FrameFormat& format, const void* bytes)
-      : frame_(packed_frame(format, const_cast<void*>(bytes))),
-        colours_(*std::ranges::find(colour_spaces, format.pixels, &Colours::pixels)) {}
-
-  Word& operator()(Index row, Index column, Index channel) const {
-    auto* line = static_cast<char*>(frame_.planes[channel]) +
-                 (channel > 0 ? row / colours_.rows : row) * frame_.pitches[channel];
-    return reinterpret_cast<Word*>(line)[channel > 0 ? column / colours_.columns : column];
-  }
-
- private:
-  Frame frame_;
-  Colours colours_;
-};
-
-/// Calls body(word in the frame, word in the picture) for each sample of height x width x channels.
-template <class Body>
-void pair_samples(const FrameFormat& format, const void* frame, Index channels, char* picture,
-                  const Body& body) {
-  const auto walk = [&]<class Word>(Word* next) {
-    const FrameSamples<Word> samples(format, frame);
-    for (Index i = 0; i < format.height; ++i) {
-      for (Index j = 0; j < format.width; ++j) {
-        for (Index channel = 0; channel < channels; ++channel) body(samples(i, j, channel), *next++);
-      }
-    }
-  };
-  format.bits > 8 ? walk(reinterpret_cast<std::uint16_t*>(picture))
-                  : walk(reinterpret_cast<std::uint8_t*>(picture));
 }
 
 }  // namespace
@@ -135,56 +97,9 @@ bool Y4mReader::read(VideoFrame& frame) {
     frame.bytes = Tensor<std::uint8_t>({header_.frame_bytes, 1, 1});
   if (source_.read(frame.bytes.data(), bytes) < bytes) fail_cut();
   frame.line = std::move(*line);
+  frame.origin = nullptr;
   ++frames_;
   return true;
-}
-
-Array frames_as_array(const VideoHeader& header, const std::vector<VideoFrame>& frames, bool luma_only) {
-  const FrameFormat& format = header.format;
-  const Index channels = luma_only || format.pixels == PixelFormat::grey ? 1 : 3;
-  std::vector<Index> shape{std::ssize(frames), format.height, format.width};
-  if (channels > 1) shape.push_back(channels);
-  Array pictures(format.bits > 8 ? Type::uint16 : Type::uint8, shape);
-  for (std::size_t n = 0; n < frames.size(); ++n) {
-    pair_samples(format, frames[n].bytes.data(), channels,
-                 static_cast<char*>(pictures.data()) + n * (pictures.bytes() / frames.size()),
-                 [](const auto& stored, auto& sample) { sample = stored; });
-  }
-  pictures.metadata = {.format = Format::y4m,
-                       .fields = {{"header", header.line}, {"sound", header.sound.string()}}};
-  return depth_last(pictures);
-}
-
-VideoHeader header_for(const Array& array) {
-  const std::vector<Index>& shape = array.shape();
-  const bool colour = shape.size() == 4 || (shape.size() == 3 && array.metadata.colour);
-  const bool wide = array.type() == Type::uint16;
-  if ((!wide && array.type() != Type::uint8) || shape.size() < 2 || shape.size() > 4 ||
-      (colour && shape.back() != 3))
-    throw InvalidData("a clip is height x width x frames, or that x 3, of uint8 or uint16, not " +
-                      describe(shape) + " of " + name(array.type()));
-  if (const std::string line = field(array, Format::y4m, "header"); !line.empty()) {
-    VideoHeader own = parse_y4m_header(line);
-    own.sound = field(array, Format::y4m, "sound");
-    if (own.format.height == shape[0] && own.format.width == shape[1] && (own.format.bits > 8) == wide &&
-        (own.format.pixels != PixelFormat::grey) == colour && own.frame_bytes == frame_bytes(own.format))
-      return own;
-  }
-  return parse_y4m_header(std::string(y4m_magic) + " W" + std::to_string(shape[1]) + " H" +
-                          std::to_string(shape[0]) + " F25:1 Ip A1:1 C" +
-                          (colour ? (wide ? "444p16" : "444") : (wide ? "mono16" : "mono")) +
-                          " XCOLORRANGE=FULL");
-}
-
-VideoFrame picture_as_frame(const VideoHeader& header, const Array& pictures, Index number) {
-  VideoFrame frame{.bytes = Tensor<std::uint8_t>({header.frame_bytes, 1, 1})};
-  const int highest = (1 << header.format.bits) - 1;
-  pair_samples(header.format, frame.bytes.data(), pictures.shape()[3],
-               static_cast<char*>(pictures.data()) + number * (pictures.bytes() / pictures.shape()[0]),
-               [&]<class Word>(Word& stored, const Word& sample) {
-                 stored = static_cast<Word>(std::min<int>(sample, highest));
-               });
-  return frame;
 }
 
 }  // namespace ktsvd::io

@@ -4,6 +4,7 @@
 #include <string>
 #include <vector>
 
+#include "io/clips/codecs.hpp"
 #include "io/streams.hpp"
 #include "ktsvd/io.hpp"
 
@@ -14,13 +15,12 @@ inline constexpr std::string_view y4m_magic = "YUV4MPEG2";
 /// The line has no line end. Throws InvalidData.
 VideoHeader parse_y4m_header(const std::string& line);
 
-class Y4mReader {
+class Y4mReader final : public ClipReader {
  public:
   explicit Y4mReader(Source& source);
 
-  [[nodiscard]] const VideoHeader& header() const { return header_; }
-  /// False at the end.
-  bool read(VideoFrame& frame);
+  [[nodiscard]] const VideoHeader& header() const override { return header_; }
+  bool read(VideoFrame& frame) override;
 
  private:
   /// None at the end.
@@ -32,13 +32,5 @@ class Y4mReader {
   Index frames_ = 0;
   VideoHeader header_;
 };
-
-/// As Input::read and Input::read_luma describe them.
-Array frames_as_array(const VideoHeader& header, const std::vector<VideoFrame>& frames, bool luma_only);
-
-/// The header that an array is written with: the one that it came with, if that still fits.
-VideoHeader header_for(const Array& array);
-/// One of `pictures_of` that array.
-VideoFrame picture_as_frame(const VideoHeader& header, const Array& pictures, Index number);
 
 }  // namespace ktsvd::io

@@ -116,10 +116,13 @@ KTSVD_INSTANTIATE(load_dictionary);
 
 }  // namespace ktsvd::io
 
-const ktsvd::DictionaryFiles* ktsvd_dictionary_files() {
+const ktsvd::FileFunctions* ktsvd_file_functions() {
   using namespace ktsvd;
-  static constexpr DictionaryFiles files{
+  static constexpr FileFunctions files{
       [](const char* path) { return io::load_dictionary<float>(path); },
-      [](const char* path, const Dictionary<float>& dictionary) { io::save_dictionary(path, dictionary); }};
+      [](const char* path, const Dictionary<float>& dictionary) { io::save_dictionary(path, dictionary); },
+      [](const char* path, Index height, Index width) {
+        return io::Input(path).read_mask(height, width).mask();
+      }};
   return &files;
 }
