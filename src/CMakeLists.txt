@@ -56,17 +56,25 @@ if(NOT KTSVD_IO)
 endif()
 
 ktsvd_library(ktsvd_io io
-  io/array.cpp io/formats.cpp io/input.cpp io/output.cpp io/streams.cpp io/text.cpp
-  io/arrays/envi.cpp io/arrays/folder.cpp io/arrays/npy.cpp io/arrays/npz.cpp io/arrays/pixel_list.cpp
-  io/arrays/png.cpp io/arrays/tiff.cpp io/arrays/variables.cpp
+  io/array.cpp io/description.cpp io/file_sets.cpp io/formats.cpp io/input.cpp io/marks.cpp io/output.cpp
+  io/scratch.cpp io/streams.cpp io/text.cpp
+  io/arrays/envi.cpp io/arrays/envi_fields.cpp io/arrays/envi_files.cpp io/arrays/folder.cpp io/arrays/npy.cpp
+  io/arrays/npz.cpp io/arrays/pixel_list.cpp io/arrays/png.cpp io/arrays/series.cpp io/arrays/sidecars.cpp
+  io/arrays/variables.cpp
+  io/tiff/decoder.cpp io/tiff/directories.cpp io/tiff/geotiff.cpp io/tiff/reader.cpp io/tiff/stacks.cpp
+  io/tiff/writer.cpp
   io/clips/clip_arrays.cpp io/clips/codecs.cpp io/clips/video_writer.cpp io/clips/y4m.cpp
   io/models/checkpoint_file.cpp io/models/codes_file.cpp io/models/dictionary_file.cpp)
 target_include_directories(ktsvd_io PRIVATE ../kernels)
-target_link_libraries(ktsvd_io PUBLIC ktsvd PRIVATE PkgConfig::ZIP PNG::PNG TIFF::TIFF Eigen3::Eigen ${CMAKE_DL_LIBS})
+target_link_libraries(ktsvd_io PUBLIC ktsvd PRIVATE PkgConfig::ZIP PNG::PNG TIFF::TIFF pugixml::pugixml Eigen3::Eigen
+  ${CMAKE_DL_LIBS})
 
 if(KTSVD_HDF5 AND CONTAINERS_FOUND)
-  ktsvd_module(containers io/arrays/hdf5.cpp io/arrays/mat.cpp)
-  target_link_libraries(ktsvd_containers PRIVATE ktsvd_io PkgConfig::CONTAINERS)
+  set(container_sources hdf5.cpp hdf5_companions.cpp hdf5_reader.cpp hdf5_writer.cpp lzf.cpp mat_elements.cpp
+    mat_reader.cpp mat_writer.cpp module.cpp)
+  list(TRANSFORM container_sources PREPEND io/containers/)
+  ktsvd_module(containers ${container_sources})
+  target_link_libraries(ktsvd_containers PRIVATE ktsvd_io PkgConfig::CONTAINERS ${HDF5_HIGH_LEVEL})
   ktsvd_compile_quickly(ktsvd_containers)
 endif()
 
@@ -87,8 +95,8 @@ if(NOT KTSVD_COMMAND)
 endif()
 
 add_library(ktsvd_command OBJECT
-  cli/arguments.cpp cli/clips.cpp cli/cube.cpp cli/job.cpp cli/launch.cpp cli/main.cpp cli/progress_bar.cpp
-  cli/report.cpp cli/sources.cpp
+  cli/arguments.cpp cli/channels.cpp cli/clips.cpp cli/cube.cpp cli/guard.cpp cli/job.cpp cli/launch.cpp cli/main.cpp
+  cli/progress_bar.cpp cli/report.cpp cli/sources.cpp
   cli/commands/demo.cpp cli/commands/files.cpp cli/commands/findings.cpp cli/commands/picture.cpp
   cli/commands/restore.cpp cli/commands/scene.cpp cli/commands/tensors.cpp cli/commands/train.cpp)
 target_include_directories(ktsvd_command PRIVATE .)

@@ -54,6 +54,9 @@ KTSVD_API bool has_image_axes(Format format);
 /// Is told, in words, each thing of a file that is not kept. It may throw, which ends the reading or writing.
 using LossReport = std::function<void(const std::string&)>;
 
+/// Georeferencing, scales, wavelengths, tags and attributes. It is for the library's own use.
+struct Description;
+
 /// What a file said besides its samples.
 struct Metadata {
   Format format = Format::npy;
@@ -66,6 +69,17 @@ struct Metadata {
   /// A clip's times, tags and alpha, which a clip of the same shape gets back. It is for the library's own
   /// use.
   std::shared_ptr<const void> clip{};
+  /// If it is not empty, the channel of each entry of the last axis. Each is restored on its own, but for
+  /// `alpha`, which is left alone.
+  std::vector<Index> channels{};
+  /// Whether the file's first axis is the depth, where the file says so.
+  std::optional<bool> depth_first{};
+  /// Set it when the axes are put in another order, so that the file's names for them are not written.
+  bool turned = false;
+  /// `write` keeps all of it for an array of the same format and shape, and otherwise what it can.
+  std::shared_ptr<const Description> description{};
+
+  static constexpr Index alpha = -1;
 };
 
 /// Whatever read from a pipe has closed it.
@@ -113,11 +127,27 @@ class KTSVD_API Array {
   std::shared_ptr<void> data_;
 };
 
+/// An array of the same shape that is true at each sample that the file marks as missing: by a value, a valid
+/// range or a mask. None if the file has no such means.
+KTSVD_API std::optional<Array> missing_samples(const Array& array);
+
+/// `Array::tensor`, with NaN for each missing sample.
+template <class T>
+KTSVD_API Tensor<T> tensor_with_nans(const Array& array);
+
+/// A restored array in the type of its original and with its metadata. Missing samples come back as they
+/// were, unless they have been `filled`. No other sample leaves the valid range, or takes a value that marks
+/// missing ones, as `also_missing` does too.
+KTSVD_API Array like_original(const Array& restored, const Array& original, bool filled,
+                              std::optional<double> also_missing = {});
+
 struct ReadOptions {
   /// Which to take where a file holds several: a variable, the pages of one size, or a series of images.
   /// Default: the only one, or the only cube, or the only image.
   std::string variable{};
   LossReport lost{};
+  /// Whether a MATLAB matrix of bands x pixels stays one, although nRow and nCol make it a cube.
+  bool as_stored = false;
 };
 
 /// The stream that a clip is read or written as.
@@ -140,7 +170,7 @@ struct VideoFrame {
   std::shared_ptr<const void> origin{};
 };
 
-/// How a video other than Y4M is written.
+/// How a video other than Y4M is written, and who is told what any file does not keep.
 struct EncodeOptions {
   /// FFmpeg's name for a codec or an encoder. Default: the clip's own, or else one that the container takes.
   std::string codec{};
@@ -157,6 +187,8 @@ class KTSVD_API Input {
   [[nodiscard]] Format format() const;
   /// What `ReadOptions::variable` may name; none for a file that holds one bare array.
   [[nodiscard]] std::vector<std::string> variables() const;
+  /// Which of them is read, or an empty name.
+  [[nodiscard]] std::string variable() const;
 
   /// Reads the whole file. A clip is height x width x frames, and in colour x 3 for Y, U and V, with chroma
   /// repeated.
@@ -186,9 +218,29 @@ KTSVD_API Array read(const std::filesystem::path& path, const ReadOptions& optio
 /// The format that a name asks for. A folder's ends in "/", unless it exists. "-" (standard output) and other
 /// names without an extension are .npy. Throws InvalidOption for an unknown extension.
 KTSVD_API Format format_for(const std::filesystem::path& path);
+/// The format for a result that is made from the file `source`. That file itself keeps its format, whatever
+/// its name, and ENVI data may have any extension or none.
+KTSVD_API Format format_for(const std::filesystem::path& path, const std::filesystem::path& source);
+
+struct FileSet {
+  std::filesystem::path main;  ///< the file that holds the samples, or the folder
+  /// An ENVI header, a world file and its like, or the pictures of a folder.
+  std::vector<std::filesystem::path> parts{};
+};
+/// The files that reading `path` opens.
+KTSVD_API FileSet files_read(const std::filesystem::path& path);
+/// The files that writing `path` replaces.
+KTSVD_API FileSet files_written(const std::filesystem::path& path, Format format);
+/// Whether two paths lead to one file, which need not exist yet.
+KTSVD_API bool same_file(const std::filesystem::path& one, const std::filesystem::path& other);
+
+/// For a process that is about to end on a signal: removes every unfinished file, and lets no other thread
+/// finish one. It must not be called from a signal handler.
+KTSVD_API void abandon_writing();
 
 /// By default in the format that the name asks for. No value changes, but in a video that is encoded; a
-/// format that cannot hold the array is refused. A list holds the positions that are not zero.
+/// format that cannot hold the array is refused. A list holds the positions that are not zero. An .npz,
+/// MATLAB or HDF5 file that exists keeps its other contents.
 KTSVD_API void write(const std::filesystem::path& path, const Array& array, std::optional<Format> format = {},
                      const EncodeOptions& encoding = {});
 
@@ -235,9 +287,10 @@ KTSVD_API void write_archive(const std::filesystem::path& path,
                              const std::vector<std::pair<std::string, Array>>& arrays);
 
 /// Throws now what writing would throw for want of a folder or of permission.
-KTSVD_API void check_writable(const std::filesystem::path& path);
+KTSVD_API void check_writable(const std::filesystem::path& path, std::optional<Format> format = {});
 /// It also throws for a format that cannot hold an array like this one.
-KTSVD_API void check_writable(const std::filesystem::path& path, const Array& like);
+KTSVD_API void check_writable(const std::filesystem::path& path, const Array& like,
+                              std::optional<Format> format = {});
 
 /// Writes .npz. The atoms must be on the host.
 template <class T>

@@ -8,7 +8,7 @@
 
 namespace ktsvd::cli {
 
-enum class Layout { hwt, thw };
+enum class Layout { automatic, hwt, thw };
 enum class Precision { automatic, single, full };
 enum class Damage { dead, defects };
 
@@ -27,7 +27,7 @@ struct Arguments {
   bool names_gpu = false;  ///< whether --device has a number
   std::string variable;
   std::string mask_variable;
-  Layout layout = Layout::hwt;
+  Layout layout = Layout::automatic;
   Precision precision = Precision::automatic;
   bool json = false;
   bool quiet = false;

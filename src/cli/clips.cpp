@@ -35,7 +35,7 @@ class Sender {
 }  // namespace
 
 bool streams(const Job& job, const io::Input& input) {
-  const io::Format format = io::format_for(job.args.output);
+  const io::Format format = job.output_format();
   const bool unnamed = format == io::Format::npy && !std::filesystem::path(job.args.output).has_extension();
   return input.video() != nullptr && (format == io::Format::y4m || format == io::Format::video || unnamed);
 }

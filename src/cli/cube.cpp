@@ -1,10 +1,5 @@
 #include "cli/cube.hpp"
 
-#include <algorithm>
-#include <cmath>
-#include <cstring>
-#include <limits>
-
 #include "cli/job.hpp"
 
 namespace ktsvd::cli {
@@ -12,31 +7,13 @@ namespace {
 
 constexpr Index most_channels = 4;
 
-const std::vector<Index>& checked_axes(const io::Array& array) {
+}  // namespace
+
+const std::vector<Index>& check_cube_axes(const io::Array& array) {
   const std::size_t axes = array.shape().size();
   if (axes < 2 || axes > 4) throw InvalidData(text("a cube has two to four axes, but this array has ", axes));
   return array.shape();
 }
-
-/// Calls body(n) for each sample that has the file's value for missing ones.
-template <class Body>
-void for_marked(const io::Array& array, const Body& body) {
-  if (!array.metadata.missing_value) return;
-  const double given = *array.metadata.missing_value;
-  // A header writes the lowest float with too few digits.
-  constexpr double largest = std::numeric_limits<float>::max();
-  const bool single = array.type() == io::Type::float32;
-  const double mark =
-      single && std::isfinite(given) ? static_cast<float>(std::clamp(given, -largest, largest)) : given;
-  const Tensor<double> values = array.tensor<double>();
-  for (Index n = 0; n < values.size(); ++n) {
-    const double value = values.data()[n];
-    const bool extreme = single && std::abs(mark) > 0.999 * largest && value / mark > 0.999;
-    if (value == mark || extreme || (std::isnan(mark) && std::isnan(value))) body(n);
-  }
-}
-
-}  // namespace
 
 bool has_channels_first(const io::Array& array) {
   const std::vector<Index>& shape = array.shape();
@@ -44,7 +21,7 @@ bool has_channels_first(const io::Array& array) {
 }
 
 Cube::Cube(const io::Array& array, Order order)
-    : given_(checked_axes(array)),
+    : given_(check_cube_axes(array)),
       channels_first_(has_channels_first(array)),
       swapped_(given_.size() == 4 && channels_first_ != (order == Order::by_channel)),
       array_(merged(array)) {}
@@ -54,13 +31,6 @@ io::Array Cube::merged(const io::Array& array) const {
   shape.resize(4, 1);
   return (swapped_ ? array.permuted({0, 1, 3, 2}) : array)
       .reshaped({shape[0], shape[1], shape[2] * shape[3]});
-}
-
-template <class T>
-Tensor<T> Cube::tensor() const {
-  Tensor<T> values = (array_.metadata.missing_value ? array_.range(0, 0, shape()[0]) : array_).tensor<T>();
-  for_marked(array_, [&](Index n) { values.data()[n] = std::numeric_limits<T>::quiet_NaN(); });
-  return values;
 }
 
 Tensor<std::uint8_t> Cube::fitted(const std::optional<io::Array>& mask) const {
@@ -83,26 +53,11 @@ Tensor<std::uint8_t> Cube::fitted(const std::optional<io::Array>& mask) const {
   return result;
 }
 
-template <class T>
-io::Array Cube::like_input(Tensor<T> result, bool keep_marks) const {
-  // Those samples are NaN, which whole numbers cannot hold.
-  if (keep_marks) for_marked(array_, [&](Index n) { result.data()[n] = 0; });
-  io::Array array = io::Array(std::move(result)).converted(array_.type());
-  array.metadata = array_.metadata;
-  const std::size_t size = io::size_of(array.type());
-  if (keep_marks) {
-    for_marked(array_, [&](Index n) {
-      std::memcpy(static_cast<char*>(array.data()) + n * size,
-                  static_cast<const char*>(array_.data()) + n * size, size);
-    });
-  }
-  array = array.reshaped(swapped_ ? std::vector{given_[0], given_[1], given_[3], given_[2]} : given_);
+io::Array Cube::like_input(const io::Array& result, bool filled, std::optional<double> also_missing) const {
+  const io::Array array =
+      io::like_original(result, array_, filled, also_missing)
+          .reshaped(swapped_ ? std::vector{given_[0], given_[1], given_[3], given_[2]} : given_);
   return swapped_ ? array.permuted({0, 1, 3, 2}) : array;
 }
-
-template Tensor<float> Cube::tensor() const;
-template Tensor<double> Cube::tensor() const;
-template io::Array Cube::like_input(Tensor<float>, bool) const;
-template io::Array Cube::like_input(Tensor<double>, bool) const;
 
 }  // namespace ktsvd::cli

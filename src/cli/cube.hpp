@@ -7,6 +7,9 @@
 
 namespace ktsvd::cli {
 
+/// Returns its shape, and throws unless that has two to four axes.
+const std::vector<Index>& check_cube_axes(const io::Array& array);
+
 /// Whether an array of four axes is MATLAB's height x width x channels x frames.
 bool has_channels_first(const io::Array& array);
 
@@ -26,13 +29,14 @@ class Cube {
 
   /// The cube, with NaN for each sample that the file marks as missing. It may share the array's samples.
   template <class T>
-  [[nodiscard]] Tensor<T> tensor() const;
+  [[nodiscard]] Tensor<T> tensor() const {
+    return io::tensor_with_nans<T>(array_);
+  }
   /// A mask of this array, or of its frames, for the cube.
   [[nodiscard]] Tensor<std::uint8_t> fitted(const std::optional<io::Array>& mask) const;
-  /// A result in the type and shape of the array. With `keep_marks`, the samples that the file marks stay as
-  /// they were.
-  template <class T>
-  [[nodiscard]] io::Array like_input(Tensor<T> result, bool keep_marks) const;
+  /// A result in the shape of the array, as by `io::like_original`.
+  [[nodiscard]] io::Array like_input(const io::Array& result, bool filled,
+                                     std::optional<double> also_missing) const;
 
  private:
   [[nodiscard]] io::Array merged(const io::Array& array) const;

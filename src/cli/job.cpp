@@ -8,8 +8,17 @@
 #include <iostream>
 
 #include "cli/cube.hpp"
+#include "cli/guard.hpp"
 
 namespace ktsvd::cli {
+namespace {
+
+/// A cube that MATLAB holds as bands x pixels has no other layout.
+bool was_matrix(const io::Metadata& metadata) {
+  return metadata.format == io::Format::mat && metadata.depth_first == false;
+}
+
+}  // namespace
 
 Job::Job(const Arguments& arguments, Ranks group)
     : args(arguments),
@@ -20,43 +29,65 @@ Job::Job(const Arguments& arguments, Ranks group)
   report.add("device", context.description());
 }
 
+io::Format Job::output_format() const {
+  if (!output_format_)
+    output_format_ = io::format_for(args.output, args.inputs.empty() ? "" : args.inputs.front());
+  return *output_format_;
+}
+
 void Job::expect_output(std::optional<io::Format> only) const {
   const std::filesystem::path path = args.output;
   if (only && path.has_extension() && io::format_for(path) != *only)
     throw InvalidOption(args.output + ": " + args.command + " writes ." + io::name(*only) + " files");
   if (only && io::format_for(path) == io::Format::folder)
     throw FileError("cannot write " + args.output + ": it is a directory");
-  if (io::format_for(path) != io::Format::video && !(args.codec.empty() && args.codec_options.empty()))
+  if (only) output_format_ = only;
+  if (output_format() != io::Format::video && !(args.codec.empty() && args.codec_options.empty()))
     throw InvalidOption("--codec and --codec-options are for an output that is a video other than Y4M");
-  io::check_writable(path);
+  check_files_apart(args, output_format());
+  io::check_writable(path, output_format());
 }
 
 bool Job::replaces_input() const {
-  std::error_code ignored;
+  if (args.output.empty()) return false;
+  const std::filesystem::path written = io::files_written(args.output, output_format()).main;
   return std::ranges::any_of(args.inputs, [&](const std::string& input) {
-    return std::filesystem::equivalent(input == "-" ? "/dev/stdin" : input, args.output, ignored);
+    return io::same_file(input == "-" ? "/dev/stdin" : io::files_read(input).main, written);
   });
 }
 
 io::LossReport Job::loss_report() const {
   return [this](const std::string& what) {
     if (replaces_input()) throw InvalidData(what + "; so the input is not replaced. Name another output");
+    // A file that is read in parts is opened more than once.
+    if (std::ranges::find(losses_, what) != losses_.end()) return;
     losses_.push_back(what);
     warn(what);
   };
 }
 
-io::Array Job::read_tensor(std::size_t number) const {
-  const io::Array array = open(number).read();
-  check_tensor_axes(args.inputs[number], array.shape().size());
-  return from_layout(array);
+io::Input Job::open(std::size_t number, bool as_stored) const {
+  io::Input input(args.inputs.at(number), {args.variable, loss_report(), as_stored});
+  if (number == 0) variable_ = input.variable();
+  return input;
 }
 
-std::optional<io::Array> Job::read_mask(Index height, Index width) const {
+void Job::write(const io::Array& array) const { io::write(args.output, array, output_format(), encoding()); }
+
+io::Array Job::read_tensor(std::size_t number) const {
+  const io::Array array = open(number, true).read();
+  check_tensor_axes(args.inputs[number], array.shape().size());
+  return args.layout == Layout::thw ? from_layout(array) : array;
+}
+
+std::optional<io::Array> Job::read_mask(Index height, Index width, const io::Array* cube) const {
   if (args.mask.empty()) return std::nullopt;
-  const io::Array array = io::Input(args.mask, {args.mask_variable}).read_mask(height, width);
+  io::Array array = io::Input(args.mask, {args.mask_variable, loss_report()}).read_mask(height, width);
   if (array.shape().size() < 2 || array.shape().size() > 4 || array.size() == 0)
     throw FileError(args.mask + ": a mask has two to four axes, none empty");
+  // A mask that does not name its axes has those of its cube.
+  if (cube != nullptr && cube->metadata.turned && !array.metadata.depth_first)
+    array.metadata.depth_first = true;
   return from_layout(array);
 }
 
@@ -64,7 +95,8 @@ void Job::expect_saved_mask() const {
   if (args.saved_mask.empty()) return;
   if (args.options.restore.method == Method::paper)
     throw InvalidOption("--save-mask needs the method best or fast");
-  if (args.saved_mask == args.output) throw InvalidOption("--save-mask and --output name the same file");
+  if (args.saved_mask == "-" && args.output == "-")
+    throw InvalidOption("--save-mask and --output name the same file");
   io::check_writable(args.saved_mask);
 }
 
@@ -73,7 +105,7 @@ void Job::save_mask(const Tensor<std::uint8_t>& mask) const {
   const io::Array array(io::Type::uint8, {mask.rows(), mask.columns()});
   std::transform(mask.data(), mask.data() + mask.size(), static_cast<std::uint8_t*>(array.data()),
                  [](std::uint8_t mark) { return mark != 0 ? 255 : 0; });
-  io::write(args.saved_mask, array);
+  io::write(args.saved_mask, array, {}, {.lost = [this](const std::string& what) { warn(what); }});
 }
 
 Transform Job::read_transform() const {
@@ -90,19 +122,28 @@ Transform Job::read_transform() const {
   }
 }
 
+bool Job::has_depth_first(const io::Metadata& metadata) const {
+  if (io::has_image_axes(metadata.format) || was_matrix(metadata)) return false;
+  return args.layout == Layout::automatic ? metadata.depth_first.value_or(false) : args.layout == Layout::thw;
+}
+
 io::Array Job::from_layout(const io::Array& array) const {
   const std::size_t axes = array.shape().size();
-  if (args.layout == Layout::hwt || io::has_image_axes(array.metadata.format) || axes < 3 || axes > 4)
-    return array;
-  return axes == 3 ? array.permuted({1, 2, 0}) : array.permuted({1, 2, 0, 3});
+  if (!has_depth_first(array.metadata) || axes < 3 || axes > 4) return array;
+  io::Array result = axes == 3 ? array.permuted({1, 2, 0}) : array.permuted({1, 2, 0, 3});
+  result.metadata.turned = true;
+  return result;
 }
 
 io::Array Job::to_layout(const io::Array& array) const {
   const std::size_t axes = array.shape().size();
-  if (io::has_image_axes(io::format_for(args.output)))
+  if (io::has_image_axes(output_format()))
     return has_channels_first(array) ? array.permuted({0, 1, 3, 2}) : array;
-  if (args.layout == Layout::hwt || axes < 3 || axes > 4) return array;
-  return axes == 3 ? array.permuted({2, 0, 1}) : array.permuted({2, 0, 1, 3});
+  const bool matrix = output_format() == io::Format::mat && was_matrix(array.metadata);
+  if ((args.layout != Layout::thw && !array.metadata.turned) || matrix || axes < 3 || axes > 4) return array;
+  io::Array result = axes == 3 ? array.permuted({2, 0, 1}) : array.permuted({2, 0, 1, 3});
+  result.metadata.turned = !array.metadata.turned;
+  return result;
 }
 
 bool Job::needs_double(std::initializer_list<io::Type> types) const {
@@ -153,13 +194,15 @@ void Job::warn_unconverged(Index count, Index of, const std::string& what) {
 }
 
 void Job::finish(const std::string& summary) {
+  if (!variable_.empty()) report.add("variable", variable_);
   if (!losses_.empty()) report.add("lost", losses_);
   if (args.json && args.output != "-") {
     print(report.json() + '\n');
   } else if (args.json) {
     std::cerr << report.json() << '\n';
   } else if (!args.quiet) {
-    std::cerr << summary << " in " << rounded(seconds_) << " s on " << context.description() << '\n';
+    std::cerr << (variable_.empty() ? "" : "'" + variable_ + "': ") << summary << " in " << rounded(seconds_)
+              << " s on " << context.description() << '\n';
   }
 }
 

@@ -23,8 +23,8 @@ class Job {
  public:
   explicit Job(const Arguments& arguments, Ranks group = {});
 
-  /// Refuses, before any work, an output that could not be written, or whose name asks for a format other
-  /// than `only`.
+  /// Refuses, before any work, an output that could not be written, that would harm another file, or whose
+  /// name asks for a format other than `only`.
   void expect_output(std::optional<io::Format> only = {}) const;
 
   [[nodiscard]] bool replaces_input() const;
@@ -32,13 +32,16 @@ class Job {
   [[nodiscard]] io::LossReport loss_report() const;
   [[nodiscard]] io::EncodeOptions encoding() const { return {args.codec, args.codec_options, loss_report()}; }
 
-  [[nodiscard]] io::Input open(std::size_t number = 0) const {
-    return io::Input(args.inputs.at(number), {args.variable, loss_report()});
-  }
+  /// The summary names the array that is chosen. `as_stored` is for commands whose input is a matrix.
+  [[nodiscard]] io::Input open(std::size_t number = 0, bool as_stored = false) const;
+  [[nodiscard]] io::Format output_format() const;
+  /// Writes the output, and reports what it does not keep.
+  void write(const io::Array& array) const;
   /// Reads an input of two or three axes, with the depth last.
   [[nodiscard]] io::Array read_tensor(std::size_t number = 0) const;
   /// Reads the mask with the depth last; there is none without --mask.
-  [[nodiscard]] std::optional<io::Array> read_mask(Index height, Index width) const;
+  [[nodiscard]] std::optional<io::Array> read_mask(Index height, Index width,
+                                                   const io::Array* cube = nullptr) const;
   /// Refuses a --save-mask that could not be written.
   void expect_saved_mask() const;
   void save_mask(const Tensor<std::uint8_t>& mask) const;
@@ -49,6 +52,8 @@ class Job {
     return io::load_dictionary<T>(args.dictionary);
   }
 
+  /// By --layout, or else by what the file says.
+  [[nodiscard]] bool has_depth_first(const io::Metadata& metadata) const;
   /// From the order of --layout to the depth-last order, and back for the output.
   [[nodiscard]] io::Array from_layout(const io::Array& array) const;
   [[nodiscard]] io::Array to_layout(const io::Array& array) const;
@@ -100,6 +105,8 @@ class Job {
 
   mutable ProgressBar bar_;
   mutable std::vector<std::string> losses_;
+  mutable std::string variable_;
+  mutable std::optional<io::Format> output_format_;
   std::chrono::steady_clock::time_point started_;
   double seconds_ = 0;
 };

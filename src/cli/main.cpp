@@ -6,6 +6,7 @@
 #include <new>
 
 #include "cli/commands.hpp"
+#include "cli/guard.hpp"
 #include "cli/launch.hpp"
 #include "cli/mpi.hpp"
 #include "core/checks.hpp"
@@ -82,6 +83,7 @@ int main(int count, char** words) {
   using namespace ktsvd::cli;
   // A file-size limit then fails a write, like a full disk, where it would kill the process.
   static_cast<void>(std::signal(SIGXFSZ, SIG_IGN));
+  tidy_up_on_signals();
   MpiWorld world{};
   try {
     std::optional<Arguments> arguments = parse_arguments(count, words);

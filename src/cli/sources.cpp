@@ -4,6 +4,7 @@
 #include <filesystem>
 #include <limits>
 
+#include "cli/channels.hpp"
 #include "cli/cube.hpp"
 
 namespace ktsvd::cli {
@@ -29,14 +30,15 @@ TensorFile::TensorFile(const Job& job, io::Input input, const std::string& path)
 }
 
 io::Array TensorFile::read(std::size_t axis, Index first, Index count) {
-  return job_.from_layout(input_.read(first_axis_ + axis, first, count));
+  const io::Array part = input_.read(first_axis_ + axis, first, count);
+  return first_axis_ == 1 ? job_.from_layout(part) : part;
 }
 
-ColumnFiles::ColumnFiles(const Job& job) : values_(job, job.open(), job.args.inputs.front()) {
+ColumnFiles::ColumnFiles(const Job& job) : values_(job, job.open(0, true), job.args.inputs.front()) {
   if (job.args.inputs.size() > 1) throw InvalidOption("columns come from one file");
   if (job.args.mask.empty()) return;
-  mask_ =
-      std::make_unique<TensorFile>(job, io::Input(job.args.mask, {job.args.mask_variable}), job.args.mask);
+  mask_ = std::make_unique<TensorFile>(
+      job, io::Input(job.args.mask, {job.args.mask_variable, job.loss_report(), true}), job.args.mask);
   if (mask_->shape() != shape() && mask_->shape() != Shape{shape()[0], shape()[1], 1})
     throw InvalidData("the mask is " + describe(mask_->shape()) + ", but the data is " + describe(shape()));
 }
@@ -54,7 +56,8 @@ class CubeFiles::Open {
     } else {
       const io::Array array =
           file.video() != nullptr ? file.read_luma(std::numeric_limits<Index>::max()) : file.read();
-      cube = std::make_unique<Cube>(job.from_layout(array), Cube::Order::by_channel);
+      channels = array.metadata.channels;
+      cube = std::make_unique<Cube>(by_channels(job.from_layout(array)), Cube::Order::by_channel);
     }
   }
 
@@ -74,6 +77,7 @@ class CubeFiles::Open {
   std::unique_ptr<TensorFile> tensor;
   std::unique_ptr<io::Input> clip;
   std::unique_ptr<Cube> cube;
+  std::vector<Index> channels;
   Index frame = 0;
 };
 
@@ -87,7 +91,7 @@ CubeFiles::CubeFiles(const Job& job, Index patch_size, Index patch_depth) : job_
     if (shape[0] * shape[1] * shape[2] == 0)
       throw FileError(paths[input] + ": the cube is empty: " + describe(shape));
     if (io::needs_double(type)) type_ = type;
-    if (input == 0) mask_ = job.read_mask(shape[0], shape[1]);
+    if (input == 0) mask_ = job.read_mask(shape[0], shape[1], file.cube ? &file.cube->array() : nullptr);
     if (mask_) {
       std::vector<Index> marks = mask_->shape();
       marks.resize(3, 1);
@@ -131,7 +135,10 @@ Samples<T> CubeFiles::read(Index number) {
   const auto [input, first] = pieces_[number];
   const Shape& shape = shapes_[number];
   Open& file = open(input, open_ && open_->frame > first);
-  if (file.cube) return {file.cube->tensor<T>(), file.cube->fitted(mask_)};
+  if (file.cube) {
+    if (mask_) mask_->metadata.channels = file.channels;
+    return {file.cube->tensor<T>(), file.cube->fitted(mask_ ? std::optional(by_channels(*mask_)) : mask_)};
+  }
   Samples<T> piece;
   if (file.tensor) {
     piece.values = file.tensor->read(0, first, shape[0]).tensor<T>();

@@ -36,7 +36,7 @@ class ColumnFiles {
 
   template <class T>
   Samples<T> read(Index first, Index count) {
-    return {values_.read(1, first, count).tensor<T>(),
+    return {io::tensor_with_nans<T>(values_.read(1, first, count)),
             mask_ ? mask_->read(1, first, count).mask() : Tensor<std::uint8_t>()};
   }
 

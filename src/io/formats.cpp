@@ -18,7 +18,7 @@ constexpr std::array<std::pair<const char*, std::string_view>, 11> format_table{
     {{"npy", ".npy"},
      {"npz", ".npz"},
      {"mat", ".mat"},
-     {"hdf5", ".h5 .hdf5 .he5 .hdf"},
+     {"hdf5", ".h5 .hdf5 .he5 .hdf .nc .nc4 .nxs"},
      {"envi", ".hdr .img .dat .raw .bsq .bil .bip"},
      {"tiff", ".tif .tiff"},
      {"png", ".png"},
@@ -38,12 +38,23 @@ constexpr std::array<std::pair<std::string_view, Format>, 10> signatures{{{"\x93
                                                                           {"\x89PNG", Format::png},
                                                                           {y4m_magic, Format::y4m}}};
 
-std::optional<Format> format_of_extension(const std::string& extension) {
-  for (std::size_t n = 0; n < format_table.size(); ++n) {
-    if (is_among(extension, format_table[n].second)) return static_cast<Format>(n);
-  }
-  return container_for(extension).empty() ? std::nullopt : std::optional(Format::video);
-}
+struct Foreign {
+  std::string_view signature;
+  const char* name;
+  const char* advice;
+};
+
+/// Formats that are not read, and that would otherwise be taken for text or for a damaged file.
+constexpr std::array<Foreign, 9> foreign_formats{
+    {{"SIMPLE  =", "FITS", "convert it with Astropy or gdal_translate"},
+     {"CDF\1", "classic netCDF", "convert it with nccopy -k nc4"},
+     {"CDF\2", "classic netCDF", "convert it with nccopy -k nc4"},
+     {"CDF\5", "classic netCDF", "convert it with nccopy -k nc4"},
+     {"\x0E\3\x13\1", "HDF4", "convert it with h4toh5 or gdal_translate"},
+     {"NRRD000", "NRRD", "save its array with NumPy"},
+     {"PDS_VERSION_ID", "PDS", "convert it with gdal_translate"},
+     {"LBLSIZE=", "VICAR", "convert it with gdal_translate"},
+     {"EHFA_HEADER_TAG", "ERDAS IMAGINE", "convert it with gdal_translate"}}};
 
 bool looks_like_text(const std::string& start) {
   return std::ranges::none_of(plain_text(start),
@@ -59,6 +70,32 @@ std::mutex& container_mutex() {
 
 const char* name(Format format) { return format_table.at(static_cast<std::size_t>(format)).first; }
 
+std::optional<Format> format_of_extension(const std::string& extension) {
+  for (std::size_t n = 0; n < format_table.size(); ++n) {
+    if (is_among(extension, format_table[n].second)) return static_cast<Format>(n);
+  }
+  return container_for(extension).empty() ? std::nullopt : std::optional(Format::video);
+}
+
+std::string foreign_format(InputFile& file) {
+  for (const Foreign& each : foreign_formats) {
+    if (file.peek(each.signature.size()) == each.signature)
+      return text("a file of the format ", each.name, ", which is not supported; ", each.advice);
+  }
+  return {};
+}
+
+std::optional<Format> format_of_file(const std::filesystem::path& path) {
+  if (std::error_code ignored; path == "-" || !std::filesystem::is_regular_file(path, ignored))
+    return std::nullopt;
+  try {
+    InputFile file(path);
+    return recognise(path, file);
+  } catch (const FileError&) {
+    return std::nullopt;
+  }
+}
+
 bool has_image_axes(Format format) { return format >= Format::envi; }
 
 Format format_for(const std::filesystem::path& path) {
@@ -70,6 +107,19 @@ Format format_for(const std::filesystem::path& path) {
   throw InvalidOption(path.string() +
                       ": the format is unknown. Name a .npy, .npz, .mat, .h5, .hdr, .tif, .png, .y4m or "
                       "video file, or a folder/");
+}
+
+Format format_for(const std::filesystem::path& path, const std::filesystem::path& source) {
+  if (std::error_code ignored;
+      path == "-" || !path.has_filename() || std::filesystem::is_directory(path, ignored))
+    return format_for(path);
+  const std::optional<Format> own = format_of_file(path);
+  const std::optional<Format> named = format_of_extension(extension_of(path));
+  const bool in_place = same_file(path, source) && own != Format::video && own != Format::list;
+  if (own && (in_place || (own == Format::envi && !named))) return *own;
+  const bool like_source = !named && !OutputFile::is_stream(path) && format_of_file(source) == Format::envi &&
+                           extension_of(path) == extension_of(files_read(source).main);
+  return like_source ? Format::envi : format_for(path);
 }
 
 Format recognise(const std::filesystem::path& path, InputFile& file) {
@@ -85,6 +135,8 @@ Format recognise(const std::filesystem::path& path, InputFile& file) {
   if (file.size() && starts_envi_header(start)) return Format::envi;
   if (raw && !envi_header_of(path).empty()) return Format::envi;
   if (signature != signatures.end()) return signature->second;
+  if (const std::string foreign = file.size() ? foreign_format(file) : ""; !foreign.empty())
+    file.fail("this is " + foreign);
   if (start.empty() && named != Format::list) file.fail("the file is empty");
   if (named && !raw) return *named;
   if (looks_like_text(start)) return Format::list;

@@ -6,10 +6,12 @@
 #include "io/arrays/npz.hpp"
 #include "io/arrays/pictures.hpp"
 #include "io/arrays/pixel_list.hpp"
+#include "io/arrays/sidecars.hpp"
 #include "io/clips/clip_arrays.hpp"
 #include "io/clips/y4m.hpp"
 #include "io/file_errors.hpp"
 #include "io/formats.hpp"
+#include "io/marks.hpp"
 #include "io/shape.hpp"
 #include "io/text.hpp"
 
@@ -17,23 +19,6 @@ namespace ktsvd::io {
 namespace {
 
 constexpr std::size_t longest_list = std::size_t{1} << 31U;
-
-/// A pixel is marked if it has any colour. One that is wholly transparent has none.
-Array marks_of_picture(const Array& picture) {
-  std::vector<Index> shape = picture.shape();
-  const Index channels = shape.back();
-  shape.pop_back();
-  const Tensor<std::uint8_t> nonzero = picture.reshaped({picture.size()}).mask();
-  const bool alpha = channels == 2 || channels == 4;
-  Array marks(Type::uint8, shape);
-  marks.metadata.format = picture.metadata.format;
-  for (Index n = 0; n < marks.size(); ++n) {
-    const std::uint8_t* pixel = nonzero.data() + n * channels;
-    const bool coloured = std::count(pixel, pixel + channels - (alpha ? 1 : 0), 1) > 0;
-    static_cast<std::uint8_t*>(marks.data())[n] = coloured && (!alpha || pixel[channels - 1] != 0) ? 1 : 0;
-  }
-  return marks;
-}
 
 /// A file of no other format may be a video under any name.
 std::unique_ptr<ClipReader> open_video(const std::filesystem::path& path, const LossReport& lost) {
@@ -49,30 +34,52 @@ std::unique_ptr<ClipReader> open_video(const std::filesystem::path& path, const 
 
 class Input::State {
  public:
-  State(std::filesystem::path name, const ReadOptions& options)
-      : path(std::move(name)), wanted_(options.variable) {
+  State(std::filesystem::path name, ReadOptions options)
+      : path(std::move(name)), options_(std::move(options)) {
     if (path != "-" && std::filesystem::is_directory(path)) return;
     file = std::make_unique<InputFile>(path);
     format = recognise(path, *file);
     if (!file->size() && format != Format::npy && format != Format::y4m && format != Format::list)
       throw InvalidData(std::string("only .npy and Y4M can be read from a pipe, not ") + io::name(format));
-    if (format == Format::video) clip_ = open_video(path, options.lost);
+    if (format == Format::video) clip_ = open_video(path, options_.lost);
     if (format == Format::y4m) clip_ = std::make_unique<Y4mReader>(*file);
     if (clip_) video = clip_->header();
   }
 
   [[nodiscard]] std::vector<Choice> choices() const {
     if (format == Format::npz) return Archive(path).choices();
-    if (format == Format::mat || format == Format::hdf5) return LockedContainer(format)->list(path);
+    if (format == Format::mat || format == Format::hdf5)
+      return LockedContainer(format)->list(path, options_.as_stored);
     std::vector<Choice> series;
     if (format == Format::tiff) series = tiff_choices(path);
     if (format == Format::folder) series = folder_choices(path);
     return series.size() > 1 ? series : std::vector<Choice>();
   }
 
+  const std::string& variable() {
+    if (chosen_) return *chosen_;
+    // An archive's other arrays need not be sound.
+    if (format == Format::npz && Archive(path).has(options_.variable))
+      return chosen_.emplace(options_.variable);
+    const std::vector<Choice> all = choices();
+    if (format == Format::tiff || format == Format::folder)
+      return chosen_.emplace(
+          all.empty() ? "" : choose(all, options_.variable, format == Format::tiff ? "pages" : "pictures"));
+    return chosen_.emplace(is_container(format) ? choose(all, options_.variable) : "");
+  }
+
   const Array& whole() {
-    if (!whole_) whole_ = load();
-    return *whole_;
+    if (whole_) return *whole_;
+    Description description;
+    Array array = load(description);
+    if (video) return whole_.emplace(std::move(array));
+    read_sidecars(path, array, description);
+    description.source = std::filesystem::absolute(path);
+    description.shape = array.shape();
+    description.type = array.type();
+    if (options_.lost) std::ranges::for_each(description.unread, options_.lost);
+    array.metadata.description = std::make_shared<Description>(std::move(description));
+    return whole_.emplace(std::move(array));
   }
 
   /// Null unless parts can be read straight from the file.
@@ -101,7 +108,7 @@ class Input::State {
   std::optional<VideoHeader> video;
 
  private:
-  Array load() {
+  Array load(Description& description) {
     switch (format) {
       case Format::npy:
         if (file->size()) {
@@ -109,26 +116,21 @@ class Input::State {
           return read_npy(again);
         }
         return read_npy(*file);
-      case Format::npz: {
-        const Archive archive(path);
-        const std::string name = archive.has(wanted_) ? wanted_ : choose(choices(), wanted_);
-        Array array = read_npy(*archive.open(name));
-        array.metadata = {.format = Format::npz, .fields = {{"variable", name}}};
-        return array;
-      }
+      case Format::npz:
+        return read_npz(path, variable(), description);
       case Format::mat:
       case Format::hdf5: {
-        const std::string name = choose(choices(), wanted_);
-        return LockedContainer(format)->read(path, name);
+        const std::string name = variable();
+        return LockedContainer(format)->read(path, name, options_.as_stored, description);
       }
       case Format::envi:
-        return read_envi(path, starts_envi_header(file->peek(4096)) || extension_of(path) == ".hdr");
+        return read_envi(path, description);
       case Format::tiff:
-        return read_tiff(path, wanted_);
+        return read_tiff(path, variable(), description);
       case Format::png:
-        return read_png(path);
+        return read_png(path, description);
       case Format::folder:
-        return read_folder(path, wanted_);
+        return read_folder(path, variable(), description);
       case Format::list:
         throw InvalidData(
             "this is text, which can only be a mask's list of pixels, and not a NumPy or other array");
@@ -137,7 +139,8 @@ class Input::State {
     }
   }
 
-  std::string wanted_;
+  ReadOptions options_;
+  std::optional<std::string> chosen_;
   std::unique_ptr<ClipReader> clip_;
   std::optional<NpyHeader> header_;
   std::optional<Array> whole_;
@@ -154,6 +157,10 @@ std::vector<std::string> Input::variables() const {
   for (const Choice& choice : reading(state_->path, [&] { return state_->choices(); }))
     names.push_back(choice.name);
   return names;
+}
+
+std::string Input::variable() const {
+  return reading(state_->path, [&] { return state_->variable(); });
 }
 
 Array Input::read() {
@@ -191,7 +198,7 @@ Array Input::read_mask(Index height, Index width) {
   return reading(state_->path, [&] {
     if (format() == Format::list) return parse_pixel_list(state_->file->rest(longest_list), height, width);
     const Array array = video() != nullptr ? read_luma(std::numeric_limits<Index>::max()) : read();
-    return array.metadata.colour && array.shape().back() <= 4 ? marks_of_picture(array) : array;
+    return marks_of(array);
   });
 }
 

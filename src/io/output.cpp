@@ -1,12 +1,15 @@
 #include "io/arrays/envi.hpp"
 #include "io/arrays/npy.hpp"
+#include "io/arrays/npz.hpp"
 #include "io/arrays/pictures.hpp"
 #include "io/arrays/pixel_list.hpp"
+#include "io/arrays/sidecars.hpp"
 #include "io/clips/clip_arrays.hpp"
 #include "io/clips/codecs.hpp"
 #include "io/file_errors.hpp"
 #include "io/formats.hpp"
 #include "io/shape.hpp"
+#include "io/text.hpp"
 
 namespace ktsvd::io {
 namespace {
@@ -34,6 +37,10 @@ void check_place(const std::filesystem::path& path, Format format) {
   if (format == Format::mat || format == Format::hdf5) const LockedContainer present(format);
   if (!OutputFile::is_stream(path)) {
     const OutputFile trial(path);
+    if (!is_container(format) || !std::filesystem::exists(path)) return;
+    InputFile earlier(path);
+    if (const std::string foreign = foreign_format(earlier); !foreign.empty())
+      throw InvalidData("its other contents would be lost, since it is " + foreign);
   } else if (format == Format::mat || format == Format::hdf5 || format == Format::tiff ||
              format == Format::envi) {
     throw InvalidData(std::string(name(format)) + " cannot be written to a pipe or a device");
@@ -50,11 +57,33 @@ void write_clip(Format format, const std::filesystem::path& path, const Array& a
   writer.commit();
 }
 
+/// A file of the same format keeps its other contents, and any other container is not replaced.
+Update update_of(const std::filesystem::path& path, Format format, const Array& array,
+                 const LossReport& lost) {
+  Update update{.name = field(array, format, "variable", "data"), .lost = lost};
+  if (format_of_file(path) == format && std::filesystem::file_size(path) > 0) update.earlier = path;
+  const Description* own = own_description(array, format);
+  if (own == nullptr) return update;
+  if (format_of_file(own->source) == format) {
+    update.source = own->source;
+    update.in_place = same_file(path, own->source);
+  } else {
+    lost("what " + own->source.string() + " held beside the samples is not kept, since that file is gone");
+  }
+  return update;
+}
+
+/// netCDF has neither booleans nor floats of 16 bits.
+Array for_netcdf(const Array& array) {
+  if (array.type() == Type::boolean) return array.converted(Type::uint8);
+  return array.type() == Type::float16 ? array.converted(Type::float32) : array;
+}
+
 void write_as(Format format, const std::filesystem::path& path, const Array& array,
               const EncodeOptions& encoding) {
   switch (format) {
     case Format::npz:
-      return write_archive(path, {{field(array, Format::npz, "variable", "data"), array}});
+      return write_npz(path, array, update_of(path, format, array, encoding.lost));
     case Format::envi:
       return write_envi(path, array);
     case Format::tiff:
@@ -68,8 +97,10 @@ void write_as(Format format, const std::filesystem::path& path, const Array& arr
       return write_clip(format, path, array, encoding);
     case Format::mat:
     case Format::hdf5: {
+      const Update update = update_of(path, format, array, encoding.lost);
+      const bool netcdf = !update.in_place && is_among(extension_of(path), ".nc .nc4");
       OutputFile file(path, OutputFile::Temporary::named);
-      LockedContainer(format)->write(file.temporary(), array);
+      LockedContainer(format)->write(file.temporary(), netcdf ? for_netcdf(array) : array, update);
       return file.commit();
     }
     default: {
@@ -83,22 +114,27 @@ void write_as(Format format, const std::filesystem::path& path, const Array& arr
 
 }  // namespace
 
-void check_writable(const std::filesystem::path& path) {
-  writing(path, [&] { check_place(path, format_for(path)); });
+void check_writable(const std::filesystem::path& path, std::optional<Format> format) {
+  writing(path, [&] { check_place(path, format ? *format : format_for(path)); });
 }
 
-void check_writable(const std::filesystem::path& path, const Array& like) {
-  check_writable(path);
-  writing(path, [&] { check_fits(format_for(path), like); });
+void check_writable(const std::filesystem::path& path, const Array& like, std::optional<Format> format) {
+  check_writable(path, format);
+  writing(path, [&] { check_fits(format ? *format : format_for(path), like); });
 }
 
 void write(const std::filesystem::path& path, const Array& array, std::optional<Format> format,
            const EncodeOptions& encoding) {
   const Format chosen = format ? *format : format_for(path);
+  EncodeOptions options = encoding;
+  if (!options.lost) options.lost = [](const std::string& /*what*/) {};
   writing(path, [&] {
     check_fits(chosen, array);
     check_place(path, chosen);
-    write_as(chosen, path, array, encoding);
+    report_losses(array, chosen, options.lost);
+    const Sidecars sidecars(path, chosen, array, options.lost);
+    write_as(chosen, path, array, options);
+    sidecars.write();
   });
 }
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <bit>
 #include <numeric>
 #include <optional>
 #include <string>
@@ -64,6 +65,16 @@ inline void swap_bytes(const Array& array) {
   const std::size_t size = size_of(array.type());
   for (std::size_t at = 0, end = array.bytes(); at < end; at += size)
     std::reverse(bytes + at, bytes + at + size);
+}
+
+inline constexpr bool big_endian_host = std::endian::native == std::endian::big;
+
+/// The array itself, or a copy with each sample's bytes reversed.
+inline Array in_byte_order(const Array& array, bool big_endian) {
+  if (big_endian == big_endian_host || size_of(array.type()) == 1) return array;
+  Array copy = array.range(0, 0, array.shape()[0]);
+  swap_bytes(copy);
+  return copy;
 }
 
 /// A field of the metadata, if that is of this format.

@@ -9,7 +9,6 @@
 #include <cerrno>
 #include <csignal>
 #include <cstdio>
-#include <random>
 #include <system_error>
 #include <utility>
 
@@ -26,15 +25,6 @@ constexpr mode_t readable_by_all = 0666;
 constexpr int most_links = 40;
 
 std::string last_error() { return std::generic_category().message(errno); }
-
-/// The file that a chain of links ends at, even if it does not exist yet.
-fs::path follow_links(fs::path path) {
-  std::error_code ignored;
-  for (int links = 0; links < most_links && fs::is_symlink(path, ignored); ++links) {
-    path = path.parent_path() / fs::read_symlink(path, ignored);
-  }
-  return path;
-}
 
 /// A frame then passes in a few system calls. It does nothing to other files.
 void widen_pipe([[maybe_unused]] int descriptor) {
@@ -112,8 +102,12 @@ std::string InputFile::rest(std::size_t most) {
   return all;
 }
 
-fs::path temporary_name(const fs::path& folder) {
-  return folder / (".ktsvd-" + std::to_string(std::random_device()()) + ".part");
+fs::path follow_links(fs::path path) {
+  std::error_code ignored;
+  for (int links = 0; links < most_links && fs::is_symlink(path, ignored); ++links) {
+    path = path.parent_path() / fs::read_symlink(path, ignored);
+  }
+  return path;
 }
 
 bool OutputFile::is_stream(const fs::path& path) {
@@ -152,16 +146,18 @@ void OutputFile::open_replacement([[maybe_unused]] Temporary temporary) {
   }
 #endif
   if (descriptor_ < 0) {
+    try {
+      temporary_ = scratch_.emplace(folder).path() / "file";
+    } catch (const fs::filesystem_error& error) {
+      errno = error.code().value();
+      fail();
+    }
     descriptor_ = open(temporary_.c_str(), O_CREAT | O_EXCL | O_RDWR | O_CLOEXEC, readable_by_all);
-    named_ = descriptor_ >= 0;
   }
   if (exists && descriptor_ >= 0) fchmod(descriptor_, earlier.st_mode & ACCESSPERMS);
 }
 
-OutputFile::~OutputFile() {
-  close(descriptor_);
-  if (named_) unlink(temporary_.c_str());
-}
+OutputFile::~OutputFile() { close(descriptor_); }
 
 void OutputFile::write(const void* from, std::size_t bytes) {
   for (std::size_t done = 0; done < bytes;) {
@@ -182,22 +178,30 @@ void OutputFile::write_at(std::uint64_t offset, const void* from, std::size_t by
   }
 }
 
-void OutputFile::commit(bool durable) {
+void OutputFile::flush(bool durable) {
   if (target_.empty()) return;
   // Some file systems report a full disk only now.
   if ((durable ? fsync(descriptor_) : close(dup(descriptor_))) != 0 && errno != EINVAL) fail();
-  if (!named_) {
-    const std::string handle = "/proc/self/fd/" + std::to_string(descriptor_);
-    if (linkat(AT_FDCWD, handle.c_str(), AT_FDCWD, temporary_.c_str(), AT_SYMLINK_FOLLOW) != 0) fail();
-    named_ = true;
-  }
+}
+
+void OutputFile::commit(bool durable) {
+  if (target_.empty()) return;
+  flush(durable);
+  const auto lock = uninterrupted();
+  const std::string handle = "/proc/self/fd/" + std::to_string(descriptor_);
+  if (!scratch_ && linkat(AT_FDCWD, handle.c_str(), AT_FDCWD, temporary_.c_str(), AT_SYMLINK_FOLLOW) != 0)
+    fail();
+  bool moved = false;
 #ifdef RENAME_EXCHANGE
   // ext4 writes a file out when it is renamed over another. The earlier one now goes with the temporary name.
-  if (!durable && renameat2(AT_FDCWD, temporary_.c_str(), AT_FDCWD, target_.c_str(), RENAME_EXCHANGE) == 0)
-    return;
+  moved =
+      !durable && renameat2(AT_FDCWD, temporary_.c_str(), AT_FDCWD, target_.c_str(), RENAME_EXCHANGE) == 0;
 #endif
-  if (rename(temporary_.c_str(), target_.c_str()) != 0) fail();
-  named_ = false;
+  moved = moved || rename(temporary_.c_str(), target_.c_str()) == 0;
+  const int error = errno;
+  unlink(temporary_.c_str());
+  errno = error;
+  if (!moved) fail();
 }
 
 void OutputFile::fail() const {

@@ -7,10 +7,11 @@
 #include <string>
 
 #include "core/checks.hpp"
+#include "io/scratch.hpp"
 
 namespace ktsvd::io {
 
-class Source {
+class KTSVD_API Source {
  public:
   explicit Source(std::string name) : name_(std::move(name)) {}
   Source(const Source&) = delete;
@@ -30,7 +31,7 @@ class Source {
 };
 
 /// "-" is standard input.
-class InputFile final : public Source {
+class KTSVD_API InputFile final : public Source {
  public:
   explicit InputFile(const std::filesystem::path& path);
   ~InputFile() override;
@@ -54,7 +55,7 @@ class InputFile final : public Source {
 /// devices are written to directly.
 class OutputFile {
  public:
-  /// A library that opens files by name needs a named one, which a killed process leaves behind.
+  /// A library that opens files by name needs a named one, which lies in a Scratch.
   enum class Temporary { unnamed, named };
 
   explicit OutputFile(const std::filesystem::path& path, Temporary temporary = Temporary::unnamed);
@@ -68,6 +69,8 @@ class OutputFile {
   void write_at(std::uint64_t offset, const void* from, std::size_t bytes);
   /// Unless it is `durable`, it does not wait for the disk, and a power cut soon after may lose both files.
   void commit(bool durable = true);
+  /// The part of `commit` that a full disk can fail. Files that belong together are all flushed first.
+  void flush(bool durable = true);
 
   /// The file, for others to write to. A stream has no temporary name.
   [[nodiscard]] int descriptor() const { return descriptor_; }
@@ -83,11 +86,11 @@ class OutputFile {
   std::string name_;
   std::filesystem::path target_;  ///< empty for a stream
   std::filesystem::path temporary_;
-  bool named_ = false;  ///< whether `temporary_` exists
+  std::optional<Scratch> scratch_;  ///< the folder of `temporary_`, if that exists before the commit
   int descriptor_ = -1;
 };
 
-/// A name in the folder that nothing else has.
-std::filesystem::path temporary_name(const std::filesystem::path& folder);
+/// The file that a chain of links ends at, even if it does not exist yet.
+std::filesystem::path follow_links(std::filesystem::path path);
 
 }  // namespace ktsvd::io

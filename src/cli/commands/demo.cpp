@@ -3,6 +3,7 @@
 #include <numbers>
 #include <random>
 
+#include "cli/channels.hpp"
 #include "cli/commands.hpp"
 #include "cli/commands/picture.hpp"
 #include "cli/commands/scene.hpp"
@@ -27,7 +28,7 @@ template <class T>
 Range range_of(const Tensor<T>& cube) {
   if (cube.empty() ||
       !std::all_of(cube.data(), cube.data() + cube.size(), [](T value) { return std::isfinite(value); })) {
-    throw InvalidData("the demo needs a clean cube: not empty, and with no NaN or infinite sample");
+    throw InvalidData("the demo needs a clean cube: not empty, and with no missing, NaN or infinite sample");
   }
   const auto [least, most] = std::minmax_element(cube.data(), cube.data() + cube.size());
   if (*least == *most) throw InvalidData("the cube is constant, so there is nothing to show");
@@ -69,7 +70,7 @@ double psnr(const Tensor<double>& estimate, const Tensor<double>& clean, Range r
 
 template <class T>
 void demonstrate(Job& job, const io::Array& input) {
-  const Range range = range_of(input.tensor<T>());
+  const Range range = range_of(io::tensor_with_nans<T>(input));
   Tensor<T> cube = to_host(job.context, input.tensor<T>());
   const Tensor<std::uint8_t> where = damage(job.args, range, cube.view());
   const DenoiseOptions options = job.options();
@@ -109,7 +110,7 @@ void demonstrate(Job& job, const io::Array& input) {
 io::Array users_scene(const Job& job) {
   io::Input input = job.open();
   if (input.video() != nullptr) return input.read_luma(scene_shape[2]);
-  return Cube(job.from_layout(input.read()), Cube::Order::by_channel).array();
+  return Cube(by_channels(job.from_layout(input.read())), Cube::Order::by_channel).array();
 }
 
 }  // namespace

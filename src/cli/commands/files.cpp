@@ -13,28 +13,51 @@
 namespace ktsvd::cli {
 namespace {
 
-void describe_samples(const io::Array& array, Report& report) {
-  const Tensor<double> samples = array.reshaped({array.size()}).tensor<double>();
+/// It reads a part at a time, and leaves missing samples out of the range. With a job, the shape is in its
+/// layout.
+void describe_samples(io::Input input, Report& report, const Job* layout) {
+  constexpr Index part_samples = Index{1} << 20;
+  std::vector<Index> shape = input.shape();
+  // Nothing but a .npy file is read in parts, and a part of another would lose its mask.
+  const bool in_parts = input.format() == io::Format::npy && !shape.empty() && std::ranges::min(shape) > 0;
+  const Index lines = in_parts ? shape[0] : 1;
+  const Index step = in_parts ? std::max<Index>(part_samples / input.read(0, 0, 1).size(), 1) : 1;
   double least = std::numeric_limits<double>::infinity();
   double most = -least;
   Index nans = 0;
   Index infinities = 0;
-  std::for_each(samples.data(), samples.data() + samples.size(), [&](double value) {
-    if (std::isfinite(value)) {
-      least = std::min(least, value);
-      most = std::max(most, value);
-    } else {
-      ++(std::isnan(value) ? nans : infinities);
+  Index missing = 0;
+  io::Metadata metadata;
+  for (Index line = 0; line < lines; line += step) {
+    const io::Array part = in_parts ? input.read(0, line, std::min(step, lines - line)) : input.read();
+    const std::optional<io::Array> marks = io::missing_samples(part);
+    metadata = part.metadata;
+    for (Index first = 0, size = part.size(); first < size; first += part_samples) {
+      const Tensor<double> samples =
+          part.reshaped({size}).range(0, first, std::min(part_samples, size - first)).tensor<double>();
+      for (Index n = 0; n < samples.size(); ++n) {
+        const double value = samples.data()[n];
+        const bool marked = marks && static_cast<const std::uint8_t*>(marks->data())[first + n] != 0;
+        missing += marked ? 1 : 0;
+        if (!std::isfinite(value)) ++(std::isnan(value) ? nans : infinities);
+        if (marked || !std::isfinite(value)) continue;
+        least = std::min(least, value);
+        most = std::max(most, value);
+      }
     }
-  });
-  report.add("type", io::name(array.type()));
-  report.add("shape", array.shape());
+  }
+  if (layout != nullptr && layout->has_depth_first(metadata) && shape.size() >= 3 && shape.size() <= 4)
+    std::rotate(shape.begin(), shape.begin() + 1, shape.begin() + 3);
+  report.add("type", io::name(input.type()));
+  report.add("shape", shape);
   if (least <= most) {
     report.add("minimum", least);
     report.add("maximum", most);
   }
   report.add("nans", nans);
   report.add("infinities", infinities);
+  if (metadata.missing_value) report.add("missing_value", *metadata.missing_value);
+  if (missing > 0) report.add("missing", missing);
 }
 
 const char* transform_name(Transform::Kind kind) {
@@ -66,7 +89,7 @@ void describe_clip(Job& job, io::Input& input) {
 
 void describe_file(Job& job) {
   const std::string& path = job.args.inputs.front();
-  io::Input input = job.open();
+  io::Input input(path, {job.args.variable, job.loss_report()});
   job.report.add("format", io::name(input.format()));
   if (input.video() != nullptr) return describe_clip(job, input);
   const std::vector<std::string> names = input.variables();
@@ -81,7 +104,7 @@ void describe_file(Job& job) {
     job.report.add("kind", "dictionary");
     job.report.add("format_version", version("format_version"));
     job.report.add("transform", transform_name(transform));
-    describe_samples(io::read(path, {"atoms"}), job.report);
+    describe_samples(io::Input(path, {"atoms"}), job.report, {});
   } else if (has("checkpoint_version")) {
     const Index iterations = std::ssize(io::load_checkpoint(path).objective);
     job.report.add("kind", "checkpoint");
@@ -90,10 +113,8 @@ void describe_file(Job& job) {
   } else if (job.args.variable.empty() && names.size() > 1) {
     job.report.add("kind", "archive");
   } else {
-    const io::Array array = job.from_layout(input.read());
     job.report.add("kind", "array");
-    describe_samples(array, job.report);
-    if (array.metadata.missing_value) job.report.add("missing_value", *array.metadata.missing_value);
+    describe_samples(std::move(input), job.report, &job);
   }
 }
 
@@ -113,11 +134,10 @@ void run_convert(Job& job) {
   }
   const io::Array given = input.read();
   job.start_clock();
-  const io::Array array = job.from_layout(given);
+  const bool pictures = io::has_image_axes(job.output_format());
+  const io::Array array = pictures || job.args.layout == Layout::thw ? job.from_layout(given) : given;
   job.stop_clock();
-  io::write(job.args.output,
-            io::has_image_axes(io::format_for(job.args.output)) ? job.to_layout(array) : array, {},
-            job.encoding());
+  job.write(pictures ? job.to_layout(array) : array);
   job.report.add("type", io::name(array.type()));
   job.report.add("shape", array.shape());
   job.finish(text("converted ", array.size(), " samples"));

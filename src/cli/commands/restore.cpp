@@ -1,7 +1,9 @@
 // denoise and complete.
 
 #include <algorithm>
+#include <tuple>
 
+#include "cli/channels.hpp"
 #include "cli/clips.hpp"
 #include "cli/commands.hpp"
 #include "cli/commands/findings.hpp"
@@ -53,25 +55,55 @@ void restore_clip(Job& job, Task task, io::Input& input, const Tensor<std::uint8
              " in " + describe(shape) + ",");
 }
 
+/// What all channels have had done to them. The levels are those of the noisiest.
 template <class T>
-void restore_cube(Job& job, Task task, const Cube& cube, const Tensor<std::uint8_t>& mask, bool mosaic) {
+void add_to(Restoration<T>& total, const Restoration<T>& part) {
+  if (part.sigma >= total.sigma)
+    std::tie(total.sigma, total.lambda, total.blend) = std::tie(part.sigma, part.lambda, part.blend);
+  total.filled += part.filled;
+  total.patches += part.patches;
+  total.unconverged += part.unconverged;
+  total.findings += part.findings;
+  total.band_sigmas.insert(total.band_sigmas.end(), part.band_sigmas.begin(), part.band_sigmas.end());
+  if (total.defects.empty() && !part.defects.empty())
+    total.defects = Tensor<std::uint8_t>(part.defects.shape());
+  for (Index n = 0; n < part.defects.size(); ++n) total.defects.data()[n] |= part.defects.data()[n];
+}
+
+template <class T>
+void restore_array(Job& job, Task task, const io::Array& array, const std::optional<io::Array>& mask,
+                   bool mosaic) {
   DenoiseOptions options = job.options();
   options.restore.bayer = options.restore.bayer || mosaic;
-  const Tensor<T> values = cube.tensor<T>();
   const std::optional<Dictionary<T>> dictionary = job.read_dictionary<T>();
-  job.start_clock();
+  const bool by_frame = task == Task::denoise && options.restore.method != Method::paper;
+  io::Array output = array;
   Restoration<T> result;
-  if (task == Task::complete) {
-    result = complete(job.context, values, mask, options.restore, pointer_to(dictionary));
-  } else if (!mask.empty()) {
-    result = denoise(job.context, values, mask, options, pointer_to(dictionary));
-  } else {
-    result = denoise(job.context, values, options, pointer_to(dictionary));
+  job.start_clock();
+  for (const Channel& channel : Channel::all_of(array)) {
+    const Cube cube = job.untimed([&] {
+      return Cube(channel.from(array), by_frame ? Cube::Order::by_frame : Cube::Order::by_channel);
+    });
+    const Tensor<T> values = job.untimed([&] { return cube.tensor<T>(); });
+    const Tensor<std::uint8_t> marks =
+        job.untimed([&] { return cube.fitted(mask ? std::optional(channel.from(*mask)) : mask); });
+    Restoration<T> part;
+    if (task == Task::complete) {
+      part = complete(job.context, values, marks, options.restore, pointer_to(dictionary));
+    } else if (!marks.empty()) {
+      part = denoise(job.context, values, marks, options, pointer_to(dictionary));
+    } else {
+      part = denoise(job.context, values, options, pointer_to(dictionary));
+    }
+    add_to(result, part);
+    const io::Array restored = job.to_array(std::move(part.cube));
+    output = job.untimed([&] {
+      channel.into(output, cube.like_input(restored, task == Task::complete, options.restore.missing), array);
+      return output;
+    });
   }
-  if (result.cube.space() != MemorySpace::host) result.cube = to_host(job.context, result.cube);
   job.stop_clock();
 
-  const io::Array output = cube.like_input(std::move(result.cube), task == Task::denoise);
   job.report.add("shape", output.shape());
   if (options.restore.method == Method::paper) {
     job.report.add("lambda", result.lambda);
@@ -81,7 +113,7 @@ void restore_cube(Job& job, Task task, const Cube& cube, const Tensor<std::uint8
   } else if (task == Task::denoise) {
     job.report.add("band_sigmas", result.band_sigmas);
   }
-  io::write(job.args.output, job.to_layout(output), {}, job.encoding());
+  job.write(job.to_layout(output));
   job.finish((task == Task::denoise ? report_noise(job, result.defects, result.findings, result.sigma)
                                     : report_filled(job, result.filled)) +
              " in " + describe(output.shape()) + ",");
@@ -91,7 +123,6 @@ void run_restoration(Job& job, Task task) {
   job.expect_output();
   job.expect_saved_mask();
   RestoreOptions restore = job.args.options.restore;
-  const Method method = restore.method;
   job.report.add("method", find_option(options_of(restore), "method").value);
   io::Input input = job.open();
   std::optional<io::Array> mask;
@@ -101,20 +132,18 @@ void run_restoration(Job& job, Task task) {
     // Missing samples that differ by frame need the whole clip, which a stream cannot be written from.
     const bool flat = (!mask || mask->size() == mask->shape()[0] * mask->shape()[1]) &&
                       (task == Task::denoise || !restore.missing);
-    if (flat || io::format_for(job.args.output) == io::Format::npy)
+    if (flat || job.output_format() == io::Format::npy)
       return restore_clip(job, task, input, mask ? mask->mask() : Tensor<std::uint8_t>());
   }
   if (job.args.video.latency)
     throw InvalidOption("--latency is for a clip that streams to a clip, with one mask for all frames");
   const io::Array array = job.from_layout(input.read());
-  io::check_writable(job.args.output,
-                     io::has_image_axes(io::format_for(job.args.output)) ? job.to_layout(array) : array);
-  const Cube cube(array, task == Task::denoise && method != Method::paper ? Cube::Order::by_frame
-                                                                          : Cube::Order::by_channel);
-  if (!mask) mask = job.read_mask(cube.shape()[0], cube.shape()[1]);
+  io::check_writable(job.args.output, io::has_image_axes(job.output_format()) ? job.to_layout(array) : array,
+                     job.output_format());
+  check_cube_axes(array);
+  if (!mask) mask = job.read_mask(array.shape()[0], array.shape()[1], &array);
   const bool mosaic = input.video() != nullptr && input.video()->format.pixels == PixelFormat::bayer;
-  job.in_precision({array.type()},
-                   [&]<class T>(T) { restore_cube<T>(job, task, cube, cube.fitted(mask), mosaic); });
+  job.in_precision({array.type()}, [&]<class T>(T) { restore_array<T>(job, task, array, mask, mosaic); });
 }
 
 }  // namespace

@@ -35,7 +35,7 @@ void encode_in_parts(Job& job, ColumnFiles& files) {
     total.objective += coded.objective;
     total.unconverged += coded.unconverged;
     entries += job.untimed([&] {
-      turned ? io::write(job.args.output, job.to_layout(job.to_array(to_dense(job.context, coded.codes))))
+      turned ? job.write(job.to_layout(job.to_array(to_dense(job.context, coded.codes))))
              : writer.append(coded.codes);
       return coded.codes.atoms.rows();
     });
@@ -66,12 +66,12 @@ void run_tprod(Job& job) {
   const io::Array second = job.read_tensor(1);
   const Transform transform = job.read_transform();
   job.in_precision({first.type(), second.type()}, [&]<class T>(T) {
-    const Tensor<T> a = first.tensor<T>();
-    const Tensor<T> b = second.tensor<T>();
+    const Tensor<T> a = io::tensor_with_nans<T>(first);
+    const Tensor<T> b = io::tensor_with_nans<T>(second);
     job.start_clock();
     const io::Array product = job.to_array(tprod(job.context, a, b, transform));
     job.stop_clock();
-    io::write(job.args.output, job.to_layout(product));
+    job.write(job.to_layout(product));
     job.report.add("shape", product.shape());
     job.finish("multiplied " + describe(a.shape()) + " by " + describe(b.shape()));
   });
@@ -83,7 +83,7 @@ void run_tsvd(Job& job) {
   SvdOptions options = job.args.svd;
   options.transform = job.read_transform();
   job.in_precision({input.type()}, [&]<class T>(T) {
-    const Tensor<T> m = input.tensor<T>();
+    const Tensor<T> m = io::tensor_with_nans<T>(input);
     job.start_clock();
     Svd<T> svd = tsvd(job.context, m, options);
     const Index rank = std::min(svd.s.rows(), svd.s.columns());

@@ -89,8 +89,7 @@ void train_on_cubes(Job& job) {
 
 void run_train(Job& job) {
   const std::string& checkpoint = job.args.checkpoint;
-  if (checkpoint == job.args.output || checkpoint == "-")
-    throw InvalidOption("--checkpoint needs a file of its own");
+  if (checkpoint == "-") throw InvalidOption("--checkpoint needs a file of its own");
   if (job.ranks.rank == 0) {
     job.expect_output(io::Format::npz);
     // A checkpoint may have any name, so only its folder is tried.

@@ -2,8 +2,8 @@
 
 #include <algorithm>
 #include <array>
-#include <bit>
 
+#include "io/arrays/envi_fields.hpp"
 #include "io/shape.hpp"
 #include "io/streams.hpp"
 #include "io/text.hpp"
@@ -12,10 +12,8 @@ namespace ktsvd::io {
 namespace {
 
 namespace fs = std::filesystem;
-using Fields = std::map<std::string, std::string>;
 
 constexpr std::size_t longest_envi_header = std::size_t{64} << 20U;
-constexpr bool big_endian_host = std::endian::native == std::endian::big;
 
 constexpr std::array<std::pair<Index, Type>, 9> envi_types{{{1, Type::uint8},
                                                             {2, Type::int16},
@@ -51,15 +49,6 @@ Fields parse_fields(std::string_view text) {
   return fields;
 }
 
-/// A field's value without its comment, braces or quotes.
-std::optional<std::string> bare_value(const Fields& fields, const std::string& key) {
-  const auto found = fields.find(key);
-  if (found == fields.end()) return std::nullopt;
-  const std::string_view value = found->second;
-  const std::string_view bare = trimmed(value.substr(0, value.find_first_of(";#")), " \t\n{}\"'");
-  return bare.empty() ? std::nullopt : std::optional(lower(bare));
-}
-
 Index whole_value(const Fields& fields, const std::string& key, Index least,
                   std::optional<Index> absent = {}) {
   const std::optional<std::string> word = bare_value(fields, key);
@@ -80,56 +69,11 @@ std::vector<std::size_t> stored_axes(const std::string& interleave) {
   throw InvalidData("the interleave must be bsq, bil or bip, not " + in_quotes(interleave));
 }
 
-/// The files beside `path` whose names are `stem` and one of the extensions, in any case, or `stem` alone.
-std::vector<fs::path> siblings(const fs::path& path, const std::string& stem, std::string_view extensions,
-                               bool bare) {
-  std::vector<fs::path> found;
-  std::error_code ignored;
-  for (const auto& entry :
-       fs::directory_iterator(path.has_parent_path() ? path.parent_path() : ".", ignored)) {
-    const fs::path name = entry.path().filename();
-    const bool named = (bare && name == stem) || (lower(name.stem().string()) == lower(stem) &&
-                                                  is_among(extension_of(name), extensions));
-    if (named && entry.is_regular_file(ignored)) found.push_back(path.parent_path() / name);
-  }
-  std::ranges::sort(found);
-  // A name that differs by more than its extension's case counts only if there is no other.
-  const auto differs = [&](const fs::path& each) { return each.stem() != stem && each.filename() != stem; };
-  if (!std::ranges::all_of(found, differs)) std::erase_if(found, differs);
-  return found;
-}
-
-/// The data files that have no closer header.
-std::vector<fs::path> data_files_of(const fs::path& header) {
-  std::vector<fs::path> found = siblings(header, header.stem().string(), envi_data_extensions, true);
-  std::erase_if(found,
-                [&](const fs::path& data) { return envi_header_of(data).filename() != header.filename(); });
-  return found;
-}
-
-fs::path only_data_file(const fs::path& header, const std::vector<fs::path>& found) {
-  if (found.size() == 1) return found.front();
-  std::string names;
-  for (const fs::path& each : found) names += (names.empty() ? "" : ", ") + each.filename().string();
-  throw InvalidData(found.empty() ? "there is no data file beside this ENVI header, such as " +
-                                        header.stem().string() + ".img"
-                                  : "name the data file instead of this header, one of " + names);
-}
-
-/// The header and the data file that a name stands for. Another data file's header is never taken.
-std::pair<fs::path, fs::path> files_to_write(const fs::path& path) {
-  if (extension_of(path) == ".hdr") {
-    if (const std::vector<fs::path> found = data_files_of(path); !found.empty())
-      return {path, only_data_file(path, found)};
-    const bool named = is_among(extension_of(path.stem()), envi_data_extensions);
-    return {path, fs::path(path).replace_extension(named ? "" : ".img")};
-  }
-  const fs::path header = envi_header_of(path);
-  if (header.empty()) return {fs::path(path).replace_extension(".hdr"), path};
-  const bool shared = std::ranges::any_of(
-      data_files_of(header), [&](const fs::path& data) { return data.filename() != path.filename(); });
-  return {shared ? fs::path(path.string() + ".hdr") : header, path};
-}
+/// How the data file was stored.
+struct EnviOwn {
+  std::string prefix;
+  bool big_endian;
+};
 
 Type widened_for_envi(Type type) {
   if (type == Type::boolean) return Type::uint8;
@@ -183,30 +127,41 @@ EnviHeader parse_envi_header(std::string_view bytes) {
   return header;
 }
 
-fs::path envi_header_of(const fs::path& data) {
-  for (const fs::path& stem : {data.filename(), data.stem()}) {
-    if (const std::vector<fs::path> found = siblings(data, stem.string(), ".hdr", false); !found.empty())
-      return found.front();
-  }
-  return {};
-}
-
-Array read_envi(const fs::path& path, bool names_header) {
-  const EnviHeader header =
-      parse_envi_header(InputFile(names_header ? path : envi_header_of(path)).rest(longest_envi_header));
-  const InputFile data(names_header ? only_data_file(path, data_files_of(path)) : path);
+Array read_envi(const fs::path& path, Description& description) {
+  const auto [header_path, data_path] = envi_files_read(path);
+  const EnviHeader header = parse_envi_header(InputFile(header_path).rest(longest_envi_header));
+  const InputFile data(data_path);
   const std::uint64_t size = data.size().value_or(0);
-  promised_bytes(header.type, header.stored, size - std::min<std::uint64_t>(size, header.offset));
+  const std::uint64_t present = size - std::min<std::uint64_t>(size, header.offset);
+  const std::uint64_t promised = promised_bytes(header.type, header.stored, present);
+  if (present > promised) {
+    description.unread.push_back(
+        text(data_path.string(), " holds ", present - promised, " bytes beyond the ", promised,
+             " that its header promises, which are not read; the header may be wrong"));
+  }
   Array array(header.type, header.stored);
   data.read_at(header.offset, array.data(), array.bytes());
   if (header.big_endian != big_endian_host) swap_bytes(array);
   array.metadata = header.metadata;
+  describe_from_envi(header.metadata.fields, description);
+  EnviOwn own{std::string(header.offset, '\0'), header.big_endian};
+  data.read_at(0, own.prefix.data(), own.prefix.size());
+  description.own = std::move(own);
   return array.permuted(header.axes);
 }
 
 void write_envi(const fs::path& path, const Array& array) {
-  const auto [header_path, data_path] = files_to_write(path);
-  Fields fields = array.metadata.format == Format::envi ? array.metadata.fields : Fields();
+  const auto [header_path, data_path] = envi_files_written(path);
+  Fields fields = array.metadata.format == Format::envi ? array.metadata.fields : envi_fields_for(array);
+  const std::optional<double> missing = array.metadata.missing_value;
+  if (missing && to_number<double>(bare_value(fields, "data ignore value").value_or("")) != missing)
+    fields["data ignore value"] = exactly(*missing);
+  // A camera's own header before the samples says how they are stored, so it stays only with its file.
+  const auto* own = own_part<EnviOwn>(array, Format::envi);
+  if (own != nullptr && !same_file(files_read(array.metadata.description->source).main, data_path))
+    own = nullptr;
+  const bool big_endian = own != nullptr ? own->big_endian : big_endian_host;
+  const std::string prefix = own != nullptr ? own->prefix : "";
   const std::string extension = extension_of(data_path);
   const std::string interleave = is_among(extension, ".bsq .bil .bip")
                                      ? extension.substr(1)
@@ -218,10 +173,10 @@ void write_envi(const fs::path& path, const Array& array) {
 
   const Index code = std::ranges::find(envi_types, stored.type(), &std::pair<Index, Type>::second)->first;
   const std::vector<std::pair<std::string, std::string>> layout{
-      {"samples", std::to_string(shape[1])},      {"lines", std::to_string(shape[0])},
-      {"bands", std::to_string(shape[2])},        {"header offset", "0"},
-      {"data type", std::to_string(code)},        {"interleave", interleave},
-      {"byte order", big_endian_host ? "1" : "0"}};
+      {"samples", std::to_string(shape[1])}, {"lines", std::to_string(shape[0])},
+      {"bands", std::to_string(shape[2])},   {"header offset", std::to_string(prefix.size())},
+      {"data type", std::to_string(code)},   {"interleave", interleave},
+      {"byte order", big_endian ? "1" : "0"}};
   fields.try_emplace("file type", "ENVI Standard");
   std::string text = "ENVI\n";
   const auto add = [&](const std::string& key, const std::string& value) {
@@ -236,7 +191,12 @@ void write_envi(const fs::path& path, const Array& array) {
   OutputFile header(header_path);
   OutputFile data(data_path);
   header.write(text);
-  data.write(stored.data(), stored.bytes());
+  data.write(prefix);
+  const Array ordered = in_byte_order(stored, big_endian);
+  data.write(ordered.data(), ordered.bytes());
+  data.flush();
+  header.flush();
+  const auto lock = uninterrupted();
   data.commit();
   header.commit();
 }

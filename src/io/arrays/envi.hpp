@@ -4,7 +4,7 @@
 #include <filesystem>
 #include <string_view>
 
-#include "ktsvd/io.hpp"
+#include "io/description.hpp"
 
 namespace ktsvd::io {
 
@@ -23,10 +23,17 @@ EnviHeader parse_envi_header(std::string_view bytes);
 /// The header that describes a data file, or an empty path.
 std::filesystem::path envi_header_of(const std::filesystem::path& data);
 
-/// Either of the two files may be named.
-Array read_envi(const std::filesystem::path& path, bool names_header);
-void write_envi(const std::filesystem::path& path, const Array& array);
+struct EnviFiles {
+  std::filesystem::path header;
+  std::filesystem::path data;
+};
 
-inline constexpr std::string_view envi_data_extensions = ".img .dat .raw .bsq .bil .bip .bin .cube";
+/// Either of the two files may be named.
+EnviFiles envi_files_read(const std::filesystem::path& path);
+/// Another data file's header is never taken.
+EnviFiles envi_files_written(const std::filesystem::path& path);
+
+Array read_envi(const std::filesystem::path& path, Description& description);
+void write_envi(const std::filesystem::path& path, const Array& array);
 
 }  // namespace ktsvd::io

@@ -82,6 +82,21 @@ class ArchiveBuilder {
     add(name, zip_source_filep(zip_.get(), file, 0, -1));
   }
 
+  /// Copies a member as it is stored.
+  void add(zip* from, zip_uint64_t index) {
+    // libzip 1.10 has another function for this, and warns of the older one.
+#if LIBZIP_VERSION_MAJOR > 1 || LIBZIP_VERSION_MINOR >= 10
+    zip_source_t* source = zip_source_zip_file(zip_.get(), from, index, ZIP_FL_COMPRESSED, 0, -1, nullptr);
+#else
+    zip_source_t* source = zip_source_zip(zip_.get(), from, index, 0, 0, -1);
+#endif
+    const zip_int64_t added = add_member(zip_get_name(from, index, 0), source);
+    zip_stat_t status;
+    require(zip_stat_index(from, index, 0, &status) == 0);
+    if (status.comp_method == ZIP_CM_STORE)
+      require(zip_set_file_compression(zip_.get(), added, ZIP_CM_STORE, 0) == 0);
+  }
+
   void write(OutputFile& file) {
     require(zip_close(zip_.get()) == 0);
     static_cast<void>(zip_.release());
@@ -95,12 +110,16 @@ class ArchiveBuilder {
   }
 
  private:
-  void add(const std::string& name, zip_source_t* source) {
+  zip_int64_t add_member(const std::string& member, zip_source_t* source) {
     require(source != nullptr);
-    const zip_int64_t index =
-        zip_file_add(zip_.get(), (name + std::string(suffix)).c_str(), source, ZIP_FL_ENC_UTF_8);
+    const zip_int64_t index = zip_file_add(zip_.get(), member.c_str(), source, ZIP_FL_ENC_UTF_8);
     if (index < 0) zip_source_free(source);
     require(index >= 0);
+    return index;
+  }
+
+  void add(const std::string& name, zip_source_t* source) {
+    const zip_int64_t index = add_member(name + std::string(suffix), source);
     require(zip_set_file_compression(zip_.get(), index, ZIP_CM_STORE, 0) == 0);
     require(zip_file_set_dostime(zip_.get(), index, 0, epoch_date, 0) == 0);
   }
@@ -188,6 +207,51 @@ void archive_files(const std::filesystem::path& path,
   OutputFile file(path, OutputFile::Temporary::named);
   ArchiveBuilder builder(path, file.temporary());
   for (const auto& [name, descriptor] : descriptors) builder.add(name, descriptor);
+  builder.write(file);
+  file.commit();
+}
+
+Array read_npz(const std::filesystem::path& path, const std::string& name, Description& description) {
+  const Archive archive(path);
+  Array array = read_npy(*archive.open(name));
+  array.metadata = {.format = Format::npz, .fields = {{"variable", name}}};
+  std::vector<std::string> others = archive.names();
+  std::erase(others, name);
+  if (!others.empty()) description.particulars.push_back(listed("the array", others));
+  return array;
+}
+
+void write_npz(const std::filesystem::path& path, const Array& array, const Update& update) {
+  const std::string member = update.name + std::string(suffix);
+  std::optional<Archive> earlier;
+  std::optional<Archive> source;
+  if (!update.earlier.empty() && InputFile(path).peek(2) == "PK") earlier.emplace(path);
+  if (!update.source.empty() && !update.in_place) source.emplace(update.source);
+  OutputFile file(path, OutputFile::Temporary::named);
+  ArchiveBuilder builder(path, file.temporary());
+  std::string header = npy_header(array.type(), array.shape());
+  bool written = false;
+  for (zip_int64_t n = 0; earlier && n < zip_get_num_entries(earlier->handle(), 0); ++n) {
+    const bool replaced = zip_get_name(earlier->handle(), n, 0) == member;
+    replaced ? builder.add(update.name, header, array) : builder.add(earlier->handle(), n);
+    written = written || replaced;
+  }
+  if (!written) builder.add(update.name, header, array);
+  Leftovers left;
+  for (zip_int64_t n = 0; source && n < zip_get_num_entries(source->handle(), 0); ++n) {
+    zip_stat_t own;
+    zip_stat_t there;
+    if (zip_stat_index(source->handle(), n, 0, &own) != 0 || own.name == member) continue;
+    const std::string name = std::filesystem::path(own.name).replace_extension().string();
+    if (earlier && zip_stat(earlier->handle(), own.name, 0, &there) == 0) {
+      if (own.crc != there.crc || own.size != there.size) left.differing.push_back(name);
+    } else if (source->has(name) && is_rival(read_npy_header(*source->open(name)).shape, array.shape())) {
+      left.rivals.push_back(name);
+    } else {
+      builder.add(source->handle(), n);
+    }
+  }
+  left.report(update.lost);
   builder.write(file);
   file.commit();
 }

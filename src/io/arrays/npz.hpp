@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "io/arrays/variables.hpp"
+#include "io/description.hpp"
 #include "io/streams.hpp"
 
 struct zip;
@@ -18,6 +19,9 @@ bool is_archive(InputFile& file);
 void archive_files(const std::filesystem::path& path,
                    const std::vector<std::pair<std::string, int>>& descriptors);
 
+Array read_npz(const std::filesystem::path& path, const std::string& name, Description& description);
+void write_npz(const std::filesystem::path& path, const Array& array, const Update& update);
+
 /// An .npz file that is open for reading.
 class Archive {
  public:
@@ -29,6 +33,7 @@ class Archive {
   /// The .npy stream of one array, which must not outlive the archive.
   [[nodiscard]] std::unique_ptr<Source> open(const std::string& name) const;
   [[nodiscard]] std::vector<Choice> choices() const;
+  [[nodiscard]] zip* handle() const { return zip_.get(); }
 
   /// An array of whole numbers, or of any numbers, as a list.
   template <class Number>

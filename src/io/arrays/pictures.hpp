@@ -6,21 +6,23 @@
 #include <vector>
 
 #include "io/arrays/variables.hpp"
+#include "io/description.hpp"
 
 namespace ktsvd::io {
 
-Array read_png(const std::filesystem::path& path);
+Array read_png(const std::filesystem::path& path, Description& description);
 void write_png(const std::filesystem::path& path, const Array& image);
 bool fits_png(const Array& image);
 
 /// The sizes that its pages have.
 std::vector<Choice> tiff_choices(const std::filesystem::path& path);
-Array read_tiff(const std::filesystem::path& path, const std::string& wanted);
+/// Without a name, it takes the first size.
+Array read_tiff(const std::filesystem::path& path, const std::string& name, Description& description);
 void write_tiff(const std::filesystem::path& path, const Array& array);
 
 /// The series of numbered pictures.
 std::vector<Choice> folder_choices(const std::filesystem::path& path);
-Array read_folder(const std::filesystem::path& path, const std::string& wanted);
+Array read_folder(const std::filesystem::path& path, const std::string& name, Description& description);
 void check_folder_writable(const std::filesystem::path& path);
 void write_folder(const std::filesystem::path& path, const Array& array);
 

@@ -6,20 +6,19 @@
 #include <vector>
 
 #include "io/arrays/variables.hpp"
+#include "io/description.hpp"
 
 namespace ktsvd::io {
 
 /// Faults are thrown as InvalidData. Neither library is safe for threads, so the caller holds a lock.
 struct Container {
   /// The arrays of real numbers.
-  std::vector<Choice> (*list)(const std::filesystem::path& path);
-  Array (*read)(const std::filesystem::path& path, const std::string& name);
-  /// Writes over a file that exists.
-  void (*write)(const std::filesystem::path& path, const Array& array);
+  std::vector<Choice> (*list)(const std::filesystem::path& path, bool as_stored);
+  Array (*read)(const std::filesystem::path& path, const std::string& name, bool as_stored,
+                Description& description);
+  /// Writes over an empty file.
+  void (*write)(const std::filesystem::path& path, const Array& array, const Update& update);
 };
-
-extern const Container mat_container;
-extern const Container hdf5_container;
 
 }  // namespace ktsvd::io
 
