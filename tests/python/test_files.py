@@ -8,21 +8,6 @@ import tifffile
 from PIL import Image
 
 
-@pytest.fixture
-def cube(rng):
-    return rng.integers(0, 60000, (20, 37, 5)).astype(np.uint16)
-
-
-@pytest.fixture
-def read(command, tmp_path):
-    def converted(name, *flags):
-        done = command("convert", name, *flags, "-o", "read.npy")
-        assert done.returncode == 0, done.stderr
-        return np.load(tmp_path / "read.npy")
-
-    return converted
-
-
 @pytest.mark.parametrize("dtype", ["u2", ">i4", "f2", ">f8"])
 @pytest.mark.parametrize(
     "layout",
