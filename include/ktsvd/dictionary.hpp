@@ -1,5 +1,7 @@
 #pragma once
 
+#include <optional>
+
 #include "ktsvd/tensor.hpp"
 #include "ktsvd/transform.hpp"
 
@@ -16,6 +18,8 @@ struct Dictionary {
   /// atom k at unit norm, and the last row that of white noise. Under the DFT the slices are the frequencies
   /// 0 to n3 / 2.
   Tensor<T> variances{};
+  /// The lambda that it was trained with, for coding data like the training's. There is none after OMP.
+  std::optional<double> lambda{};
 };
 
 }  // namespace ktsvd

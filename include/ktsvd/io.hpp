@@ -233,6 +233,8 @@ KTSVD_API FileSet files_read(const std::filesystem::path& path);
 KTSVD_API FileSet files_written(const std::filesystem::path& path, Format format);
 /// Whether two paths lead to one file, which need not exist yet.
 KTSVD_API bool same_file(const std::filesystem::path& one, const std::filesystem::path& other);
+/// A file that both sets have, or an empty path.
+KTSVD_API std::filesystem::path shared_file(const FileSet& one, const FileSet& other);
 
 /// For a process that is about to end on a signal: removes every unfinished file, and lets no other thread
 /// finish one. It must not be called from a signal handler.

@@ -177,6 +177,16 @@ KTSVD_API TrainingResult<T> train_on_patches(Context& context, const CubeSeries<
                                              const TrainingOptions& options = {}, const TrainingRun& run = {},
                                              const Dictionary<T>* start = nullptr);
 
+/// All that an OnlineTrainer has learned, on the host. The tensors are in the transform domain.
+struct OnlineState {
+  Tensor<double> atoms{};  ///< d x K x n3
+  Tensor<double> gram{};   ///< K x K x n3: the sum of X X^H over the batches so far
+  Tensor<double> cross{};  ///< d x K x n3: the sum of (Y - D X) X^H
+  Index columns = 0;       ///< how many columns the sums hold
+  double scale = 1;        ///< the power of two that the data was multiplied by for the sums
+  std::optional<double> lambda{};
+};
+
 /// Mini-batch updates for columns that keep arriving. Older batches count less. The context must outlive it.
 template <class T>
 class KTSVD_API OnlineTrainer {
@@ -188,6 +198,13 @@ class KTSVD_API OnlineTrainer {
   /// Codes the columns (d x n x n3, as for `train`), updates the atoms, and returns the codes' objective.
   /// A call that throws has changed nothing.
   double partial_fit(TensorView<const T> y, MaskView missing = {});
+  /// Counts the columns as seen, and leaves the atoms as they are. Give it the data that the starting
+  /// dictionary was trained on, or the first small batch will pull the atoms far towards itself.
+  void remember(TensorView<const T> y, MaskView missing = {});
+  /// A copy of the state, to be stored. Its tensors are empty until a column that is not zero has been seen.
+  [[nodiscard]] OnlineState state() const;
+  /// Goes on from a state that a trainer with the same transform gave.
+  void resume(const OnlineState& earlier);
   /// The dictionary so far. There is none before the first batch.
   [[nodiscard]] Dictionary<T> dictionary() const;
   /// The weight in use; none for OMP. By default it comes from the first batch that is not zero.

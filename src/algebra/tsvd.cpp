@@ -23,15 +23,21 @@ void write_tsvd(Backend& backend, const Operand<T>& m, const SvdOptions& options
 
   // For i = 1 to n3: [U^(:,:,i), S^(:,:,i), V^(:,:,i)] = SVD(M^(:,:,i))
   // The slices are factored side by side, and of two that are conjugates only one.
-  const SliceSvd<T> hat =
+  SliceSvd<T> hat =
       domain.ops().factors->svd(std::exchange(m_hat, {}), options.full, options.rank.value_or(0));
   const Spectrum<T> s_hat =
       domain.ops().spectra->diagonal(hat.values, std::min(u.rows(), v.rows()), domain.slices());
 
+  // A pair of singular vectors is unique only up to a phase, which is fixed so that every device agrees.
+  const Domain<T> planes = domain.planes();
+  Tensor<T> u_hat = planes.inverse(std::exchange(hat.u, {}).range(0, u.columns()), 1, Scaling::unitary);
+  Tensor<T> v_hat = planes.inverse(std::exchange(hat.v, {}).range(0, v.columns()), 1, Scaling::unitary);
+  domain.ops().tensors->fix_phases(u_hat.view(), v_hat.view(), domain.slices());
+
   // U = ifft(U^, [], 3)
-  domain.plan().inverse(hat.u.range(0, u.columns()), 1, Scaling::none, u);
+  domain.plan().inverse(planes.forward(u_hat, 1, Scaling::unitary), 1, Scaling::none, u);
   // V = ifft(V^, [], 3)
-  domain.plan().inverse(hat.v.range(0, v.columns()), 1, Scaling::none, v);
+  domain.plan().inverse(planes.forward(v_hat, 1, Scaling::unitary), 1, Scaling::none, v);
   // S = ifft(S^, [], 3), which is zero outside its leading square
   if (s.rows() != s.columns()) {
     const Array<T> zero = backend.zeros<T>(1);

@@ -14,22 +14,6 @@ struct Use {
   io::FileSet files;
 };
 
-/// A file that both have, or an empty path.
-std::filesystem::path shared_file(const io::FileSet& one, const io::FileSet& other) {
-  std::vector<std::filesystem::path> firsts = one.parts;
-  std::vector<std::filesystem::path> seconds = other.parts;
-  firsts.insert(firsts.begin(), one.main);
-  seconds.push_back(other.main);
-  for (const std::filesystem::path& first : firsts) {
-    for (const std::filesystem::path& second : seconds) {
-      // A terminal or /dev/null may serve twice.
-      if (std::error_code ignored; io::same_file(first, second) && !std::filesystem::is_other(first, ignored))
-        return first;
-    }
-  }
-  return {};
-}
-
 }  // namespace
 
 void check_files_apart(const Arguments& args, io::Format output) {
@@ -61,11 +45,11 @@ void check_files_apart(const Arguments& args, io::Format output) {
   };
   for (const Use& target : written) {
     for (const Use& other : written) {
-      if (&other < &target && !shared_file(target.files, other.files).empty())
+      if (&other < &target && !io::shared_file(target.files, other.files).empty())
         throw InvalidOption(target.role + " and " + other.role + " name the same file");
     }
     for (const Use& use : read) {
-      const std::filesystem::path file = shared_file(target.files, use.files);
+      const std::filesystem::path file = io::shared_file(target.files, use.files);
       if (file.empty() || (&target == &written.front() && is_output(use) && may_replace(use))) continue;
       throw InvalidOption(text(target.role, " would replace ", file.string(), ", which is read as ", use.role,
                                "; name another file"));

@@ -78,4 +78,10 @@ inline Index checked_size(const Shape& shape) {
   return shape[0] * shape[1] * shape[2];
 }
 
+/// A mask is absent, or has its tensor's shape, or that with depth 1.
+inline void check_mask(const Shape& mask, const Shape& tensor, const std::string& name) {
+  if (mask != Shape{} && mask != tensor && mask != Shape{tensor[0], tensor[1], 1})
+    throw InvalidData(text("the mask is ", describe(mask), ", but ", name, " is ", describe(tensor)));
+}
+
 }  // namespace ktsvd

@@ -70,12 +70,6 @@ T scale_for(double peak) {
   return std::ldexp(T{1}, -std::clamp(exponent, -widest, widest));
 }
 
-/// A mask is absent, or has its tensor's shape, or that with depth 1.
-inline void check_mask(const Shape& mask, const Shape& tensor, const std::string& name) {
-  if (mask != Shape{} && mask != tensor && mask != Shape{tensor[0], tensor[1], 1})
-    throw InvalidData(text("the mask is ", describe(mask), ", but ", name, " is ", describe(tensor)));
-}
-
 inline Tensor<std::uint8_t> resident_mask(Backend& backend, const MaskView& mask, const Shape& tensor,
                                           const std::string& name) {
   check_mask(mask.shape(), tensor, name);

@@ -40,4 +40,19 @@ FileSet files_written(const std::filesystem::path& path, Format format) {
   return {envi.data, {envi.header}};
 }
 
+std::filesystem::path shared_file(const FileSet& one, const FileSet& other) {
+  std::vector<std::filesystem::path> firsts = one.parts;
+  std::vector<std::filesystem::path> seconds = other.parts;
+  firsts.insert(firsts.begin(), one.main);
+  seconds.push_back(other.main);
+  for (const std::filesystem::path& first : firsts) {
+    for (const std::filesystem::path& second : seconds) {
+      // A terminal or /dev/null may serve twice.
+      if (std::error_code ignored; same_file(first, second) && !std::filesystem::is_other(first, ignored))
+        return first;
+    }
+  }
+  return {};
+}
+
 }  // namespace ktsvd::io

@@ -6,6 +6,7 @@
 #include "io/arrays/envi.hpp"
 #include "io/clips/codecs.hpp"
 #include "io/clips/y4m.hpp"
+#include "io/scratch.hpp"
 #include "io/text.hpp"
 
 namespace ktsvd::io {
@@ -59,11 +60,6 @@ constexpr std::array<Foreign, 9> foreign_formats{
 bool looks_like_text(const std::string& start) {
   return std::ranges::none_of(plain_text(start),
                               [](unsigned char c) { return c < ' ' && c != '\n' && c != '\t'; });
-}
-
-std::mutex& container_mutex() {
-  static std::mutex mutex;
-  return mutex;
 }
 
 }  // namespace
@@ -146,7 +142,7 @@ Format recognise(const std::filesystem::path& path, InputFile& file) {
 }
 
 LockedContainer::LockedContainer(Format format)
-    : lock_(container_mutex()),
+    : lock_(sole_use_of_containers()),
       container_(reinterpret_cast<decltype(&ktsvd_container)>(module_entry<InvalidData>(
           module_file("containers"), "ktsvd_container", "matio and HDF5"))(format)) {}
 

@@ -1,5 +1,7 @@
 #include "io/scratch.hpp"
 
+#include <pthread.h>
+
 #include <random>
 #include <set>
 #include <string>
@@ -10,19 +12,33 @@ namespace ktsvd::io {
 namespace {
 
 struct Unfinished {
+  std::mutex containers;  ///< whoever takes both mutexes takes this one first
   std::recursive_mutex mutex;
   std::set<std::filesystem::path> folders;
 };
 
+/// It is never destroyed, since a signal may come while the process exits. A fork waits until no other thread
+/// holds a mutex, and the child starts afresh, since its parent's files are not for it to remove.
 Unfinished& unfinished() {
-  // It is never destroyed, since a signal may come while the process exits.
-  static auto* const all = new Unfinished;
+  static auto* all = new Unfinished;
+  [[maybe_unused]] static const int registered = pthread_atfork(
+      [] {
+        all->containers.lock();
+        all->mutex.lock();
+      },
+      [] {
+        all->mutex.unlock();
+        all->containers.unlock();
+      },
+      [] { all = new Unfinished; });
   return *all;
 }
 
 }  // namespace
 
 std::unique_lock<std::recursive_mutex> uninterrupted() { return std::unique_lock(unfinished().mutex); }
+
+std::unique_lock<std::mutex> sole_use_of_containers() { return std::unique_lock(unfinished().containers); }
 
 std::filesystem::path temporary_name(const std::filesystem::path& folder) {
   return folder / (".ktsvd-" + std::to_string(std::random_device()()) + ".part");

@@ -23,6 +23,9 @@ class Scratch {
 /// While it is held, `abandon_writing` waits.
 [[nodiscard]] std::unique_lock<std::recursive_mutex> uninterrupted();
 
+/// HDF5 and matio serve one thread at a time.
+[[nodiscard]] std::unique_lock<std::mutex> sole_use_of_containers();
+
 /// A name in the folder that nothing else has.
 std::filesystem::path temporary_name(const std::filesystem::path& folder);
 

@@ -3,10 +3,16 @@
 
 #include <nanobind/nanobind.h>
 #include <nanobind/ndarray.h>
+#include <nanobind/stl/optional.h>
+#include <nanobind/stl/string.h>
+#include <nanobind/stl/vector.h>
 
-#include <array>
+#include <algorithm>
+#include <memory>
 #include <optional>
+#include <vector>
 
+#include "core/checks.hpp"
 #include "ktsvd/ktsvd.hpp"
 
 namespace ktsvd::python {
@@ -21,41 +27,63 @@ struct Borrowed {
     return array.device_type() == nb::device::cuda::value ||
            array.device_type() == nb::device::cuda_managed::value;
   }
+  [[nodiscard]] MemorySpace space() const { return on_gpu() ? MemorySpace::device : MemorySpace::host; }
+  [[nodiscard]] std::vector<Index> shape() const {
+    return {array.shape_ptr(), array.shape_ptr() + array.ndim()};
+  }
+  /// Whether the axes from `first` on are in C order, without gaps.
+  [[nodiscard]] bool is_packed(std::size_t first = 0) const;
 
   template <class T>
   [[nodiscard]] bool holds() const {
     return array.dtype() == nb::dtype<T>();
   }
 
-  /// Absent axes have extent 1.
   template <class T>
-  [[nodiscard]] TensorView<const T> view() const {
-    if (array.ndim() < 2 || array.ndim() > 3)
-      throw InvalidData("an array must have two or three axes, not " + std::to_string(array.ndim()));
+  [[nodiscard]] const T* data() const {
     if (sizeof(T) == 1 ? array.dtype().bits != 8 : !holds<T>())
       throw InvalidData(sizeof(T) == 1 ? "a mask on a GPU must be bool or uint8"
                                        : "arrays on a GPU must be all float32 or all float64");
-    Shape shape{1, 1, 1};
+    return static_cast<const T*>(array.data());
+  }
+
+  /// The first three axes, of which absent ones have extent 1.
+  template <class T>
+  [[nodiscard]] TensorView<const T> leading_axes() const {
+    Shape extents{1, 1, 1};
     Shape strides{1, 1, 1};
-    for (std::size_t axis = 0; axis < array.ndim(); ++axis) {
-      shape.at(axis) = static_cast<Index>(array.shape(axis));
+    for (std::size_t axis = 0; axis < std::min(array.ndim(), extents.size()); ++axis) {
+      extents.at(axis) = static_cast<Index>(array.shape(axis));
       strides.at(axis) = array.stride(axis);
     }
-    return {static_cast<const T*>(array.data()), shape, strides,
-            on_gpu() ? MemorySpace::device : MemorySpace::host};
+    return {data<T>(), extents, strides, space()};
   }
 
-  /// A tensor that borrows the array's memory.
   template <class T>
-  [[nodiscard]] Tensor<T> tensor() const {
-    const TensorView<const T> all = view<T>();
-    return {{const_cast<T*>(all.data()), all.shape(), all.strides(), all.space()}, nullptr};
+  [[nodiscard]] TensorView<const T> view() const {
+    if (array.ndim() < 2 || array.ndim() > 3)
+      throw InvalidData(text("an array must have two or three axes, not ", array.ndim()));
+    return leading_axes<T>();
   }
+
+  template <class T>
+  [[nodiscard]] Tensor<T> tensor() const;
 };
 
-inline MaskView mask_of(const std::optional<Borrowed>& mask) {
-  return mask ? mask->view<std::uint8_t>() : MaskView();
+/// A tensor that borrows the view's memory.
+template <class T>
+Tensor<T> lent(const TensorView<const T>& view) {
+  return {{const_cast<T*>(view.data()), view.shape(), view.strides(), view.space()}, nullptr};
 }
+
+template <class T>
+Tensor<T> Borrowed::tensor() const {
+  return lent(view<T>());
+}
+
+using Mask = std::optional<Borrowed>;
+
+inline MaskView mask_of(const Mask& mask) { return mask ? mask->view<std::uint8_t>() : MaskView(); }
 
 /// Calls work(T{}), with T the array's precision.
 template <class Work>
@@ -63,23 +91,29 @@ auto in_precision(const Borrowed& leader, const Work& work) {
   return leader.holds<double>() ? work(double{}) : work(float{});
 }
 
-/// A NumPy array, or on a GPU an object with `__dlpack__`, which owns the tensor. None for an empty one.
+/// Samples in C order, and what keeps them alive.
+struct Packed {
+  std::shared_ptr<void> owner;
+  void* data;
+  MemorySpace space;
+
+  template <class T>
+  static Packed of(Tensor<T> tensor) {
+    const auto kept = std::make_shared<Tensor<T>>(std::move(tensor));
+    return {kept, kept->data(), kept->space()};
+  }
+};
+
+/// A NumPy array, or on a GPU an object with `__dlpack__`.
+nb::object give(const Packed& samples, nb::dlpack::dtype type, const std::vector<Index>& shape,
+                int device = 0);
+
+/// The same for the first `axes` axes of a packed tensor. A tensor without a shape gives None.
 template <class T>
 nb::object give(Tensor<T> tensor, int device = 0, std::size_t axes = 3) {
-  if (tensor.shape() == Shape{}) return nb::none();
-  auto owned = std::make_unique<Tensor<T>>(std::move(tensor));
-  const nb::capsule owner(owned.get(),
-                          [](void* pointer) noexcept { delete static_cast<Tensor<T>*>(pointer); });
-  Tensor<T>& kept = *owned.release();
-  std::array<std::size_t, 3> shape{};
-  std::ranges::copy(kept.shape(), shape.begin());
-  if (kept.space() == MemorySpace::host)
-    return nb::ndarray<nb::numpy>(kept.data(), axes, shape.data(), owner, kept.strides().data(),
-                                  nb::dtype<T>())
-        .cast();
-  return nb::ndarray<nb::array_api>(kept.data(), axes, shape.data(), owner, kept.strides().data(),
-                                    nb::dtype<T>(), nb::device::cuda::value, device)
-      .cast(nb::rv_policy::reference);
+  const Shape shape = tensor.shape();
+  if (shape == Shape{}) return nb::none();
+  return give(Packed::of(std::move(tensor)), nb::dtype<T>(), {shape.begin(), shape.begin() + axes}, device);
 }
 
 }  // namespace ktsvd::python

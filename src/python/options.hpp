@@ -1,8 +1,8 @@
-// What a call is given besides its main arrays: options as text, a transform, and a dictionary.
+// What a call is given besides its main arrays: options as text, a transform, a dictionary, codes and a
+// callback.
 #pragma once
 
-#include <nanobind/stl/optional.h>
-#include <nanobind/stl/string.h>
+#include <nanobind/stl/array.h>
 
 #include <string>
 #include <utility>
@@ -35,7 +35,7 @@ class Keywords {
   }
 
   [[nodiscard]] TrainingOptions training() const {
-    return applied_to(TrainingOptions{.transform = transform()});
+    return applied_to(TrainingOptions{.transform = transform(), .progress = progress()});
   }
 
   /// The dictionary from "dictionary", "variances" and "transform", whose memory it borrows.
@@ -44,7 +44,40 @@ class Keywords {
     if (!has("dictionary")) return std::nullopt;
     return Dictionary<T>{
         nb::cast<const Borrowed&>(given_["dictionary"]).tensor<T>(), transform(),
-        has("variances") ? nb::cast<const Borrowed&>(given_["variances"]).tensor<T>() : Tensor<T>()};
+        has("variances") ? nb::cast<const Borrowed&>(given_["variances"]).tensor<T>() : Tensor<T>(),
+        get<double>("trained_lambda")};
+  }
+
+  /// The codes from "codes", which is a shape and three arrays of three axes. It borrows their memory.
+  template <class T>
+  [[nodiscard]] std::optional<Codes<T>> codes() const {
+    if (!has("codes")) return std::nullopt;
+    const auto parts = nb::cast<nb::tuple>(given_["codes"]);
+    const auto part = [&](std::size_t n) { return nb::cast<const Borrowed*>(parts[n]); };
+    return Codes<T>{nb::cast<Shape>(parts[0]), part(1)->template tensor<Index>(),
+                    part(2)->template tensor<Index>(), part(3)->template tensor<T>()};
+  }
+
+  /// The callback from "progress", which these keywords keep alive. What it raises cancels the work, and is
+  /// left for `Session::run`.
+  [[nodiscard]] ProgressCallback progress() const {
+    if (!has("progress")) return {};
+    return [callback = nb::handle(given_["progress"])](const Progress& now) {
+      const nb::gil_scoped_acquire held;
+      if (PyErr_Occurred() != nullptr) return false;
+      try {
+        return nb::cast<bool>(
+            callback(now.stage == Progress::Stage::training, now.done, now.total, now.objective));
+      } catch (nb::python_error& error) {
+        error.restore();
+        return false;
+      }
+    };
+  }
+
+  template <class Value>
+  [[nodiscard]] std::optional<Value> get(const char* key) const {
+    return has(key) ? std::optional(nb::cast<Value>(given_[key])) : std::nullopt;
   }
 
  private:

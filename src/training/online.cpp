@@ -33,7 +33,7 @@ class OnlineTrainer<T>::State {
   }
 
   /// It writes to no memory that a copy of the state shares, so a failure leaves that copy whole.
-  double partial_fit(const TensorView<const T>& y, const MaskView& missing) {
+  double add_batch(const TensorView<const T>& y, const MaskView& missing, bool update) {
     const Operand<T> data(backend_, y, "the data", missing, Nan::missing);
     if (!domain_) begin(y.shape(), nullptr);
     const Domain<T>& domain = *domain_;
@@ -53,13 +53,14 @@ class OnlineTrainer<T>::State {
     const CodedTile<T> coded =
         code_set(domain, *make_coder(domain, atoms_, rescaled(options_.coding, set.scale, 1)), set);
     const Spectrum<T> residual = residual_of(domain, atoms_, set, coded.codes);
-    const Domain<double> doubles(backend_, as_planes(domain.slices()));
-    sums_ = seen_ > 0 ? faded_sums(y.columns(), set.scale) : zero_sums(doubles, atoms_.rows, atoms_.columns);
+    const Domain<double> doubles = in_doubles();
+    sums_ = seen_ > 0 ? faded_sums(update ? y.columns() : 0, set.scale)
+                      : zero_sums(doubles, atoms_.rows, atoms_.columns);
     seen_ += y.columns();
     scale_ = set.scale;
     domain.ops().atoms->add_sums(coded.codes, residual, sums_);
-    domain.ops().atoms->fit_atoms(atoms_, sums_, 1, true);
-    if (options_.replace_atoms && seen_ >= patience * atoms_.columns) {
+    if (update) domain.ops().atoms->fit_atoms(atoms_, sums_, 1, true);
+    if (update && options_.replace_atoms && seen_ >= patience * atoms_.columns) {
       const std::vector<double> usage = usage_of(doubles, sums_);
       std::vector<Index> unused = first_numbers(atoms_.columns);
       std::erase_if(unused, [&](Index k) { return usage[k] > 0; });
@@ -71,12 +72,46 @@ class OnlineTrainer<T>::State {
 
   [[nodiscard]] Dictionary<T> dictionary() const {
     if (!domain_) throw InvalidOption("there is no dictionary before the first batch");
-    return {finished_atoms(*domain_, atoms_), options_.transform};
+    return {finished_atoms(*domain_, atoms_), options_.transform, {}, lambda()};
   }
 
   [[nodiscard]] std::optional<double> lambda() const { return options_.coding.lambda; }
 
+  [[nodiscard]] OnlineState state() const {
+    if (seen_ == 0) return {.lambda = lambda()};
+    const Domain<double> doubles = in_doubles();
+    return {domain_->download(atoms_),
+            doubles.download(sums_.gram),
+            doubles.download(sums_.cross),
+            seen_,
+            scale_,
+            lambda()};
+  }
+
+  void resume(const OnlineState& earlier) {
+    seen_ = earlier.columns;
+    if (!names_problem(options_.coding)) options_.coding.lambda = earlier.lambda;
+    check(options_);
+    if (seen_ == 0) return;
+    const Shape shape = earlier.atoms.shape();
+    scale_ = static_cast<T>(earlier.scale);
+    if (seen_ < 0 || !std::isnormal(scale_) || earlier.atoms.empty() || earlier.cross.shape() != shape ||
+        earlier.gram.shape() != Shape{shape[1], shape[1], shape[2]})
+      throw InvalidData("the parts of the online trainer's state do not fit each other");
+    check_count("the number of atoms", shape[1], 1, most_atoms);
+    domain_ = std::make_shared<Domain<T>>(backend_, options_.transform, shape[2]);
+    const auto checked = [&](const Tensor<double>& part) {
+      return host_copy<double>(backend_,
+                               Operand<double>(backend_, part, "the online trainer's state").values());
+    };
+    const Domain<double> doubles = in_doubles();
+    atoms_ = domain_->upload(checked(earlier.atoms));
+    sums_ = {doubles.upload(checked(earlier.gram)), doubles.upload(checked(earlier.cross))};
+  }
+
  private:
+  [[nodiscard]] Domain<double> in_doubles() const { return {backend_, as_planes(domain_->slices())}; }
+
   void begin(const Shape& shape, const Dictionary<T>* start) {
     domain_ = std::make_shared<Domain<T>>(backend_, options_.transform, shape[2]);
     atoms_ = starting_atoms(*domain_, shape[0], 0, options_, start);
@@ -110,9 +145,28 @@ OnlineTrainer<T>::OnlineTrainer(Context& context, const TrainingOptions& options
 template <class T>
 double OnlineTrainer<T>::partial_fit(TensorView<const T> y, MaskView missing) {
   detail::Private next(std::make_unique<State>(*state_));
-  const double objective = next->partial_fit(y, missing);
+  const double objective = next->add_batch(y, missing, true);
   state_ = std::move(next);
   return objective;
+}
+
+template <class T>
+void OnlineTrainer<T>::remember(TensorView<const T> y, MaskView missing) {
+  detail::Private next(std::make_unique<State>(*state_));
+  next->add_batch(y, missing, false);
+  state_ = std::move(next);
+}
+
+template <class T>
+OnlineState OnlineTrainer<T>::state() const {
+  return state_->state();
+}
+
+template <class T>
+void OnlineTrainer<T>::resume(const OnlineState& earlier) {
+  detail::Private next(std::make_unique<State>(*state_));
+  next->resume(earlier);
+  state_ = std::move(next);
 }
 
 template <class T>

@@ -38,7 +38,7 @@ TrainingResult<T> Trainer<T>::train(const Transform& transform, bool from_data, 
 
   collective.finish();
   const Stop stop = converged() ? Stop::converged : Stop::iteration_limit;
-  TrainingResult<T> result{.dictionary = {finished_atoms(domain, trained_), transform},
+  TrainingResult<T> result{.dictionary = {finished_atoms(domain, trained_), transform, {}, problem.lambda},
                            .objective = state_.objective,
                            .stop = collective.cancelled() ? Stop::cancelled : stop,
                            .lambda = problem.lambda,

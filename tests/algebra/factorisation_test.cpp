@@ -109,6 +109,21 @@ TYPED_TEST(Factorisations, TheSvdHasOrthonormalFactorsThatRebuildTheTensor) {
   }
 }
 
+TYPED_TEST(Factorisations, SingularVectorsHaveAFixedPhase) {
+  for (const Shape shape : {Shape{7, 5, 6}, {4, 9, 5}}) {
+    const Cube a = this->draws.gaussian(shape[0], shape[1], shape[2]);
+    const Svd<TypeParam> svd = tsvd(this->context, this->tensor(a));
+    // The sign of the tensor goes to v, and the number of vectors changes none of them.
+    const Svd<TypeParam> negated = tsvd(this->context, this->tensor(-1 * a));
+    EXPECT_LT(relative_error(this->cube(negated.u), this->cube(svd.u)), 1e-3);
+    EXPECT_LT(relative_error(this->cube(negated.v), -1 * this->cube(svd.v)), 1e-3);
+    const Svd<TypeParam> leading = tsvd(this->context, this->tensor(a), {.rank = 2});
+    EXPECT_LT(relative_error(this->cube(leading.u), this->cube(svd.u.range(1, 0, 2))), 1e-3);
+  }
+  const Cube u = this->cube(tsvd(this->context, this->tensor(constant(3, 1, 1, -2.0))).u);
+  EXPECT_NEAR(u(0, 0, 0), 1 / std::sqrt(3), 1e-6);
+}
+
 TYPED_TEST(Factorisations, TruncationNormsAndThresholdingFollowTheSingularValues) {
   for (const Setting& setting : this->draws.settings(4)) {
     const auto a = this->tensor(this->with_known_values(setting.algebra, [](double value) { return value; }));

@@ -43,6 +43,11 @@ void tensor_sums(Trial<T>& t) {
   const TensorView<T> shrunk = t.view(0 * values);
   t.ops.tensors->threshold_tubes(sound, 2, 2 * std::sqrt(t.depth), shrunk);
   t.record("threshold_tubes", shrunk);
+  const TensorView<T> left = t.view(t.gaussian(5, 3));
+  const TensorView<T> right = t.view(t.gaussian(7, 4));
+  t.ops.tensors->fix_phases(left, right, t.size.slices);
+  t.record("fix_phases u", left);
+  t.record("fix_phases v", right);
 
   values(1, 1, 0) = values(2, 0, 0) = nan;
   values(3, 1, 0) = -HUGE_VAL;

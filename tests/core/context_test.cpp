@@ -1,3 +1,6 @@
+#include <sys/wait.h>
+#include <unistd.h>
+
 #include <atomic>
 #include <new>
 #include <thread>
@@ -21,6 +24,22 @@ TEST(Context, RefusesAbsurdOptions) {
   EXPECT_REFUSED(InvalidOption, "threads", Context({.threads = -1}));
   EXPECT_REFUSED(InvalidOption, "threads", Context({.threads = 100000}));
   EXPECT_REFUSED(InvalidOption, "workspace", Context({.workspace = 10}));
+}
+
+TEST(Context, AChildOfForkWorksOnSeveralThreads) {
+  Context context({.device = {Device::Kind::cpu}, .threads = 3});
+  const Tensor<float> a = make_tensor<float>(Draws().gaussian(40, 40, 8));
+  const double wanted = norm(context, a, Norm::nuclear);
+  const pid_t child = fork();
+  if (child == 0) {
+    // A child that hangs is ended by the alarm.
+    alarm(60);
+    _exit(norm(context, a, Norm::nuclear) == wanted ? 0 : 1);
+  }
+  int status = -1;
+  ASSERT_EQ(waitpid(child, &status, 0), child);
+  EXPECT_EQ(status, 0);
+  EXPECT_EQ(norm(context, a, Norm::nuclear), wanted);
 }
 
 TEST(Context, AWorkspaceOfAnySizeGivesTheSameResult) {

@@ -51,25 +51,38 @@ inline std::vector<Parser> parsers(const std::filesystem::path& folder) {
     };
   };
   io::write(folder / "seed.npy", io::Array(io::Type::int16, {2, 3, 2}));
+  io::write(folder / "seed.tif", io::Array(io::Type::uint16, {2, 3, 2}));
+  io::write(folder / "seed.png", io::Array(io::Type::uint8, {2, 3}));
   Tensor<double> matrix({2, 2, 1});
   matrix(0, 1, 0) = matrix(1, 0, 0) = 1;
   io::save_dictionary(
       folder / "seed.npz",
       Dictionary<float>{Tensor<float>({4, 1, 2}), Transform::orthogonal(matrix), Tensor<float>({2, 2, 1})});
   std::ofstream(folder / "input.img") << std::string(256, 'x');
-  return {{"npy", folder / "fuzzed.npy", contents("seed.npy"), read},
-          {"envi", folder / "input.hdr",
-           "ENVI\nsamples = 3\nlines = 2\nbands = 2\nheader offset = 1\ndata type = 12\ninterleave = "
-           "bil\nbyte order = 1\n"
-           "data ignore value = -1\n; note\nwavelength = {1,\n2}\n",
-           round_trip("copy.hdr")},
-          {"y4m", folder / "fuzzed.y4m",
-           "YUV4MPEG2 W3 H2 F25:1 C420p10 XYSCSS=420P10\nFRAME Ip\n" + std::string(20, '\1'),
-           round_trip("copy.y4m")},
-          {"list", folder / "fuzzed.txt", "# note\nid;x;y\n1;\"2\";3,0\n2;4;5\n",
-           [](const std::filesystem::path& path) { static_cast<void>(io::Input(path).read_mask(7, 5)); }},
-          {"dictionary", folder / "fuzzed.npz", contents("seed.npz"),
-           [](const std::filesystem::path& path) { static_cast<void>(io::load_dictionary<float>(path)); }}};
+  std::vector<Parser> all{
+      {"npy", folder / "fuzzed.npy", contents("seed.npy"), read},
+      {"tiff", folder / "fuzzed.tif", contents("seed.tif"), round_trip("copy.tif")},
+      {"png", folder / "fuzzed.png", contents("seed.png"), round_trip("copy.png")},
+      {"envi", folder / "input.hdr",
+       "ENVI\nsamples = 3\nlines = 2\nbands = 2\nheader offset = 1\ndata type = 12\ninterleave = "
+       "bil\nbyte order = 1\n"
+       "data ignore value = -1\n; note\nwavelength = {1,\n2}\n",
+       round_trip("copy.hdr")},
+      {"y4m", folder / "fuzzed.y4m",
+       "YUV4MPEG2 W3 H2 F25:1 C420p10 XYSCSS=420P10\nFRAME Ip\n" + std::string(20, '\1'),
+       round_trip("copy.y4m")},
+      {"list", folder / "fuzzed.txt", "# note\nid;x;y\n1;\"2\";3,0\n2;4;5\n",
+       [](const std::filesystem::path& path) { static_cast<void>(io::Input(path).read_mask(7, 5)); }},
+      {"dictionary", folder / "fuzzed.npz", contents("seed.npz"),
+       [](const std::filesystem::path& path) { static_cast<void>(io::load_dictionary<float>(path)); }}};
+  try {
+    io::write(folder / "seed.mat", io::Array(io::Type::int16, {2, 3, 2}));
+  } catch (const FileError&) {
+    // This build has no matio.
+    return all;
+  }
+  all.push_back({"mat", folder / "fuzzed.mat", contents("seed.mat"), read});
+  return all;
 }
 
 }  // namespace ktsvd::fuzz

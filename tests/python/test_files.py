@@ -48,7 +48,8 @@ def test_pictures_of_one_bit_and_with_palettes_are_read(cube, read, tmp_path, su
 def test_two_cubes_in_a_mat_file_are_listed(cube, command, read, tmp_path, compressed):
     variables = {"note": "text", "a": cube, "options": {"x": 1}, "b": cube / 2, "z": cube * 1j}
     scipy.io.savemat(tmp_path / "in.mat", variables, do_compression=compressed)
-    assert "one of 'a' (20 x 37 x 5), 'b' (20 x 37 x 5)\n" in command("convert", "in.mat", "-o", "x.npy").stderr
+    listed = "one of 'a' (20 x 37 x 5), 'options.x' (1 x 1), 'b' (20 x 37 x 5)\n"
+    assert listed in command("convert", "in.mat", "-o", "x.npy").stderr
     assert command("convert", "in.mat", "--variable", "b", "-o", "out.mat").returncode == 0
     np.testing.assert_array_equal(scipy.io.loadmat(tmp_path / "out.mat")["b"], cube / 2)
 

@@ -19,7 +19,9 @@ NORTH_UP = Affine(30, 0, 550000, 0, -30, 4140000)
 def raster(cube, tmp_path):
     def write(name, **profile):
         rows, columns, bands = cube.shape
-        with rasterio.open(tmp_path / name, "w", height=rows, width=columns, count=bands, dtype="u2", **profile) as file:
+        with rasterio.open(
+            tmp_path / name, "w", height=rows, width=columns, count=bands, dtype="uint16", **profile
+        ) as file:
             file.write(np.moveaxis(cube, 2, 0))
             file.scales, file.offsets = [0.5] * bands, [-3] * bands
             file.descriptions = [f"B{band}" for band in range(bands)]
@@ -81,7 +83,7 @@ def test_gdals_mask_marks_missing_pixels_and_is_kept(scene, succeeds, tmp_path):
     valid = np.full((40, 48), 255, "u1")
     valid[5:8, 9:12] = 0
     with rasterio.Env(GDAL_TIFF_INTERNAL_MASK=True):
-        with rasterio.open(tmp_path / "in.tif", "w", height=40, width=48, count=6, dtype="f4") as file:
+        with rasterio.open(tmp_path / "in.tif", "w", height=40, width=48, count=6, dtype="float32") as file:
             file.write(np.moveaxis(scene, 2, 0) * (valid > 0))
             file.write_mask(valid)
     succeeds("convert", "in.tif", "-o", "copy.tif")
@@ -96,7 +98,7 @@ def test_gdals_mask_marks_missing_pixels_and_is_kept(scene, succeeds, tmp_path):
 @pytest.mark.parametrize("kind", ["imagej", "ome"])
 def test_a_hyperstack_keeps_its_axes_and_each_channel_is_restored_alone(scene, rng, succeeds, tmp_path, kind):
     clean = np.stack([scene, scene[::-1] / 100], 0).transpose(3, 0, 1, 2)
-    noisy = (clean + rng.normal(0, 1, clean.shape) * [[[10]], [[0.1]]]).astype("f4")
+    noisy = (clean + rng.normal(0, 1, clean.shape) * [[[10]], [[0.1]]]).astype("float32")
     metadata = {"axes": "TCYX"} | ({"unit": "um"} if kind == "imagej" else {"PhysicalSizeX": 0.25})
     tifffile.imwrite(tmp_path / "in.tif", noisy, resolution=(4, 4), metadata=metadata, **{kind: True})
     succeeds("denoise", "in.tif", "-o", "out.tif")

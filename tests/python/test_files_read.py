@@ -47,14 +47,14 @@ def test_tiff_samples_of_any_width_are_read(rng, read, tmp_path, bits):
 @pytest.mark.parametrize("nodata", [None, 7])
 def test_the_absent_tiles_of_a_sparse_geotiff_are_empty(read, tmp_path, nodata):
     profile = {"tiled": True, "blockxsize": 16, "blockysize": 16, "sparse_ok": True, "nodata": nodata}
-    with rasterio.open(tmp_path / "in.tif", "w", height=48, width=48, count=1, dtype="u1", **profile) as file:
-        file.write(np.full((16, 16), 99, "u1"), 1, window=((16, 32), (16, 32)))
+    with rasterio.open(tmp_path / "in.tif", "w", height=48, width=48, count=1, dtype="uint8", **profile) as file:
+        file.write(np.full((16, 16), 99, "uint8"), 1, window=((16, 32), (16, 32)))
     with rasterio.open(tmp_path / "in.tif") as file:
         np.testing.assert_array_equal(read("in.tif"), file.read(1))
 
 
 def test_a_mask_of_four_bands_is_not_rgba(scene, succeeds, tmp_path):
-    marks = np.zeros((40, 48, 4), "u1")
+    marks = np.zeros((40, 48, 4), "uint8")
     marks[7, 9, 0] = 1
     np.save(tmp_path / "in.npy", np.where(marks, 0, scene[..., :4]))
     tifffile.imwrite(tmp_path / "mask.tif", marks, photometric="minisblack", planarconfig="contig")
@@ -62,10 +62,10 @@ def test_a_mask_of_four_bands_is_not_rgba(scene, succeeds, tmp_path):
     np.testing.assert_allclose(np.load(tmp_path / "out.npy"), scene[..., :4], atol=5)
 
 
-def test_an_envi_file_of_twice_the_promised_size_is_refused(cube, envi, refusal, tmp_path):
+def test_an_envi_file_of_twice_the_promised_size_gets_a_warning(cube, envi, succeeds, tmp_path):
     envi("in.img", "in.hdr", cube)
     cube.astype("f4").tofile(tmp_path / "in.img")
-    assert str(2 * cube.nbytes) in refusal("convert", "in.img")
+    assert "the header may be wrong" in succeeds("convert", "in.img", "-o", "out.npy").stderr
 
 
 @pytest.mark.parametrize("names", [["b_400.25", "b_400.5", "b_401"], ["z_-10", "z_-2", "z_0", "z_3"], ["f-2", "f-10"]])
@@ -80,7 +80,7 @@ def test_two_channels_in_a_folder_are_two_series(refusal, tmp_path):
     (tmp_path / "in").mkdir()
     for name in ("t1_c1", "t1_c2", "t2_c1", "t2_c2", "t3_c1", "t3_c2"):
         Image.new("L", (4, 3)).save(tmp_path / "in" / f"{name}.png")
-    assert "--variable" in refusal("convert", "in")
+    assert "name the variable" in refusal("convert", "in")
 
 
 def test_formats_that_are_not_read_are_named(refusal, tmp_path):
@@ -115,7 +115,7 @@ def test_a_virtual_dataset_without_its_source_is_refused(refusal, tmp_path):
 
 
 def test_info_needs_little_more_memory_than_the_array(tmp_path):
-    np.save(tmp_path / "in.npy", np.ones((1000, 1000, 64), "u1"))
+    np.save(tmp_path / "in.npy", np.ones((1000, 1000, 64), "uint8"))
     line = ["/usr/bin/time", "-f", "%M", os.environ.get("KTSVD_COMMAND", "ktsvd"), "info", "in.npy"]
     done = subprocess.run(line, cwd=tmp_path, capture_output=True, text=True, check=True)
     assert int(done.stderr.split()[-1]) * 1024 < 2.5 * 64e6

@@ -68,7 +68,11 @@ def test_hdf5_keeps_its_other_objects(scene, rng, succeeds, tmp_path):
     succeeds("denoise", "a.h5", "-o", "a.h5")
     with h5py.File(tmp_path / "a.h5") as file:
         assert np.std(file["scan/cube"] - scene) < 5
-        assert (file["scan/cube"].attrs["units"], file["alias"][()], file.attrs["instrument"]) == ("K", b"calibrated", 7)
+        assert (file["scan/cube"].attrs["units"], file["alias"][()], file.attrs["instrument"]) == (
+            "K",
+            b"calibrated",
+            7,
+        )
 
 
 @pytest.mark.parametrize("compressed", [False, True])

@@ -1,5 +1,6 @@
-import subprocess
-import sys
+import doctest
+import inspect
+import pickle
 import tracemalloc
 
 import ktsvd
@@ -131,22 +132,125 @@ def test_bad_input_is_a_value_error(scene, words, call):
         call(scene)
 
 
-# The signal comes only if the timer's thread gets the GIL, and the training ends only by the signal.
-INTERRUPTED = """
-import os, signal, threading
-import numpy as np
-import ktsvd
-
-# A job in the background starts with the signal ignored.
-signal.signal(signal.SIGINT, signal.default_int_handler)
-y = np.random.default_rng(0).standard_normal((64, 2000, 2), np.float32)
-threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
-try:
-    ktsvd.train(y, columns=True, sparsity=4, iterations=10**6, stop=0)
-except KeyboardInterrupt:
-    print(ktsvd.tsvd(y[:2, :2])[0].shape)
-"""
+@pytest.mark.parametrize(
+    "name", sorted(set(ktsvd.__all__) - {"Cancelled", "DeviceArray", "Findings", "Patches", "Progress"})
+)
+def test_each_public_name_has_an_example_that_holds(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    member = getattr(ktsvd, name)
+    examples = doctest.DocTestFinder().find(member, name, inspect.getmodule(member), {"ktsvd": ktsvd, "np": np})
+    results = [doctest.DocTestRunner().run(each) for each in examples]
+    assert sum(each.attempted for each in results) > 0
+    assert sum(each.failed for each in results) == 0
 
 
-def test_other_threads_run_and_ctrl_c_stops_the_work():
-    assert subprocess.check_output([sys.executable, "-c", INTERRUPTED], text=True, timeout=120) == "(2, 2, 2)\n"
+@pytest.mark.parametrize("transform", ["dft", "dct"])
+def test_singular_vectors_agree_between_precisions(rng, transform):
+    for a in rng.standard_normal((5, 9, 7, 4)):
+        for single, double in zip(*(ktsvd.tsvd(a.astype(t), transform=transform) for t in "fd"), strict=True):
+            np.testing.assert_allclose(single, double, atol=2e-3)
+
+
+def test_norms_follow_the_singular_values(rng):
+    a = rng.standard_normal((5, 4, 6))
+    values = np.linalg.svd(np.moveaxis(np.fft.fft(a), 2, 0), compute_uv=False)
+    wanted = {
+        "frobenius": np.linalg.norm(a),
+        "tubal_sparsity": 20,
+        "spectral": values.max(),
+        "nuclear": values.sum() / 6,
+    }
+    assert {kind: ktsvd.norm(a, kind) for kind in wanted} == pytest.approx(wanted)
+    assert ktsvd.tubal_rank(a, values.max(0)[1:3].mean() / values.max()) == 2
+
+
+def test_codes_are_decoded_under_the_dictionarys_transform(rng, command, tmp_path):
+    y = rng.standard_normal((5, 40, 4))
+    dictionary = ktsvd.train(y, columns=np.True_, atoms=9, sparsity=2, transform="dct")
+    codes = ktsvd.encode(y, dictionary, sparsity=5, sparse=np.True_)
+    for given in (codes, ktsvd.to_dense(codes)):
+        np.testing.assert_allclose(ktsvd.decode(given, dictionary), y, atol=1e-6)
+    dictionary.save(tmp_path / "d.npz")
+    np.save(tmp_path / "y.npy", y)
+    command("encode", "y.npy", "--dict", "d.npz", "--sparsity", 5, "--sparse", "-o", "x.npz")
+    np.testing.assert_array_equal(ktsvd.Codes.load(tmp_path / "x.npz").tubes, codes.tubes)
+    codes.atoms = codes.atoms + 9
+    with pytest.raises(ValueError, match="codes"):
+        ktsvd.decode(codes, dictionary)
+
+
+def test_a_warm_start_needs_no_more_steps(rng):
+    y, atoms = rng.standard_normal((8, 20, 3)), rng.standard_normal((8, 12, 3))
+    exact = ktsvd.encode(y, atoms, lam=2, tolerance=1e-8, sparse=True)
+    assert ktsvd.encode(y, atoms, lam=2, max_steps=1, start=exact, sparse=True).unconverged == 0
+    with pytest.warns(RuntimeWarning):
+        ktsvd.encode(y, atoms, lam=2, max_steps=1)
+
+
+def test_a_saved_dictionary_keeps_its_lambda(rng, tmp_path):
+    y = rng.standard_normal((6, 30, 2))
+    dictionary = ktsvd.train(y, columns=True, atoms=8)
+    dictionary.save(tmp_path / "d.npz")
+    loaded = ktsvd.Dictionary.load(tmp_path / "d.npz")
+    assert loaded.lam == dictionary.lam > 0
+    np.testing.assert_array_equal(ktsvd.encode(y, loaded), ktsvd.encode(y, dictionary.atoms, lam=dictionary.lam))
+
+
+def test_a_training_that_is_cancelled_goes_on_from_its_checkpoint(scene, tmp_path):
+    options, seen = QUICK | {"iterations": 4, "checkpoint": tmp_path / "state"}, []
+    assert len(ktsvd.train(scene, progress=lambda now: now.done < 2, **options).objective) == 2
+    resumed = ktsvd.train(scene, progress=seen.append, **options)
+    assert [(now.stage, now.done, now.total) for now in seen] == [("training", 3, 4), ("training", 4, 4)]
+    np.testing.assert_array_equal(resumed.atoms, ktsvd.train(scene, **options | {"checkpoint": None}).atoms)
+
+
+def test_a_callback_may_compute_cancel_or_raise(scene, rng):
+    noisy, norms = scene + 9 * rng.standard_normal(scene.shape), []
+    ktsvd.denoise(noisy, progress=lambda _: norms.append(ktsvd.norm([[3, 4]])))
+    assert set(norms) == {5}
+    with pytest.raises(ktsvd.Cancelled):
+        ktsvd.denoise(noisy, progress=lambda _: np.False_)
+    with pytest.raises(ZeroDivisionError):
+        ktsvd.train(scene, progress=lambda _: 1 / 0, **QUICK)
+    context = ktsvd.Context()
+    with pytest.raises(ValueError, match="calling it"):
+        ktsvd.denoise(noisy, context=context, progress=lambda _: ktsvd.norm(scene, context=context))
+
+
+@pytest.mark.parametrize("function", [ktsvd.train, ktsvd.complete, ktsvd.denoise])
+def test_unconverged_columns_and_ignored_options_get_a_warning(function, scene, rng):
+    noisy, dead = scene + 9 * rng.standard_normal(scene.shape), np.eye(40, 48)
+    with pytest.warns(RuntimeWarning, match="did not converge") as caught:
+        function(noisy, mask=dead, method="paper", solver="admm", max_steps=1, **QUICK)
+    assert caught[0].filename == __file__
+    dictionary = ktsvd.train(scene, **QUICK)
+    with pytest.warns(UserWarning, match="ignored: atoms$"):
+        function(noisy, mask=dead, dictionary=dictionary, atoms=7)
+    with pytest.warns(UserWarning, match="transform is ignored"):
+        function(noisy, mask=dead, dictionary=dictionary, atoms=25, transform="dct")
+
+
+def test_a_context_takes_numbers_as_python_writes_them_and_can_be_pickled():
+    context = pickle.loads(pickle.dumps(ktsvd.Context("cpu", memory=1e9, threads=np.int8(3), tf32=np.False_)))
+    assert "3 threads" in repr(context)
+    with pytest.raises(TypeError, match="`stop` ends a training"):
+        ktsvd.train([[1]], tol=0.1)
+
+
+def test_patches_are_those_of_the_cube_without_their_means(rng):
+    cube = rng.random((9, 11, 5))
+    patches = ktsvd.extract_patches(cube, 4, 2, stride=3)
+    for column, (i, j, k) in zip(patches.columns.swapaxes(0, 1), patches.corners, strict=True):
+        wanted = cube[i : i + 4, j : j + 4, k : k + 2].reshape(16, 2)
+        np.testing.assert_allclose(column, wanted - wanted.mean(0))
+    np.testing.assert_allclose(patches.assemble(patches.columns + 1), cube + 1)
+
+
+def test_the_picture_of_the_atoms_is_the_commands(scene, command, tmp_path):
+    dictionary = ktsvd.train(scene, **QUICK)
+    dictionary.save(tmp_path / "d.npz")
+    command("info", "d.npz", "-o", "atoms.png")
+    drawn, own = ktsvd.read(tmp_path / "atoms.png"), dictionary.picture()
+    # The command enlarges the sheet, and puts a caption above it and a margin of 8 around it.
+    zoom = (drawn.shape[1] - 16) // len(own)
+    np.testing.assert_allclose(drawn[-8 - zoom * len(own) : -8 : zoom, 8:-8:zoom], own, atol=1)

@@ -82,3 +82,32 @@ def test_a_tensor_of_pytorch_is_exported_with_its_device_current(monkeypatch):
     tensor = Tensor(ktsvd.to_device(CUBE))
     np.testing.assert_array_equal(ktsvd.to_device(tensor).numpy(), CUBE)
     assert (tensor.requests, current) == ([([0], (1, 0))], [])
+
+
+def test_a_colour_clip_a_plan_and_a_stream_stay_on_the_gpu():
+    clean = np.moveaxis(np.stack([CUBE, CUBE[::-1]], 3), 2, 0)
+    dead = np.zeros((9, 9), bool)
+    dead[4, 3:5] = True
+    clip, mask = ktsvd.to_device(clean * ~dead[..., None]), ktsvd.to_device(dead)
+    np.testing.assert_allclose(ktsvd.complete(clip, mask, layout="thw", method="fast").numpy(), clean, atol=0.5)
+    plan, on_host = ktsvd.RepairPlan(mask, layout="thw"), clip.numpy()
+    plan.apply(clip)
+    plan.apply(on_host)
+    np.testing.assert_allclose(clip.numpy(), clean, atol=0.5)
+    np.testing.assert_array_equal(clip.numpy(), on_host)
+    stream = ktsvd.VideoStream((9, 9), bits=32, mask=mask, method="fast")
+    (frame,) = stream.restore([ktsvd.to_device(CUBE[..., 0] * ~dead)])
+    np.testing.assert_allclose(frame.numpy(), CUBE[..., 0], atol=0.5)
+
+
+def test_factors_and_codes_agree_with_the_cpus():
+    a, cpu = np.random.default_rng(0).standard_normal((6, 4, 4)), ktsvd.Context("cpu")
+    on_gpu = ktsvd.to_device(a)
+    for found, wanted in zip(ktsvd.tsvd(on_gpu), ktsvd.tsvd(a, context=cpu), strict=True):
+        np.testing.assert_allclose(found.numpy(), wanted, atol=1e-9)
+    np.testing.assert_allclose(ktsvd.decode(ktsvd.encode(on_gpu, a, sparsity=1, sparse=True), on_gpu).numpy(), a)
+    np.testing.assert_allclose(
+        ktsvd.KTSVD(3, max_iter=1).fit(a).partial_fit(a).components_,
+        ktsvd.KTSVD(3, max_iter=1, device="cpu").fit(a).partial_fit(a).components_,
+        atol=0.05,
+    )

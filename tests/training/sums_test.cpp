@@ -275,6 +275,34 @@ TYPED_TEST(LargeTraining, MiniBatchesOfAnyScaleReachTheObjectiveOfAlgorithm2) {
   EXPECT_REFUSED(InvalidData, "the batch is", online.partial_fit(this->data.range(0, 0, 7)));
 }
 
+TYPED_TEST(LargeTraining, AnOnlineTrainerGoesOnFromItsState) {
+  OnlineTrainer<TypeParam> straight(this->context, {.atoms = 4});
+  straight.partial_fit(this->data.range(1, 0, 40));
+  OnlineState state = straight.state();
+  EXPECT_EQ(state.columns, 40);
+  OnlineTrainer<TypeParam> resumed(this->context);
+  resumed.resume(state);
+  EXPECT_EQ(resumed.partial_fit(this->data.range(1, 40, 9)),
+            straight.partial_fit(this->data.range(1, 40, 9)));
+  EXPECT_EQ(this->cube(resumed.dictionary().atoms).values, this->cube(straight.dictionary().atoms).values);
+  state.gram = Tensor<double>({4, 3, 3});
+  EXPECT_REFUSED(InvalidData, "do not fit", resumed.resume(state));
+}
+
+TYPED_TEST(LargeTraining, RememberedColumnsOutweighASmallBatch) {
+  const Dictionary<TypeParam> trained = train(this->context, this->data, {.atoms = 6}).dictionary;
+  const CodingOptions coding{.lambda = trained.lambda};
+  const auto objective_after_batch = [&](bool remembering) {
+    OnlineTrainer<TypeParam> online(this->context, {.coding = coding}, &trained);
+    if (remembering) online.remember(this->data);
+    online.partial_fit(this->data.range(1, 0, 3));
+    return encode(this->context, this->data, online.dictionary(), coding).objective;
+  };
+  const double before = encode(this->context, this->data, trained, coding).objective;
+  EXPECT_LT(objective_after_batch(true), 1.002 * before);
+  EXPECT_GT(objective_after_batch(false), 1.01 * before);
+}
+
 TYPED_TEST(LargeTraining, AContextCanBeInterruptedAndGoesOn) {
   int allowed = 3;
   Context own = interruptible_context(allowed);

@@ -83,6 +83,10 @@ class TensorOps {
   /// out (rows x columns x 1) = whether the tube has a sample that is NaN or marked.
   virtual void mark_tubes(const TensorView<const T>& a, const MaskView& missing,
                           const TensorView<std::uint8_t>& out) = 0;
+  /// `u` and `v` hold the planes of singular vectors. In each slice, each column of u gets the phase of an
+  /// atom (common/coding/atoms.hpp), and its column of v turns with it. A column of v without a partner gets
+  /// its own.
+  virtual void fix_phases(const TensorView<T>& u, const TensorView<T>& v, Slices slices) = 0;
 };
 
 /// Spectra, slice by slice.

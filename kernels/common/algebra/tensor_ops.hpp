@@ -1,6 +1,7 @@
 // The plain kernels of TensorOps, for every device.
 #pragma once
 
+#include "common/coding/atoms.hpp"
 #include "common/coding/lasso.hpp"
 #include "common/core/launcher.hpp"
 
@@ -15,6 +16,27 @@ KTSVD_PORTABLE double tube_energy(const Strided<const T>& a, Index i, Index j, T
   }
   return sum;
 }
+
+/// One slice of one column, in a tensor of planes.
+template <class T>
+struct SliceVector {
+  Strided<T> planes;
+  Index column;
+  Index plane;
+  bool is_complex;
+
+  KTSVD_PORTABLE Complex<double> operator()(Index i) const {
+    return {planes(i, column, plane), is_complex ? planes(i, column, plane + 1) : T{0}};
+  }
+
+  KTSVD_PORTABLE void multiply(Complex<double> factor) const {
+    for (Index i = 0; i < planes.rows; ++i) {
+      const Complex<double> product = (*this)(i)*factor;
+      planes(i, column, plane) = static_cast<T>(product.real);
+      if (is_complex) planes(i, column, plane + 1) = static_cast<T>(product.imaginary);
+    }
+  }
+};
 
 template <class T, class Launcher>
 class SharedTensorOps : public TensorOps<T> {
@@ -57,6 +79,23 @@ class SharedTensorOps : public TensorOps<T> {
       for (Index k = 0; k < a.depth && !marked; ++k) marked = is_missing(a, mask, {i, j, k});
       out(i, j, 0) = marked ? 1 : 0;
     });
+  }
+
+  void fix_phases(const TensorView<T>& left, const TensorView<T>& right, Slices slices) override {
+    const Strided<T> u = Launcher::view(left);
+    const Strided<T> v = Launcher::view(right);
+    launcher_.for_pixels(slices.count(), greater(u.columns, v.columns), u.rows + v.rows,
+                         [u, v, slices] KTSVD_KERNEL(Index slice, Index j) {
+                           const SliceVector<T> leader{j < u.columns ? u : v, j, slices.first_plane(slice),
+                                                       slices.is_complex(slice)};
+                           const Complex<double> factor =
+                               atoms::normalising_factor(leader.planes.rows, leader);
+                           // A truncated SVD may leave a vector zero.
+                           if (!std::isfinite(factor.real)) return;
+                           leader.multiply(factor);
+                           if (j < lesser(u.columns, v.columns))
+                             SliceVector<T>{v, j, leader.plane, leader.is_complex}.multiply(factor);
+                         });
   }
 
  private:

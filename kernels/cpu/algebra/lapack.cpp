@@ -1,6 +1,7 @@
 #include "cpu/algebra/lapack.hpp"
 
 #include <omp.h>
+#include <pthread.h>
 
 #include <algorithm>
 #include <cmath>
@@ -27,6 +28,9 @@ class OneThread {
  public:
   OneThread() {
     static std::mutex mutex;
+    // A fork waits for the call under way, which would never end in the child.
+    [[maybe_unused]] static const int registered =
+        pthread_atfork([] { mutex.lock(); }, [] { mutex.unlock(); }, [] { mutex.unlock(); });
     if (openblas_get_parallel() == OPENBLAS_SEQUENTIAL) lock_ = std::unique_lock(mutex);
     omp_set_num_threads(1);
   }

@@ -150,7 +150,7 @@ struct Launcher {
     });
     Array<Index> sums = backend.zeros<Index>(bins);
     for (const std::vector<int>& counts : parts)
-      std::transform(counts.begin(), counts.end(), sums.data, sums.data, std::plus<>());
+      std::transform(counts.begin(), counts.end(), sums.data, sums.data, std::plus<Index>());
     return sums;
   }
 };

@@ -1,6 +1,7 @@
 #include "cpu/core/threads.hpp"
 
 #include <omp.h>
+#include <pthread.h>
 
 #include <atomic>
 #include <exception>
@@ -9,6 +10,16 @@
 #include "backend.hpp"
 
 namespace ktsvd::cpu {
+namespace {
+
+/// A child of fork has only the thread that forked, and GNU OpenMP would wait there for that thread's
+/// workers. So they are dismissed before each fork, and both processes start new ones when they next need
+/// them.
+[[gnu::constructor]] void dismiss_workers_before_forks() {
+  pthread_atfork([] { omp_pause_resource_all(omp_pause_soft); }, nullptr, nullptr);
+}
+
+}  // namespace
 
 Threads::Threads(int wanted, std::function<bool()> interrupted)
     : count_(wanted > 0 ? wanted : omp_get_max_threads()), interrupted_(std::move(interrupted)) {}

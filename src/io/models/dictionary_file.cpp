@@ -64,6 +64,12 @@ Tensor<T> checked_variances(const Array& array, const Dictionary<T>& dictionary)
   return values;
 }
 
+double checked_lambda(const std::vector<double>& values) {
+  if (values.size() != 1 || !(values[0] > 0 && std::isfinite(values[0])))
+    throw InvalidData("a dictionary's lambda must be one positive number");
+  return values[0];
+}
+
 template <class T>
 Dictionary<T> read_dictionary(const std::filesystem::path& path) {
   InputFile file(path);
@@ -79,6 +85,7 @@ Dictionary<T> read_dictionary(const std::filesystem::path& path) {
   dictionary.transform = read_transform(archive, dictionary.atoms.depth());
   if (archive.has("variances"))
     dictionary.variances = checked_variances(read_npy(*archive.open("variances")), dictionary);
+  if (archive.has("lambda")) dictionary.lambda = checked_lambda(archive.numbers<double>("lambda"));
   return dictionary;
 }
 
@@ -103,6 +110,8 @@ void save_dictionary(const std::filesystem::path& path, const Dictionary<T>& dic
     const Shape shape = checked_variances(variances, dictionary).shape();
     arrays.emplace_back("variances", variances.reshaped({shape[0], shape[1]}));
   }
+  if (dictionary.lambda)
+    arrays.emplace_back("lambda", list_array<double>({checked_lambda({*dictionary.lambda})}).reshaped({}));
   write_archive(path, arrays);
 }
 

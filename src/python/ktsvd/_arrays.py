@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import contextlib
+import functools
+import os
 import sys
 import threading
 from typing import Any, Protocol, TypeAlias, cast
@@ -35,15 +37,36 @@ class Context:
     """A device with its workspace. Threads may share one, and then take turns.
 
     `memory` is in bytes. `stream` is the address of a CUDA stream, which must outlive the context and its results.
+    A context that is pickled, or that a forked process inherits, starts afresh there with the same options.
+
+    >>> context = ktsvd.Context("cpu", threads=1)
+    >>> ktsvd.norm(np.ones((2, 2, 4)), context=context)
+    4.0
     """
 
     def __init__(self, device: str | None = None, *, stream: int = 0, **options: object) -> None:
-        keywords = option_texts("Context", options | {"device": device})
+        self._options = options | {"device": device}
+        self._keywords = option_texts("Context", self._options)
+        self._own_stream = stream
+        self._stream = stream or _DEFAULT_STREAM
+        self._sessions: dict[int, _core.Session] = {}
+        self._open()
+
+    def _open(self) -> _core.Session:
         try:
-            self._session = _core.Session(keywords, stream)
+            return self._sessions.setdefault(os.getpid(), _core.Session(self._keywords, self._own_stream))
         except TypeError:
             raise ValueError("the stream is an address, as a whole number") from None
-        self._stream = stream or _DEFAULT_STREAM
+
+    @property
+    def _session(self) -> _core.Session:
+        """Each process has its own, since another thread may have been using the parent's during the fork."""
+        return self._sessions.get(os.getpid()) or self._open()
+
+    def __reduce__(self) -> tuple[object, tuple[()]]:
+        if self._own_stream:
+            raise TypeError("a Context on a CUDA stream cannot be pickled, since the stream is this process's own")
+        return functools.partial(cast(Any, type(self)), **self._options), ()
 
     def __repr__(self) -> str:
         return f"<ktsvd.Context on {self._session.description}>"
@@ -70,7 +93,7 @@ class DeviceArray:
                 raise BufferError("a DeviceArray can be shared on its own GPU, or copied to the host")
             source = self.numpy()
         elif copy:
-            source = self._context._session.move(_core.Borrowed(source), True)
+            source = _core.move(self._context._session, _core.Borrowed(source), True)
         return source.__dlpack__() if max_version is None else source.__dlpack__(max_version=max_version)
 
     def __dlpack_device__(self) -> tuple[int, int]:
@@ -83,16 +106,24 @@ class DeviceArray:
 
     @property
     def dtype(self) -> np.dtype[Any]:
-        """float32 or float64, or uint8 for a mask."""
-        size = _core.Borrowed(self._array).itemsize
-        return np.dtype("u1" if size == 1 else f"f{size}")
+        """float32 or float64; uint8 for a mask; and for a plane of a frame, the type that was pushed."""
+        return np.dtype(_core.Borrowed(self._array).dtype)
 
     def numpy(self) -> NDArray[Any]:
         """A copy on the host."""
-        return np.asarray(self._context._session.move(_core.Borrowed(self._array), False))
+        return np.asarray(_core.move(self._context._session, _core.Borrowed(self._array), False))
 
 
 _defaults = threading.local()
+
+
+def default_context(device: str, threads: int = 0) -> Context:
+    """This thread's own. A callback gets another, since that one is busy calling it."""
+    contexts: dict[str, Context] = vars(_defaults)
+    key = f"{device} {threads}"
+    if key not in contexts:
+        contexts[key] = Context(device, threads=threads)
+    return Context(device, threads=threads) if contexts[key]._session.is_calling_back else contexts[key]
 
 
 def gpu_of(array: object) -> int | None:
@@ -101,12 +132,17 @@ def gpu_of(array: object) -> int | None:
 
 
 def on_host(array: object) -> NDArray[Any]:
-    """Without a copy."""
+    """The array as NumPy's, without a copy. It does not keep the mask of a masked array."""
     foreign = not isinstance(array, np.ndarray) and hasattr(array, "__dlpack__")
     result = np.from_dlpack(cast(Any, array)) if foreign else np.asarray(array)
     if result.dtype.kind not in "biuf":
         raise ValueError(f"an array must hold real numbers, not {result.dtype}")
     return result
+
+
+def masked_samples(array: object) -> NDArray[np.bool_] | None:
+    """The mask of a masked array, if it marks anything."""
+    return np.ma.getmaskarray(cast(Any, array)) if np.ma.isMaskedArray(array) and np.ma.is_masked(array) else None
 
 
 def exported(array: object, stream: int) -> object:
@@ -127,44 +163,60 @@ def needs_double(array: NDArray[Any]) -> bool:
 
 
 class Call:
-    """The context and precision of one call, which its main arrays decide."""
+    """The context and precision of one call, which its main arrays decide.
 
-    def __init__(self, context: Context | None, *arrays: object) -> None:
+    With `nan_is_missing`, the masked samples of those arrays become NaN. Any other masked sample is refused.
+    """
+
+    def __init__(self, context: Context | None, *arrays: object, nan_is_missing: bool = False) -> None:
         gpu = next((index for index in map(gpu_of, arrays) if index is not None), None)
-        self.context = context or self._default("auto" if gpu is None else f"cuda:{gpu}")
+        self.context = context or default_context("auto" if gpu is None else f"cuda:{gpu}")
         self.session = self.context._session
-        held = [on_host(array) if gpu_of(array) is None else self._from_gpu(array) for array in arrays]
+        held = [self._on_host_or_gpu(array) for array in arrays]
         if gpu is None:
             is_double = any(needs_double(array) for array in held if isinstance(array, np.ndarray))
         else:
             is_double = any(array.is_double for array in held if isinstance(array, _core.Borrowed))
         self.dtype: np.dtype[Any] = np.dtype(np.float64 if is_double else np.float32)
-        self.arrays = [self.take(array) for array in held]
+        self.arrays = [self.take(self._with_nans(array) if nan_is_missing else array) for array in held]
 
-    @staticmethod
-    def _default(device: str) -> Context:
-        contexts: dict[str, Context] = vars(_defaults)
-        if device not in contexts:
-            contexts[device] = Context(device)
-        return contexts[device]
+    def _on_host_or_gpu(self, array: object) -> NDArray[Any] | _core.Borrowed:
+        if gpu_of(array) is not None:
+            return self.from_gpu(array)
+        samples, marks = on_host(array), masked_samples(array)
+        return samples if marks is None else np.ma.MaskedArray(samples, marks)
 
-    def _from_gpu(self, array: object) -> _core.Borrowed:
+    def _with_nans(self, array: object) -> object:
+        if (marks := masked_samples(array)) is None:
+            return array
+        # What lies under the mask may be too large for the call's type.
+        values = np.full(marks.shape, np.nan, self.dtype)
+        np.copyto(values, on_host(array), "unsafe", ~marks)
+        return values
+
+    def from_gpu(self, array: object, *, writable: bool = False) -> _core.Borrowed:
         if gpu_of(array) != self.session.gpu:
             raise ValueError(f"an array is on cuda:{gpu_of(array)}, but the context is on {self.session.description}")
-        return _core.Borrowed(exported(array, self.context._stream))
+        capsule = exported(array, self.context._stream)
+        return _core.Borrowed.writable(capsule) if writable else _core.Borrowed(capsule)
 
     def take(self, array: object) -> _core.Borrowed:
-        """It is copied only if its type differs, or its samples are not aligned."""
+        """The array is copied only if its type differs, or its samples are not aligned."""
         if isinstance(array, _core.Borrowed):
             return array
         if gpu_of(array) is not None:
-            return self._from_gpu(array)
+            return self.from_gpu(array)
+        if masked_samples(array) is not None:
+            raise ValueError("this array cannot have masked samples; fill them first, as with ktsvd.complete")
         return _core.Borrowed(np.require(on_host(array), self.dtype, "A"))
 
     def take_mask(self, mask: object) -> _core.Borrowed | None:
+        """A masked entry of a mask, as `masked_array == 0` has, counts as missing."""
         if mask is None or gpu_of(mask) is not None:
-            return None if mask is None else self._from_gpu(mask)
+            return None if mask is None else self.from_gpu(mask)
         marks = on_host(mask)
+        if (unknown := masked_samples(mask)) is not None:
+            marks = (marks != 0) | unknown
         return _core.Borrowed(marks if marks.dtype.itemsize == 1 else marks != 0)
 
     def give(self, result: object) -> Output:
@@ -172,7 +224,15 @@ class Call:
 
 
 def to_device(array: Input, context: Context | None = None) -> Output:
-    """A copy on the context's device, for work that stays there. A bool array becomes a mask."""
-    call = Call(context, array)
-    mask = gpu_of(array) is None and on_host(array).dtype == np.bool_
-    return call.give(call.session.move(_core.Borrowed(on_host(array)) if mask else call.arrays[0], True))
+    """A copy on the context's device, for work that stays there. A bool array becomes a mask.
+
+    The array may have any shape. The copy is a DeviceArray on a GPU, and a NumPy array on the CPU.
+
+    >>> ktsvd.to_device(np.ones((4, 5, 3), np.float32)).shape
+    (4, 5, 3)
+    """
+    call = Call(context, array, nan_is_missing=True)
+    source = call.arrays[0]
+    if gpu_of(array) is None and on_host(array).dtype == np.bool_:
+        source = call.take_mask(array) or source
+    return call.give(_core.move(call.session, source, True))

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
 
@@ -11,16 +13,24 @@ from numpy.typing import NDArray
 
 from . import _core
 from ._arrays import Call, Input, on_host
+from ._options import warn
 
 # The DFT, the DCT, or an orthogonal n3 x n3 matrix.
 Transform: TypeAlias = Literal["dft", "dct"] | NDArray[Any]
+PathLike: TypeAlias = str | bytes | os.PathLike[str] | os.PathLike[bytes]
 
 
 @dataclass(eq=False)
 class Dictionary:
-    """`atoms` is d x K x n3. `variances` is what the methods best and fast fill by.
+    """`atoms` is d x K x n3. For P x P patches, row r * P + c is pixel (r, c).
 
-    `objective`, after each iteration, and `lam` tell of the training, and are not saved.
+    `variances` is what the methods best and fast fill by, and `lam` is the lambda of the training. `objective` has a
+    value for each iteration, and is not saved.
+
+    >>> cube = np.random.default_rng(0).random((20, 20, 3))
+    >>> ktsvd.train(cube, patch=4, atoms=9).save("atoms.npz")
+    >>> ktsvd.Dictionary.load("atoms.npz").atoms.shape
+    (16, 9, 3)
     """
 
     atoms: NDArray[Any]
@@ -29,14 +39,32 @@ class Dictionary:
     objective: list[float] = field(default_factory=list)
     lam: float | None = None
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """As the .npz that the command and the C++ library read."""
+    def save(self, path: PathLike) -> None:
+        """Writes the .npz that the command and the C++ library read."""
         call = Call(None, self.atoms)
-        _core.save(os.fspath(path), call.arrays[0], keywords_of(call, self))
+        _core.save(os.fsencode(path), call.arrays[0], keywords_of(call, self))
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> Dictionary:
-        return cls(*_core.load(os.fspath(path)))
+    def load(cls, path: PathLike) -> Dictionary:
+        """Reads a dictionary, or a bare array of atoms for the DFT."""
+        return cls(*_core.load_dictionary(os.fsencode(path)))
+
+    def picture(self, frame: int = 0) -> NDArray[np.uint8]:
+        """One frame of each atom, as a grey sheet of square patches with black lines between them. Zero is mid-grey.
+
+        >>> ktsvd.Dictionary(np.eye(16)[:, :9, None]).picture().shape
+        (16, 16)
+        """
+        rows, count, _ = self.atoms.shape
+        side, across = math.isqrt(rows), math.isqrt(count - 1) + 1
+        if side * side != rows:
+            raise ValueError(f"the {rows} rows of these atoms are not the pixels of a square patch")
+        atoms = self.atoms[..., frame].T.reshape(count, side, side)
+        peaks = np.abs(atoms).max((1, 2), keepdims=True)
+        cells = np.zeros((across * across, side + 1, side + 1), np.uint8)
+        cells[:count, :side, :side] = np.rint(127.5 * (1 + atoms / np.where(peaks > 0, peaks, 1)))
+        sheet = cells.reshape(across, across, side + 1, side + 1).swapaxes(1, 2).reshape(across * (side + 1), -1)
+        return np.pad(sheet, (1, 0))
 
 
 def transform_keyword(transform: object) -> dict[str, object]:
@@ -44,9 +72,26 @@ def transform_keyword(transform: object) -> dict[str, object]:
     return {"transform": transform if named else _core.Borrowed(np.require(on_host(transform), np.float64, "A"))}
 
 
-def keywords_of(call: Call, dictionary: Dictionary | Input | None) -> dict[str, object]:
-    """Bare atoms are for the DFT."""
+def keywords_of(call: Call, dictionary: Dictionary | Input | None, transform: object = None) -> dict[str, object]:
+    """`transform` is for bare atoms, or for a dictionary that is yet to be learned. The default is the DFT."""
     if not isinstance(dictionary, Dictionary):
-        return {} if dictionary is None else {"dictionary": call.take(dictionary), "transform": "dft"}
-    variances = None if dictionary.variances is None else call.take(dictionary.variances)
-    return {"dictionary": call.take(dictionary.atoms), "variances": variances} | transform_keyword(dictionary.transform)
+        return {"dictionary": None if dictionary is None else call.take(dictionary)} | transform_keyword(transform)
+    if transform is not None and not np.array_equal(np.asarray(transform), dictionary.transform):
+        warn("transform is ignored, since the dictionary has another")
+    return transform_keyword(dictionary.transform) | {
+        "dictionary": call.take(dictionary.atoms),
+        "variances": None if dictionary.variances is None else call.take(dictionary.variances),
+        "trained_lambda": None if dictionary.lam is None else float(dictionary.lam),
+    }
+
+
+def warn_of_overridden(keywords: Mapping[str, object], *, trains: bool) -> None:
+    """Warns of the options that a given dictionary leaves without effect. One that `trains` is only the start."""
+    atoms = keywords["dictionary"]
+    if not isinstance(atoms, _core.Borrowed):
+        return
+    unused = ["start"] if trains else ["start", "iterations", "patches", "stop", "update", "keep-atoms"]
+    if keywords.get("atoms") not in [str(count) for count in atoms.shape[1:2]]:
+        unused.insert(0, "atoms")
+    if ignored := [name.replace("-", "_") for name in unused if name in keywords]:
+        warn(f"a dictionary is given, so these options are ignored: {', '.join(ignored)}")

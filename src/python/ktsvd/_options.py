@@ -4,14 +4,18 @@ from __future__ import annotations
 
 import inspect
 import operator
-from collections.abc import Callable, Mapping
-from typing import Any, TypeVar
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, TypeAlias, TypeVar
 
 import numpy as np
 
 from . import _core
 
 _Callable = TypeVar("_Callable", bound=Callable[..., Any])
+
+_MOST_CHANNELS = 4
 
 DEFAULTS = {name: default for options in _core.options.values() for name, default, _ in options}
 
@@ -21,11 +25,13 @@ def _keyword(name: str) -> str:
 
 
 def _as_text(value: Any) -> str:  # noqa: ANN401
+    if isinstance(value, np.random.RandomState | np.random.Generator):
+        return str(int.from_bytes(value.bytes(7), "little"))
     if isinstance(value, bool | np.bool_):
         return str(int(value))
     for convert in () if isinstance(value, str) else (operator.index, float):
         try:
-            return str(convert(value))
+            return str(convert(value)).removesuffix(".0")
         except TypeError:
             continue
     return str(value)
@@ -35,8 +41,69 @@ def option_texts(function: str, options: Mapping[str, object]) -> dict[str, obje
     """A function's options, as the library takes them. None leaves the default."""
     names = {_keyword(name): name for name, _, _ in _core.options[function]}
     if unknown := options.keys() - names.keys():
-        raise TypeError(f"{function}() got an unexpected keyword argument {min(unknown)!r}")
+        advice = ": `tolerance` is the duality gap, and `stop` ends a training" if min(unknown) == "tol" else ""
+        raise TypeError(f"{function}() got an unexpected keyword argument {min(unknown)!r}{advice}")
     return {names[keyword]: _as_text(value) for keyword, value in options.items() if value is not None}
+
+
+def choice(name: str, value: str, choices: Sequence[str]) -> int:
+    """The place of the value among the choices."""
+    if value not in choices:
+        raise ValueError(f"{name} takes one of {', '.join(map(repr, choices))}, not {value!r}")
+    return choices.index(value)
+
+
+def layout_keyword(layout: str | None, shape: Sequence[int]) -> dict[str, object]:
+    """A colour clip must name its layout, since both are common and the wrong one would go unnoticed."""
+    if len(shape) == 4 and layout is None:
+        raise ValueError(
+            "a cube has two or three axes; for a colour clip, say whether it is layout='thw' (frames x height x width"
+            " x channels) or layout='hwt' (height x width x frames x channels)"
+        )
+    if len(shape) == 4 and not 1 <= shape[3] <= _MOST_CHANNELS:
+        raise ValueError(f"the last axis of a colour clip holds 1 to {_MOST_CHANNELS} channels, not {shape[3]}")
+    return {"frames_first": choice("layout", layout or "hwt", ("hwt", "thw")) == 1}
+
+
+@dataclass(frozen=True)
+class Progress:
+    """What a `progress` callback is given: `done` of at most `total` iterations, or steps of a restoration.
+
+    While the stage is "training", `objective` is that of the iteration just done. A callback that returns False
+    cancels: `train` then returns the dictionary so far, and a restoration raises Cancelled.
+    """
+
+    stage: Literal["training", "restoring"]
+    done: int
+    total: int
+    objective: float
+
+
+ProgressCallback: TypeAlias = Callable[[Progress], object]
+
+
+def progress_keyword(callback: ProgressCallback | None) -> dict[str, object]:
+    if callback is None:
+        return {}
+
+    def goes_on(training: bool, done: int, total: int, objective: float) -> bool:
+        answer = callback(Progress("training" if training else "restoring", done, total, objective))
+        return not isinstance(answer, bool | np.bool_) or bool(answer)
+
+    return {"progress": goes_on}
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """The warning names the first line that is outside this package."""
+    level, frame = 1, inspect.currentframe()
+    while frame is not None and frame.f_globals.get("__package__") == __package__:
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, category, stacklevel=level)
+
+
+def warn_unconverged(count: int, noun: str) -> None:
+    if count > 0:
+        warn(f"{count} {noun} did not converge", RuntimeWarning)
 
 
 def lists_options(function: _Callable) -> _Callable:

@@ -189,7 +189,7 @@ class SharedDamageOps final : public DamageOps<T> {
     const int* least = limit.data;
     const Mask found{levels, cube.rows, cube.columns, cube.depth, cube.columns, 1, cube.rows * cube.columns};
     launcher_.for_marks(found, [flags, found, least] KTSVD_KERNEL(Place at) {
-      if (found[at] >= *least && flags[at] == damage::sound) flags[at] = damage::impulse;
+      if (int{found[at]} >= *least && flags[at] == damage::sound) flags[at] = damage::impulse;
     });
     return counts;
   }

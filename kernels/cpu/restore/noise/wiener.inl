@@ -85,7 +85,7 @@ class GroupFilter {
     }
   }
 
-  template <int Count>
+  template <std::size_t Count>
   HWY_INLINE static void add_few(const T* from, T* to) {
     const hn::CappedTag<T, Count> tag;
     for (std::size_t n = 0; n < Count; n += hn::MaxLanes(tag))

@@ -31,7 +31,8 @@ bool has(const AVPixFmtDescriptor& format, std::uint64_t flags) { return (format
 
 const Subsampling* subsampling_of(const AVPixFmtDescriptor& format) {
   const auto* found = std::ranges::find_if(subsamplings, [&](const Subsampling& each) {
-    return each.across == format.log2_chroma_w && each.down == format.log2_chroma_h;
+    return std::cmp_equal(each.across, format.log2_chroma_w) &&
+           std::cmp_equal(each.down, format.log2_chroma_h);
   });
   return found != subsamplings.end() ? found : nullptr;
 }
@@ -63,7 +64,7 @@ template <class Byte, class Body>
 void for_rows(const AVFrame& frame, Byte* bytes, const Body& body) {
   const AVPixFmtDescriptor& format = stored_as(static_cast<AVPixelFormat>(frame.format));
   const int word = format.comp[0].depth > 8 ? 2 : 1;
-  for (int c = 0; c < format.nb_components; ++c) {
+  for (int c = 0; std::cmp_less(c, format.nb_components); ++c) {
     const bool chroma = format.nb_components >= 3 && (c == 1 || c == 2);
     const int width = AV_CEIL_RSHIFT(frame.width, chroma ? format.log2_chroma_w : 0);
     const int height = AV_CEIL_RSHIFT(frame.height, chroma ? format.log2_chroma_h : 0);

@@ -1,0 +1,154 @@
+// The functions of ktsvd/io.hpp. Python passes paths as bytes, so that any name is kept as it is.
+
+#include <cstring>
+
+#include "ktsvd/io.hpp"
+#include "python/parts.hpp"
+
+namespace ktsvd::python {
+namespace {
+
+std::filesystem::path path_of(const nb::bytes& name) { return std::string(name.c_str(), name.size()); }
+
+nb::dlpack::dtype dtype_of(io::Type type) {
+  using Code = nb::dlpack::dtype_code;
+  const auto code = [&] {
+    switch (*io::name(type)) {
+      case 'b':
+        return Code::Bool;
+      case 'i':
+        return Code::Int;
+      case 'u':
+        return Code::UInt;
+      default:
+        return Code::Float;
+    }
+  };
+  return {static_cast<std::uint8_t>(code()), static_cast<std::uint8_t>(8 * io::size_of(type)), 1};
+}
+
+/// The NumPy array shares the samples.
+nb::object shared_samples(const io::Array& array) {
+  return give({std::make_shared<io::Array>(array), array.data(), MemorySpace::host}, dtype_of(array.type()),
+              array.shape());
+}
+
+io::Array copied_samples(const nb::ndarray<nb::ro, nb::c_contig, nb::device::cpu>& samples) {
+  for (int number = 0; number <= static_cast<int>(io::Type::float64); ++number) {
+    if (dtype_of(static_cast<io::Type>(number)) != samples.dtype()) continue;
+    io::Array array(static_cast<io::Type>(number),
+                    {samples.shape_ptr(), samples.shape_ptr() + samples.ndim()});
+    if (array.size() > 0) std::memcpy(array.data(), samples.data(), array.bytes());
+    return array;
+  }
+  throw InvalidData("no file holds samples of this type");
+}
+
+/// The array, the name that was read, the names that the file has, and what was not kept.
+nb::tuple read_file(const nb::bytes& name, const std::string& variable) {
+  const std::filesystem::path path = path_of(name);
+  std::vector<std::string> losses;
+  std::vector<std::string> variables;
+  std::string chosen;
+  const io::Array array = released([&] {
+    io::Input input(path, {variable, [&](const std::string& loss) { losses.push_back(loss); }});
+    io::Array all = input.read();
+    variables = input.variables();
+    chosen = input.variable();
+    return all;
+  });
+  return nb::make_tuple(array, chosen, variables, losses);
+}
+
+/// Returns what was not kept. `source` is the file that the array's metadata is from, or empty.
+std::vector<std::string> write_file(const nb::bytes& name, const io::Array& array, const nb::bytes& source,
+                                    const std::string& codec, const std::string& codec_options) {
+  const std::filesystem::path path = path_of(name);
+  const std::filesystem::path original = path_of(source);
+  return released([&] {
+    const io::Format format = original.empty() ? io::format_for(path) : io::format_for(path, original);
+    bool in_place = false;
+    if (std::error_code ignored; std::filesystem::exists(original, ignored)) {
+      const io::FileSet written = io::files_written(path, format);
+      const io::FileSet read = io::files_read(original);
+      in_place = io::same_file(written.main, read.main);
+      if (const std::filesystem::path both = io::shared_file(written, read); !both.empty() && !in_place)
+        throw InvalidOption("this would replace " + both.string() + ", which belongs to the original");
+    }
+    // Pictures have their frames last.
+    const std::size_t axes = array.shape().size();
+    io::Array turned = array;
+    if (array.metadata.depth_first.value_or(false) && io::has_image_axes(format) &&
+        (axes == 3 || axes == 4)) {
+      turned = axes == 3 ? array.permuted({1, 2, 0}) : array.permuted({1, 2, 0, 3});
+      turned.metadata.turned = true;
+    }
+    std::vector<std::string> losses;
+    io::write(path, turned, format, {codec, codec_options, [&](const std::string& loss) {
+                                       if (in_place)
+                                         throw InvalidOption(loss + ", so the original is not replaced");
+                                       losses.push_back(loss);
+                                     }});
+    return losses;
+  });
+}
+
+/// Saves the codes if the keywords have any, and otherwise the dictionary.
+void save_model(const nb::bytes& name, const Borrowed& leader, const nb::dict& keywords) {
+  const std::filesystem::path path = path_of(name);
+  in_precision(leader, [&]<class T>(T) {
+    const Dictionary<T> dictionary = Keywords(keywords).dictionary<T>().value_or(Dictionary<T>());
+    const std::optional<Codes<T>> codes = Keywords(keywords).codes<T>();
+    released([&] {
+      if (!codes) return io::save_dictionary(path, dictionary);
+      io::CodesWriter<T> writer(path, codes->shape, true);
+      writer.append(*codes);
+      writer.commit();
+    });
+  });
+}
+
+/// Calls load(T{}), with T the precision of one array of the file.
+template <class Load>
+nb::tuple in_stored_precision(const std::filesystem::path& path, const char* variable, const Load& load) {
+  const bool is_archive = io::Input(path).format() == io::Format::npz;
+  return io::Input(path, {is_archive ? variable : ""}).type() == io::Type::float64 ? load(double{})
+                                                                                   : load(float{});
+}
+
+}  // namespace
+
+void bind_files(nb::module_& module) {
+  nb::class_<io::Array>(module, "Array")
+      .def("__init__",
+           [](io::Array* self, const nb::ndarray<nb::ro, nb::c_contig, nb::device::cpu>& samples) {
+             new (self) io::Array(copied_samples(samples));
+           })
+      .def_prop_ro("samples", shared_samples)
+      .def_prop_ro("format", [](const io::Array& self) { return io::name(self.metadata.format); })
+      .def_prop_ro("missing_value", [](const io::Array& self) { return self.metadata.missing_value; })
+      .def_prop_ro("channels", [](const io::Array& self) { return self.metadata.channels; })
+      .def_prop_ro("depth_first",
+                   [](const io::Array& self) { return self.metadata.depth_first.value_or(false); })
+      .def("describe_as", [](io::Array& self, const io::Array& other) { self.metadata = other.metadata; })
+      .def("missing_samples", io::missing_samples)
+      .def("like", io::like_original);
+
+  module.def("read", read_file).def("write", write_file).def("save", save_model);
+  module.def("read_mask", [](const nb::bytes& name, const std::string& variable, Index height, Index width) {
+    const std::filesystem::path path = path_of(name);
+    return released([&] { return io::Input(path, {variable}).read_mask(height, width); });
+  });
+  module.def("load_dictionary", [](const nb::bytes& name) {
+    const std::filesystem::path path = path_of(name);
+    return in_stored_precision(path, "atoms",
+                               [&]<class T>(T) { return give_dictionary(io::load_dictionary<T>(path)); });
+  });
+  module.def("load_codes", [](const nb::bytes& name) {
+    const std::filesystem::path path = path_of(name);
+    return in_stored_precision(path, "tubes",
+                               [&]<class T>(T) { return give_codes(io::load_codes<T>(path)); });
+  });
+}
+
+}  // namespace ktsvd::python
