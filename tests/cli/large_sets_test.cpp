@@ -62,7 +62,9 @@ TEST_F(LargeCommand, AKilledRunResumesToTheSameBits) {
   const std::string saved = contents("state.ckpt");
   EXPECT_NE(run(train + " --seed 3 --checkpoint state.ckpt -o other.npz").err.find("other options"),
             std::string::npos);
-  EXPECT_NE(run(train + " --checkpoint in.npy -o other.npz").err.find("not a checkpoint"), std::string::npos);
+  put("notes.txt", "not to be replaced");
+  EXPECT_NE(run(train + " --checkpoint notes.txt -o other.npz").err.find("not a checkpoint"),
+            std::string::npos);
   EXPECT_EQ(contents("state.ckpt"), saved);
 }
 

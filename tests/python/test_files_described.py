@@ -31,7 +31,7 @@ def raster(cube, tmp_path):
 
 def described(path):
     with rasterio.open(path) as file:
-        place = (file.crs.to_epsg(), pytest.approx(tuple(file.transform)))
+        place = (file.crs.to_epsg(), np.round(file.transform, 6).tolist())
         return (*place, file.nodata, file.scales, file.offsets, file.descriptions, file.read().tolist())
 
 

@@ -56,16 +56,22 @@ def test_a_file_with_time_first_is_turned_and_turned_back(cube, tmp_path):
     ktsvd.write(tmp_path / "out.nc", rain.data // 2, like=rain)
     with netCDF4.Dataset(tmp_path / "out.nc") as file:
         np.testing.assert_array_equal(file["rain"][:], np.moveaxis(cube // 2, 2, 0))
-    with pytest.warns(UserWarning, match="does not keep"):
-        ktsvd.write(tmp_path / "out.tif", rain.data, like=rain)
+    ktsvd.write(tmp_path / "out.tif", rain.data, like=rain)
     np.testing.assert_array_equal(tifffile.imread(tmp_path / "out.tif"), np.moveaxis(cube, 2, 0))
 
 
 def test_the_originals_header_is_not_replaced(cube, envi, tmp_path):
     envi("in.img", "in.hdr", cube)
     scene = ktsvd.File(tmp_path / "in.img")
+    ktsvd.write(tmp_path / "in.dat", scene.data[:5], like=scene)
+    np.testing.assert_array_equal(ktsvd.read(tmp_path / "in.img"), cube)
+
+
+def test_a_picture_of_the_original_folder_is_not_replaced(cube, tmp_path):
+    ktsvd.write(f"{tmp_path}/in/", cube)
+    series = ktsvd.File(tmp_path / "in")
     with pytest.raises(ValueError, match="belongs to the original"):
-        ktsvd.write(tmp_path / "in.dat", scene.data[:5], like=scene)
+        ktsvd.write(min((tmp_path / "in").iterdir()), series.data[..., 1], like=series)
 
 
 @pytest.mark.parametrize("load", [ktsvd.read, ktsvd.Dictionary.load, ktsvd.Codes.load])

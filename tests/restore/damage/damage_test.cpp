@@ -40,6 +40,16 @@ TEST_F(SparseDamage, AFixedPatternOfColumnsIsWeakened) {
   EXPECT_GT(quality(mend(damaged), flat), psnr(damaged, flat) + 4);
 }
 
+TEST_F(SparseDamage, ASlopeAtTheBorderIsNoStripeAndHidesNone) {
+  Cube ramp = 0.3 * draws.gaussian(40, 44, 8);
+  for (Index n = 0; n < std::ssize(ramp.values); ++n)
+    ramp.values[n] += 4.0 * (n / 8 % 44) + 3.0 * (n / 8 / 44);
+  EXPECT_EQ(mend(ramp).findings.stripes, 0);
+  Cube striped = ramp;
+  for (Index n = 0; n < 40 * 8; ++n) striped(n / 8, 0, n % 8) -= 40;
+  EXPECT_GT(quality(mend(striped), ramp), psnr(striped, ramp) + 12);
+}
+
 TEST_F(SparseDamage, ThinLinesThatMoveAreNoStripes) {
   Cube fence = constant(40, 80, 1, 100) + 10 * blurred_noise(draws, 40, 80, 1, 5);
   for (Index n = 0; n < 40 * 80; ++n) fence.values[n] += n % 80 % 13 == 0 ? 60 : 0;

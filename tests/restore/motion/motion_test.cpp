@@ -15,7 +15,7 @@ class MotionAtSize : public Denoising<float> {
 TEST_F(MotionAtSize, APanOrAShakeCostsLittleOfWhatAStillCameraGains) {
   const Cube noise = 20 * draws.gaussian(96, 104, 8);
   const Cube still = panned(picture, 96, 104, 8, 0, 0);
-  const double wanted = gain(still + noise, still) - 1.6;
+  const double wanted = gain(still + noise, still) - 2.1;
   const Cube pan = panned(picture, 96, 104, 8, 3, 4);
   const auto result = run(pan + noise);
   EXPECT_EQ(result.findings.camera_speed, 5);

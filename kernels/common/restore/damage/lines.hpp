@@ -111,8 +111,7 @@ struct Profiles : Strided<const float> {
   [[nodiscard]] KTSVD_PORTABLE Stripe stripe(const Strided<float>& details, Index j, Index k) const {
     // The median with the column itself is blind to edges.
     const auto in_frame = [&](Index frame) {
-      return summary(
-          [&](int s) { return less_median(j, columns, [&](Index c) { return (*this)(s, c, frame); }); });
+      return summary([&](int s) { return offset_in_row(s, j, frame); });
     };
     const Stripe plain = in_frame(k);
     // A pan smears the scene into streaks in the mean, but a single frame still shows how uneven they are.
@@ -126,6 +125,23 @@ struct Profiles : Strided<const float> {
   }
 
  private:
+  /// Mirrored at the border, a slope makes a ridge, which is no stripe. So there the offset is also measured
+  /// without the slope, and the smaller of the two counts.
+  [[nodiscard]] KTSVD_PORTABLE float offset_in_row(Index segment, Index j, Index k) const {
+    constexpr Index reach = 3;
+    const auto mean = [&](Index c) { return (*this)(segment, c, k); };
+    const float plain = less_median(j, columns, mean);
+    if ((j >= reach && j + reach < columns) || columns <= 2 * reach) return plain;
+    const Index first = j < reach ? 0 : columns - 5;
+    const auto step = [&](Index n) { return mean(first + n + 1) - mean(first + n); };
+    const float slope = median_of_four(step(0), step(1), step(2), step(3));
+    const float level =
+        less_median(j, columns, [&](Index c) { return mean(c) - slope * static_cast<float>(c - j); });
+    // A slope that bends leaves a ridge of about its own size.
+    if (std::abs(level) < std::abs(slope)) return 0;
+    return std::abs(level) < std::abs(plain) ? level : plain;
+  }
+
   /// value(at) less the median of the seven around it.
   template <class Value>
   KTSVD_PORTABLE static float less_median(Index at, Index length, const Value& value) {
