@@ -6,6 +6,9 @@ find_package(ktsvd REQUIRED)
 add_executable(repair repair.cpp)
 target_link_libraries(repair PRIVATE ktsvd::ktsvd ktsvd::io)
 
+add_executable(tour tour.cpp)
+target_link_libraries(tour PRIVATE ktsvd::ktsvd ktsvd::io)
+
 add_executable(raw_filter raw_filter.c)
 target_link_libraries(raw_filter PRIVATE ktsvd::ktsvd)
 

@@ -1,4 +1,5 @@
-/* The C interface: contexts, dictionaries and the video stream. ktsvd/video.hpp says more about the stream.
+/** @file
+ * The C interface: contexts, dictionaries and the video stream. ktsvd/video.hpp says more about the stream.
  *
  * A call that fails returns a negative status and sets the thread's last error. Handles may be destroyed in
  * any order, and destroying NULL does nothing. A context and its streams serve one thread at a time. */
@@ -15,9 +16,10 @@
 extern "C" {
 #endif
 
+/** What a call returns. A failure is negative. */
 typedef enum ktsvd_status {
   KTSVD_OK = 0,
-  KTSVD_NO_FRAME = 1, /* none is ready, which is no failure */
+  KTSVD_NO_FRAME = 1, /**< none is ready, which is no failure */
   KTSVD_ERROR = -1,
   KTSVD_INVALID_OPTION = -2,
   KTSVD_INVALID_DATA = -3,
@@ -26,7 +28,7 @@ typedef enum ktsvd_status {
   KTSVD_FILE_ERROR = -6
 } ktsvd_status;
 
-/* The values of the options below. */
+/** The values of the options below. */
 enum {
   KTSVD_GREY,
   KTSVD_YUV420,
@@ -46,122 +48,134 @@ enum {
 enum { KTSVD_METHOD_BEST, KTSVD_METHOD_FAST, KTSVD_METHOD_PAPER };
 enum { KTSVD_NOISE_AUTO, KTSVD_NOISE_DEFECTS, KTSVD_NOISE_GAUSSIAN };
 
+/** A device with its workspace. */
 typedef struct ktsvd_context ktsvd_context;
+/** Learned atoms. */
 typedef struct ktsvd_dictionary ktsvd_dictionary;
+/** A stream that restores frames. */
 typedef struct ktsvd_video ktsvd_video;
 
+/** The version, as "major.minor.patch". */
 KTSVD_API const char* ktsvd_version(void);
-/* Why this thread's last failed call failed. It is valid until the next one fails. */
+/** Why this thread's last failed call failed. It is valid until the next one fails. */
 KTSVD_API const char* ktsvd_last_error(void);
 
-/* `device` is "auto", "cpu", "cuda" or "cuda:N", and `stream` a borrowed cudaStream_t. NULL and 0 are the
+/** `device` is "auto", "cpu", "cuda" or "cuda:N", and `stream` a borrowed cudaStream_t. NULL and 0 are the
  * defaults: any GPU or else the CPU, all cores, and 256 MiB. */
 KTSVD_API ktsvd_status ktsvd_context_create(const char* device, int threads, size_t workspace, void* stream,
                                             ktsvd_context** context);
 
-/* A source of memory on the context's device. `allocate` returns memory that is aligned to 256 bytes and
+/** A source of memory on the context's device. `allocate` returns memory that is aligned to 256 bytes and
  * usable in the order of `stream`, or NULL. One context never makes two calls at once. */
 typedef struct ktsvd_allocator {
-  void* (*allocate)(void* user, size_t bytes, void* stream);
-  void (*deallocate)(void* user, void* memory, size_t bytes, void* stream);
-  void* user;
+  void* (*allocate)(void* user, size_t bytes, void* stream);                /**< gives a block */
+  void (*deallocate)(void* user, void* memory, size_t bytes, void* stream); /**< takes it back */
+  void* user;                                                               /**< is passed to both */
 } ktsvd_allocator;
 
-/* The allocator is copied, and serves until the context and its streams are destroyed. With one, the device
+/** The allocator is copied, and serves until the context and its streams are destroyed. With one, the device
  * cannot be "auto". */
 KTSVD_API ktsvd_status ktsvd_context_create_with_allocator(const char* device, int threads, size_t workspace,
                                                            void* stream, const ktsvd_allocator* allocator,
                                                            ktsvd_context** context);
-/* Waits for the work on device frames. */
+/** Waits for the work on device frames. */
 KTSVD_API ktsvd_status ktsvd_context_synchronize(ktsvd_context* context);
+/** Its streams may outlive it. */
 KTSVD_API void ktsvd_context_destroy(ktsvd_context* context);
 
-/* From an undamaged cube on the host: frame after frame, each row after row. 0 takes the default number of
- * atoms or iterations. */
+/** Learns from an undamaged cube on the host: frame after frame, each row after row. 0 takes the default
+ * number of atoms or iterations. */
 KTSVD_API ktsvd_status ktsvd_dictionary_train(ktsvd_context* context, const float* frames, int64_t width,
                                               int64_t height, int64_t count, int64_t atoms,
                                               int64_t iterations, ktsvd_dictionary** dictionary);
+/** Reads the .npz of a dictionary. */
 KTSVD_API ktsvd_status ktsvd_dictionary_load(const char* path, ktsvd_dictionary** dictionary);
+/** Writes the .npz of a dictionary. */
 KTSVD_API ktsvd_status ktsvd_dictionary_save(const ktsvd_dictionary* dictionary, const char* path);
-/* A patch's pixels, the atoms, and a patch's frames. */
+/** A patch's pixels, the atoms, and a patch's frames. */
 KTSVD_API ktsvd_status ktsvd_dictionary_shape(const ktsvd_dictionary* dictionary, int64_t shape[3]);
+/** A stream keeps its own copy. */
 KTSVD_API void ktsvd_dictionary_destroy(ktsvd_dictionary* dictionary);
 
-/* Start from KTSVD_VIDEO_DEFAULTS. Later releases add members at the end of this structure and of
+/** Start from KTSVD_VIDEO_DEFAULTS. Later releases add members at the end of this structure and of
  * ktsvd_frame, each 8 bytes wide and with zero as its default. The two sizes tell the library which members a
  * program knows, so it runs with a later library, and with an earlier one as long as the members which that
  * lacks are zero. */
 typedef struct ktsvd_video_options {
-  size_t size; /* of this structure */
-  int64_t width;
-  int64_t height;
-  int pixels;
-  int bits; /* 8 to 16, or 32 for float; 0 means 8, or 10 for P010 */
-  int method;
-  int denoise; /* 1 or 0; by default only if there is no mask */
-  int noise;
-  double sigma;        /* by default estimated */
-  int64_t latency;     /* the most frames that may be held back; by default what the method wants */
-  const uint8_t* mask; /* on the host, or NULL; nonzero marks a dead pixel */
-  int64_t mask_pitch;  /* bytes from row to row; 0 means the width */
-  const ktsvd_dictionary* dictionary; /* or NULL, to learn from the first frames */
-  size_t frame_size;                  /* of ktsvd_frame */
-  const char* settings;               /* NULL, or flags' names and values, as in "atoms=64 patch=6" */
+  size_t size;         /**< of this structure */
+  int64_t width;       /**< in pixels */
+  int64_t height;      /**< in pixels */
+  int pixels;          /**< KTSVD_GREY or another of its list */
+  int bits;            /**< 8 to 16, or 32 for float; 0 means 8, or 10 for P010 */
+  int method;          /**< KTSVD_METHOD_BEST or another of its list */
+  int denoise;         /**< 1 or 0; by default only if there is no mask */
+  int noise;           /**< KTSVD_NOISE_AUTO or another of its list */
+  double sigma;        /**< by default estimated */
+  int64_t latency;     /**< the most frames that may be held back; by default what the method wants */
+  const uint8_t* mask; /**< on the host, or NULL; nonzero marks a dead pixel */
+  int64_t mask_pitch;  /**< bytes from row to row; 0 means the width */
+  const ktsvd_dictionary* dictionary; /**< or NULL, to learn from the first frames */
+  size_t frame_size;                  /**< of ktsvd_frame */
+  const char* settings;               /**< NULL, or flags' names and values, as in "atoms=64 patch=6" */
 } ktsvd_video_options;
 
+/** The initialiser of ktsvd_video_options. */
 #define KTSVD_VIDEO_DEFAULTS                                                                             \
   {                                                                                                      \
     sizeof(ktsvd_video_options), 0, 0, KTSVD_GREY, 0, KTSVD_METHOD_BEST, -1, KTSVD_NOISE_AUTO, -1.0, -1, \
         NULL, 0, NULL, sizeof(ktsvd_frame), NULL                                                         \
   }
 
+/** The caller's planes, of which a format uses one to three. */
 typedef struct ktsvd_frame {
-  void* planes[3];
-  int64_t pitches[3]; /* bytes from row to row */
-  int on_device;
+  void* planes[3];    /**< the first sample of each */
+  int64_t pitches[3]; /**< bytes from row to row */
+  int on_device;      /**< whether they are in the GPU's memory */
 } ktsvd_frame;
 
-/* The mask and the dictionary are copied. */
+/** Opens a stream. The mask and the dictionary are copied.
+ * @include raw_filter.c */
 KTSVD_API ktsvd_status ktsvd_video_create(ktsvd_context* context, const ktsvd_video_options* options,
                                           ktsvd_video** video);
-/* The most frames that are pushed but not yet ready. */
+/** The most frames that are pushed but not yet ready. */
 KTSVD_API ktsvd_status ktsvd_video_latency(const ktsvd_video* video, int64_t* frames);
-/* Only reads the planes. */
+/** Takes the next frame, whose planes it only reads. */
 KTSVD_API ktsvd_status ktsvd_video_push(ktsvd_video* video, const ktsvd_frame* frame);
-/* Writes the next restored frame, or returns KTSVD_NO_FRAME. */
+/** Writes the next restored frame, or returns KTSVD_NO_FRAME. */
 KTSVD_API ktsvd_status ktsvd_video_pull(ktsvd_video* video, const ktsvd_frame* frame);
-/* Pushes, and then pulls into the same planes. */
+/** Pushes, and then pulls into the same planes. */
 KTSVD_API ktsvd_status ktsvd_video_exchange(ktsvd_video* video, const ktsvd_frame* frame);
-/* Makes every frame ready. */
+/** Makes every frame ready. */
 KTSVD_API ktsvd_status ktsvd_video_flush(ktsvd_video* video);
-/* Drops every frame that has not been pulled, as after a seek. */
+/** Drops every frame that has not been pulled, as after a seek. */
 KTSVD_API ktsvd_status ktsvd_video_reset(ktsvd_video* video);
-/* Both flush, and repair the frames that follow by another mask; NULL means none. The file is a picture, an
- * array or a list of pixels. */
+/** Flushes, and repairs the frames that follow by another mask of height x width; NULL means none. */
 KTSVD_API ktsvd_status ktsvd_video_set_mask(ktsvd_video* video, const uint8_t* mask, int64_t pitch);
+/** Does the same with the mask in a file, which is a picture, an array or a list of pixels. */
 KTSVD_API ktsvd_status ktsvd_video_load_mask(ktsvd_video* video, const char* path);
 
-/* What a stream has found so far, as in ktsvd/restore.hpp. Set `size` first; later releases add members. */
+/** What a stream has found so far, as in ktsvd/restore.hpp. Set `size` first; later releases add members. */
 typedef struct ktsvd_findings {
-  size_t size; /* of this structure */
-  double sigma;
-  double gain;
-  double correlation;
-  double camera_speed;
-  int64_t defects;
-  int64_t dead_lines;
-  int64_t stripes;
-  int64_t impulses;
-  int64_t filled; /* the pixels of the stream's own mask */
+  size_t size;         /**< of this structure */
+  double sigma;        /**< the level of the noise */
+  double gain;         /**< its variance for each level of brightness */
+  double correlation;  /**< of the noise in neighbouring pixels */
+  double camera_speed; /**< the largest step between frames, in pixels */
+  int64_t defects;     /**< pixels that were defective in most windows */
+  int64_t dead_lines;  /**< counted in each frame */
+  int64_t stripes;     /**< counted in each frame */
+  int64_t impulses;    /**< single samples that were replaced */
+  int64_t filled;      /**< the pixels of the stream's own mask */
 } ktsvd_findings;
 
-/* Unless it is NULL, `defects` gets 1 for each defective pixel and 0 for the others, in rows `pitch` apart.
+/** Unless it is NULL, `defects` gets 1 for each defective pixel and 0 for the others, in rows `pitch` apart.
  */
 KTSVD_API ktsvd_status ktsvd_video_findings(const ktsvd_video* video, ktsvd_findings* findings,
                                             uint8_t* defects, int64_t pitch);
 
-/* The names that `settings` takes, one after another, and then NULL. A switch needs no value. */
+/** The names that `settings` takes, one after another, and then NULL. A switch needs no value. */
 KTSVD_API const char* ktsvd_video_setting(int number, const char** help, int* is_switch);
+/** Frames that have not been pulled are dropped. */
 KTSVD_API void ktsvd_video_destroy(ktsvd_video* video);
 
 #ifdef __cplusplus

@@ -1,4 +1,5 @@
-// Tubal-sparse coding of the columns of Y (d x n x n3) over a dictionary D (d x K x n3).
+/// @file
+/// Tubal-sparse coding of the columns of Y (d x n x n3) over a dictionary D (d x K x n3).
 #pragma once
 
 #include <memory>
@@ -12,7 +13,7 @@ namespace ktsvd {
 /// A K x n x n3 tensor, stored as its nonzero tubes, column by column.
 template <class T>
 struct Codes {
-  Shape shape{};
+  Shape shape{};  ///< K, n and n3
   /// (n + 1) x 1 x 1. Column j owns the entries from offsets[j] up to, but without, offsets[j + 1].
   Tensor<Index> offsets{};
   /// entries x 1 x 1: the row of each tube, ascending within a column.
@@ -21,10 +22,11 @@ struct Codes {
   Tensor<T> tubes{};
 };
 
+/// How the codes are found.
 enum class Solver {
-  automatic,
-  descent,  ///< block descent on a working set
-  admm,     ///< the paper's solver
+  automatic,  ///< block descent for lambda, and otherwise OMP
+  descent,    ///< block descent on a working set
+  admm,       ///< the paper's solver
   /// For OMP: each step takes the atom that lowers the error most once all tubes are fitted again, and not
   /// the one that fits the residual best alone. That is orthogonal least squares, which needs fewer atoms for
   /// the same error.
@@ -34,12 +36,14 @@ enum class Solver {
 /// With `lambda`, each column minimises |y - D*x|_F^2 + lambda |x|_{1,1,2}. With `sparsity`, `error_bound` or
 /// both, tubal OMP adds tubes until either is reached.
 struct CodingOptions {
+  /// The weight of sparsity.
   std::optional<double> lambda{};
   /// The most tubes in a column.
   std::optional<Index> sparsity{};
   /// The |y - D*x|_F that is enough for a column.
   std::optional<double> error_bound{};
 
+  /// How the codes are found.
   Solver solver = Solver::automatic;
 
   // The rest apply to `lambda` alone.
@@ -49,30 +53,34 @@ struct CodingOptions {
   Index max_steps = 10000;
 };
 
+/// What `encode` gives.
 template <class T>
 struct CodingResult {
-  Codes<T> codes;
+  Codes<T> codes;  ///< on the context's device
   /// Summed over the columns; for OMP, the squared error alone.
   double objective = 0;
   /// The columns that ended above the tolerance, or above the error bound.
   Index unconverged = 0;
 };
 
-/// `missing` is d x n x 1 and marks the rows that a column leaves out of its error; y may hold anything
-/// there. `start` is a warm start: the convex solvers begin from its values, and OMP from its support.
+/// The codes (K x n x n3) of the columns of `y` (d x n x n3), over atoms of d x K x n3. `missing` is d x n x
+/// 1 and marks the rows that a column leaves out of its error; y may hold anything there. `start` is a warm
+/// start: the convex solvers begin from its values, and OMP from its support.
+/// @snippet tour.cpp encode
 template <class T>
 KTSVD_API CodingResult<T> encode(Context& context, TensorView<const T> y, const Dictionary<T>& dictionary,
                                  const CodingOptions& options, MaskView missing = {},
                                  const Codes<T>* start = nullptr);
 
-/// As in CodingResult.
+/// The totals of an Encoder's call.
 struct CodingSummary {
-  double objective = 0;
-  Index unconverged = 0;
+  double objective = 0;   ///< as in CodingResult
+  Index unconverged = 0;  ///< as in CodingResult
 };
 
 /// One dictionary and one problem, made ready once to code into the caller's memory without waiting. It takes
 /// block descent or OMP, but not ADMM. The context must outlive it.
+/// @snippet tour.cpp encoder
 template <class T>
 class KTSVD_API Encoder {
  public:
@@ -91,14 +99,18 @@ class KTSVD_API Encoder {
   detail::Private<State> state_;
 };
 
-/// D * X, as d x n x n3.
+/// The columns D * X (d x n x n3) that codes of K x n x n3 stand for.
+/// @snippet tour.cpp encode
 template <class T>
 KTSVD_API Tensor<T> decode(Context& context, const Codes<T>& codes, const Dictionary<T>& dictionary);
 
-/// X itself, as K x n x n3.
+/// The codes with their zeros, as K x n x n3.
+/// @snippet tour.cpp encode
 template <class T>
 KTSVD_API Tensor<T> to_dense(Context& context, const Codes<T>& codes);
 
+/// A copy of the codes on the host.
+/// @snippet tour.cpp encode
 template <class T>
 Codes<T> to_host(Context& context, const Codes<T>& codes) {
   return {codes.shape, to_host(context, codes.offsets), to_host(context, codes.atoms),

@@ -1,3 +1,5 @@
+/// @file
+/// Devices, and the context that work runs in.
 #pragma once
 
 #include <cstddef>
@@ -37,13 +39,14 @@ class Private {
 /// The library's version, as "major.minor.patch".
 KTSVD_API const char* version();
 
+/// Where the work is done.
 struct KTSVD_API Device {
   /// `automatic` is a GPU if one can be used, and otherwise the CPU. It is the GPU of the stream, or else
   /// that of the current CUDA context, or else that of `index`.
   enum class Kind { automatic, cpu, cuda };
 
-  Kind kind = Kind::automatic;
-  int index = 0;
+  Kind kind = Kind::automatic;  ///< the CPU, a GPU, or whichever can be used
+  int index = 0;                ///< the number of the GPU
 
   /// Reads "auto", "cpu", "cuda" or "cuda:N".
   static Device parse(const std::string& name);
@@ -56,10 +59,13 @@ class KTSVD_API Allocator {
 
   /// Returns memory aligned to 256 bytes and usable in the order of `stream`, or null if there is none.
   virtual void* allocate(std::size_t bytes, void* stream) = 0;
+  /// Takes back a block that `allocate` gave, once the work on `stream` is done with it.
   virtual void deallocate(void* memory, std::size_t bytes, void* stream) noexcept = 0;
 };
 
+/// The resources of a Context.
 struct ContextOptions {
+  /// Where the work is done.
   Device device{};
   /// CPU threads; 0 takes every core that the process may use. No result depends on it.
   int threads = 0;
@@ -82,8 +88,11 @@ struct ContextOptions {
 /// On a GPU it works in the CUDA context of its stream, or else in the one that is current when it is made if
 /// that is on its device, or else in the device's primary one. That CUDA context must outlive its tensors. No
 /// call changes which one is current.
+/// On the CPU, a process may fork while no call is using the context, and go on with it on both sides.
+/// @snippet tour.cpp context
 class KTSVD_API Context {
  public:
+  /// Throws DeviceError if the device cannot be used.
   explicit Context(const ContextOptions& options = {});
 
   /// The device in use, never `automatic`.

@@ -1,3 +1,5 @@
+/// @file
+/// What the library throws.
 #pragma once
 
 #include <stdexcept>
@@ -25,6 +27,7 @@ class KTSVD_API InvalidData : public Error {
   using Error::Error;
 };
 
+/// The host or the device has no room for the work.
 class KTSVD_API OutOfMemory : public Error {
  public:
   using Error::Error;
@@ -36,6 +39,7 @@ class KTSVD_API DeviceError : public Error {
   using Error::Error;
 };
 
+/// A file cannot be read or written. The message names it.
 class KTSVD_API FileError : public Error {
  public:
   using Error::Error;

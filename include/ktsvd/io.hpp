@@ -1,7 +1,8 @@
-// Files. Link to ktsvd::io. Every failure to read or write is a FileError that names the file.
-//
-// A file is written whole or not at all: an earlier one at that path stays as it was until the new one is
-// complete.
+/// @file
+/// Files. Link to ktsvd::io. Every failure to read or write is a FileError that names the file.
+///
+/// A file is written whole or not at all: an earlier one at that path stays as it was until the new one is
+/// complete.
 #pragma once
 
 #include <cstddef>
@@ -23,6 +24,7 @@
 
 namespace ktsvd::io {
 
+/// The types of samples that files hold.
 enum class Type {
   boolean,
   int8,
@@ -40,6 +42,7 @@ enum class Type {
 
 /// NumPy's name for it.
 KTSVD_API const char* name(Type type);
+/// The bytes of one sample.
 KTSVD_API std::size_t size_of(Type type);
 /// Whether the type has values that a float cannot hold.
 inline bool needs_double(Type type) { return type != Type::float32 && size_of(type) >= 4; }
@@ -47,6 +50,7 @@ inline bool needs_double(Type type) { return type != Type::float32 && size_of(ty
 /// `video` is whatever FFmpeg's libraries read or write, and `list` a text list of pixels.
 enum class Format { npy, npz, mat, hdf5, envi, tiff, png, folder, y4m, video, list };
 
+/// Its name in a report, such as "tiff".
 KTSVD_API const char* name(Format format);
 /// Whether the format itself says which axes are the height and the width.
 KTSVD_API bool has_image_axes(Format format);
@@ -59,6 +63,7 @@ struct Description;
 
 /// What a file said besides its samples.
 struct Metadata {
+  /// The format that it was read from.
   Format format = Format::npy;
   /// Whether the last axis is the channels of a picture.
   bool colour = false;
@@ -79,6 +84,7 @@ struct Metadata {
   /// `write` keeps all of it for an array of the same format and shape, and otherwise what it can.
   std::shared_ptr<const Description> description{};
 
+  /// The label in `channels` of an alpha channel.
   static constexpr Index alpha = -1;
 };
 
@@ -97,14 +103,20 @@ class KTSVD_API Array {
   template <class T>
   explicit Array(Tensor<T> tensor);
 
+  /// The type of the samples.
   [[nodiscard]] Type type() const { return type_; }
+  /// The extent of each axis.
   [[nodiscard]] const std::vector<Index>& shape() const { return shape_; }
+  /// The number of samples.
   [[nodiscard]] Index size() const;
+  /// Their size in bytes.
   [[nodiscard]] std::size_t bytes() const { return static_cast<std::size_t>(size()) * size_of(type_); }
+  /// The first sample.
   [[nodiscard]] void* data() const { return data_.get(); }
 
   /// Integers are rounded and clamped. A finite value that a narrower float cannot hold is an InvalidData.
   [[nodiscard]] Array converted(Type type) const;
+  /// The same samples in another shape of the same size.
   [[nodiscard]] Array reshaped(std::vector<Index> shape) const;
   /// Axis i of the result is axis `axes[i]` of this.
   [[nodiscard]] Array permuted(const std::vector<std::size_t>& axes) const;
@@ -141,10 +153,12 @@ KTSVD_API Tensor<T> tensor_with_nans(const Array& array);
 KTSVD_API Array like_original(const Array& restored, const Array& original, bool filled,
                               std::optional<double> also_missing = {});
 
+/// Which array is read, and how.
 struct ReadOptions {
   /// Which to take where a file holds several: a variable, the pages of one size, or a series of images.
   /// Default: the only one, or the only cube, or the only image.
   std::string variable{};
+  /// Is told what the file has that is not read.
   LossReport lost{};
   /// Whether a MATLAB matrix of bands x pixels stays one, although nRow and nCol make it a cube.
   bool as_stored = false;
@@ -152,7 +166,7 @@ struct ReadOptions {
 
 /// The stream that a clip is read or written as.
 struct VideoHeader {
-  FrameFormat format;
+  FrameFormat format;      ///< the size and layout of a frame
   std::string frame_rate;  ///< such as "30000:1001"; empty if unknown
   std::string line;        ///< the Y4M header, which is written as it is; for another video, the nearest one
   Index frame_bytes = 0;   ///< those of `format`, and then of an alpha plane if there is one
@@ -162,7 +176,9 @@ struct VideoHeader {
   std::shared_ptr<const void> origin{};
 };
 
+/// One frame of a clip, as it is read or written.
 struct VideoFrame {
+  /// The frame's own Y4M header.
   std::string line = "FRAME";
   /// The frame as `packed_frame` lays it out. Reading into it again reuses the memory.
   Tensor<std::uint8_t> bytes{};
@@ -176,14 +192,17 @@ struct EncodeOptions {
   std::string codec{};
   /// Settings for the encoder, as in "crf=12 preset=slow".
   std::string codec_options{};
+  /// Is told what the file cannot keep.
   LossReport lost{};
 };
 
 /// A file that is open for reading. Its format is told by its content. "-" is .npy or Y4M on standard input.
 class KTSVD_API Input {
  public:
+  /// Opens the file, and reads its header.
   explicit Input(const std::filesystem::path& path, const ReadOptions& options = {});
 
+  /// The format that its content shows.
   [[nodiscard]] Format format() const;
   /// What `ReadOptions::variable` may name; none for a file that holds one bare array.
   [[nodiscard]] std::vector<std::string> variables() const;
@@ -195,7 +214,9 @@ class KTSVD_API Input {
   Array read();
   /// Reads a part, as by `Array::range`. Any file but a .npy is then held in memory.
   Array read(std::size_t axis, Index first, Index count);
+  /// The shape of the array that `read` gives.
   std::vector<Index> shape();
+  /// The type of its samples.
   Type type();
   /// A mask for frames of this size: an array, a picture of any colours, or a list of pixels.
   Array read_mask(Index height, Index width);
@@ -212,7 +233,8 @@ class KTSVD_API Input {
   detail::Private<State> state_;
 };
 
-/// `Input(path, options).read()`.
+/// The whole array of a file, in the file's own type and shape.
+/// @snippet tour.cpp files
 KTSVD_API Array read(const std::filesystem::path& path, const ReadOptions& options = {});
 
 /// The format that a name asks for. A folder's ends in "/", unless it exists. "-" (standard output) and other
@@ -222,6 +244,7 @@ KTSVD_API Format format_for(const std::filesystem::path& path);
 /// its name, and ENVI data may have any extension or none.
 KTSVD_API Format format_for(const std::filesystem::path& path, const std::filesystem::path& source);
 
+/// The files that make up one array.
 struct FileSet {
   std::filesystem::path main;  ///< the file that holds the samples, or the folder
   /// An ENVI header, a world file and its like, or the pictures of a folder.
@@ -243,6 +266,7 @@ KTSVD_API void abandon_writing();
 /// By default in the format that the name asks for. No value changes, but in a video that is encoded; a
 /// format that cannot hold the array is refused. A list holds the positions that are not zero. An .npz,
 /// MATLAB or HDF5 file that exists keeps its other contents.
+/// @snippet tour.cpp files
 KTSVD_API void write(const std::filesystem::path& path, const Array& array, std::optional<Format> format = {},
                      const EncodeOptions& encoding = {});
 
@@ -271,9 +295,11 @@ KTSVD_API Codes<T> load_codes(const std::filesystem::path& path);
 /// Writes a clip frame by frame: as the video that the name asks for, and otherwise as Y4M.
 class KTSVD_API VideoWriter {
  public:
+  /// The frames will have the header's format.
   VideoWriter(const std::filesystem::path& path, const VideoHeader& header,
               const EncodeOptions& options = {});
 
+  /// Adds the next frame.
   void write(const VideoFrame& frame);
   /// Without this, no file appears. Unless it is `durable`, it does not wait for the disk, which for raw
   /// video takes longer than a repair.
@@ -295,15 +321,18 @@ KTSVD_API void check_writable(const std::filesystem::path& path, const Array& li
                               std::optional<Format> format = {});
 
 /// Writes .npz. The atoms must be on the host.
+/// @snippet tour.cpp models
 template <class T>
 KTSVD_API void save_dictionary(const std::filesystem::path& path, const Dictionary<T>& dictionary);
 
 /// Also takes a bare array of atoms, for the DFT.
+/// @snippet tour.cpp models
 template <class T>
 KTSVD_API Dictionary<T> load_dictionary(const std::filesystem::path& path);
 
 /// Writes .npz.
 KTSVD_API void save_checkpoint(const std::filesystem::path& path, const Checkpoint& checkpoint);
+/// Reads a checkpoint of this release or an earlier one.
 KTSVD_API Checkpoint load_checkpoint(const std::filesystem::path& path);
 
 }  // namespace ktsvd::io

@@ -1,4 +1,5 @@
-// The whole core library. Files are read and written through <ktsvd/io.hpp>.
+/// @file
+/// The whole core library. Files are read and written through <ktsvd/io.hpp>.
 #pragma once
 
 #include "ktsvd/algebra.hpp"

@@ -1,4 +1,5 @@
-// The options by name, for programs that take them as text: the command, Python, C, or a filter of your own.
+/// @file
+/// The options by name, for programs that take them as text: the command, Python, C, or a filter of your own.
 #pragma once
 
 #include <functional>
@@ -22,8 +23,12 @@ struct Option {
   std::function<void(const std::string&)> set;
 };
 
-// Each list includes the options of the structures within. A transform or a callback is not text, and has
-// none.
+/// @name The options of each structure
+/// @{
+
+/// Each list includes the options of the structures within. A transform or a callback is not text, and has
+/// none.
+/// @snippet tour.cpp options
 KTSVD_API std::vector<Option> options_of(ContextOptions& options);
 KTSVD_API std::vector<Option> options_of(SvdOptions& options);
 KTSVD_API std::vector<Option> options_of(CodingOptions& options);
@@ -32,6 +37,7 @@ KTSVD_API std::vector<Option> options_of(PatchOptions& options);
 KTSVD_API std::vector<Option> options_of(RestoreOptions& options);
 KTSVD_API std::vector<Option> options_of(DenoiseOptions& options);
 KTSVD_API std::vector<Option> options_of(VideoOptions& options);
+/// @}
 
 /// Throws InvalidOption if there is none of that name.
 KTSVD_API Option find_option(const std::vector<Option>& options, const std::string& name);

@@ -1,3 +1,5 @@
+/// @file
+/// Reports from long work, and its cancellation.
 #pragma once
 
 #include <functional>
@@ -6,10 +8,12 @@
 
 namespace ktsvd {
 
+/// How far the work has come.
 struct Progress {
+  /// A restoration may first train a dictionary.
   enum class Stage { training, restoring };
 
-  Stage stage;
+  Stage stage;       ///< what is being done
   Index done;        ///< iterations, or steps of a restoration
   Index total;       ///< the most that there will be
   double objective;  ///< while training, that of the iteration just done

@@ -1,4 +1,5 @@
-// Restoration of a cube (height x width x depth) of any value range.
+/// @file
+/// Restoration of a cube (height x width x depth) of any value range.
 #pragma once
 
 #include <memory>
@@ -11,7 +12,9 @@
 
 namespace ktsvd {
 
+/// The options of `complete`, which `denoise` shares.
 struct RestoreOptions {
+  /// Quality, speed, or the paper's recipe.
   Method method = Method::best;
   /// For `Method::paper` alone. Default: from the data.
   std::optional<double> lambda{};
@@ -23,7 +26,7 @@ struct RestoreOptions {
   /// How a dictionary is learned from the cube itself when none is given. With `Method::paper`, the solver,
   /// tolerance and step limit of `training.coding` serve the restoration too.
   PatchOptions patches{};
-  TrainingOptions training{};
+  TrainingOptions training{};  ///< see `patches`
   /// Reports both stages. Cancelling throws Cancelled.
   ProgressCallback progress{};
   /// Samples of this value have no data. `complete` fills them, and `denoise` leaves them as they are.
@@ -42,8 +45,11 @@ enum class Noise {
   gaussian,   ///< noise on every sample, whose level may follow the band, the brightness and the frequency
 };
 
+/// The options of `denoise`.
 struct DenoiseOptions {
+  /// The method, and what it shares with `complete`.
   RestoreOptions restore{};
+  /// What is looked for.
   Noise noise = Noise::automatic;
   /// The level of the noise, which is then taken to be white; for `Method::paper`, the root mean square of
   /// all noise. Default: estimated.
@@ -55,26 +61,28 @@ struct DenoiseOptions {
 
 /// What `denoise` has found, unless by `Method::paper`. Lines are counted once in each frame that has them.
 struct KTSVD_API Findings {
-  Index defects = 0;  ///< pixels that were replaced in every frame
-  Index dead_lines = 0;
-  Index stripes = 0;   ///< rows and columns that lost an offset
-  Index impulses = 0;  ///< single samples that were replaced
-  Index replaced = 0;  ///< those, and the samples of the dead lines
-  Index no_data = 0;   ///< samples that were left as they are
-  Index repeated_frames = 0;
-  Index bar_pixels = 0;  ///< in constant bars at the borders, which were left as they are
-  bool mosaic = false;
-  double gain = 0;          ///< the noise's variance for each level of brightness, as of photons
-  double correlation = 0;   ///< of the noise in neighbouring pixels
-  double camera_speed = 0;  ///< the largest step from one frame to the next, rounded to whole pixels
-  Index moving_tiles = 0;   ///< parts of the frame that were followed on paths of their own
+  Index defects = 0;          ///< pixels that were replaced in every frame
+  Index dead_lines = 0;       ///< rows and columns that were replaced
+  Index stripes = 0;          ///< rows and columns that lost an offset
+  Index impulses = 0;         ///< single samples that were replaced
+  Index replaced = 0;         ///< those, and the samples of the dead lines
+  Index no_data = 0;          ///< samples that were left as they are
+  Index repeated_frames = 0;  ///< frames that equal an earlier one
+  Index bar_pixels = 0;       ///< in constant bars at the borders, which were left as they are
+  bool mosaic = false;        ///< whether the frames are a 2 x 2 mosaic
+  double gain = 0;            ///< the noise's variance for each level of brightness, as of photons
+  double correlation = 0;     ///< of the noise in neighbouring pixels
+  double camera_speed = 0;    ///< the largest step from one frame to the next, rounded to whole pixels
+  Index moving_tiles = 0;     ///< parts of the frame that were followed on paths of their own
 
   /// Adds the counts, and keeps the larger of each measure.
   Findings& operator+=(const Findings& other);
 };
 
+/// What `complete` and `denoise` give.
 template <class T>
 struct Restoration {
+  /// The restored cube, in the input's shape and on the context's device.
   Tensor<T> cube;
   /// The dictionary that was learned for filling, or by `Method::paper`. It has no atoms if none was, as is
   /// usual for `Method::fast`.
@@ -87,25 +95,30 @@ struct Restoration {
   /// The root mean square of the noise that was removed, and its level in each band. 0 and empty if there was
   /// none.
   double sigma = 0;
-  std::vector<double> band_sigmas;
+  std::vector<double> band_sigmas;  ///< see `sigma`
 
   // The next four are set by `Method::paper` alone.
-  double lambda = 0;
-  double blend = 0;
-  Index patches = 0;
-  Index unconverged = 0;
+  double lambda = 0;      ///< the weight of sparsity that was used
+  double blend = 0;       ///< the weight of the noisy cube in the result
+  Index patches = 0;      ///< the patches that were coded
+  Index unconverged = 0;  ///< those that did not converge
 
+  /// What `denoise` has found.
   Findings findings{};
 };
 
 /// Fills the samples that are NaN or marked in `missing`, which has the cube's shape or depth 1. Live samples
 /// come back bit for bit.
+/// `cube` is height x width x depth.
+/// @snippet tour.cpp complete
 template <class T>
 KTSVD_API Restoration<T> complete(Context& context, TensorView<const T> cube, MaskView missing,
                                   const RestoreOptions& options = {},
                                   const Dictionary<T>* dictionary = nullptr);
 
 /// Removes noise and sparse damage at unknown positions. NaN counts as no data, and stays.
+/// `cube` is height x width x depth.
+/// @snippet tour.cpp denoise
 template <class T>
 KTSVD_API Restoration<T> denoise(Context& context, TensorView<const T> cube,
                                  const DenoiseOptions& options = {},
@@ -113,11 +126,13 @@ KTSVD_API Restoration<T> denoise(Context& context, TensorView<const T> cube,
 
 /// Fills the samples that are NaN or marked in `missing`, as `complete` does, and then removes noise. If the
 /// mask is empty, NaN is filled by `Method::fast`.
+/// @snippet tour.cpp denoise
 template <class T>
 KTSVD_API Restoration<T> denoise(Context& context, TensorView<const T> cube, MaskView missing,
                                  const DenoiseOptions& options, const Dictionary<T>* dictionary = nullptr);
 
 /// `Method::fast` for one mask, planned once. The context must outlive the plan.
+/// @snippet tour.cpp plan
 template <class T>
 class KTSVD_API RepairPlan {
  public:

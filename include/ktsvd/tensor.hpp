@@ -1,3 +1,5 @@
+/// @file
+/// Tensors, and views of memory that is laid out as one.
 #pragma once
 
 #include <array>
@@ -13,11 +15,13 @@
 
 namespace ktsvd {
 
+/// The type of every size and position.
 using Index = std::int64_t;
 
 /// Rows, columns and depth. A tube runs along the depth. A cube is (height, width, frames or bands).
 using Shape = std::array<Index, 3>;
 
+/// Where memory lies: with the CPU, or on a GPU.
 enum class MemorySpace { host, device };
 
 template <class T>
@@ -31,26 +35,38 @@ template <class T>
 class TensorView<const T> {
  public:
   TensorView() = default;
+  /// Sample (i, j, k) lies at data + i strides[0] + j strides[1] + k strides[2].
   TensorView(const T* data, Shape shape, Shape strides, MemorySpace space = MemorySpace::host)
       : data_(data), shape_(shape), strides_(strides), space_(space) {}
   /// Packed in C order: tubes are contiguous.
   TensorView(const T* data, Shape shape, MemorySpace space = MemorySpace::host)
       : TensorView(data, shape, {shape[1] * shape[2], shape[2], 1}, space) {}
+  /// Keeps the temporary's memory alive.
   template <std::same_as<Tensor<T>> Owner>
   TensorView(const Owner&& temporary) : TensorView(temporary.owning_view()) {}
+  /// Keeps the temporary's memory alive.
   template <std::same_as<Tensor<T>> Owner>
   TensorView& operator=(const Owner&& temporary) {
     return *this = temporary.owning_view();
   }
 
+  /// Sample (0, 0, 0).
   [[nodiscard]] const T* data() const { return data_; }
+  /// The rows, the columns and the depth.
   [[nodiscard]] const Shape& shape() const { return shape_; }
+  /// The step along each axis, in elements.
   [[nodiscard]] const Shape& strides() const { return strides_; }
+  /// Where the memory lies.
   [[nodiscard]] MemorySpace space() const { return space_; }
+  /// The extent of the first axis.
   [[nodiscard]] Index rows() const { return shape_[0]; }
+  /// The extent of the second axis.
   [[nodiscard]] Index columns() const { return shape_[1]; }
+  /// The length of a tube.
   [[nodiscard]] Index depth() const { return shape_[2]; }
+  /// The number of samples.
   [[nodiscard]] Index size() const { return rows() * columns() * depth(); }
+  /// Whether there are none.
   [[nodiscard]] bool empty() const { return rows() == 0 || columns() == 0 || depth() == 0; }
 
   /// Unchecked, and for host memory only.
@@ -81,19 +97,29 @@ class TensorView<const T> {
 
 /// Borrowed, writable memory. It passes wherever a read-only view is asked for.
 template <class T>
-class TensorView : public TensorView<const T> {
+class TensorView
+    // Doxygen would take this base for the class itself.
+    /// @cond
+    : public TensorView<const T>
+/// @endcond
+{
   using Base = TensorView<const T>;
 
  public:
   TensorView() = default;
+  /// The strides count elements.
   TensorView(T* data, Shape shape, Shape strides, MemorySpace space = MemorySpace::host)
       : Base(data, shape, strides, space) {}
+  /// The memory is packed in C order.
   TensorView(T* data, Shape shape, MemorySpace space = MemorySpace::host) : Base(data, shape, space) {}
 
+  /// Sample (0, 0, 0).
   [[nodiscard]] T* data() const { return const_cast<T*>(Base::data()); }
+  /// One sample, unchecked and for host memory only.
   T& operator()(Index row, Index column, Index frame) const {
     return const_cast<T&>(Base::operator()(row, column, frame));
   }
+  /// The entries `first` to `first + count - 1` along one axis.
   [[nodiscard]] TensorView range(std::size_t axis, Index first, Index count) const {
     return TensorView(Base::range(axis, first, count));
   }
@@ -140,6 +166,7 @@ KTSVD_API void copy(Context& context, const RawView& from, const RawView& to);
 
 /// Owned memory, which may outlive the context that it came from. It passes wherever a read-only view is
 /// asked for; `view()` gives a writable one.
+/// @snippet tour.cpp tensors
 template <class T>
 class Tensor : public TensorView<const T> {
   using Base = TensorView<const T>;
@@ -153,7 +180,9 @@ class Tensor : public TensorView<const T> {
   /// Adopts memory that `owner` keeps alive.
   Tensor(TensorView<T> view, std::shared_ptr<void> owner) : Base(view), owner_(std::move(owner)) {}
 
+  /// Leaves the other empty.
   Tensor(Tensor&& other) noexcept { *this = std::move(other); }
+  /// Leaves the other empty.
   Tensor& operator=(Tensor&& other) noexcept {
     Base::operator=(std::exchange(static_cast<Base&>(other), Base{}));
     owner_ = std::exchange(other.owner_, nullptr);
@@ -161,17 +190,24 @@ class Tensor : public TensorView<const T> {
   }
   ~Tensor() = default;
 
+  /// A writable view.
   [[nodiscard]] TensorView<T> view() & { return TensorView<T>(static_cast<const Base&>(*this)); }
+  /// A writable view that keeps the memory alive.
   [[nodiscard]] TensorView<T> view() && { return TensorView<T>(owning_view()); }
+  /// The entries `first` to `first + count - 1` along one axis.
   [[nodiscard]] Base range(std::size_t axis, Index first, Index count) const& {
     return Base::range(axis, first, count);
   }
+  /// The same, in a view that keeps the memory alive.
   [[nodiscard]] Base range(std::size_t axis, Index first, Index count) const&& {
     return owning_view().range(axis, first, count);
   }
+  /// Sample (0, 0, 0), to be read.
   using Base::data;
   using Base::operator();
+  /// Sample (0, 0, 0), to be written.
   [[nodiscard]] T* data() { return const_cast<T*>(Base::data()); }
+  /// One sample, unchecked and for host memory only.
   T& operator()(Index row, Index column, Index frame) {
     return const_cast<T&>(Base::operator()(row, column, frame));
   }
@@ -194,12 +230,14 @@ class Tensor : public TensorView<const T> {
 
 /// Copies between views of one shape that do not overlap, in any memory spaces. Host memory is done with on
 /// return.
+/// @snippet tour.cpp tensors
 template <class T>
 void copy(Context& context, TensorView<const T> from, std::type_identity_t<TensorView<T>> to) {
   detail::copy(context, detail::RawView(from), detail::RawView(to));
 }
 
 /// A packed copy on the host.
+/// @snippet tour.cpp tensors
 template <class T>
 Tensor<T> to_host(Context& context, TensorView<const T> from) {
   Tensor<T> to(from.shape());
@@ -208,6 +246,7 @@ Tensor<T> to_host(Context& context, TensorView<const T> from) {
 }
 
 /// A packed copy on the context's device.
+/// @snippet tour.cpp tensors
 template <class T>
 Tensor<T> to_device(Context& context, TensorView<const T> from) {
   Tensor<T> to(context, from.shape());

@@ -1,4 +1,5 @@
-// K-TSVD: Algorithm 2 of Zhang and Aeron, and a form of it for sets of any size.
+/// @file
+/// K-TSVD: Algorithm 2 of Zhang and Aeron, and a form of it for sets of any size.
 #pragma once
 
 #include <cstdint>
@@ -21,6 +22,7 @@ enum class Method {
   paper,  ///< sparse coding of overlapping patches, which are then averaged
 };
 
+/// The first atoms of a training.
 enum class Start {
   automatic,  ///< the DCT for patches, and the data for columns
   dct,        ///< the overcomplete DCT, the same in every slice
@@ -36,7 +38,9 @@ enum class AtomUpdate {
   sums,         ///< from X X^H and Y X^H, which add up over tiles and ranks
 };
 
+/// The options of `train`, `train_on_patches` and OnlineTrainer.
 struct TrainingOptions {
+  /// K, the number of atoms.
   Index atoms = 256;
   /// The most iterations; 0 returns the starting dictionary. Default: 10, or fewer within a restoration.
   std::optional<Index> iterations{};
@@ -44,12 +48,16 @@ struct TrainingOptions {
   double tolerance = 1e-4;
   /// With no lambda, sparsity or error bound, lambda comes from the data.
   CodingOptions coding{};
+  /// The first atoms.
   Start start = Start::automatic;
+  /// How the atoms are fitted to the codes.
   AtomUpdate update = AtomUpdate::automatic;
   /// Whether unused and duplicate atoms give way to the worst-fitted of the columns that miss no row, and
   /// whether atoms that hold each other's slice exchange them.
   bool replace_atoms = true;
+  /// The transform of the t-product.
   Transform transform{};
+  /// The seed of everything random.
   std::uint64_t seed = 0;
   /// Cancelling returns the dictionary as it stands.
   ProgressCallback progress{};
@@ -68,25 +76,31 @@ struct PatchOptions {
   std::optional<Index> count{};
 };
 
+/// A patch of size x size x depth.
 struct PatchShape {
-  Index size;
-  Index depth;
+  Index size;   ///< the side, in pixels
+  Index depth;  ///< the frames or bands
 };
 
 /// The patch that these options give for a cube of this depth. If there are atoms, it is theirs, and the
 /// options must agree with it.
 KTSVD_API PatchShape patch_shape(const PatchOptions& options, Index cube_depth, const Shape* atoms = nullptr);
 
+/// Why a training ended.
 enum class Stop { converged, iteration_limit, cancelled };
 
+/// What a training gives.
 template <class T>
 struct TrainingResult {
+  /// The dictionary, on the host.
   Dictionary<T> dictionary;
   /// The objective after the coding stage of each iteration.
   std::vector<double> objective;
+  /// Why it ended.
   Stop stop = Stop::iteration_limit;
   /// The weight that was used; none for OMP.
   std::optional<double> lambda;
+  /// The columns or patches that it learned from.
   Index columns = 0;
   /// Columns that did not converge in the last coding stage.
   Index unconverged = 0;
@@ -98,6 +112,7 @@ struct TrainingResult {
 
 /// Learns from the columns of y (d x n x n3). `missing` is d x n x 1; a tube that holds a NaN is missing too.
 /// A dictionary given as `start` overrides the options `atoms`, `start` and `transform`.
+/// @snippet tour.cpp train
 template <class T>
 KTSVD_API TrainingResult<T> train(Context& context, TensorView<const T> y,
                                   const TrainingOptions& options = {}, MaskView missing = {},
@@ -106,6 +121,8 @@ KTSVD_API TrainingResult<T> train(Context& context, TensorView<const T> y,
 /// Learns from random patches of a cube. `missing` has the cube's shape, or depth 1; NaN is missing too. For
 /// `Method::paper`, missing pixels are left out of each patch's error. For the other methods the cube is
 /// filled first, and the dictionary gets variances if the patch side is at most 16.
+/// `cube` is height x width x depth, and the atoms are size^2 x K x depth of the patch.
+/// @snippet tour.cpp patches
 template <class T>
 KTSVD_API TrainingResult<T> train_on_patches(Context& context, TensorView<const T> cube,
                                              const PatchOptions& patches = {},
@@ -116,29 +133,29 @@ KTSVD_API TrainingResult<T> train_on_patches(Context& context, TensorView<const 
 /// with a null owner lends memory that outlives the training.
 template <class T>
 struct Samples {
-  Tensor<T> values;
-  Tensor<std::uint8_t> missing{};
+  Tensor<T> values;                ///< columns or a cube
+  Tensor<std::uint8_t> missing{};  ///< empty, or nonzero at what is missing
 };
 
 /// Columns that are read a part at a time. Parts are asked for in rising order, in several passes.
 template <class T>
 struct ColumnSource {
-  Shape shape;
-  std::function<Samples<T>(Index first, Index count)> read;
+  Shape shape;                                               ///< d, n and n3
+  std::function<Samples<T>(Index first, Index count)> read;  ///< gives d x count x n3
 };
 
 /// Cubes that are read one at a time, in rising order and in several passes.
 template <class T>
 struct CubeSeries {
-  std::vector<Shape> shapes;
-  std::function<Samples<T>(Index number)> read;
+  std::vector<Shape> shapes;                     ///< the height, width and depth of each
+  std::function<Samples<T>(Index number)> read;  ///< gives that cube
 };
 
 /// Processes that train together. All pass the same source and options, each reads only its own share of the
 /// columns, and all get the same result. If reading or coding fails on one, all throw its message.
 struct Ranks {
-  int rank = 0;
-  int count = 1;
+  int rank = 0;   ///< this process's number, from 0
+  int count = 1;  ///< the number of processes
   /// Replaces the values by their sums over all ranks: an all-reduce in place. It is called twice at the
   /// start, and once in each iteration.
   std::function<void(std::span<double>)> sum{};
@@ -149,13 +166,15 @@ struct Checkpoint {
   std::vector<double> signature;  ///< identifies the data and the options
   std::vector<double> objective;  ///< for each iteration so far, at the working scale
   std::vector<Index> replaced;    ///< the atoms replaced, up to each iteration
-  Index unconverged = 0;
-  Tensor<double> atoms;  ///< in the transform domain, like the next two
-  Tensor<double> next;   ///< the atoms after replacement
-  Codes<double> codes;   ///< Algorithm 2's warm start, or empty
+  Index unconverged = 0;          ///< the columns that did not converge in the last iteration
+  Tensor<double> atoms;           ///< in the transform domain, like the next two
+  Tensor<double> next;            ///< the atoms after replacement
+  Codes<double> codes;            ///< Algorithm 2's warm start, or empty
 };
 
+/// How a training is shared among processes, and saved.
 struct TrainingRun {
+  /// The processes; by default, this one alone.
   Ranks ranks{};
   /// Called on rank 0 after each iteration.
   std::function<void(const Checkpoint&)> save{};
@@ -165,12 +184,16 @@ struct TrainingRun {
 };
 
 /// With `AtomUpdate::sums`, memory is that of the workspace and the sums, whatever the number of columns.
+/// Learns from d x n x n3 columns that are read a part at a time.
+/// @snippet tour.cpp sources
 template <class T>
 KTSVD_API TrainingResult<T> train(Context& context, const ColumnSource<T>& columns,
                                   const TrainingOptions& options = {}, const TrainingRun& run = {},
                                   const Dictionary<T>* start = nullptr);
 
 /// Every position in every cube is about as likely to be drawn.
+/// The cubes may differ in shape.
+/// @snippet tour.cpp sources
 template <class T>
 KTSVD_API TrainingResult<T> train_on_patches(Context& context, const CubeSeries<T>& cubes,
                                              const PatchOptions& patches = {},
@@ -179,15 +202,16 @@ KTSVD_API TrainingResult<T> train_on_patches(Context& context, const CubeSeries<
 
 /// All that an OnlineTrainer has learned, on the host. The tensors are in the transform domain.
 struct OnlineState {
-  Tensor<double> atoms{};  ///< d x K x n3
-  Tensor<double> gram{};   ///< K x K x n3: the sum of X X^H over the batches so far
-  Tensor<double> cross{};  ///< d x K x n3: the sum of (Y - D X) X^H
-  Index columns = 0;       ///< how many columns the sums hold
-  double scale = 1;        ///< the power of two that the data was multiplied by for the sums
-  std::optional<double> lambda{};
+  Tensor<double> atoms{};          ///< d x K x n3
+  Tensor<double> gram{};           ///< K x K x n3: the sum of X X^H over the batches so far
+  Tensor<double> cross{};          ///< d x K x n3: the sum of (Y - D X) X^H
+  Index columns = 0;               ///< how many columns the sums hold
+  double scale = 1;                ///< the power of two that the data was multiplied by for the sums
+  std::optional<double> lambda{};  ///< the weight in use; none for OMP
 };
 
 /// Mini-batch updates for columns that keep arriving. Older batches count less. The context must outlive it.
+/// @snippet tour.cpp online
 template <class T>
 class KTSVD_API OnlineTrainer {
  public:

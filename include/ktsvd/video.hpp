@@ -1,4 +1,5 @@
-// Restoration of a clip as it passes through a pipeline.
+/// @file
+/// Restoration of a clip as it passes through a pipeline.
 #pragma once
 
 #include <array>
@@ -10,12 +11,13 @@
 
 namespace ktsvd {
 
+/// How the channels of a frame lie in its planes.
 enum class PixelFormat {
-  grey,
-  yuv420,  ///< three planes, like the next three
-  yuv422,
-  yuv444,
-  yuv411,
+  grey,        ///< one plane
+  yuv420,      ///< three planes, with chroma of half the width and height
+  yuv422,      ///< chroma of half the width
+  yuv444,      ///< chroma of the full size
+  yuv411,      ///< chroma of a quarter of the width
   nv12,        ///< 4:2:0, with U and V in turn in the second plane
   p010,        ///< like nv12, in 16-bit words that hold the value in their high bits
   rgb,         ///< one plane of three channels in turn, in any order
@@ -27,27 +29,29 @@ enum class PixelFormat {
   bayer,       ///< one plane of a 2 x 2 mosaic, in any order
 };
 
+/// The size and layout of a frame.
 struct FrameFormat {
-  Index width = 0;
-  Index height = 0;
-  PixelFormat pixels = PixelFormat::grey;
+  Index width = 0;                         ///< in pixels
+  Index height = 0;                        ///< in pixels
+  PixelFormat pixels = PixelFormat::grey;  ///< its planes and channels
   /// 8 in bytes; 9 to 16 in words of the machine's byte order; 32 for float. 0 means 8, or 10 for p010.
   int bits = 0;
 };
 
 /// The caller's planes. A pitch is the bytes from one row to the next, and may be negative.
 struct ConstFrame {
-  std::array<const void*, 3> planes{};
-  std::array<Index, 3> pitches{};
-  MemorySpace space = MemorySpace::host;
+  std::array<const void*, 3> planes{};    ///< the first sample of each
+  std::array<Index, 3> pitches{};         ///< in bytes
+  MemorySpace space = MemorySpace::host;  ///< where they lie
 };
 
 /// The same planes, writable.
 struct Frame {
-  std::array<void*, 3> planes{};
-  std::array<Index, 3> pitches{};
-  MemorySpace space = MemorySpace::host;
+  std::array<void*, 3> planes{};          ///< the first sample of each
+  std::array<Index, 3> pitches{};         ///< in bytes
+  MemorySpace space = MemorySpace::host;  ///< where they lie
 
+  /// It passes wherever a read-only frame is asked for.
   operator ConstFrame() const { return {{planes[0], planes[1], planes[2]}, pitches, space}; }
 };
 
@@ -56,14 +60,17 @@ KTSVD_API Index frame_bytes(const FrameFormat& format);
 /// Such a frame at `data`.
 KTSVD_API Frame packed_frame(const FrameFormat& format, void* data, MemorySpace space = MemorySpace::host);
 
+/// The options of a VideoStream.
 struct VideoOptions {
   /// The method, and how it learns. Frames are restored in windows of the patch depth.
   RestoreOptions restore{};
   /// Default: only if there is no mask.
   std::optional<bool> denoise{};
-  /// As in DenoiseOptions. Sigma is in the frames' own levels.
+  /// What is looked for.
   Noise noise = Noise::automatic;
+  /// The level of white noise, in the frames' own levels. Default: estimated.
   std::optional<double> sigma{};
+  /// For `Method::paper` alone: the weight of the noisy frames in the result.
   std::optional<double> blend{};
   /// The most frames that may be held back. By default a stream that denoises holds more than a window, and
   /// spreads each window's work over those calls. Less than a window shortens it, which costs quality.
@@ -72,6 +79,7 @@ struct VideoOptions {
 
 /// What a stream has found so far.
 struct VideoFindings {
+  /// What was found in one channel.
   struct Channel {
     double sigma = 0;  ///< the root mean square over the windows
     /// Defects are those of most windows. The counts of lines and samples are for all the frames, as
@@ -95,6 +103,7 @@ struct VideoFindings {
 ///
 /// Host frames are done with when a call returns. Device frames are read and written in the order of the
 /// context's stream. A call that throws has taken and given no frame. The context must outlive the stream.
+/// @snippet tour.cpp stream
 class KTSVD_API VideoStream {
  public:
   /// `missing` is height x width x 1. A chroma sample is missing if any of its pixels is. The stream copies
@@ -106,8 +115,10 @@ class KTSVD_API VideoStream {
   [[nodiscard]] Index latency() const;
   /// The frames that can be pulled now.
   [[nodiscard]] Index ready() const;
+  /// What the stream has found so far.
   [[nodiscard]] VideoFindings findings() const;
 
+  /// Takes the next frame, whose planes have the stream's format.
   void push(const ConstFrame& frame);
   /// Writes the next restored frame, if one is ready.
   bool pull(const Frame& frame);

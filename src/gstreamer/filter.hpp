@@ -24,7 +24,7 @@ class Filter {
   /// Another format or other settings first drain the frames that wait.
   GstFlowReturn configure(const Layout& layout, const Settings& settings, const CudaPlace& place);
   [[nodiscard]] const CudaPlace& place() const { return place_; }
-  /// In frames.
+  /// The latency is counted in frames.
   [[nodiscard]] std::int64_t latency() const;
   /// Null before it is configured. The caller owns the result.
   [[nodiscard]] GstStructure* findings() const;

@@ -19,7 +19,7 @@ struct TypeInfo {
   std::size_t size;
 };
 
-/// In the order of Type.
+/// These are in the order of Type.
 constexpr std::array<TypeInfo, 12> types{{{"bool", 1},
                                           {"int8", 1},
                                           {"uint8", 1},

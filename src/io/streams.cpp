@@ -21,7 +21,7 @@ namespace fs = std::filesystem;
 
 constexpr mode_t readable_by_all = 0666;
 
-/// As many links as Linux follows.
+/// Linux follows as many links.
 constexpr int most_links = 40;
 
 std::string last_error() { return std::generic_category().message(errno); }

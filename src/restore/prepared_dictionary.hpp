@@ -40,7 +40,7 @@ class PreparedDictionary {
     return chosen;
   }
 
-  /// For a dictionary that has variances.
+  /// The dictionary must have variances.
   const Prior<T>& prior() {
     if (!prior_) prior_.emplace(backend_, dictionary_, dictionary_.variances);
     return *prior_;

@@ -5,7 +5,7 @@
 
 namespace ktsvd {
 
-/// With the rows as columns.
+/// This view has the rows as its columns.
 template <class View>
 auto swapped_sides(const View& a) {
   const Shape& strides = a.strides();

@@ -35,7 +35,7 @@ class Pacer {
   [[nodiscard]] const State& state() const { return state_; }
   void restore(State state) noexcept;
 
-  /// As in Windows.
+  /// These do what the methods of Windows do.
   FrameQueue push(const StoredFrame& frame);
   FrameQueue flush();
 

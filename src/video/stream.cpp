@@ -53,7 +53,7 @@ Index window_length(const FrameFormat& format, const VideoOptions& options, cons
   return length;
 }
 
-/// With what follows from the format and the first mask.
+/// Completes the options by what follows from the format and the first mask.
 VideoOptions settled(VideoOptions options, const FrameFormat& format, const MaskView& missing) {
   options.denoise = options.denoise.value_or(missing.shape() == Shape{});
   options.restore.bayer = options.restore.bayer || format.pixels == PixelFormat::bayer;

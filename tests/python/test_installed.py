@@ -60,6 +60,8 @@ def files(scene, rng, tmp_path, command):
 def test_the_examples_restore(root, scene, files, tmp_path):
     run("cmake", "-S", root / "examples", "-B", tmp_path, f"-DCMAKE_PREFIX_PATH={PREFIX}")
     run("cmake", "--build", tmp_path, "--parallel", 2)
+    if root == ROOT:
+        run("./tour", cwd=tmp_path)
     run("./repair", "clip.npy", "dead.png", "out.npy", cwd=tmp_path)
     assert np.abs(np.load(tmp_path / "out.npy") - scene).max() < 3
 

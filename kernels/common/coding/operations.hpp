@@ -42,7 +42,7 @@ struct CodedTile {
   Index unconverged = 0;
 };
 
-/// In the notation of common/coding/admm.hpp. Operations leave finished columns alone.
+/// The notation is that of common/coding/admm.hpp. Operations leave finished columns alone.
 template <class T>
 struct AdmmState {
   Spectrum<T> z, c;        ///< K rows

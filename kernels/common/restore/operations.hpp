@@ -69,7 +69,7 @@ struct FilterPass {
   }
 };
 
-/// In the notation of common/restore/fill/posterior.hpp.
+/// The notation is that of common/restore/fill/posterior.hpp.
 template <class T>
 struct PatchPrior {
   Spectrum<T> atoms;       ///< B

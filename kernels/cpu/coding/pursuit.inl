@@ -199,7 +199,7 @@ class Pursuit {
   std::vector<Index> chosen_;
   std::vector<Array<T>> basis_;
   std::vector<const T*> pointers_;
-  // As [chosen atom][plane].
+  // The order is [chosen atom][plane].
   std::vector<T> inverse_pivots_;  ///< negated in imaginary planes, which conjugates
   std::vector<T> tubes_;
   std::vector<T> row_;

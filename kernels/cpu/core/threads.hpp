@@ -20,7 +20,7 @@ class Threads {
 
   [[nodiscard]] int count() const { return count_; }
 
-  /// As in Backend. Tasks that run side by side do not pause.
+  /// These do what the methods of Backend do. Tasks that run side by side do not pause.
   void set_turn(Turn* turn) { turn_ = turn; }
   void pause_if_due();
 

@@ -19,7 +19,7 @@ constexpr std::size_t most_axes = 64;
 constexpr std::size_t header_alignment = 128;
 constexpr char native_order = std::endian::native == std::endian::little ? '<' : '>';
 
-/// In the order of Type.
+/// These are in the order of Type.
 constexpr std::array<std::string_view, 12> codes{"b1", "i1", "u1", "i2", "u2", "i4",
                                                  "u4", "i8", "u8", "f2", "f4", "f8"};
 

@@ -78,7 +78,7 @@ class Preamble {
     return named.has_value();
   }
 
-  /// For a list whose first pixel has so many cells.
+  /// Chooses the columns for a list whose first pixel has so many cells.
   [[nodiscard]] Columns columns(std::size_t cells) const {
     if (from_one_) throw InvalidData("the list says that it counts from 1, but x and y must count from 0");
     const bool commented = commented_ && commented_->count == cells;

@@ -18,7 +18,7 @@ struct Numbered {
   std::vector<std::string> words{};
   std::vector<long double> numbers{};
 
-  /// With '#' for each number but one.
+  /// The pattern has '#' for each number but the one that is spelled out.
   [[nodiscard]] std::string pattern(std::optional<std::size_t> spelled = {}) const {
     std::string result = texts.front();
     for (std::size_t n = 0; n < words.size(); ++n) result += (n == spelled ? words[n] : "#") + texts[n + 1];

@@ -7,7 +7,7 @@
 
 namespace ktsvd::io {
 
-/// As Input::read and Input::read_luma describe them.
+/// Input::read and Input::read_luma describe these arrays.
 Array frames_as_array(const VideoHeader& header, const std::vector<VideoFrame>& frames, bool luma_only);
 
 /// The header that an array is written with: the one that it came with, if that still fits. Y4M has no RGB,

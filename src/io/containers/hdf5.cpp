@@ -37,7 +37,7 @@ Handle memory_type(Type type) {
       checked(H5Tenum_insert(result, value == 0 ? "FALSE" : "TRUE", &value));
     return result;
   }
-  // In the order of Type.
+  // These are in the order of Type.
   const std::array natives{H5T_NATIVE_INT8,  H5T_NATIVE_UINT8,  H5T_NATIVE_INT16, H5T_NATIVE_UINT16,
                            H5T_NATIVE_INT32, H5T_NATIVE_UINT32, H5T_NATIVE_INT64, H5T_NATIVE_UINT64,
                            H5T_NATIVE_FLOAT, H5T_NATIVE_FLOAT,  H5T_NATIVE_DOUBLE};

@@ -88,7 +88,7 @@ std::vector<Choice> stored_arrays(const std::filesystem::path& path) {
   return choices;
 }
 
-/// With its axes reversed.
+/// The array comes with its axes reversed, as it is stored.
 Array read_stored(const std::filesystem::path& path, const std::string& name) {
   if (version_of(path) == Version::hdf5) {
     Description unused;

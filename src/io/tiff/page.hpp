@@ -74,7 +74,7 @@ bool is_scientific(const Directory& first);
 
 /// From the tags of GeoTIFF and GDAL. It removes GDAL's statistics, which will not hold for a result.
 void describe_raster(Directory& page, Metadata& metadata, Description& description);
-/// For an array of another format.
+/// Adds the tags for an array that was read from another format.
 void add_raster_tags(const Place& place, const Bands& bands, Directory& page);
 
 }  // namespace ktsvd::io::tiff

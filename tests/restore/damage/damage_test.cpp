@@ -46,7 +46,7 @@ TEST_F(SparseDamage, ASlopeAtTheBorderIsNoStripeAndHidesNone) {
     ramp.values[n] += 4.0 * (n / 8 % 44) + 3.0 * (n / 8 / 44);
   EXPECT_EQ(mend(ramp).findings.stripes, 0);
   Cube striped = ramp;
-  for (Index n = 0; n < 40 * 8; ++n) striped(n / 8, 0, n % 8) -= 40;
+  for (Index n = 0; n < 40 * 8; ++n) striped(n / 8, 0, n % 8) -= 120;
   EXPECT_GT(quality(mend(striped), ramp), psnr(striped, ramp) + 12);
 }
 

@@ -307,7 +307,7 @@ class SharedDamageOps final : public DamageOps<T> {
     return result;
   }
 
-  /// As columns x (frames + 1).
+  /// The result is columns x (frames + 1).
   [[nodiscard]] Array<damage::Stripe> measure_stripes(const Damaged<T>& job) const {
     const ScaledCube<T> cube = scaled(job);
     Tensor<float> means =

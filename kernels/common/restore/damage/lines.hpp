@@ -27,7 +27,7 @@ KTSVD_PORTABLE Index for_probes(Index first, Index end, Index most, const Body& 
 
 inline constexpr Index line_probes = 96;
 
-/// By the vote of Boyer and Moore.
+/// The majority is found by the vote of Boyer and Moore.
 template <class T>
 KTSVD_PORTABLE Majority<T> majority(const ScaledCube<T>& cube, Index j, Index k) {
   T value = 0;
@@ -109,9 +109,24 @@ struct Profiles : Strided<const float> {
 
   /// `details` holds that of every mean.
   [[nodiscard]] KTSVD_PORTABLE Stripe stripe(const Strided<float>& details, Index j, Index k) const {
+    const Stripe found = measure(details, j, k);
+    constexpr Index reach = 3;
+    if ((j >= reach && j + reach < columns) || columns <= 2 * reach) return found;
+    // Mirrored at the border, a slope makes a ridge of twice its size, so an offset there is that uncertain.
+    const Index first = j < reach ? 0 : columns - 5;
+    const Stripe slope = summary([&](int s) {
+      const auto step = [&](Index n) { return (*this)(s, first + n + 1, k) - (*this)(s, first + n, k); };
+      return median_of_four(step(0), step(1), step(2), step(3));
+    });
+    return {found.offset, greater(found.spread, 2 * std::abs(slope.offset))};
+  }
+
+ private:
+  [[nodiscard]] KTSVD_PORTABLE Stripe measure(const Strided<float>& details, Index j, Index k) const {
     // The median with the column itself is blind to edges.
     const auto in_frame = [&](Index frame) {
-      return summary([&](int s) { return offset_in_row(s, j, frame); });
+      return summary(
+          [&](int s) { return less_median(j, columns, [&](Index c) { return (*this)(s, c, frame); }); });
     };
     const Stripe plain = in_frame(k);
     // A pan smears the scene into streaks in the mean, but a single frame still shows how uneven they are.
@@ -122,24 +137,6 @@ struct Profiles : Strided<const float> {
     const Stripe own = summary(
         [&](int s) { return less_median(k, depth - 1, [&](Index frame) { return details(s, j, frame); }); });
     return {own.offset * plain.offset > 0.4F * own.offset * own.offset ? own.offset : 0, own.spread};
-  }
-
- private:
-  /// Mirrored at the border, a slope makes a ridge, which is no stripe. So there the offset is also measured
-  /// without the slope, and the smaller of the two counts.
-  [[nodiscard]] KTSVD_PORTABLE float offset_in_row(Index segment, Index j, Index k) const {
-    constexpr Index reach = 3;
-    const auto mean = [&](Index c) { return (*this)(segment, c, k); };
-    const float plain = less_median(j, columns, mean);
-    if ((j >= reach && j + reach < columns) || columns <= 2 * reach) return plain;
-    const Index first = j < reach ? 0 : columns - 5;
-    const auto step = [&](Index n) { return mean(first + n + 1) - mean(first + n); };
-    const float slope = median_of_four(step(0), step(1), step(2), step(3));
-    const float level =
-        less_median(j, columns, [&](Index c) { return mean(c) - slope * static_cast<float>(c - j); });
-    // A slope that bends leaves a ridge of about its own size.
-    if (std::abs(level) < std::abs(slope)) return 0;
-    return std::abs(level) < std::abs(plain) ? level : plain;
   }
 
   /// value(at) less the median of the seven around it.

@@ -26,7 +26,7 @@ struct Conductance {
 
 template <class T>
 struct Gradient {
-  /// In the cell below and to the right of the pixel.
+  /// It is measured in the cell below and to the right of the pixel.
   template <class Image>
   KTSVD_PORTABLE Gradient(const Image& image, Index i, Index j, Index k) {
     const T falling = image(i + 1, j + 1, k) - image(i, j, k);

@@ -34,7 +34,7 @@ bool can_be_lossless(const AVCodec& codec) {
          is_named(codec, "libx264,libx264rgb,libx265,libvpx-vp9,libaom-av1,jpegls");
 }
 
-/// In the order of preference.
+/// These are in the order of preference.
 std::vector<AVCodecID> codecs_for(const Output& output, const Origin& origin) {
   if (output.is("yuv4mpegpipe")) return {AV_CODEC_ID_WRAPPED_AVFRAME};
   std::vector<AVCodecID> codecs;

@@ -94,7 +94,7 @@ class Writer final : public ClipEncoder {
   }
 
  private:
-  /// In the source's unit.
+  /// These are counted in the source's unit of time.
   struct Timing {
     std::int64_t start;
     std::int64_t duration;
