@@ -30,7 +30,7 @@ if(TARGET ktsvd_gstreamer)
   install(TARGETS ktsvd_gstreamer LIBRARY DESTINATION ${CMAKE_INSTALL_LIBDIR}/gstreamer-1.0)
 endif()
 install(DIRECTORY include/ TYPE INCLUDE)
-install(FILES README.md TYPE DOC)
+install(FILES README.md CONTRIBUTING.md TYPE DOC)
 install(DIRECTORY docs TYPE DOC)
 
 install(EXPORT ktsvd-targets NAMESPACE ktsvd:: FILE ktsvd-config.cmake DESTINATION ${package_folder})

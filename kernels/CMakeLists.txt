@@ -32,4 +32,11 @@ if(KTSVD_SANITIZE)
 endif()
 set(definition "HWY_DISABLED_TARGETS=(~(${targets}|HWY_EMU128|HWY_SCALAR|HWY_BASELINE_TARGETS))")
 set_source_files_properties(${vector_sources} PROPERTIES COMPILE_DEFINITIONS ${definition})
+# A build that stays on this machine needs only its best target, which compiles in a quarter of the time. This choice is
+# not kept, so that the next configuration runs on any processor again.
+if(KTSVD_THIS_CPU_ALONE AND CMAKE_SYSTEM_PROCESSOR STREQUAL "x86_64")
+  set_source_files_properties(${vector_sources} PROPERTIES
+    COMPILE_OPTIONS "-march=native;-mtune=generic;-DHWY_COMPILE_ONLY_STATIC")
+endif()
+unset(KTSVD_THIS_CPU_ALONE CACHE)
 set(KTSVD_VECTOR_TARGETS ${definition} PARENT_SCOPE)

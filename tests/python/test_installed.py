@@ -17,7 +17,7 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 PREFIX = Path(os.environ.get("KTSVD_PREFIX", "/usr/local"))
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 UNPACKED = tempfile.TemporaryDirectory()
 RELEASES = []
 for archive in sorted((ROOT / "tests/data").glob("release-*.tar.xz")):
@@ -38,7 +38,9 @@ def library_flags():
 def blocks(language):
     names = {}
     for page in [*PAGES, *sorted(Path(UNPACKED.name).rglob("*.md"))]:
-        for number, code in enumerate(re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.M | re.S)):
+        # A block that is marked as continued joins the one before it.
+        text = re.sub(rf"^```\n(?:(?!^```).)*^```{language} continued\n", "", page.read_text(), flags=re.M | re.S)
+        for number, code in enumerate(re.findall(rf"^```{language}\n(.*?)^```", text, re.M | re.S)):
             names.setdefault(code, f"{page.name}-{number}" + ("" if page in PAGES else "-released"))
     return [pytest.param(code, id=name) for code, name in names.items()]
 
