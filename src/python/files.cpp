@@ -1,4 +1,4 @@
-// The functions of ktsvd/io.hpp. Python passes paths as bytes, so that any name is kept as it is.
+// The functions of ktsvd/io.hpp.
 
 #include <cstring>
 
@@ -7,8 +7,6 @@
 
 namespace ktsvd::python {
 namespace {
-
-std::filesystem::path path_of(const nb::bytes& name) { return std::string(name.c_str(), name.size()); }
 
 nb::dlpack::dtype dtype_of(io::Type type) {
   using Code = nb::dlpack::dtype_code;
@@ -117,6 +115,11 @@ nb::tuple in_stored_precision(const std::filesystem::path& path, const char* var
 }
 
 }  // namespace
+
+std::filesystem::path path_of(const nb::bytes& name) {
+  if (std::strlen(name.c_str()) != name.size()) throw InvalidOption("a path cannot hold a null byte");
+  return name.c_str();
+}
 
 void bind_files(nb::module_& module) {
   nb::class_<io::Array>(module, "Array")

@@ -1,6 +1,8 @@
 // Each source adds its part to the module. ktsvd/_core.pyi lists what they hold.
 #pragma once
 
+#include <filesystem>
+
 #include "python/options.hpp"
 #include "python/session.hpp"
 
@@ -14,6 +16,9 @@ void bind_training(nb::module_& module);
 void bind_restoration(nb::module_& module);
 void bind_video(nb::module_& module);
 void bind_files(nb::module_& module);
+
+/// Python passes paths as bytes, so that any name is kept as it is.
+std::filesystem::path path_of(const nb::bytes& name);
 
 /// The fields of the Python class, in its order.
 template <class T>

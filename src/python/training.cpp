@@ -15,7 +15,7 @@ nb::tuple learn_dictionary(Session& session, const Borrowed& data, const Mask& m
   const Keywords given(keywords);
   const TrainingOptions options = given.training();
   const PatchOptions patches = given.applied_to(PatchOptions());
-  const std::string path = given.get<std::string>("checkpoint").value_or("");
+  const std::string path = path_of(given.get<nb::bytes>("checkpoint").value_or(nb::bytes("")));
   const CubeLayout layout(data, given, CubeLayout::Order::by_channel);
   return in_precision(data, [&]<class T>(T) {
     const std::optional<Dictionary<T>> start = given.dictionary<T>();

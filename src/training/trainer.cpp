@@ -38,13 +38,15 @@ TrainingResult<T> Trainer<T>::train(const Transform& transform, bool from_data, 
 
   collective.finish();
   const Stop stop = converged() ? Stop::converged : Stop::iteration_limit;
-  TrainingResult<T> result{.dictionary = {finished_atoms(domain, trained_), transform, {}, problem.lambda},
+  TrainingResult<T> result{.dictionary = {finished_atoms(domain, trained_), transform},
                            .objective = state_.objective,
                            .stop = collective.cancelled() ? Stop::cancelled : stop,
                            .lambda = problem.lambda,
                            .columns = shard.total(),
                            .unconverged = state_.unconverged,
                            .update = options.update};
+  // Data that is all zero gives no lambda that could be used again.
+  if (std::isnormal(problem.lambda.value_or(0))) result.dictionary.lambda = problem.lambda;
   for (double& objective : result.objective) objective = objective / scale / scale;
   if (done() > 0) result.replaced = std::reduce(state_.replaced.begin(), state_.replaced.end() - 1);
   if (with_variances)

@@ -124,6 +124,8 @@ def test_every_flag_is_a_keyword(scene, rng, command, tmp_path):
         ("cannot multiply", lambda cube: ktsvd.tprod(cube, cube)),
         ("lambda", lambda cube: ktsvd.encode(cube, cube, lam=-1)),
         ("tpu", lambda cube: ktsvd.Context("tpu")),
+        ("null byte", lambda cube: ktsvd.write("a.npy\0.tif", cube)),
+        ("8 to 16 bits", lambda cube: ktsvd.VideoStream((4, 4), bits=2**32 + 8)),
         ("memory", lambda cube: ktsvd.Context(memory=-1)),
     ],
 )
@@ -194,10 +196,12 @@ def test_a_saved_dictionary_keeps_its_lambda(rng, tmp_path):
     loaded = ktsvd.Dictionary.load(tmp_path / "d.npz")
     assert loaded.lam == dictionary.lam > 0
     np.testing.assert_array_equal(ktsvd.encode(y, loaded), ktsvd.encode(y, dictionary.atoms, lam=dictionary.lam))
+    ktsvd.train(0 * y, columns=True, atoms=8).save(tmp_path / "d.npz")
+    assert ktsvd.Dictionary.load(tmp_path / "d.npz").lam is None
 
 
 def test_a_training_that_is_cancelled_goes_on_from_its_checkpoint(scene, tmp_path):
-    options, seen = QUICK | {"iterations": 4, "checkpoint": tmp_path / "state"}, []
+    options, seen = QUICK | {"iterations": 4, "checkpoint": tmp_path / "caf\udce9"}, []
     assert len(ktsvd.train(scene, progress=lambda now: now.done < 2, **options).objective) == 2
     resumed = ktsvd.train(scene, progress=seen.append, **options)
     assert [(now.stage, now.done, now.total) for now in seen] == [("training", 3, 4), ("training", 4, 4)]

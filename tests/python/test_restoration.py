@@ -24,6 +24,7 @@ def test_a_masked_arrays_mask_is_missing_data(scene, rng, dtype):
     filled = ktsvd.complete(holed, method="fast")
     assert (type(filled), filled.dtype) == (np.ndarray, dtype)
     np.testing.assert_allclose(filled, scene, atol=8)
+    np.testing.assert_array_equal(ktsvd.complete(list(holed), method="fast"), filled)
     denoised = ktsvd.denoise(holed, method="fast", noise="gaussian")
     np.testing.assert_array_equal(denoised.mask, marks)
     np.testing.assert_allclose(denoised.data, holed.data, atol=3)

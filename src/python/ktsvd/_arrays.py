@@ -141,7 +141,9 @@ def on_host(array: object) -> NDArray[Any]:
 
 
 def masked_samples(array: object) -> NDArray[np.bool_] | None:
-    """The mask of a masked array, if it marks anything."""
+    """The mask of a masked array, or of a list of them, if it marks anything."""
+    if isinstance(array, list | tuple) and any(map(np.ma.isMaskedArray, array)):
+        array = np.ma.asarray(array)
     return np.ma.getmaskarray(cast(Any, array)) if np.ma.isMaskedArray(array) and np.ma.is_masked(array) else None
 
 
@@ -231,6 +233,8 @@ def to_device(array: Input, context: Context | None = None) -> Output:
     >>> ktsvd.to_device(np.ones((4, 5, 3), np.float32)).shape
     (4, 5, 3)
     """
+    if isinstance(array, np.ndarray) and array.ndim > 3:
+        array = np.require(array, requirements="C")
     call = Call(context, array, nan_is_missing=True)
     source = call.arrays[0]
     if gpu_of(array) is None and on_host(array).dtype == np.bool_:

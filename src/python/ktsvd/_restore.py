@@ -77,10 +77,10 @@ def _restore(
         # Integers cannot hold the NaN that stands for these.
         result[hidden] = 0
     result = _like(result, original, filled=not denoising, missing=options.get("missing"))
-    if denoising and isinstance(cube, np.ma.MaskedArray):
-        marks = np.ma.getmaskarray(cube).copy()
+    if hidden is not None or (denoising and np.ma.isMaskedArray(cube)):
+        marks = np.zeros(original.shape, bool) if hidden is None else hidden.copy()
         np.copyto(result, original, where=marks)
-        result = np.ma.MaskedArray(result, marks, fill_value=cube.fill_value)
+        result = np.ma.MaskedArray(result, marks, fill_value=getattr(cube, "fill_value", None))
     return result, Findings(**findings)
 
 

@@ -42,7 +42,7 @@ def train(
     call = Call(context, data, nan_is_missing=True)
     keywords = option_texts("train", options) | keywords_of(call, dictionary, transform) | progress_keyword(progress)
     keywords |= {} if columns else layout_keyword(layout, call.arrays[0].shape)
-    keywords["checkpoint"] = None if checkpoint is None else os.fsdecode(checkpoint)
+    keywords["checkpoint"] = None if checkpoint is None else os.fsencode(checkpoint)
     warn_of_overridden(keywords, trains=True)
     parts, unconverged = _core.train(call.session, call.arrays[0], call.take_mask(mask), bool(columns), keywords)
     warn_unconverged(unconverged, "columns")

@@ -74,7 +74,9 @@ class VideoStream:
         height, width = map(operator.index, shape)
         formats = _plane_shapes(height, width)
         number = choice("pixels", pixels, list(formats))
-        bits = (10 if pixels == "p010" else 8) if bits is None else operator.index(bits)
+        bits = (10 if pixels == "p010" else 8) if not bits else operator.index(bits)
+        if bits not in (*range(8, 17), _FLOAT_BITS):
+            raise ValueError(f"a sample has 8 to 16 bits, or 32 for float, not {bits}")
         self._shapes = formats[pixels]
         self._dtype = np.dtype("f4" if bits == _FLOAT_BITS else "u2" if bits > 8 else "u1")
         if context is None and (gpu := gpu_of(mask)) is not None:
