@@ -38,12 +38,12 @@ def described(path):
 @pytest.mark.parametrize(
     ("source", "output", "crs", "transform"),
     [
-        ("in.tif", "out.tif", "EPSG:3035", NORTH_UP * Affine.rotation(20)),
+        ("in.tif", "out.tif", "EPSG:3035", NORTH_UP @ Affine.rotation(20)),
         ("in.tif", "out.img", "EPSG:32610", NORTH_UP),
         ("in.tif", "out.img", "EPSG:32733", NORTH_UP),
         ("in.tif", "out.img", "EPSG:4326", Affine(0.01, 0, -122, 0, -0.01, 37)),
         ("in.img", "out.tif", "EPSG:32610", NORTH_UP),
-        ("in.img", "out.tif", "EPSG:32610", NORTH_UP * Affine.rotation(-20)),
+        ("in.img", "out.tif", "EPSG:32610", NORTH_UP @ Affine.rotation(-20)),
         ("in.img", "out.tif", "EPSG:3035", NORTH_UP),
         ("in.img", "out.img", "EPSG:3035", NORTH_UP),
     ],

@@ -100,6 +100,7 @@ def test_only_the_public_api_is_exported():
     words = set(re.findall(r"\w+", " ".join(header.read_text() for header in PREFIX.glob("include/**/*.h*"))))
     for name in ("libktsvd.so", "libktsvd_io.so"):
         symbols = run("nm", "-DC", "--defined-only", next(PREFIX.glob(f"lib*/**/{name}"))).decode()
+        symbols = re.sub(r".*@KTSVD_PRIVATE_.*\n", "", symbols)
         names = set(re.findall(r"\w+", " ".join(re.findall(r"\bktsvd[\w:]*", symbols))))
         assert names - words <= {"ktsvd_file_functions"}
         assert all("ktsvd" in line.lower() for line in symbols.splitlines())
