@@ -1,7 +1,7 @@
 // ktsvd._core, on which the package's Python code builds.
 
 #include <cerrno>
-#include <string_view>
+#include <string>
 #include <system_error>
 
 #include "python/parts.hpp"
@@ -21,7 +21,7 @@ nb::list list_options(Options... structures) {
 }
 
 /// A message that ends with the system's words for a cause gets that cause's subclass of OSError.
-void raise_file_error(std::string_view message) {
+void raise_file_error(const std::string& message) {
   const nb::object words = nb::steal(PyUnicode_DecodeFSDefaultAndSize(message.data(), std::ssize(message)));
   for (const int cause : {ENOENT, EACCES, EPERM, EISDIR, ENOTDIR, EEXIST, ENOSPC, EROFS, EPIPE}) {
     if (message.ends_with(std::generic_category().message(cause)))

@@ -149,8 +149,9 @@ struct Launcher {
       return counts;
     });
     Array<Index> sums = backend.zeros<Index>(bins);
-    for (const std::vector<int>& counts : parts)
-      std::transform(counts.begin(), counts.end(), sums.data, sums.data, std::plus<Index>());
+    for (const std::vector<int>& counts : parts) {
+      for (int bin = 0; bin < bins; ++bin) sums.data[bin] += counts[bin];
+    }
     return sums;
   }
 };

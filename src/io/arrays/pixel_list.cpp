@@ -119,8 +119,7 @@ bool is_remark(std::string_view cell) {
 /// What "1.000" or "1,000" is if that groups thousands.
 std::optional<Index> as_thousands(std::string_view cell) {
   const std::size_t point = cell.find_first_of(".,");
-  if (point == std::string_view::npos || point > 3 || cell.size() != point + 4 || cell.starts_with('0'))
-    return std::nullopt;
+  if (point > 3 || cell.size() != point + 4 || cell.starts_with('0')) return std::nullopt;
   return to_number<Index>(std::string(cell).erase(point, 1));
 }
 

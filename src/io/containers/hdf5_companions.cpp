@@ -102,9 +102,10 @@ void Companions::copy_group(const std::string& path, int depth) {
     const bool on_the_way = name_.starts_with(own + '/');
     const std::optional<Handle> object = open_object(from, link.name);
     const H5I_type_t kind = object ? H5Iget_type(*object) : H5I_BADID;
-    if (kind == H5I_DATASET) {
+    if (object && kind == H5I_DATASET) {
       copy_dataset(*object, own);
-    } else if (kind == H5I_GROUP && depth < deepest_group && (link.type == H5L_TYPE_HARD || on_the_way)) {
+    } else if (object && kind == H5I_GROUP && depth < deepest_group &&
+               (link.type == H5L_TYPE_HARD || on_the_way)) {
       // A group that holds one above it would be copied without end.
       hobj_ref_t address = 0;
       checked(H5Rcreate(&address, *object, ".", H5R_OBJECT, -1));

@@ -38,8 +38,8 @@ void make_groups(hid_t file, const std::string& name) {
           H5Gcreate2(file, path.c_str(), H5P_DEFAULT, creation_properties(H5P_GROUP_CREATE), H5P_DEFAULT));
     } else if (const std::optional<Handle> group = open_object(file, path, within_file());
                !group || H5Iget_type(*group) != H5I_GROUP) {
-      throw InvalidData("'" + path + "' is not a group of this file, so '" + name +
-                        "' cannot be stored there");
+      throw InvalidData(
+          text("'", path, "' is not a group of this file, so '", name, "' cannot be stored there"));
     }
   }
 }

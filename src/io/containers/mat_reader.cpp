@@ -21,9 +21,8 @@ std::string& complaint() {
 }
 
 void require_mat(bool succeeded) {
-  if (!succeeded || !complaint().empty())
-    throw InvalidData(complaint().empty() ? "this is not a sound MATLAB file"
-                                          : "matio failed: " + complaint());
+  if (!complaint().empty()) throw InvalidData("matio failed: " + complaint());
+  if (!succeeded) throw InvalidData("this is not a sound MATLAB file");
 }
 
 MatFile open_mat(const std::filesystem::path& path) {
@@ -113,7 +112,8 @@ Array read_stored(const std::filesystem::path& path, const std::string& name) {
   Array stored(*type, shape);
   if (stored.size() > 0) {
     require_mat(Mat_VarReadDataAll(file.get(), found) == 0);
-    require_mat(found->data != nullptr && found->nbytes == stored.bytes());
+    if (found->data == nullptr || found->nbytes != stored.bytes())
+      throw InvalidData("the variable's samples do not fit its shape");
     std::memcpy(stored.data(), found->data, stored.bytes());
   }
   return stored;

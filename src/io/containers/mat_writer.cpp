@@ -46,11 +46,12 @@ bool holds_rival(const std::vector<Choice>& choices, const std::string& variable
 
 void write_version_5(const std::filesystem::path& path, const Array& array, const Array& stored,
                      const Kind& kind, const Update& update) {
-  std::optional<Elements> earlier;
-  std::optional<Elements> source;
-  if (!update.earlier.empty()) earlier.emplace(update.earlier);
-  if (!update.source.empty()) source.emplace(update.source);
-  const Elements* base = earlier ? &*earlier : pointer_to(source);
+  const auto opened = [](const std::filesystem::path& file) {
+    return file.empty() ? nullptr : std::make_unique<const Elements>(file);
+  };
+  const std::unique_ptr<const Elements> earlier = opened(update.earlier);
+  const std::unique_ptr<const Elements> source = opened(update.source);
+  const Elements* base = earlier ? earlier.get() : source.get();
   std::string header = base != nullptr ? base->header : new_header(Version::five);
   const bool big_endian = header[Elements::header_bytes - 2] == 'M';
   if (source && source->big_endian() != big_endian)
@@ -59,9 +60,10 @@ void write_version_5(const std::filesystem::path& path, const Array& array, cons
   const std::string outer = update.name.substr(0, update.name.find('.'));
   std::string value = matrix_element(stored, kind, outer == update.name ? outer : "", big_endian);
   if (outer != update.name) {
-    const Elements& holder = earlier && earlier->find(outer) != nullptr ? *earlier : source.value();
-    value = with_field(holder.unpacked(*holder.find(outer)), update.name.substr(outer.size() + 1), value,
-                       big_endian);
+    const Elements* holder = earlier && earlier->find(outer) != nullptr ? earlier.get() : source.get();
+    const Elements::Variable* whole = holder != nullptr ? holder->find(outer) : nullptr;
+    if (whole == nullptr) throw InvalidData("the struct '" + outer + "' is no longer in the input");
+    value = with_field(holder->unpacked(*whole), update.name.substr(outer.size() + 1), value, big_endian);
   } else if (earlier && earlier->find(outer) != nullptr && !earlier->find(outer)->plain) {
     throw InvalidData("'" + outer + "' is not an array there, and would be lost");
   }

@@ -26,7 +26,8 @@ Type type_for(Index bits, Index format) {
   for (const Type type : {Type::uint8, Type::int8, Type::uint16, Type::int16, Type::uint32, Type::int32,
                           Type::uint64, Type::int64, Type::float16, Type::float32, Type::float64}) {
     const Index wide = 8 * static_cast<Index>(size_of(type));
-    if (sample_format(type) == format && bits > 0 && (bits == wide || (bits < wide && type < Type::int64)))
+    if (std::cmp_equal(sample_format(type), format) && bits > 0 &&
+        (bits == wide || (bits < wide && type < Type::int64)))
       return type;
   }
   throw InvalidData(text("samples of ", bits, " bits in TIFF format ", format, " are not supported"));

@@ -107,16 +107,14 @@ Block new_block(Array array) {
   const Place place = place_in(Format::tiff, array);
   const Bands bands = bands_in(Format::tiff, array);
   const Description* given = array.metadata.description.get();
-  const bool raster = array.shape().size() == 3 &&
-                      array.shape()[2] <= std::numeric_limits<std::uint16_t>::max() &&
+  const bool raster = array.shape().size() == 3 && std::in_range<std::uint16_t>(array.shape()[2]) &&
                       (array.metadata.format == Format::envi || place.transform || !bands.scales.empty() ||
                        !bands.offsets.empty() || !bands.wavelengths.empty() || !bands.names.empty());
   const bool spectral = (raster && !array.metadata.colour) || (given != nullptr && given->spectral);
   array.metadata.colour = array.metadata.colour || raster;
   const Array pictures = pictures_of(array);
   const Index samples = pictures.shape()[3];
-  if (samples > std::numeric_limits<std::uint16_t>::max())
-    throw InvalidData("a TIFF holds up to 65535 channels");
+  if (!std::in_range<std::uint16_t>(samples)) throw InvalidData("a TIFF holds up to 65535 channels");
   const Index colours = (samples == 3 || samples == 4) && !spectral ? 3 : 1;
   Directory page{big_endian_host};
   page.set(TIFFTAG_PHOTOMETRIC, TIFF_SHORT,

@@ -43,7 +43,7 @@ TEST_F(SparseDamage, AFixedPatternOfColumnsIsWeakened) {
 TEST_F(SparseDamage, ASlopeAtTheBorderIsNoStripeAndHidesNone) {
   Cube ramp = 0.3 * draws.gaussian(40, 44, 8);
   for (Index n = 0; n < std::ssize(ramp.values); ++n)
-    ramp.values[n] += 4.0 * (n / 8 % 44) + 3.0 * (n / 8 / 44);
+    ramp.values[n] += 4 * (n / 8 % 44) + 3 * std::floor(static_cast<double>(n) / (8 * 44));
   EXPECT_EQ(mend(ramp).findings.stripes, 0);
   Cube striped = ramp;
   for (Index n = 0; n < 40 * 8; ++n) striped(n / 8, 0, n % 8) -= 120;
