@@ -3,6 +3,8 @@
 #include <cuda.h>
 #include <cuda_runtime_api.h>
 
+#include <cstring>
+
 #include "emulator.hpp"
 
 namespace {
@@ -37,8 +39,10 @@ GstAllocator* allocator() {
     auto* own = static_cast<GstAllocator*>(gst_object_ref_sink(g_object_new(type, nullptr)));
     own->mem_type = "gst.cuda.memory";
     own->mem_map_full = [](GstMemory* memory, GstMapInfo* info, gsize /*size*/) {
-      return (info->flags & (GST_MAP_FLAG_LAST << 1)) != 0 ? reinterpret_cast<Memory*>(memory)->data
-                                                           : nullptr;
+      // The flag lies outside the values that C++ allows for this enumeration.
+      unsigned flags = 0;
+      std::memcpy(&flags, &info->flags, sizeof flags);
+      return (flags & (GST_MAP_FLAG_LAST << 1)) != 0 ? reinterpret_cast<Memory*>(memory)->data : nullptr;
     };
     own->mem_unmap = [](GstMemory* /*memory*/) {};
     return own;
