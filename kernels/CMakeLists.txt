@@ -20,6 +20,9 @@ target_include_directories(ktsvd_cpu SYSTEM PRIVATE ${KISSFFT_INCLUDE_DIR})
 target_link_libraries(ktsvd_cpu PUBLIC hwy::hwy OpenMP::OpenMP_CXX PRIVATE Eigen3::Eigen)
 ktsvd_optimise_when_sanitized(ktsvd_cpu)
 target_compile_definitions(ktsvd_cpu PRIVATE EIGEN_DONT_PARALLELIZE EIGEN_MPL2_ONLY)
+# Plain loops round alike on vectors of any width. Only Highway's kernels fuse their multiply-adds.
+target_compile_options(ktsvd_cpu PRIVATE -ffp-contract=off)
+set_source_files_properties(${vector_sources} PROPERTIES COMPILE_FLAGS -ffp-contract=fast)
 set_source_files_properties(cpu/algebra/cholesky.cpp ${vector_sources} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 
 # The kernels need vectors of a size known at compile time, which rules out SVE and RVV. Leaving out the targets

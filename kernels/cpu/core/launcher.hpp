@@ -14,6 +14,11 @@ template <class Work>
 [[gnu::target("avx2"), gnu::flatten]] void with_avx2(const Work& work) {
   work();
 }
+
+template <class Work>
+[[gnu::target("avx512f,avx512bw,avx512dq,avx512vl"), gnu::flatten]] void with_avx512(const Work& work) {
+  work();
+}
 #endif
 
 /// Runs plain loops on wider vectors where the processor has them. No operation is fused, so the result is
@@ -21,6 +26,12 @@ template <class Work>
 template <class Work>
 void on_wide_vectors(const Work& work) {
 #ifdef __x86_64__
+  // A sanitized build leaves this out, to compile sooner.
+#ifndef __SANITIZE_ADDRESS__
+  if (__builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512dq") &&
+      __builtin_cpu_supports("avx512vl"))
+    return with_avx512(work);
+#endif
   if (__builtin_cpu_supports("avx2")) return with_avx2(work);
 #endif
   work();

@@ -48,8 +48,9 @@ constexpr Index training_iterations = 4;
 constexpr Index extra_components = 2;
 
 /// The Wiener gains add about 0.3 dB, and take longer than the thresholds. `fast` has time for them up to
-/// this rank.
+/// this rank, and at any rank for components of so few samples that they take about a millisecond.
 constexpr Index few_components = 3;
+constexpr Index few_samples = Index{1} << 17;
 
 /// The groups' first pilot has this part of the noisy cube in it, which brings back some lost detail.
 constexpr double noisy_in_pilot = 0.15;
@@ -174,7 +175,7 @@ class Denoiser {
     Tensor<T> pilot = backend_.tensor<T>(noisy.shape());
     ops_.noise->shrink_tubes(noisy, {}, pilot.view());
     const bool coded = given_ != nullptr || asks_for_dictionary(options_);
-    if (!coded && !grouped_ && rank > few_components) return pilot;
+    if (!coded && !grouped_ && rank > few_components && noisy.size() > few_samples) return pilot;
     if (coded) {
       ops_.cubes->blend(code(as_cube(noisy).range(2, 0, rank)), static_cast<T>(coded_in_pilot),
                         as_cube(pilot).range(2, 0, rank));

@@ -21,8 +21,8 @@ class SharedDamageOps final : public DamageOps<T> {
     damage::Majority<T>* all = majorities.data;
     const auto verdicts = array<std::uint8_t>(lines);
     std::uint8_t* dead = verdicts.data;
-    launcher_.for_pixels(cube.columns, cube.depth, damage::line_probes,
-                         [cube, all] KTSVD_KERNEL(Index j, Index k) {
+    launcher_.for_pixels(cube.depth, cube.columns, damage::line_probes,
+                         [cube, all] KTSVD_KERNEL(Index k, Index j) {
                            all[j * cube.depth + k] = damage::majority(cube, j, k);
                          });
     launcher_.for_pixels(cube.columns, cube.depth, 1,
