@@ -40,6 +40,12 @@ const T* pointer_to(const std::optional<T>& value) {
   return value ? &*value : nullptr;
 }
 
+/// A tensor that lends a view's memory, only to be read.
+template <class T>
+Tensor<T> borrowed(const TensorView<const T>& view) {
+  return {TensorView<T>(const_cast<T*>(view.data()), view.shape(), view.strides(), view.space()), nullptr};
+}
+
 inline void check_count(const char* name, Index value, Index least, Index most) {
   if (value < least || value > most) {
     throw InvalidOption(text(name, " must be from ", least, " to ", most, ", not ", value));

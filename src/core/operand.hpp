@@ -45,12 +45,6 @@ TensorView<const T> in_all_frames(const TensorView<const T>& view, Index depth) 
           view.space()};
 }
 
-/// A tensor that lends a view's memory, only to be read.
-template <class T>
-Tensor<T> borrowed(const TensorView<const T>& view) {
-  return {TensorView<T>(const_cast<T*>(view.data()), view.shape(), view.strides(), view.space()), nullptr};
-}
-
 /// The tensor on the back end's device: borrowed if it is there already, and only to be read.
 template <class T>
 Tensor<T> resident(Backend& backend, const TensorView<const T>& view, const std::string& name) {

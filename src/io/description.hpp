@@ -36,7 +36,6 @@ struct Description {
   // What was read, from where.
   std::filesystem::path source;
   std::vector<Index> shape;
-  Type type = Type::uint8;
 
   /// Values that mark missing samples, beside `Metadata::missing_value`.
   std::vector<double> more_missing;

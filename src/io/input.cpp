@@ -76,7 +76,6 @@ class Input::State {
     read_sidecars(path, array, description);
     description.source = std::filesystem::absolute(path);
     description.shape = array.shape();
-    description.type = array.type();
     if (options_.lost) std::ranges::for_each(description.unread, options_.lost);
     array.metadata.description = std::make_shared<Description>(std::move(description));
     return whole_.emplace(std::move(array));

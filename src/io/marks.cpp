@@ -211,9 +211,7 @@ Array marks_of(const Array& array) {
 }
 
 bool fits_bits(const Array& array, int bits) {
-  const bool negative =
-      array.type() == Type::int8 || array.type() == Type::int16 || array.type() == Type::int32;
-  const double least = negative ? -std::ldexp(1, bits - 1) : 0;
+  const double least = is_signed_integer(array.type()) ? -std::ldexp(1, bits - 1) : 0;
   const double beyond = least + std::ldexp(1, bits);
   bool fits = array.type() < Type::int64;
   if (fits)

@@ -5,6 +5,7 @@
 #include <numeric>
 #include <optional>
 #include <string>
+#include <string_view>
 #include <vector>
 
 #include "core/checks.hpp"
@@ -14,6 +15,10 @@ namespace ktsvd::io {
 
 template <class T>
 constexpr Type type_of = sizeof(T) == sizeof(float) ? Type::float32 : Type::float64;
+
+inline bool is_signed_integer(Type type) {
+  return type == Type::int8 || type == Type::int16 || type == Type::int32 || type == Type::int64;
+}
 
 /// None for a negative extent, or so many elements that their bytes could not be counted.
 inline std::optional<Index> element_count(const std::vector<Index>& shape) {
@@ -75,6 +80,22 @@ inline Array in_byte_order(const Array& array, bool big_endian) {
   Array copy = array.range(0, 0, array.shape()[0]);
   swap_bytes(copy);
   return copy;
+}
+
+/// The whole number that up to eight bytes hold.
+inline std::uint64_t decoded(std::string_view bytes, bool big_endian) {
+  std::uint64_t value = 0;
+  for (std::size_t n = 0; n < bytes.size(); ++n)
+    value = value << 8U | static_cast<unsigned char>(bytes[big_endian ? n : bytes.size() - 1 - n]);
+  return value;
+}
+
+/// The lowest `size` bytes of a whole number.
+inline std::string encoded(std::uint64_t value, std::size_t size, bool big_endian) {
+  std::string bytes(size, '\0');
+  for (std::size_t n = 0; n < size; ++n, value >>= 8U)
+    bytes[big_endian ? size - 1 - n : n] = static_cast<char>(value);
+  return bytes;
 }
 
 /// A field of the metadata, if that is of this format.

@@ -58,19 +58,19 @@ void define(nb::module_& module, const char* name, Work work) {
 }  // namespace
 
 void bind_algebra(nb::module_& module) {
-  const auto binary = [&](const char* name, auto work) { define(module, name, work); };
   const auto unary = [&](const char* name, auto work) {
     define(module, name,
            [work](Context& context, const auto& a, const auto& /*same*/, const Settings& settings) {
              return work(context, a, settings);
            });
   };
-  binary("tprod", [](Context& context, const auto& a, const auto& b, const Settings& settings) {
+  define(module, "tprod", [](Context& context, const auto& a, const auto& b, const Settings& settings) {
     return listed(tprod(context, a, b, settings.transform));
   });
-  binary("least_squares", [](Context& context, const auto& a, const auto& b, const Settings& settings) {
-    return listed(least_squares(context, a, b, settings.rank));
-  });
+  define(module, "least_squares",
+         [](Context& context, const auto& a, const auto& b, const Settings& settings) {
+           return listed(least_squares(context, a, b, settings.rank));
+         });
   unary("transform_tubes", [](Context& context, const auto& a, const Settings& settings) {
     return listed(transform_tubes(context, a, settings.transform));
   });

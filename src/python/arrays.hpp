@@ -67,19 +67,10 @@ struct Borrowed {
   }
 
   template <class T>
-  [[nodiscard]] Tensor<T> tensor() const;
+  [[nodiscard]] Tensor<T> tensor() const {
+    return borrowed(view<T>());
+  }
 };
-
-/// A tensor that borrows the view's memory.
-template <class T>
-Tensor<T> lent(const TensorView<const T>& view) {
-  return {{const_cast<T*>(view.data()), view.shape(), view.strides(), view.space()}, nullptr};
-}
-
-template <class T>
-Tensor<T> Borrowed::tensor() const {
-  return lent(view<T>());
-}
 
 using Mask = std::optional<Borrowed>;
 

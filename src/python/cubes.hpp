@@ -30,7 +30,7 @@ class CubeLayout {
   template <class T>
   [[nodiscard]] Tensor<T> cube(Context& context, const Borrowed& array) const {
     const TensorView<const T> first = turned(array.leading_axes<T>());
-    if (channels_ == 1) return lent(first);
+    if (channels_ == 1) return borrowed(first);
     Tensor<T> joined(context, {first.rows(), first.columns(), first.depth() * channels_});
     // A mask of three axes serves every channel.
     const Index step = array.array.ndim() == 4 ? array.array.stride(3) : 0;
@@ -47,7 +47,8 @@ class CubeLayout {
     if (!marks) return {};
     const std::vector<Index> own = marks->shape();
     if (own.size() == 2) return marks->tensor<std::uint8_t>();
-    if (own.size() == 3 && own[frames_first_ ? 0 : 2] == 1) return lent(turned(marks->view<std::uint8_t>()));
+    if (own.size() == 3 && own[frames_first_ ? 0 : 2] == 1)
+      return borrowed(turned(marks->view<std::uint8_t>()));
     if (own.size() < 2 || own.size() > given_.size() || !std::equal(own.begin(), own.end(), given_.begin()))
       throw InvalidData("the mask is " + describe(own) + ", but the cube is " + describe(given_));
     return cube<std::uint8_t>(context, *marks);

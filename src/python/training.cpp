@@ -36,15 +36,15 @@ nb::tuple learn_dictionary(Session& session, const Borrowed& data, const Mask& m
         const MaskView missing = mask_of(mask);
         check_mask(missing.shape(), y.shape(), "the data");
         const auto read = [&](Index first, Index count) {
-          return Samples<T>{lent(y.range(1, first, count)),
-                            lent(missing.empty() ? missing : missing.range(1, first, count))};
+          return Samples<T>{borrowed(y.range(1, first, count)),
+                            borrowed(missing.empty() ? missing : missing.range(1, first, count))};
         };
         return train(context, ColumnSource<T>{y.shape(), read}, options, run, pointer_to(start));
       }
       const Tensor<T> cube = layout.cube<T>(context, data);
       const Tensor<std::uint8_t> missing = layout.mask(context, mask);
       const auto read = [&](Index /*number*/) {
-        return Samples<T>{lent<T>(cube), lent<std::uint8_t>(missing)};
+        return Samples<T>{borrowed<T>(cube), borrowed<std::uint8_t>(missing)};
       };
       return train_on_patches(context, CubeSeries<T>{{cube.shape()}, read}, patches, options, run,
                               pointer_to(start));

@@ -21,18 +21,13 @@ constexpr std::size_t tag_bytes = 8;
 
 std::uint32_t word_at(std::string_view bytes, std::size_t at, bool big_endian) {
   if (bytes.size() < 4 || at > bytes.size() - 4) throw InvalidData("the MATLAB file is damaged");
-  std::uint32_t value = 0;
-  for (std::size_t n = 0; n < 4; ++n)
-    value = value << 8U | static_cast<unsigned char>(bytes[at + (big_endian ? n : 3 - n)]);
-  return value;
+  return static_cast<std::uint32_t>(decoded(bytes.substr(at, 4), big_endian));
 }
 
 std::string word(std::uint64_t value, bool big_endian) {
   if (value > std::numeric_limits<std::uint32_t>::max())
     throw InvalidData("the array is too large for version 5 of MATLAB's files");
-  std::string bytes(4, '\0');
-  for (std::size_t n = 0; n < 4; ++n, value >>= 8U) bytes[big_endian ? 3 - n : n] = static_cast<char>(value);
-  return bytes;
+  return encoded(value, 4, big_endian);
 }
 
 std::string element(std::uint32_t type, std::string_view contents, bool big_endian) {

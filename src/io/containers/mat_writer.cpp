@@ -94,10 +94,9 @@ void write_version_5(const std::filesystem::path& path, const Array& array, cons
   }
   left.report(update.lost);
   if (const Elements::Variable* shared = base != nullptr ? base->find("") : nullptr) {
-    std::uint64_t offset = file.tellp();
+    const std::uint64_t offset = file.tellp();
     file << base->stored(*shared);
-    for (std::size_t n = 0; n < sizeof offset; ++n, offset >>= 8U)
-      header[subsystem_field + (big_endian ? sizeof offset - 1 - n : n)] = static_cast<char>(offset);
+    header.replace(subsystem_field, sizeof offset, encoded(offset, sizeof offset, big_endian));
     file.seekp(0) << header;
   }
   finish(file);

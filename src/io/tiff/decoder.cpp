@@ -94,9 +94,7 @@ Array sample_of(Type type, double value) {
 
 std::uint16_t sample_format(Type type) {
   if (type >= Type::float16) return SAMPLEFORMAT_IEEEFP;
-  const bool negative =
-      type == Type::int8 || type == Type::int16 || type == Type::int32 || type == Type::int64;
-  return negative ? SAMPLEFORMAT_INT : SAMPLEFORMAT_UINT;
+  return is_signed_integer(type) ? SAMPLEFORMAT_INT : SAMPLEFORMAT_UINT;
 }
 
 Page::Page(const Directory& page, bool indices)

@@ -7,6 +7,8 @@
 #include <bit>
 #include <set>
 
+#include "io/shape.hpp"
+
 namespace ktsvd::io::tiff {
 namespace {
 
@@ -14,20 +16,6 @@ namespace {
 std::uint64_t type_bytes(std::uint16_t type) {
   constexpr std::array<std::uint8_t, 19> sizes{0, 1, 1, 2, 4, 8, 1, 1, 2, 4, 8, 4, 8, 4, 0, 0, 8, 8, 8};
   return type < sizes.size() ? sizes.at(type) : 0;
-}
-
-std::uint64_t decoded(std::string_view bytes, bool big_endian) {
-  std::uint64_t value = 0;
-  for (std::size_t n = 0; n < bytes.size(); ++n)
-    value = value << 8U | static_cast<unsigned char>(bytes[big_endian ? n : bytes.size() - 1 - n]);
-  return value;
-}
-
-std::string encoded(std::uint64_t value, std::size_t size, bool big_endian) {
-  std::string bytes(size, '\0');
-  for (std::size_t n = 0; n < size; ++n, value >>= 8U)
-    bytes[big_endian ? size - 1 - n : n] = static_cast<char>(value);
-  return bytes;
 }
 
 class DirectoryReader {

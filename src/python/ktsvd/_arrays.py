@@ -131,6 +131,12 @@ def gpu_of(array: object) -> int | None:
     return index if kind in (_CUDA, _CUDA_MANAGED) else None
 
 
+def context_for(*arrays: object) -> Context:
+    """The default context of the first GPU that holds one of the arrays, or else of any device."""
+    gpu = next((index for index in map(gpu_of, arrays) if index is not None), None)
+    return default_context("auto" if gpu is None else f"cuda:{gpu}")
+
+
 def on_host(array: object) -> NDArray[Any]:
     """The array as NumPy's, without a copy. It does not keep the mask of a masked array."""
     foreign = not isinstance(array, np.ndarray) and hasattr(array, "__dlpack__")
@@ -171,11 +177,10 @@ class Call:
     """
 
     def __init__(self, context: Context | None, *arrays: object, nan_is_missing: bool = False) -> None:
-        gpu = next((index for index in map(gpu_of, arrays) if index is not None), None)
-        self.context = context or default_context("auto" if gpu is None else f"cuda:{gpu}")
+        self.context = context or context_for(*arrays)
         self.session = self.context._session
         held = [self._on_host_or_gpu(array) for array in arrays]
-        if gpu is None:
+        if not any(isinstance(array, _core.Borrowed) for array in held):
             is_double = any(needs_double(array) for array in held if isinstance(array, np.ndarray))
         else:
             is_double = any(array.is_double for array in held if isinstance(array, _core.Borrowed))

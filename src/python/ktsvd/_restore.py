@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _core
-from ._arrays import Call, Context, Input, Output, gpu_of, masked_samples, on_host
+from ._arrays import Call, Context, Input, Output, context_for, gpu_of, masked_samples, needs_double, on_host
 from ._dictionary import Dictionary, Transform, keywords_of, warn_of_overridden
 from ._files import as_stored
 from ._options import ProgressCallback, layout_keyword, lists_options, option_texts, progress_keyword, warn_unconverged
@@ -159,11 +159,12 @@ class RepairPlan:
         layout: str | None = None,
         context: Context | None = None,
     ) -> None:
-        call = Call(context, mask, nan_is_missing=True)
+        call = Call(context or context_for(mask))
         self._context, self._dictionary, self._layout = call.context, dictionary, layout
         self._session = call.session
         # Each precision is planned when it is first needed, so the plan keeps a mask of its own.
-        marks = call.take_mask(mask) or call.arrays[0]
+        if (marks := call.take_mask(mask)) is None:
+            raise ValueError("a plan needs a mask")
         self._mask = _core.Borrowed(_core.move(call.session, marks, False))
         self._plans: dict[bool, _core.Plan] = {}
         self._plan(is_double=False)
@@ -184,7 +185,7 @@ class RepairPlan:
             raise ValueError("a plan repairs in place, so it needs an array that can be written to")
         if masked_samples(cube) is not None:
             raise ValueError("a plan repairs by its own mask alone; give it the masked array's data")
-        work = np.require(target, Call(self._context, target.dtype.type()).dtype, "A")
+        work = np.require(target, np.float64 if needs_double(target) else np.float32, "A")
         self._repair(_core.Borrowed(work))
         if work is not target:
             target[...] = _like(work, target, filled=True)

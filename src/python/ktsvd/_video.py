@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from . import _core
-from ._arrays import Call, Context, Input, Output, default_context, gpu_of, masked_samples, on_host
+from ._arrays import Call, Context, Input, Output, context_for, gpu_of, masked_samples, on_host
 from ._dictionary import Dictionary, Transform, keywords_of, warn_of_overridden
 from ._options import choice, lists_options, option_texts
 from ._restore import Findings
@@ -79,9 +79,7 @@ class VideoStream:
             raise ValueError(f"a sample has 8 to 16 bits, or 32 for float, not {bits}")
         self._shapes = formats[pixels]
         self._dtype = np.dtype("f4" if bits == _FLOAT_BITS else "u2" if bits > 8 else "u1")
-        if context is None and (gpu := gpu_of(mask)) is not None:
-            context = default_context(f"cuda:{gpu}")
-        self._call = call = Call(context)
+        self._call = call = Call(context or context_for(mask))
         keywords = option_texts("VideoStream", options) | keywords_of(call, dictionary, transform)
         warn_of_overridden(keywords, trains=False)
         keywords["denoise"] = None if denoise is None else bool(denoise)
