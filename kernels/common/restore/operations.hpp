@@ -378,7 +378,8 @@ class MotionOps {
   virtual Array<std::uint8_t> halve(const motion::Frames& frames, Index depth) = 0;
   virtual Array<motion::Vector> match_blocks(const motion::Frames& frames, Index depth,
                                              const motion::Field& coarse) = 0;
-  /// Where each frame shows what the middle one does. The pyramid starts at the full size.
+  /// Where each frame shows what the picture nearest to the middle does. A frame without a picture gets no
+  /// shift. The pyramid starts at the full size.
   virtual Array<motion::Shift> follow_camera(const std::vector<motion::Frames>& pyramid, Index depth) = 0;
   /// Writes `motion::largest_step` of those shifts.
   virtual void largest_step(const Array<motion::Shift>& shifts, Index* out) = 0;

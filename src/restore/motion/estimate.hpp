@@ -18,7 +18,7 @@ class MotionPyramid {
   motion::Field match_blocks();
   /// Whether any of those blocks clearly moves by half a pixel or more.
   [[nodiscard]] bool moves() const;
-  /// Where each frame shows what the middle one does.
+  /// Where each frame shows what the picture nearest to the middle does.
   [[nodiscard]] Array<motion::Shift> camera_shifts() const;
 
  private:

@@ -31,6 +31,26 @@ TEST_F(MotionAtSize, APanOrAShakeCostsLittleOfWhatAStillCameraGains) {
   EXPECT_EQ(run(still + noise).findings.camera_speed, 0);
 }
 
+TEST_F(MotionAtSize, AFrameWithoutAPictureNeitherMakesUpMotionNorHidesIt) {
+  for (const Index speed : {0, 3}) {
+    const Cube clean_clip = panned(picture, 96, 104, 8, 0, speed);
+    const Cube noisy = clean_clip + 10 * draws.gaussian(96, 104, 8);
+    const Cube usual = cube(run(noisy).cube);
+    for (const auto& [empty, sigma] : {std::pair{4, 0.0}, {4, 10.0}, {0, 0.0}, {2, 10.0}}) {
+      Cube where(96, 104, 8);
+      for (Index n = 0; n < 96 * 104; ++n) where.values[8 * n + empty] = 1;
+      const Cube hiss = sigma * draws.gaussian(96, 104, 8);
+      const auto result = run(live_part(noisy, where) + hiss - live_part(hiss, where));
+      const auto of_others = [&](const Cube& found) {
+        return psnr(live_part(found, where), live_part(clean_clip, where));
+      };
+      // One frame of eight is worth 0.6 dB. In a pan, the margin that few frames show costs more.
+      EXPECT_GT(of_others(cube(result.cube)), of_others(usual) - (speed == 0 ? 0.8 : 1.5)) << empty;
+      EXPECT_EQ(result.findings.camera_speed > 0, speed > 0) << empty;
+    }
+  }
+}
+
 TEST_F(MotionAtSize, APanFurtherThanTheFrameIsWideStillGains) {
   const Cube pan = panned(picture, 64, 72, 24, 0, 5);
   EXPECT_GT(gain(pan + 20 * draws.gaussian(64, 72, 24), pan), 4);

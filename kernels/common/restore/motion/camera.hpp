@@ -35,9 +35,55 @@ KTSVD_KERNEL int mean_cost(const Frames& frames, Index frame, const Term& term) 
   return count > 0 ? sum / count : int{Frames::no_match};
 }
 
-/// The search for the step from each frame to the next, on one level of the pyramid.
+/// How far the means of a block's rows lie from the frame's mean. Bytes are scaled by their frame's standard
+/// deviation, and the means hold little noise, so this is the picture's share of the frame.
+KTSVD_KERNEL inline int contrast_of(const Frames& frames, const Square& square) {
+  const std::uint8_t* row = frames.data + (square.frame * frames.rows + square.top) * frames.columns;
+  int sum = 0;
+  for (int r = 0; r < block_side; r += 2) {
+    const std::uint8_t* bytes = row + r * frames.columns + square.left;
+    int level = 0;
+    for (int c = 0; c < block_side; ++c) level += bytes[c] != hole ? bytes[c] - 128 : 0;
+    sum += std::abs(level);
+  }
+  return sum;
+}
+
+/// The frames that show a picture: those with at least half of the best contrast. The others, such as a black
+/// frame or a band that holds only noise, cannot tell where the camera is, so the search passes them over.
+class Pictures {
+ public:
+  KTSVD_PORTABLE Pictures(const int* contrasts, Index depth) : contrasts_(contrasts), depth_(depth) {
+    for (Index k = 0; k < depth; ++k) most_ = greater(most_, contrasts[k]);
+  }
+
+  [[nodiscard]] KTSVD_PORTABLE bool has(Index k) const { return 2 * contrasts_[k] >= most_; }
+
+  /// The frame that a picture is matched with: the next picture. It is `k` itself if there is no such pair.
+  [[nodiscard]] KTSVD_PORTABLE Index partner(Index k) const {
+    Index next = k + 1;
+    while (next < depth_ && !has(next)) ++next;
+    return has(k) && next < depth_ ? next : k;
+  }
+
+  /// The picture nearest to the middle.
+  [[nodiscard]] KTSVD_PORTABLE Index reference() const {
+    for (Index n = 0;; ++n) {
+      if (const Index k = depth_ / 2 + (n % 2 == 0 ? n / 2 : -1 - n / 2); has(k)) return k;
+    }
+  }
+
+ private:
+  const int* contrasts_;
+  Index depth_;
+  int most_ = 0;
+};
+
+/// The search for the step from each picture to the next, on one level of the pyramid.
 struct StepSearch {
   Frames frames;
+  Index depth;
+  const int* contrasts;
   int radius;
   Shift* steps;  ///< on the level before, and then on this one; after the last, in subpixels
   int* costs;
@@ -46,8 +92,11 @@ struct StepSearch {
 
   template <class Team>
   KTSVD_KERNEL void try_step(Index k, int trial) const {
-    const int cost = mean_cost<Team>(
-        frames, k, [&](const Square& square) { return root_cost(frames, square, k + 1, step_of(k, trial)); });
+    const Index partner = Pictures(contrasts, depth).partner(k);
+    const auto term = [&](const Square& square) {
+      return root_cost(frames, square, partner, step_of(k, trial));
+    };
+    const int cost = partner > k ? mean_cost<Team>(frames, k, term) : 0;
     if (Team::rank() == 0) costs[k * side() * side() + trial] = cost;
   }
 
@@ -77,21 +126,24 @@ struct StepSearch {
 
 /// The stages from the steps to the shifts. Each is run for every frame before the next.
 struct Camera {
-  /// Each frame is compared with the middle one at the nine shifts around its own, and then with no shift.
+  /// Each frame is compared with the reference at the nine shifts around its own, and then with no shift.
   /// The last trial sums what its own shift costs the blocks that it clearly harms.
   static constexpr int unshifted = 9;
   static constexpr int trials = unshifted + 2;
 
   Frames frames;
   Index depth;
+  const int* contrasts;
   const Shift* steps;
   int* costs;
   Shift* shifts;
 
   KTSVD_PORTABLE void add_steps(Index k) const {
+    const Pictures pictures(contrasts, depth);
+    const Index reference = pictures.has(k) ? pictures.reference() : k;
     Shift sum;
-    for (Index n = lesser(k, depth / 2); n < greater(k, depth / 2); ++n) sum = sum + steps[n];
-    const float pixels = (k < depth / 2 ? -1.0F : 1.0F) / subpixels;
+    for (Index n = lesser(k, reference); n < greater(k, reference); ++n) sum = sum + steps[n];
+    const float pixels = (k < reference ? -1.0F : 1.0F) / subpixels;
     const auto rounded = [&](int value) {
       return static_cast<int>(std::round(pixels * static_cast<float>(value)));
     };
@@ -107,7 +159,8 @@ struct Camera {
                                              : greater(found - root_cost(frames, square, k, {}) * 9 / 8, 0);
     };
     const bool still = shifts[k].down == 0 && shifts[k].across == 0;
-    const int cost = still ? int{Frames::no_match} : mean_cost<Team>(frames, depth / 2, term);
+    const int cost =
+        still ? int{Frames::no_match} : mean_cost<Team>(frames, Pictures(contrasts, depth).reference(), term);
     if (Team::rank() == 0) costs[k * trials + trial] = cost;
   }
 
@@ -129,7 +182,7 @@ struct Camera {
     const bool follows = shifted < most_shifted_cost * still && 4 * harm < still - shifted;
     const int* own = costs + k * trials;
     const int best = best_trial(k);
-    // A frame that has nothing in common with the middle one keeps the sum of its steps.
+    // A frame that has nothing in common with the reference keeps the sum of its steps.
     if (follows && own[best] == Frames::no_match) return;
     const bool gains = static_cast<float>(own[best]) < most_shifted_cost * static_cast<float>(own[unshifted]);
     shifts[k] = follows && gains ? shift_of(k, best) : Shift{};

@@ -73,9 +73,16 @@ class SharedMotionOps final : public MotionOps<T> {
     Backend& backend = launcher_.backend;
     const Array<int> costs = backend.array<int>(most_trials * depth);
     const Array<motion::Shift> steps = backend.zeros<motion::Shift>(depth);
+    const Array<int> contrasts = backend.array<int>(depth);
+    launcher_.for_teams(depth, 1000, [frames = pyramid.back(), out = contrasts.data] KTSVD_KERNEL(Index k) {
+      const int contrast = motion::mean_cost<Team>(
+          frames, k, [&](const motion::Square& square) { return motion::contrast_of(frames, square); });
+      if (Team::rank() == 0) out[k] = contrast;
+    });
     for (std::size_t level = pyramid.size(); level-- > 0;) {
-      const motion::StepSearch search{pyramid[level], level + 1 == pyramid.size() ? motion::coarse_radius : 2,
-                                      steps.data, costs.data};
+      const motion::StepSearch search{pyramid[level], depth,
+                                      contrasts.data, level + 1 == pyramid.size() ? motion::coarse_radius : 2,
+                                      steps.data,     costs.data};
       const int trials = search.side() * search.side();
       launcher_.for_teams((depth - 1) * trials, 1000, [search, trials] KTSVD_KERNEL(Index n) {
         search.try_step<Team>(n / trials, static_cast<int>(n % trials));
@@ -85,7 +92,7 @@ class SharedMotionOps final : public MotionOps<T> {
                          [search, last] KTSVD_KERNEL(Index k) { search.choose(k, last); });
     }
     Array<motion::Shift> result = backend.array<motion::Shift>(depth);
-    const motion::Camera camera{pyramid.front(), depth, steps.data, costs.data, result.data};
+    const motion::Camera camera{pyramid.front(), depth, contrasts.data, steps.data, costs.data, result.data};
     launcher_.for_each(depth, depth, [camera] KTSVD_KERNEL(Index k) { camera.add_steps(k); });
     launcher_.for_teams(depth * motion::Camera::trials, 1000, [camera] KTSVD_KERNEL(Index n) {
       camera.try_shift<Team>(n / motion::Camera::trials, static_cast<int>(n % motion::Camera::trials));
