@@ -163,9 +163,9 @@ void Denoiser<T>::remove_noise(WorkingCube<T>& cube, Index top, Index spare_rows
     if (n == tasks - 1) changes.shifts = shifts;
     reporter.advance(window(region.core(out)).size());
   };
-  // The dictionary's coder waits, and its tiles fill a device by themselves.
   const Index region_bytes = (regions.front().rows.count + region_halo) *
                              (regions.front().columns.count + region_halo) * pixel_bytes;
+  // The dictionary's coder waits, and its tiles fill a device by themselves.
   if (dictionary_ == nullptr) backend.threaded_batch(tasks, region_bytes, task);
   for (Index n = 0; n < tasks && dictionary_ != nullptr; ++n) task(n);
   reporter.advance(0);

@@ -117,7 +117,7 @@ TEST_F(WorkCounts, OfTheBestFill) {
 
 TEST_F(WorkCounts, OfTheBestDenoising) {
   const Dictionary<float> prior = cosines();
-  expect_within({{"", 2352855, 151460, 1175955, 4685, 8016},
+  expect_within({{"", 2335417, 150908, 1170817, 4685, 8016},
                  {"wiener_kernel", 448884, 23018, 30330, 4680, 8016},
                  {"shrink_patches", 296945, 35956, 97020, 0, 0},
                  {"match_patches", 263853, 30904, 26204, 0, 0},
@@ -138,20 +138,20 @@ TEST_F(WorkCounts, OfSevenFramesOfABlindStream) {
       stream.exchange(packed_frame(format, frames[n].data(), MemorySpace::device));
   };
   pass(0, 17);
-  expect_within({{"", 6537386, 86333, 5178896, 0, 768},
+  expect_within({{"", 6475951, 85648, 5109931, 0, 768},
                  {"SmallSvd", 23407, 23365, 15162, 0, 0},
-                 {"follow_camera", 2291215, 3924, 3161409, 0, 0}},
-                {75, 5, 0, 0}, [&] { pass(17, 7); });
+                 {"follow_camera", 2382390, 4895, 3182180, 0, 0}},
+                {76, 5, 0, 0}, [&] { pass(17, 7); });
 }
 
 TEST_F(WorkCounts, OfMeasuringASensor) {
   Cube frames = scene(32, 256, 5) + 5 * draws.gaussian(32, 256, 5);
   frames = overwritten(frames, draws.marks(32, 256, 0.03, 5), 400);
   const Tensor<float> given = make_tensor<float>(frames);
-  expect_within({{"", 16084425, 166888, 7108543, 108, 768},
+  expect_within({{"", 16162935, 168980, 7122127, 108, 768},
                  {"stripe_patterns", 366016, 14368, 188352, 0, 0},
                  {"elect_rails", 306960, 3016, 98110, 0, 0}},
-                {129, 12, 27, 0}, [&] { measure<float>(context, given); });
+                {131, 12, 27, 0}, [&] { measure<float>(context, given); });
 }
 
 }  // namespace

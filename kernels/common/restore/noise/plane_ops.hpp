@@ -1,244 +1,10 @@
 // PlaneOps, for every device.
 #pragma once
 
-#include "common/core/launcher.hpp"
-#include "common/restore/damage/calibration.hpp"
+#include "common/restore/noise/cell_statistics.hpp"
+#include "common/restore/noise/channel_view.hpp"
 
 namespace ktsvd {
-
-/// ChannelFrames as a kernel sees them.
-template <class T>
-struct ChannelView {
-  /// Further from the origin, the noise is lost in the rounding, and squares could overflow.
-  static constexpr T reach = 1 / (8 * machine_epsilon<T>);
-
-  Strided<const T> samples;
-  Mask flags;
-  Index channels;
-  const motion::Shift* shifts;
-  T origin;
-  T scale;
-
-  [[nodiscard]] KTSVD_PORTABLE Index frames() const { return samples.depth / channels; }
-
-  [[nodiscard]] KTSVD_PORTABLE motion::Canvas canvas(Index rows, Index columns) const {
-    return {{samples.rows, rows}, {samples.columns, columns}, shifts};
-  }
-
-  /// Makes a run of every plane in every frame.
-  KTSVD_PORTABLE void to_planes(Index i, Index j, Index length, const T* colours,
-                                const Strided<T>& out) const {
-    const motion::Canvas on = canvas(out.rows, out.columns);
-    // Every frame shows the pixels from `first_whole` up to `end_whole`.
-    Index first_whole = 0;
-    Index end_whole = length;
-    for (Index k = 0; k < frames(); ++k) {
-      const Index row = on.rows.in_frame(i, shifts[k].down);
-      for (Index n = 0, count = 0; n < length; n += count) {
-        const Index column = on.columns.in_frame(j + n, shifts[k].across);
-        count = lesser(length - n, (column < samples.columns ? samples.columns : out.columns) - column);
-        const bool seen = row < samples.rows && column < samples.columns;
-        if (seen) mix({row, column, k}, count, colours, &out(i, j + n, k), frames() * out.depth_stride);
-        if (!seen && n == 0) first_whole = greater(first_whole, count);
-        if (!seen && n > 0) end_whole = lesser(end_whole, n);
-      }
-    }
-    for (Index n = 0; n < length && end_whole - first_whole < length; ++n) {
-      if (n < first_whole || n >= end_whole) fill_tube(i, j + n, colours, out);
-    }
-  }
-
-  /// Makes a run of every channel in one frame. The place is the output's.
-  template <int Length>
-  KTSVD_PORTABLE void from_planes(Place at, const Strided<const T>& planes, const PlaneOutput<T>& way,
-                                  const Strided<T>& out) const {
-    const motion::Canvas on = canvas(planes.rows, planes.columns);
-    const Index i = on.rows.on_canvas(way.top + at.i, shifts[at.k].down);
-    const Index j = on.columns.on_canvas(way.left + at.j, shifts[at.k].across);
-    const auto before_edge = static_cast<int>(lesser<Index>(planes.columns - j, Length));
-    const T unscale = 1 / scale;
-    for (Index c = way.first_channel; c < channels; ++c) {
-      T values[Length];
-      const auto take = [&](Index p, const auto& combine) {
-        const T* row = &planes(i, 0, p * frames() + at.k);
-        const T weight = way.colours[c * channels + p];
-        for (int n = 0; n < before_edge; ++n) combine(values[n], weight * row[j + n]);
-        for (int n = before_edge; n < Length; ++n) combine(values[n], weight * row[n - before_edge]);
-      };
-      take(way.first_channel, [](T& sum, T term) { sum = term; });
-      for (Index p = way.first_channel + 1; p < channels; ++p) take(p, [](T& sum, T term) { sum += term; });
-      const Place source{way.top + at.i, way.left + at.j, at.k * channels + c};
-      const T* given = &samples[source];
-      const std::uint8_t* marks = &flags[source];
-      const Clipping<T> clipping = way.clipping[c];
-      T kept[Length];
-      for (int n = 0; n < Length; ++n) kept[n] = marks[n] == damage::no_data ? 1 : 0;
-      KTSVD_VECTOR_LOOP
-      for (int n = 0; n < Length; ++n) {
-        const T sample = given[n];
-        const T estimate = origin + unscale * values[n];
-        // A sample beyond the limits shows that they do not hold there.
-        const T unbiased = clipping.unbiased(estimate);
-        const T restored = clamped(sample, clipping.black, clipping.white) == sample ? unbiased : estimate;
-        values[n] = std::abs(scale * (sample - origin)) < reach * (1 - kept[n]) ? restored : sample;
-      }
-      T* to = &out(at.i, at.j, source.k);
-      if (Length == 1 && (at.i < way.faded_rows || at.j < way.faded_columns)) {
-        const auto ramp = [](Index place, Index width) {
-          return static_cast<T>(lesser(place, width) + 1) / static_cast<T>(width + 1);
-        };
-        values[0] += (1 - ramp(at.i, way.faded_rows) * ramp(at.j, way.faded_columns)) * (*to - values[0]);
-      }
-      if (out.column_stride == 1) {
-        for (int n = 0; n < Length; ++n) to[n] = values[n];
-      } else {
-        for (int n = 0; n < Length; ++n) to[n * out.column_stride] = values[n];
-      }
-    }
-  }
-
- private:
-  [[nodiscard]] KTSVD_PORTABLE T level(T sample) const {
-    return clamped(scale * (sample - origin), -reach, T{reach});
-  }
-
-  /// Makes some pixels of every plane, which lie `pitch` apart.
-  KTSVD_PORTABLE void mix(Place at, Index count, const T* colours, T* out, Index pitch) const {
-    for (Index p = 0; p < channels; ++p, out += pitch) {
-      for (Index c = 0; c < channels; ++c) {
-        const T* from = &samples(at.i, at.j, at.k * channels + c);
-        const T weight = colours[p * channels + c];
-        if (c == 0) {
-          KTSVD_VECTOR_LOOP
-          for (Index n = 0; n < count; ++n) out[n] = weight * level(from[n]);
-          continue;
-        }
-        KTSVD_VECTOR_LOOP
-        for (Index n = 0; n < count; ++n) out[n] += weight * level(from[n]);
-      }
-    }
-  }
-
-  KTSVD_PORTABLE void fill_tube(Index i, Index j, const T* colours, const Strided<T>& out) const {
-    const motion::Canvas on = canvas(out.rows, out.columns);
-    // A set bit stands for a frame that shows the pixel. Beyond those, frames are asked again.
-    std::uint64_t known = 0;
-    Index seen = 0;
-    for (Index k = 0; k < frames(); ++k) {
-      const bool shown = on.shows(i, j, k);
-      known |= shown && k < 64 ? std::uint64_t{1} << k : 0;
-      seen += shown ? 1 : 0;
-    }
-    const auto shows = [&](Index k) { return k < 64 ? (known >> k & 1U) != 0 : on.shows(i, j, k); };
-    for (Index p = 0; p < channels && seen > 0 && seen < frames(); ++p) {
-      T sum = 0;
-      for (Index k = 0; k < frames(); ++k) sum += shows(k) ? out(i, j, p * frames() + k) : 0;
-      for (Index k = 0; k < frames(); ++k) {
-        if (!shows(k)) out(i, j, p * frames() + k) = sum / static_cast<T>(seen);
-      }
-    }
-    // Where no frame reaches, the mean of their nearest pixels adds no edge and little noise.
-    for (Index p = 0; p < channels && seen == 0; ++p) {
-      T sum = 0;
-      for (Index n = 0; n < samples.depth; ++n) {
-        const motion::Shift shift = shifts[n / channels];
-        sum +=
-            colours[p * channels + n % channels] *
-            level(samples(clamped<Index>(i - on.rows.margin() + shift.down, 0, samples.rows - 1),
-                          clamped<Index>(j - on.columns.margin() + shift.across, 0, samples.columns - 1), n));
-      }
-      for (Index k = 0; k < frames(); ++k) out(i, j, p * frames() + k) = sum / static_cast<T>(frames());
-    }
-  }
-};
-
-/// The mean brightness of a run of cells, and whether the plane's samples vary in each.
-template <int Length, class T>
-KTSVD_PORTABLE void read_cells(const Strided<const T>& luma, const Strided<const T>& plane, Place at,
-                               T* means, T* varies) {
-  constexpr int pixels = cells::side * Length;
-  const Index left = at.j * cells::side;
-  const auto column = [&](Index n) { return Length > 1 ? n : lesser<Index>(n, plane.columns - 1 - left); };
-  const T* first = &plane(at.i * cells::side, left, at.k);
-  const T* bright[cells::side];
-  const T* own[cells::side];
-  for (int r = 0; r < cells::side; ++r) {
-    const Index i = lesser(at.i * cells::side + r, plane.rows - 1);
-    bright[r] = &luma(i, left, at.k);
-    own[r] = &plane(i, left, at.k);
-  }
-  T sums[pixels];
-  T steps[pixels];
-  KTSVD_VECTOR_LOOP
-  for (int n = 0; n < pixels; ++n) {
-    T sum = bright[0][column(n)];
-    T step = 0;
-    for (int r = 1; r < cells::side; ++r) {
-      sum += bright[r][column(n)];
-      step += std::abs(own[r][column(n)] - first[column(n)]);
-    }
-    sums[n] = sum;
-    steps[n] = step;
-  }
-  for (int n = 0; n < Length; ++n) {
-    T sum = 0;
-    T step = 0;
-    for (int c = n * cells::side; c < (n + 1) * cells::side; ++c) {
-      sum += sums[c];
-      step += steps[c] + std::abs(first[column(c)] - first[column(n * cells::side)]);
-    }
-    means[n] = sum / (cells::side * cells::side);
-    varies[n] = step > 0 ? 1 : 0;
-  }
-}
-
-/// The variances of a run of cells in one frame, but for the map's factor.
-template <int Length, class T>
-KTSVD_PORTABLE void look_up_cells(const Strided<T>& means, const Strided<T>& varies,
-                                  const NoiseTable<T>& table, Place at, T (&out)[Length]) {
-  T brightness[Length]{};
-  T noisy[Length]{};
-  for (int beside = 0; beside < 9; ++beside) {
-    const Place cell{clamped<Index>(at.i + beside / 3 - 1, 0, means.rows - 1),
-                     clamped<Index>(at.j + beside % 3 - 1, 0, means.columns - 1), at.k};
-    const T* mean = &means[cell];
-    const T* varied = &varies[cell];
-    for (int n = 0; n < Length; ++n) {
-      brightness[n] += mean[n];
-      noisy[n] += varied[n];
-    }
-  }
-  for (int n = 0; n < Length; ++n) out[n] = table.darkest;
-  for (int r = 0; r < table.ramp_count; ++r) {
-    const auto ramp = table.ramps[r];
-    for (int n = 0; n < Length; ++n)
-      out[n] += ramp.slope * clamped<T>(brightness[n] * (T{1} / 9) - ramp.start, 0, ramp.length);
-  }
-  const T band = table.bands != nullptr ? table.bands[at.k] : 1;
-  for (int n = 0; n < Length; ++n) out[n] *= band;
-  for (int n = 0; n < Length && table.constant_is_clean; ++n) out[n] *= noisy[n] * (T{1} / 9);
-}
-
-/// The mean square of a block of a planar cube. At a border, the block moves inwards as far as it can.
-template <int Side, class T>
-KTSVD_PORTABLE T mean_square(const Strided<const T>& cube, const Place& corner) {
-  const auto rows = lesser<Index>(Side, cube.rows);
-  const auto columns = lesser<Index>(Side, cube.columns);
-  const Index top = lesser(corner.i, cube.rows - rows);
-  const Index left = lesser(corner.j, cube.columns - columns);
-  T sums[Side]{};
-  for (Index i = top; i < top + rows; ++i) {
-    const T* row = &cube(i, left, corner.k);
-    if (columns == Side) {
-      KTSVD_VECTOR_LOOP
-      for (int n = 0; n < Side; ++n) sums[n] += row[n] * row[n];
-    } else {
-      for (Index n = 0; n < columns; ++n) sums[0] += row[n] * row[n];
-    }
-  }
-  for (int n = 1; n < Side; ++n) sums[0] += sums[n];
-  return sums[0] / static_cast<T>(rows * columns);
-}
 
 template <class T, class Launcher>
 class SharedPlaneOps final : public PlaneOps<T> {
@@ -272,13 +38,14 @@ class SharedPlaneOps final : public PlaneOps<T> {
     const Index above = top * out.columns;
     if (top + left == 0) return;
     launcher_.backend.follow_earlier_tasks();
-    launcher_.for_each(above + (out.rows - top) * left, out.depth,
-                       [frames, planes, way, out, above, top, left] KTSVD_KERNEL(Index n) {
-                         Place at = n < above ? Place{n / out.columns, n % out.columns, 0}
-                                              : Place{top + (n - above) / left, (n - above) % left, 0};
-                         for (; at.k < frames.frames(); ++at.k)
+    // The regions fade in one after another, so each thread has as little to do as it can.
+    launcher_.for_pixels(out.depth / frames.channels, above + (out.rows - top) * left, frames.channels,
+                         [frames, planes, way, out, above, top, left] KTSVD_KERNEL(Index k, Index n) {
+                           const Place at = n < above
+                                                ? Place{n / out.columns, n % out.columns, k}
+                                                : Place{top + (n - above) / left, (n - above) % left, k};
                            frames.template from_planes<1>(at, planes, way, out);
-                       });
+                         });
   }
 
   void cell_variances(const TensorView<const T>& bright, const TensorView<const T>& own,
@@ -291,12 +58,15 @@ class SharedPlaneOps final : public PlaneOps<T> {
                            out.columns,  1,        out.rows * out.columns};
     Strided<T> varies = means;
     varies.data += result.size();
+    // A region is about 64 cells wide, which is too few for the usual run.
     constexpr int cell_run = 16;
+    // The cells are too few to fill a GPU, unless the frames lie below each other as further rows.
+    const Strided<T> stacked{scratch.data, out.depth * out.rows, out.columns, 1, out.columns, 1, 0};
     launcher_.template for_runs<cell_run>(
-        means, 1, out.depth * cells::side * cells::side,
-        [luma, plane, means, varies] KTSVD_KERNEL(Index i, Index j, auto run) {
-          for (Place at{i, j, 0}; at.k < means.depth; ++at.k)
-            read_cells<run.length>(luma, plane, at, &means[at], &varies[at]);
+        stacked, 1, cells::side * cells::side,
+        [luma, plane, means, varies] KTSVD_KERNEL(Index row, Index j, auto run) {
+          const Place at{row % means.rows, j, row / means.rows};
+          read_cells<run.length>(luma, plane, at, &means[at], &varies[at]);
         });
     launcher_.template for_runs<cell_run>(
         means, 1, 9 * out.depth, [means, varies, table, out] KTSVD_KERNEL(Index i, Index j, auto run) {

@@ -70,11 +70,31 @@ class CudaNoiseOps final : public NoiseOps<T> {
     const T* origin = mix.origin.data;
     const T* shift = mix.shift.data;
     const T factor = 1 / mix.out_scale;
-    for_samples(gpu_, out, [cube, out, matrix, origin, shift, factor] __device__(Place at) {
-      T sum = 0;
-      for (Index k = 0; k < cube.depth; ++k)
-        sum += matrix[at.k * cube.depth + k] * (cube(at.i, at.j, k) - origin[k]);
-      out[at] = (sum + shift[at.k]) * factor;
+    // A thread makes several bands, which share its loads of the tube and its addresses.
+    constexpr int group = 5;
+    Strided<T> groups = out;
+    groups.depth = divide_up(out.depth, group);
+    groups.depth_stride *= group;
+    for_samples(gpu_, groups, [cube, out, matrix, origin, shift, factor] __device__(Place at) {
+      const auto depth = static_cast<int>(cube.depth);
+      const auto first = static_cast<int>(at.k) * group;
+      const int count = min(static_cast<int>(out.depth) - first, group);
+      const T* rows[group];
+#pragma unroll
+      for (int n = 0; n < group; ++n) rows[n] = matrix + (first + min(n, count - 1)) * depth;
+      const T* sample = &cube[{at.i, at.j, 0}];
+      T sums[group]{};
+#pragma unroll 2
+      for (int k = 0; k < depth; ++k, sample += cube.depth_stride) {
+        const T value = cube.scale * *sample - origin[k];
+#pragma unroll
+        for (int n = 0; n < group; ++n) sums[n] += rows[n][k] * value;
+      }
+      T* to = &out(at.i, at.j, first);
+#pragma unroll
+      for (int n = 0; n < group; ++n, to += out.depth_stride) {
+        if (n < count) *to = (sums[n] + shift[first + n]) * factor;
+      }
     });
   }
 
