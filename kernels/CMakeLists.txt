@@ -7,7 +7,7 @@ ktsvd_optimise_when_sanitized(ktsvd_memory)
 set(vector_sources cpu/core/vector_kernels.cpp cpu/restore/noise/noise_kernels.cpp)
 
 add_library(ktsvd_cpu OBJECT
-  cpu/core/cpu_backend.cpp cpu/core/threads.cpp ${vector_sources}
+  cpu/core/cpu_backend.cpp cpu/core/crew.cpp cpu/core/threads.cpp ${vector_sources}
   cpu/algebra/bidiagonal.cpp cpu/algebra/cholesky.cpp cpu/algebra/factor_ops.cpp cpu/algebra/householder.cpp
   cpu/algebra/long_fft.cpp cpu/algebra/spectrum_ops.cpp cpu/algebra/tensor_ops.cpp cpu/algebra/tube_plan.cpp
   cpu/coding/admm_ops.cpp cpu/coding/coder_ops.cpp cpu/coding/sparse_ops.cpp
@@ -16,7 +16,8 @@ add_library(ktsvd_cpu OBJECT
   cpu/restore/noise/noise_ops.cpp)
 target_include_directories(ktsvd_cpu PUBLIC . ${PROJECT_SOURCE_DIR}/include)
 target_include_directories(ktsvd_cpu PRIVATE ${PROJECT_SOURCE_DIR}/src)
-target_link_libraries(ktsvd_cpu PUBLIC hwy::hwy OpenMP::OpenMP_CXX PRIVATE Eigen3::Eigen)
+target_link_libraries(ktsvd_cpu PUBLIC hwy::hwy Threads::Threads PRIVATE Eigen3::Eigen)
+target_compile_options(ktsvd_cpu PUBLIC -fopenmp-simd)
 ktsvd_optimise_when_sanitized(ktsvd_cpu)
 target_compile_definitions(ktsvd_cpu PRIVATE EIGEN_DONT_PARALLELIZE EIGEN_MPL2_ONLY)
 # Plain loops round alike on vectors of any width. Only Highway's kernels fuse their multiply-adds.

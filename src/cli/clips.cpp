@@ -8,7 +8,7 @@
 namespace ktsvd::cli {
 namespace {
 
-/// Writes one frame while the next is read and restored.
+/// Writes one frame while the next is read and restored, or afterwards if no thread can start.
 class Sender {
  public:
   Sender(const Job& job, const io::VideoHeader& header) : writer_(job.args.output, header, job.encoding()) {}
@@ -17,7 +17,7 @@ class Sender {
   io::VideoFrame send(io::VideoFrame frame) {
     if (writing_.valid()) writing_.get();
     std::swap(frame, frame_);
-    writing_ = std::async(std::launch::async, [this] { writer_.write(frame_); });
+    writing_ = std::async(std::launch::async | std::launch::deferred, [this] { writer_.write(frame_); });
     return frame;
   }
 

@@ -68,3 +68,21 @@ working.wait()
 print("done")
 """
     assert printed(code) == "done\n"
+
+
+@pytest.mark.parametrize("spare_mib", [1, 12, 32, 100])
+def test_work_goes_on_or_raises_where_threads_cannot_start(spare_mib):
+    code = f"""
+import resource
+a = y[:, :64]
+wanted = ktsvd.tprod(a, a, context=ktsvd.Context("cpu", threads=1))
+many = ktsvd.Context("cpu", threads=64)
+used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+resource.setrlimit(resource.RLIMIT_AS, (used + ({spare_mib} << 20),) * 2)
+try:
+    ktsvd.norm(y, "nuclear", context=many)
+    print(np.array_equal(ktsvd.tprod(a, a, context=many), wanted))
+except MemoryError:
+    print(True)
+"""
+    assert printed(code) == "True\n"

@@ -3,13 +3,17 @@
 #include <algorithm>
 #include <atomic>
 #include <functional>
+#include <memory>
 #include <vector>
 
 #include "common/core/portable.hpp"
 
 namespace ktsvd::cpu {
 
-/// The threads of one context. A loop inside a task runs on that task's thread.
+class Crew;
+
+/// The threads of one context, which start with its first loop. A loop inside a task runs on that task's
+/// thread.
 class Threads {
  public:
   /// 0 takes every core that the process may use.
@@ -49,7 +53,12 @@ class Threads {
 
   static Index run_length(Index item_work) { return divide_up(run_work, std::max<Index>(item_work, 1)); }
 
+  struct EndCrew {
+    void operator()(Crew* crew) const;
+  };
+
   int count_;
+  std::unique_ptr<Crew, EndCrew> crew_;
   std::function<bool()> interrupted_;
   bool busy_ = false;
   /// For each thread, a task before which it has none left to end.
