@@ -32,6 +32,43 @@ class Clips : public Command {
   }
 };
 
+TEST_F(Clips, DamageThatFFmpegPassesOverIsReportedAndTheInputStays) {
+  const auto cut = [](std::string& bytes) { bytes.resize(bytes.size() * 9 / 10); };
+  const auto flip = [](std::string& bytes) { bytes[bytes.size() * 3 / 4] ^= 4; };
+  const auto erase_last_but_one = [](const std::string& mark) {
+    return [mark](std::string& bytes) {
+      const std::size_t index = bytes.rfind(mark == "00dc" ? "idx1" : "\x1C\x53\xBB\x6B");
+      std::fill_n(&bytes[bytes.rfind(mark, bytes.rfind(mark, index) - 1)], 16, '\0');
+    };
+  };
+  for (const auto& [name, settings, damage] :
+       std::vector<std::tuple<std::string, std::string, std::function<void(std::string&)>>>{
+           {"cut.mkv", "-c:v ffv1", cut},
+           {"cut.mp4", "-g 1 -qp 0 -movflags frag_keyframe+skip_trailer", cut},
+           {"cut.flv", "-c:v flv -g 1", cut},
+           {"flipped.ogv", "-c:v libtheora -g 1 -q:v 10 -page_duration 1", flip},
+           {"cut.avi", "-c:v mjpeg", cut},
+           {"flipped.mkv", "-c:v rawvideo -pix_fmt yuv420p", flip},
+           {"slices.mkv", "-c:v ffv1 -level 3 -slicecrc 1 -write_crc32 0", flip},
+           {"holed.mkv", "-c:v ffv1 -g 1 -write_crc32 0 -cluster_size_limit 1",
+            erase_last_but_one("\x1F\x43\xB6\x75")},
+           {"holed.avi", "-c:v mjpeg", erase_last_but_one("00dc")}}) {
+    make(name, settings);
+    EXPECT_FALSE(report("convert " + name + " -o sound.npy").contains("lost")) << name;
+    std::string bytes = contents(name);
+    damage(bytes);
+    put(name, bytes);
+    EXPECT_TRUE(report("convert " + name + " -o damaged.npy").contains("lost")) << name;
+    EXPECT_EQ(repair(name, name).status, 1) << name;
+    EXPECT_EQ(contents(name), bytes) << name;
+  }
+  // What was written to a pipe has no lengths, and is sound.
+  for (const std::string format : {"matroska", "avi"}) {
+    make("- >piped." + format, "-c:v ffv1 -f " + format);
+    EXPECT_FALSE(report("convert piped." + format + " -o sound.npy").contains("lost")) << format;
+  }
+}
+
 TEST_F(Clips, TheCodecTagsAndTimesStay) {
   const std::string uneven =
       "-vf \"settb=1/1000,setpts='40*N+9*mod(N,3)+200*gte(N,4)'\" -vsync passthrough -enc_time_base 1/1000";

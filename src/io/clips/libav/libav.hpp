@@ -94,6 +94,7 @@ inline CodecPointer open_decoder(const AVStream& stream) {
   decoder->pkt_timebase = stream.time_base;
   // With threads, some decoders no longer say which frames they have patched.
   decoder->thread_count = 1;
+  decoder->err_recognition |= AV_EF_CRCCHECK;
   checked(avcodec_open2(decoder.get(), codec, nullptr), subject);
   return decoder;
 }

@@ -3,8 +3,13 @@
 #include <algorithm>
 #include <string_view>
 
+#include "io/clips/libav/integrity.hpp"
 #include "io/clips/libav/origin.hpp"
 #include "io/clips/libav/pictures.hpp"
+
+extern "C" {
+#include <libavutil/crc.h>
+}
 
 namespace ktsvd::io::libav {
 namespace {
@@ -155,9 +160,12 @@ class Reader final : public ClipReader {
         end_ = std::max(end_.value_or(-HUGE_VAL),
                         unit * (static_cast<double>(packet_->pts) + static_cast<double>(packet_->duration)));
       }
-      if (packet_->stream_index != stream_->index || packet_->size == 0) continue;
+      if (packet_->stream_index != stream_->index) continue;
+      empty_packets_ += packet_->size == 0 ? 1 : 0;
+      if (packet_->size == 0) continue;
       if (++packets_ <= noted_packets && notes_no_loss(packet_->data, packet_->size))
         origin_->lossless = true;
+      check_slices();
       const bool refused = avcodec_send_packet(decoder_.get(), packet_.get()) < 0;
       damaged_ += refused || (packet_->flags & AV_PKT_FLAG_CORRUPT) != 0 ? 1 : 0;
       return;
@@ -165,9 +173,17 @@ class Reader final : public ClipReader {
     avcodec_send_packet(decoder_.get(), nullptr);
   }
 
+  /// FFV1 hides a slice with a wrong checksum, and says so only in the log. Each slice ends in what makes its
+  /// CRC zero, so that of a sound packet is zero too, if the stream has checksums at all.
+  void check_slices() {
+    if (stream_->codecpar->codec_id != AV_CODEC_ID_FFV1) return;
+    summed_packets_ += av_crc(av_crc_get_table(AV_CRC_32_IEEE), 0, packet_->data, packet_->size) == 0 ? 1 : 0;
+  }
+
   void report() {
     const LossReport lost = std::exchange(lost_, {});
     if (!lost) return;
+    if (summed_packets_ > 0) damaged_ += packets_ - summed_packets_;
     if (damaged_ > 0)
       lost(text("the video has damaged packets (", damaged_, "), whose frames are missing or patched"));
     if (changes_)
@@ -175,9 +191,16 @@ class Reader final : public ClipReader {
     if (retimed_) lost("some frames' times go backwards, and are moved to follow the frames before them");
     // Some containers count their duration from zero, and others from their first packet.
     const double promised = static_cast<double>(file_->duration) / AV_TIME_BASE;
-    if (end_ && file_->duration_estimation_method == AVFMT_DURATION_FROM_STREAM &&
+    // An AVI that was written to a pipe makes one up, and its chunks tell more anyway.
+    const std::string_view container = file_->iformat->name;
+    if (end_ && container != "avi" && file_->duration_estimation_method == AVFMT_DURATION_FROM_STREAM &&
         *end_ + most_missing_seconds + 1 / av_q2d(origin_->rate) < promised)
-      lost(text("the file is cut short: it ends after ", *end_, " of ", promised, " seconds"));
+      return lost(text("the file is cut short: it ends after ", *end_, " of ", promised, " seconds"));
+    // An MP4 lists every frame, and so does an AVI.
+    if (const Index listed = avformat_index_get_entries_count(stream_);
+        (container.starts_with("mov") || container == "avi") && packets_ + empty_packets_ < listed)
+      return lost(text("the file lists ", listed, " frames, but only ", packets_, " can be read"));
+    if (const std::string fault = container_fault(header_.sound); !fault.empty()) lost(fault);
   }
 
   LossReport lost_;
@@ -195,6 +218,8 @@ class Reader final : public ClipReader {
   std::optional<std::int64_t> last_time_;
   std::optional<double> end_;  ///< of all packets, in seconds
   Index packets_ = 0;
+  Index empty_packets_ = 0;
+  Index summed_packets_ = 0;
   Index damaged_ = 0;
   Index failures_at_end_ = 0;
   bool changes_ = false;
