@@ -210,6 +210,15 @@ void restoration(ktsvd::Context& context) {
   denoiser.apply(frames, frames.view());  // only enqueues work
   check(near(context, frames, clean, 0.3F), "the profile's defect is mended");
   //! [profile]
+  //! [strips]
+  const auto read_rows = [&](ktsvd::Index first, ktsvd::Index count) {  // as a rule, from a file
+    return ktsvd::to_host(context, cube.range(0, first, count));
+  };
+  ktsvd::StripRestorer<float> strips(context, {.shape = cube.shape(), .samples = read_rows});
+  ktsvd::Index written = 0;
+  for (ktsvd::Tensor<float> rows; !(rows = strips.next()).empty();) written += rows.rows();
+  check(written == cube.rows(), "the rows come in order, until all are there");
+  //! [strips]
   //! [plan]
   const ktsvd::RepairPlan<float> plan(context, dead, &trained.dictionary);
   ktsvd::Tensor<float> clip = ktsvd::to_device(context, cube);

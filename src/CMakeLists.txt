@@ -35,11 +35,12 @@ ktsvd_library(ktsvd ktsvd
   restore/damage/repair.cpp restore/damage/survey.cpp
   restore/fill/completion.cpp restore/fill/scattered.cpp restore/fill/fill_planner.cpp restore/fill/holes.cpp
   restore/fill/kriging.cpp restore/fill/linear_fill.cpp restore/fill/masks.cpp restore/fill/prior.cpp
-  restore/fill/best_fill.cpp restore/fill/repair_plan.cpp
+  restore/fill/best_fill.cpp restore/fill/guided.cpp restore/fill/repair_plan.cpp
   restore/motion/estimate.cpp
   restore/noise/bands.cpp restore/noise/coded_pilot.cpp restore/noise/plane_filter.cpp
   restore/sensor/blocks.cpp restore/sensor/interference.cpp restore/sensor/measure.cpp restore/sensor/noise_fit.cpp
   restore/sensor/noise_profile.cpp restore/sensor/range.cpp restore/sensor/residuals.cpp
+  restore/strips/anchors.cpp restore/strips/profiles.cpp restore/strips/restorer.cpp
   restore/paper/paper.cpp restore/paper/patch_model.cpp
   video/frame_repair.cpp video/frames.cpp video/layers.cpp video/stream.cpp video/strips.cpp video/tracking.cpp
   video/windows.cpp
@@ -63,18 +64,18 @@ if(NOT KTSVD_IO)
 endif()
 
 ktsvd_library(ktsvd_io io
-  io/array.cpp io/description.cpp io/file_sets.cpp io/formats.cpp io/input.cpp io/marks.cpp io/output.cpp
+  io/array.cpp io/axes.cpp io/description.cpp io/file_sets.cpp io/formats.cpp io/input.cpp io/marks.cpp io/output.cpp
   io/scratch.cpp io/streams.cpp io/text.cpp
   io/arrays/envi.cpp io/arrays/envi_fields.cpp io/arrays/envi_files.cpp io/arrays/folder.cpp io/arrays/npy.cpp
   io/arrays/npz.cpp io/arrays/pixel_list.cpp io/arrays/png.cpp io/arrays/series.cpp io/arrays/sidecars.cpp
-  io/arrays/variables.cpp
+  io/arrays/projections.cpp io/arrays/variables.cpp
   io/tiff/decoder.cpp io/tiff/directories.cpp io/tiff/geotiff.cpp io/tiff/reader.cpp io/tiff/stacks.cpp
   io/tiff/writer.cpp
   io/clips/clip_arrays.cpp io/clips/codecs.cpp io/clips/video_writer.cpp io/clips/y4m.cpp
   io/models/checkpoint_file.cpp io/models/codes_file.cpp io/models/dictionary_file.cpp io/models/profile_file.cpp)
 target_include_directories(ktsvd_io PRIVATE ../kernels)
 target_link_libraries(ktsvd_io PUBLIC ktsvd PRIVATE PkgConfig::ZIP PNG::PNG TIFF::TIFF pugixml::pugixml Eigen3::Eigen
-  nlohmann_json::nlohmann_json ${CMAKE_DL_LIBS})
+  nlohmann_json::nlohmann_json ZLIB::ZLIB ${CMAKE_DL_LIBS})
 
 if(KTSVD_HDF5 AND CONTAINERS_FOUND)
   set(container_sources hdf5.cpp hdf5_companions.cpp hdf5_reader.cpp hdf5_writer.cpp lzf.cpp mat_elements.cpp
@@ -86,7 +87,8 @@ if(KTSVD_HDF5 AND CONTAINERS_FOUND)
 endif()
 
 if(KTSVD_FFMPEG AND LIBAV_FOUND)
-  set(libav_sources companions.cpp encoder_choice.cpp output.cpp pictures.cpp reader.cpp sound.cpp writer.cpp)
+  set(libav_sources companions.cpp encoder_choice.cpp integrity.cpp output.cpp pictures.cpp reader.cpp sound.cpp
+    writer.cpp)
   list(TRANSFORM libav_sources PREPEND io/clips/libav/)
   ktsvd_module(clips ${libav_sources})
   target_include_directories(ktsvd_clips PRIVATE ../kernels)
@@ -103,10 +105,10 @@ endif()
 
 add_library(ktsvd_command OBJECT
   cli/arguments.cpp cli/channels.cpp cli/clips.cpp cli/cube.cpp cli/guard.cpp cli/job.cpp cli/launch.cpp cli/main.cpp
-  cli/progress_bar.cpp cli/report.cpp cli/sources.cpp
+  cli/progress_bar.cpp cli/report.cpp cli/rows.cpp cli/sources.cpp
   cli/commands/demo.cpp cli/commands/diagnostics.cpp cli/commands/files.cpp cli/commands/findings.cpp
   cli/commands/picture.cpp cli/commands/profile.cpp cli/commands/profile_plot.cpp cli/commands/restore.cpp
-  cli/commands/tensors.cpp cli/commands/train.cpp)
+  cli/commands/restore_array.cpp cli/commands/tensors.cpp cli/commands/train.cpp)
 target_include_directories(ktsvd_command PRIVATE .)
 target_link_libraries(ktsvd_command
   PUBLIC ktsvd_io Threads::Threads ${CMAKE_DL_LIBS} PRIVATE CLI11::CLI11 nlohmann_json::nlohmann_json)
@@ -122,6 +124,7 @@ set_target_properties(ktsvd_cli PROPERTIES
 if(KTSVD_MPI AND MPI_CXX_FOUND)
   ktsvd_module(mpi cli/mpi.cpp)
   target_link_libraries(ktsvd_mpi PRIVATE ktsvd MPI::MPI_CXX)
+  set_source_files_properties(cli/main.cpp PROPERTIES COMPILE_DEFINITIONS KTSVD_WITH_MPI)
 endif()
 
 foreach(module ktsvd_clips ktsvd_containers ktsvd_mpi)

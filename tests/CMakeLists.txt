@@ -7,8 +7,7 @@ ktsvd_optimise_when_sanitized(ktsvd_test_support)
 
 function(ktsvd_test name)
   add_test(NAME ${name} COMMAND ${ARGN} --gtest_brief=1)
-  # Tests run side by side, where threads that spin while they wait would starve each other.
-  set_tests_properties(${name} PROPERTIES SKIP_RETURN_CODE 77 TIMEOUT 900 ENVIRONMENT OMP_WAIT_POLICY=passive)
+  set_tests_properties(${name} PROPERTIES SKIP_RETURN_CODE 77 TIMEOUT 900)
 endfunction()
 
 # One suite holds every back end to the reference.
@@ -20,8 +19,10 @@ add_library(ktsvd_suite OBJECT
   restore/controls_test.cpp
   restore/denoising_test.cpp
   restore/redundancy_test.cpp
+  restore/strips_test.cpp
   restore/damage/damage_test.cpp
   restore/fill/completion_test.cpp
+  restore/fill/guided_test.cpp
   restore/fill/holes_test.cpp
   restore/motion/motion_test.cpp
   restore/noise/noise_ops_test.cpp
@@ -66,7 +67,7 @@ if(TARGET ktsvd_cli)
     video/quality_test.cpp
     c/interface_test.cpp
     cli/command_test.cpp cli/diagnostics_test.cpp cli/filter_test.cpp cli/large_sets_test.cpp cli/profile_test.cpp
-    io/files_test.cpp io/formats_test.cpp)
+    io/files_test.cpp io/formats_test.cpp io/parts_test.cpp)
   target_link_libraries(ktsvd_front_tests PRIVATE ktsvd_test_support ktsvd_io nlohmann_json::nlohmann_json)
   target_compile_definitions(ktsvd_front_tests PRIVATE
     KTSVD_TEST_DATA="${CMAKE_CURRENT_SOURCE_DIR}/data" KTSVD_COMMAND="$<TARGET_FILE:ktsvd_cli>"

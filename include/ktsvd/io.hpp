@@ -102,6 +102,9 @@ class KTSVD_API Array {
   /// Takes over a float or double tensor that is packed on the host.
   template <class T>
   explicit Array(Tensor<T> tensor);
+  /// An array without samples, which stands for one that is too large for memory. `converted`, `reshaped`,
+  /// `permuted` and `range` give outlines of it, and whatever needs its samples throws InvalidData.
+  static Array outline(Type type, std::vector<Index> shape);
 
   /// The type of the samples.
   [[nodiscard]] Type type() const { return type_; }
@@ -111,6 +114,8 @@ class KTSVD_API Array {
   [[nodiscard]] Index size() const;
   /// Their size in bytes.
   [[nodiscard]] std::size_t bytes() const { return static_cast<std::size_t>(size()) * size_of(type_); }
+  /// False for an outline.
+  [[nodiscard]] bool has_samples() const { return data_.use_count() > 0; }
   /// The first sample.
   [[nodiscard]] void* data() const { return data_.get(); }
 
@@ -137,7 +142,20 @@ class KTSVD_API Array {
   Type type_;
   std::vector<Index> shape_;
   std::shared_ptr<void> data_;
+
+  [[nodiscard]] Array like(Type type, std::vector<Index> shape) const;
 };
+
+/// The names that the array's file gives to its axes, in the file's order. It is empty if there are none.
+KTSVD_API std::vector<std::string> axis_names(const Array& array);
+
+/// The order for `Array::permuted` that puts axes of these names as a cube has them: the picture's two, then
+/// the frames or bands, and then the channels. It is empty unless there are three or four axes, and a real
+/// name among them. Throws InvalidData if the names do not say which two are the picture's.
+KTSVD_API std::vector<std::size_t> cube_order(const std::vector<std::string>& names);
+
+/// The array, with the georeferencing of another whose height and width it has.
+KTSVD_API Array placed_like(Array array, const Array& other);
 
 /// An array of the same shape that is true at each sample that the file marks as missing: by a value, a valid
 /// range or a mask. None if the file has no such means.
@@ -212,8 +230,11 @@ class KTSVD_API Input {
   /// Reads the whole file. A clip is height x width x frames, and in colour x 3 for Y, U and V, with chroma
   /// repeated.
   Array read();
-  /// Reads a part, as by `Array::range`. Any file but a .npy is then held in memory.
+  /// Reads a part, as by `Array::range`. Only that part is in memory for a .npy or HDF5 file, and for rows of
+  /// an ENVI or TIFF file. Otherwise the whole is held.
   Array read(std::size_t axis, Index first, Index count);
+  /// The `Array::outline` of what `read` gives, with its metadata.
+  Array outline();
   /// The shape of the array that `read` gives.
   std::vector<Index> shape();
   /// The type of its samples.
@@ -269,6 +290,16 @@ KTSVD_API void abandon_writing();
 /// @snippet tour.cpp files
 KTSVD_API void write(const std::filesystem::path& path, const Array& array, std::optional<Format> format = {},
                      const EncodeOptions& encoding = {});
+
+/// Is given the next part of an array.
+using PartWriter = std::function<void(const Array& part)>;
+
+/// `write` for an array that is made a part at a time. `produce` is called once, and gives its argument the
+/// ranges along `axis` in order. `like` has the whole's type, shape and metadata, and may be an outline. Only
+/// one part is in memory for a .npy or HDF5 file, and for rows of an ENVI or TIFF file.
+KTSVD_API void write_in_parts(const std::filesystem::path& path, const Array& like, std::size_t axis,
+                              const std::function<void(const PartWriter&)>& produce,
+                              std::optional<Format> format = {}, const EncodeOptions& encoding = {});
 
 /// Writes codes a part at a time, so that neither they nor their dense array need be in memory.
 template <class T>

@@ -13,6 +13,7 @@
 #include "ktsvd/profile.hpp"
 #include "ktsvd/progress.hpp"
 #include "ktsvd/restore.hpp"
+#include "ktsvd/strips.hpp"
 #include "ktsvd/tensor.hpp"
 #include "ktsvd/training.hpp"
 #include "ktsvd/transform.hpp"

@@ -249,7 +249,7 @@ class Parser {
                             {{"float", Precision::single}, {"double", Precision::full}},
                             "Default: float, unless the input's type needs double");
     flags.choice<Layout>(
-        "--layout", args_.layout, {{"hwt", Layout::hwt}, {"thw", Layout::thw}},
+        "--layout", args_.layout, {{"hwt", Layout::hwt}, {"thw", Layout::thw}, {"htw", Layout::htw}},
         "A cube's axes in NumPy, MATLAB and HDF5 files (default: hwt, unless the file names them)");
     flags.text("--variable", "NAME", args_.variable, "The array to take from a file that holds several");
     flags.toggle("--json", args_.json, "Print a report as one JSON object");

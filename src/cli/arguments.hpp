@@ -9,7 +9,7 @@
 
 namespace ktsvd::cli {
 
-enum class Layout { automatic, hwt, thw };
+enum class Layout { automatic, hwt, thw, htw };
 enum class Precision { automatic, single, full };
 enum class Damage { dead, defects };
 

@@ -1,5 +1,6 @@
 #include "cli/channels.hpp"
 
+#include <algorithm>
 #include <cstring>
 #include <map>
 #include <utility>
@@ -38,9 +39,11 @@ std::vector<Channel> Channel::all_of(const io::Array& array) {
 }
 
 io::Array Channel::from(const io::Array& whole) const {
-  if (entries_.empty() || whole.shape() != shape_) return whole;
-  std::vector<Index> shape = shape_;
+  std::vector<Index> shape = whole.shape();
+  if (entries_.empty() || !std::equal(shape.begin() + 1, shape.end(), shape_.begin() + 1, shape_.end()))
+    return whole;
   shape.back() = std::ssize(entries_);
+  if (!whole.has_samples()) return whole.range(shape.size() - 1, 0, shape.back());
   io::Array part(whole.type(), shape);
   part.metadata = whole.metadata;
   for_samples(whole, part, entries_,
@@ -67,7 +70,7 @@ void Channel::into(io::Array& whole, const io::Array& part, const io::Array& ori
     whole = part;
     return;
   }
-  if (whole.data() == original.data()) whole = original.range(0, 0, shape_[0]);
+  if (whole.data() == original.data()) whole = original.range(0, 0, original.shape()[0]);
   whole.metadata = part.metadata;
   for_samples(whole, part, entries_,
               [](char* to, const char* from, std::size_t size) { std::memcpy(to, from, size); });

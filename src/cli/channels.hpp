@@ -14,7 +14,8 @@ class Channel {
   static std::vector<Channel> all_of(const io::Array& array);
 
   [[nodiscard]] bool is_part() const { return !entries_.empty(); }
-  /// Its part of the array, or of a mask of the array's shape. Any other mask serves every channel.
+  [[nodiscard]] const std::vector<Index>& entries() const { return entries_; }
+  /// Its part of some rows of the array, or of a mask of that shape. Any other mask serves every channel.
   [[nodiscard]] io::Array from(const io::Array& whole) const;
   /// Replaces its part. `whole` gets samples of its own if it shares those of `original`.
   void into(io::Array& whole, const io::Array& part, const io::Array& original) const;

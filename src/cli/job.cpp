@@ -18,6 +18,16 @@ bool was_matrix(const io::Metadata& metadata) {
   return metadata.format == io::Format::mat && metadata.depth_first == false;
 }
 
+/// The order that puts the depth of three or four axes last. It is empty unless a layout is given.
+std::vector<std::size_t> order_of(Layout layout, std::size_t axes) {
+  if (layout == Layout::automatic) return {};
+  std::vector<std::size_t> order{0, 1, 2, 3};
+  if (layout == Layout::thw) order = {1, 2, 0, 3};
+  if (layout == Layout::htw) order = {0, 2, 1, 3};
+  order.resize(axes);
+  return order;
+}
+
 /// The fast repair is about as quick on the CPU as a copy, and a GPU would need two of those.
 ContextOptions context_options(const Arguments& args) {
   ContextOptions options = args.context;
@@ -97,6 +107,7 @@ io::Input Job::open(std::size_t number, bool as_stored) const {
 void Job::write(const io::Array& array) const { io::write(args.output, array, output_format(), encoding()); }
 
 io::Array Job::read_tensor(std::size_t number) const {
+  expect_tensor_layout();
   const io::Array array = open(number, true).read();
   check_tensor_axes(args.inputs[number], array.shape().size());
   return args.layout == Layout::thw ? from_layout(array) : array;
@@ -106,20 +117,43 @@ std::optional<io::Array> Job::read_mask(Index height, Index width, const io::Arr
   return read_marks(args.mask, args.mask_variable, height, width, cube);
 }
 
-std::optional<io::Array> Job::read_protected(Index height, Index width, const io::Array* cube) const {
-  return read_marks(args.protect, "", height, width, cube);
+std::optional<io::Array> Job::read_protected(Index height, Index width) const {
+  return read_marks(args.protect, "", height, width, nullptr);
 }
 
 std::optional<io::Array> Job::read_marks(const std::string& path, const std::string& variable, Index height,
                                          Index width, const io::Array* cube) const {
   if (path.empty()) return std::nullopt;
-  io::Array array = io::Input(path, {variable, loss_report()}).read_mask(height, width);
+  const io::Array array = io::Input(path, {variable, loss_report()}).read_mask(height, width);
   if (array.shape().size() < 2 || array.shape().size() > 4 || array.size() == 0)
     throw FileError(path + ": a mask has two to four axes, none empty");
-  // A mask that does not name its axes has those of its cube.
-  if (cube != nullptr && cube->metadata.turned && !array.metadata.depth_first)
-    array.metadata.depth_first = true;
-  return from_layout(array);
+  return turned(array, axis_order(array, cube));
+}
+
+std::optional<FileRows> Job::open_mask(const io::Array& cube) const {
+  return open_marks(args.mask, args.mask_variable, cube);
+}
+
+std::optional<FileRows> Job::open_protected(const io::Array& cube) const {
+  return open_marks(args.protect, "", cube);
+}
+
+std::optional<FileRows> Job::open_marks(const std::string& path, const std::string& variable,
+                                        const io::Array& cube) const {
+  if (path.empty()) return std::nullopt;
+  const std::vector<Index>& shape = cube.shape();
+  if (std::error_code ignored; std::filesystem::is_regular_file(path, ignored)) {
+    io::Input input(path, {variable, loss_report()});
+    // The colours of a picture or a clip have yet to be joined.
+    if (input.video() == nullptr && input.format() != io::Format::list && !input.outline().metadata.colour) {
+      const std::vector<std::size_t> order = axis_order(input.outline(), &cube);
+      if (FileRows rows(std::move(input), order); rows.outline().shape() == shape) return rows;
+    }
+  }
+  const io::Array mask = read_marks(path, variable, shape[0], shape[1], &cube).value();
+  if (mask.shape()[0] != shape[0] || mask.shape()[1] != shape[1])
+    throw InvalidData("the mask is " + describe(mask.shape()) + ", but the cube is " + describe(shape));
+  return FileRows(mask);
 }
 
 void Job::expect_saved_mask() const {
@@ -131,12 +165,13 @@ void Job::expect_saved_mask() const {
   io::check_writable(args.saved_mask);
 }
 
-void Job::save_mask(const Tensor<std::uint8_t>& mask) const {
+void Job::save_mask(const Tensor<std::uint8_t>& mask, const io::Array* cube) const {
   if (args.saved_mask.empty()) return;
   const io::Array array(io::Type::uint8, {mask.rows(), mask.columns()});
   std::transform(mask.data(), mask.data() + mask.size(), static_cast<std::uint8_t*>(array.data()),
                  [](std::uint8_t mark) { return mark != 0 ? 255 : 0; });
-  io::write(args.saved_mask, array, {}, {.lost = [this](const std::string& what) { warn(what); }});
+  io::write(args.saved_mask, cube != nullptr ? io::placed_like(array, *cube) : array, {},
+            {.lost = [this](const std::string& what) { warn(args.saved_mask + ": " + what); }});
 }
 
 Transform Job::read_transform() const {
@@ -153,33 +188,67 @@ Transform Job::read_transform() const {
   }
 }
 
-bool Job::has_depth_first(const io::Metadata& metadata) const {
-  if (io::has_image_axes(metadata.format) || was_matrix(metadata)) return false;
-  return args.layout == Layout::automatic ? metadata.depth_first.value_or(false) : args.layout == Layout::thw;
+std::vector<std::size_t> Job::axis_order(const io::Array& array, const io::Array* cube) const {
+  const std::size_t axes = array.shape().size();
+  if (axes < 3 || axes > 4 || was_matrix(array.metadata)) return {};
+  const bool pictures = io::has_image_axes(array.metadata.format);
+  std::vector<std::size_t> order = pictures ? std::vector<std::size_t>() : order_of(args.layout, axes);
+  if (order.empty()) {
+    try {
+      order = io::cube_order(io::axis_names(array));
+    } catch (const InvalidData& error) {
+      if (cube == nullptr) throw InvalidData(text(error.what(), "; give --layout hwt, thw or htw"));
+    }
+  }
+  if (order.empty() && !pictures && cube != nullptr && cube->metadata.turned) {
+    order = axis_order(*cube);
+    // A mask of a colour clip's frames lacks the channels.
+    if (order.size() > axes) {
+      const std::size_t channels = order.back();
+      order.pop_back();
+      for (std::size_t& axis : order) axis -= axis > channels ? 1 : 0;
+    }
+  }
+  return std::ranges::is_sorted(order) || order.size() != axes ? std::vector<std::size_t>() : order;
 }
 
-io::Array Job::from_layout(const io::Array& array) const {
-  const std::size_t axes = array.shape().size();
-  if (!has_depth_first(array.metadata) || axes < 3 || axes > 4) return array;
-  io::Array result = axes == 3 ? array.permuted({1, 2, 0}) : array.permuted({1, 2, 0, 3});
-  result.metadata.turned = true;
-  return result;
+void Job::expect_tensor_layout() const {
+  if (args.layout == Layout::htw) throw InvalidOption("--layout htw is for cubes; a tensor is hwt or thw");
 }
+
+io::Array Job::from_layout(const io::Array& array) const { return turned(array, axis_order(array)); }
 
 io::Array Job::to_layout(const io::Array& array) const {
   const std::size_t axes = array.shape().size();
-  if (io::has_image_axes(output_format()))
+  const io::Metadata& metadata = array.metadata;
+  if (io::has_image_axes(output_format()) && !(metadata.turned && metadata.format == output_format()))
     return has_channels_first(array) ? array.permuted({0, 1, 3, 2}) : array;
-  const bool matrix = output_format() == io::Format::mat && was_matrix(array.metadata);
-  if ((args.layout != Layout::thw && !array.metadata.turned) || matrix || axes < 3 || axes > 4) return array;
-  io::Array result = axes == 3 ? array.permuted({2, 0, 1}) : array.permuted({2, 0, 1, 3});
-  result.metadata.turned = !array.metadata.turned;
+  if ((output_format() == io::Format::mat && was_matrix(metadata)) || axes < 3 || axes > 4) return array;
+  const std::vector<std::size_t> order = metadata.turned ? axis_order(array) : order_of(args.layout, axes);
+  if (std::ranges::is_sorted(order)) return array;
+  std::vector<std::size_t> back(axes);
+  for (std::size_t axis = 0; axis < axes; ++axis) back[order[axis]] = axis;
+  io::Array result = array.permuted(back);
+  result.metadata.turned = !metadata.turned;
   return result;
 }
 
 bool Job::needs_double(std::initializer_list<io::Type> types) const {
   if (args.precision != Precision::automatic) return args.precision == Precision::full;
   return std::ranges::any_of(types, io::needs_double);
+}
+
+bool Job::works_alone() const {
+  if (ranks.count > 1)
+    warn(text("this job is not shared among the ", ranks.count, " tasks, so the first does it alone"));
+  return ranks.rank == 0;
+}
+
+void Job::make_room_for_strips() {
+  constexpr std::size_t least_workspace = std::size_t{1} << 20U;
+  ContextOptions options = context_options(args);
+  options.workspace = std::max(options.workspace / 4, least_workspace);
+  context = Context(options);
 }
 
 void Job::spare_a_core() {
@@ -215,7 +284,7 @@ double Job::stop_clock() {
 
 void Job::warn(const std::string& message) const {
   // Where the report goes to standard error, it is all that goes there.
-  if (args.quiet || (args.json && args.output == "-")) return;
+  if (args.quiet || ranks.rank > 0 || (args.json && args.output == "-")) return;
   bar_.clear();
   std::cerr << "ktsvd: warning: " << message << '\n';
 }

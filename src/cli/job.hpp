@@ -8,6 +8,7 @@
 #include "cli/arguments.hpp"
 #include "cli/progress_bar.hpp"
 #include "cli/report.hpp"
+#include "cli/rows.hpp"
 #include "core/checks.hpp"
 #include "ktsvd/io.hpp"
 
@@ -45,11 +46,14 @@ class Job {
   [[nodiscard]] std::optional<io::Array> read_mask(Index height, Index width,
                                                    const io::Array* cube = nullptr) const;
   /// The same for --protect.
-  [[nodiscard]] std::optional<io::Array> read_protected(Index height, Index width,
-                                                        const io::Array* cube = nullptr) const;
+  [[nodiscard]] std::optional<io::Array> read_protected(Index height, Index width) const;
+  /// The same two for a cube that is read in strips. A mask of the cube's own shape is then read so too.
+  [[nodiscard]] std::optional<FileRows> open_mask(const io::Array& cube) const;
+  [[nodiscard]] std::optional<FileRows> open_protected(const io::Array& cube) const;
   /// Refuses a --save-mask that could not be written.
   void expect_saved_mask() const;
-  void save_mask(const Tensor<std::uint8_t>& mask) const;
+  /// It gets the place on Earth of the cube, if there is one.
+  void save_mask(const Tensor<std::uint8_t>& mask, const io::Array* cube = nullptr) const;
   [[nodiscard]] Transform read_transform() const;
   template <class T>
   [[nodiscard]] std::optional<Dictionary<T>> read_dictionary() const {
@@ -57,9 +61,13 @@ class Job {
     return io::load_dictionary<T>(args.dictionary);
   }
 
-  /// By --layout, or else by what the file says.
-  [[nodiscard]] bool has_depth_first(const io::Metadata& metadata) const;
-  /// From the order of --layout to the depth-last order, and back for the output.
+  /// The order of a file's axes that puts the depth last, by --layout or else by their names. It is empty if
+  /// they are in that order. A mask that names none has those of its cube.
+  [[nodiscard]] std::vector<std::size_t> axis_order(const io::Array& array,
+                                                    const io::Array* cube = nullptr) const;
+  /// Refuses the layout that only cubes can have.
+  void expect_tensor_layout() const;
+  /// From that order to the depth-last order, and back for the output.
   [[nodiscard]] io::Array from_layout(const io::Array& array) const;
   [[nodiscard]] io::Array to_layout(const io::Array& array) const;
 
@@ -74,7 +82,12 @@ class Job {
     return io::Array(tensor.space() == MemorySpace::host ? std::move(tensor) : to_host(context, tensor));
   }
 
-  /// Leaves one core to another thread, unless --threads is given. OpenMP's threads would spin on it.
+  /// For work that ranks cannot share: whether this one does it. The first does, with a warning.
+  [[nodiscard]] bool works_alone() const;
+
+  /// Leaves most of --memory to the strips of a cube, and the rest to the work on them.
+  void make_room_for_strips();
+  /// Leaves one core to another thread, unless --threads is given.
   void spare_a_core();
 
   /// The options of the command line, with the transform and the profile read, and the progress bar attached.
@@ -109,6 +122,8 @@ class Job {
  private:
   [[nodiscard]] std::optional<io::Array> read_marks(const std::string& path, const std::string& variable,
                                                     Index height, Index width, const io::Array* cube) const;
+  [[nodiscard]] std::optional<FileRows> open_marks(const std::string& path, const std::string& variable,
+                                                   const io::Array& cube) const;
   [[nodiscard]] bool needs_double(std::initializer_list<io::Type> types) const;
 
   mutable ProgressBar bar_;

@@ -1,6 +1,7 @@
 #include <algorithm>
 #include <csignal>
 #include <exception>
+#include <filesystem>
 #include <iostream>
 #include <map>
 #include <new>
@@ -18,6 +19,12 @@ namespace {
 constexpr int failure = 1;
 constexpr int wrong_call = 2;
 
+#ifdef KTSVD_WITH_MPI
+constexpr bool has_mpi = true;
+#else
+constexpr bool has_mpi = false;
+#endif
+
 /// The library's complaints about data do not know the files that it came from.
 std::string files_of(const Arguments& args) {
   constexpr std::size_t most_named = 3;
@@ -27,6 +34,18 @@ std::string files_of(const Arguments& args) {
   paths.insert(paths.end(), {args.mask, args.dictionary, args.checkpoint});
   std::erase(paths, "");
   return paths.empty() ? "" : joined(paths, ", ") + ": ";
+}
+
+/// A script may start a restoration in only some of its tasks, or several in each, and MPI could join
+/// neither. So those are shared only if the launcher itself has started them.
+bool is_shared(const Arguments& args, const Launch& launch) {
+  if (args.command == "train") return true;
+  const auto is_pipe = [](const std::string& path) {
+    std::error_code ignored;
+    return path == "-" || std::filesystem::is_other(path, ignored);
+  };
+  return (args.command == "denoise" || args.command == "complete") && launch.same_command &&
+         !is_pipe(args.inputs.front()) && !is_pipe(args.mask) && !is_pipe(args.protect) && has_mpi;
 }
 
 /// Tasks that name different outputs are jobs of their own, and keep the one rank that they have.
@@ -91,7 +110,7 @@ int main(int count, char** words) {
     std::optional<Arguments> arguments = parse_arguments(count, words);
     if (!arguments) return 0;
     const Launch launch(count, words);
-    if (arguments->command == "train" && launch.tasks != 1 && launch.offers_mpi) {
+    if (launch.tasks != 1 && launch.offers_mpi && is_shared(*arguments, launch)) {
       join_mpi(*arguments, launch, world);
     } else if (launch.same_command && launch.rank > 0 && !arguments->output.empty()) {
       return 0;

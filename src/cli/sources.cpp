@@ -22,6 +22,7 @@ bool can_be_reread(const std::string& path) {
 TensorFile::TensorFile(const Job& job, io::Input input, const std::string& path)
     : job_(job), input_(std::move(input)) {
   const std::vector<Index> stored = input_.shape();
+  job.expect_tensor_layout();
   check_tensor_axes(path, stored.size());
   first_axis_ =
       job.args.layout == Layout::thw && stored.size() == 3 && !io::has_image_axes(input_.format()) ? 1 : 0;
@@ -51,7 +52,8 @@ class CubeFiles::Open {
     io::Input file = job.open(input);
     if (file.video() != nullptr && can_be_reread(path)) {
       clip = std::make_unique<io::Input>(std::move(file));
-    } else if (file.format() == io::Format::npy && file.shape().size() <= 3) {
+    } else if (file.format() == io::Format::npy && file.shape().size() <= 3 &&
+               job.args.layout != Layout::htw) {
       tensor = std::make_unique<TensorFile>(job, std::move(file), path);
     } else {
       const io::Array array =

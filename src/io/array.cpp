@@ -36,6 +36,7 @@ constexpr std::array<TypeInfo, 12> types{{{"bool", 1},
 /// Calls visit with the array's samples, as their own type.
 template <class Visit>
 void with_samples(const Array& array, const Visit& visit) {
+  require_samples(array);
   void* data = array.data();
   switch (array.type()) {
     case Type::int8:
@@ -104,6 +105,21 @@ Array::Array(Type type, std::vector<Index> shape) : type_(type), shape_(std::mov
   data_ = shared_memory(Tensor<std::uint8_t>({size(), static_cast<Index>(size_of(type)), 1}));
 }
 
+Array Array::outline(Type type, std::vector<Index> shape) {
+  if (!element_count(shape)) throw InvalidData("an array cannot be " + describe(shape));
+  Array result(type, {0});
+  result.shape_ = std::move(shape);
+  result.data_.reset();
+  return result;
+}
+
+/// An array of zeros with this one's metadata, or an outline if this is one.
+Array Array::like(Type type, std::vector<Index> shape) const {
+  Array result = has_samples() ? Array(type, std::move(shape)) : outline(type, std::move(shape));
+  result.metadata = metadata;
+  return result;
+}
+
 template <class T>
 Array::Array(Tensor<T> tensor) : type_(type_of<T>), shape_(tensor.shape().begin(), tensor.shape().end()) {
   if (tensor.space() != MemorySpace::host ||
@@ -119,8 +135,8 @@ Index Array::size() const {
 
 Array Array::converted(Type type) const {
   if (type == type_) return *this;
-  Array result(type, shape_);
-  result.metadata = metadata;
+  Array result = like(type, shape_);
+  if (!has_samples()) return result;
   // Samples pass through a block of doubles, so that each type needs one loop and not one for every other
   // type.
   std::array<double, 1024> block{};
@@ -158,8 +174,8 @@ Array Array::permuted(const std::vector<std::size_t>& axes) const {
     strides.push_back(std::accumulate(shape_.begin() + static_cast<Index>(axis) + 1, shape_.end(), Index{1},
                                       std::multiplies<>()));
   }
-  Array result(type_, shape);
-  result.metadata = metadata;
+  Array result = like(type_, shape);
+  if (!has_samples()) return result;
   with_samples(result, [&, count = size()]<class Sample>(Sample* to) {
     const auto* from = static_cast<const Sample*>(data());
     for (Index first = 0; first < count; first += shape.back()) {
@@ -176,9 +192,8 @@ Array Array::permuted(const std::vector<std::size_t>& axes) const {
 
 Array Array::range(std::size_t axis, Index first, Index count) const {
   const Runs runs(shape_, axis, first, count, size_of(type_));
-  Array result(type_, runs.shape);
-  result.metadata = metadata;
-  for (Index n = 0; n < runs.number; ++n) {
+  Array result = like(type_, runs.shape);
+  for (Index n = 0; n < runs.number && has_samples(); ++n) {
     std::memcpy(static_cast<char*>(result.data()) + n * runs.bytes,
                 static_cast<const char*>(data()) + runs.offset(n), runs.bytes);
   }
@@ -187,6 +202,7 @@ Array Array::range(std::size_t axis, Index first, Index count) const {
 
 template <class T>
 Tensor<T> Array::tensor() const {
+  require_samples(*this);
   const Shape shape = three_axes(shape_);
   const Array typed = converted(type_of<T>);
   return {TensorView<T>(static_cast<T*>(typed.data()), shape), typed.data_};

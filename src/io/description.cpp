@@ -26,7 +26,8 @@ std::vector<std::string> left_out(const Array& array, const Description& given, 
   };
   const Place place = place_in(format, array);
   const Bands bands = bands_in(format, array);
-  const bool system = place.epsg != given.place.epsg || place.wkt != given.place.wkt;
+  const bool system =
+      (given.place.epsg != 0 || !given.place.wkt.empty()) && place.epsg == 0 && place.wkt.empty();
   add(place.transform != given.place.transform, "the georeferencing");
   add(system && place.transform == given.place.transform, "the coordinate system");
   add(!given.more_missing.empty(), "further values for missing samples");
@@ -48,6 +49,22 @@ Place place_in(Format format, const Array& array) {
       !std::equal(given->shape.begin(), given->shape.begin() + 2, array.shape().begin()))
     return {};
   return format == Format::envi ? place_in_envi(given->place) : given->place;
+}
+
+Array placed_like(Array array, const Array& other) {
+  const Description* given = other.metadata.description.get();
+  if (given == nullptr) return array;
+  Description own{.shape = array.shape(), .place = given->place};
+  // What places the other in a way that only its own file holds is reported as lost.
+  std::ranges::copy_if(given->particulars, std::back_inserter(own.particulars), [](const std::string& words) {
+    return words == control_points || words == sensor_model || words == system_parameters;
+  });
+  for (const auto& [suffix, contents] : given->sidecars)
+    own.add_particular("what the input's " + suffix + " file says");
+  if (!own.place.transform && own.particulars.empty()) return array;
+  // The description is of no format's own, so a writer takes from it what it can.
+  array.metadata = {.format = Format::list, .description = std::make_shared<Description>(std::move(own))};
+  return array;
 }
 
 Bands bands_in(Format format, const Array& array) {

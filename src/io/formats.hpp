@@ -25,7 +25,7 @@ class LockedContainer {
   const Container* operator->() const { return container_; }
 
  private:
-  std::unique_lock<std::mutex> lock_;
+  std::unique_lock<std::recursive_mutex> lock_;
   const Container* container_;
 };
 

@@ -68,24 +68,27 @@ class Input::State {
     return chosen_.emplace(is_container(format) ? choose(all, options_.variable) : "");
   }
 
-  const Array& whole() {
-    if (whole_) return *whole_;
-    Description description;
-    Array array = load(description);
-    if (video) return whole_.emplace(std::move(array));
-    read_sidecars(path, array, description);
-    description.source = std::filesystem::absolute(path);
-    description.shape = array.shape();
-    if (options_.lost) std::ranges::for_each(description.unread, options_.lost);
-    array.metadata.description = std::make_shared<Description>(std::move(description));
-    return whole_.emplace(std::move(array));
+  const Array& whole() { return whole_ ? *whole_ : whole_.emplace(described({})); }
+
+  const Array& outline() {
+    if (outline_) return *outline_;
+    return outline_.emplace(!whole_ && reads_parts(0) ? described({Part::Kind::outline})
+                                                      : outline_of(whole()));
   }
 
-  /// Null unless parts can be read straight from the file.
-  const NpyHeader* direct() {
-    if (format != Format::npy || !file->size()) return nullptr;
-    if (!header_) header_ = read_npy_header(*file);
-    return &*header_;
+  Array range(std::size_t axis, Index first, Index count) {
+    // This also refuses a range that lies outside.
+    Metadata metadata = outline().range(axis, first, count).metadata;
+    Description unused;
+    Array part = !whole_ && reads_parts(axis) ? load({Part::Kind::range, axis, first, count}, unused)
+                                              : whole().range(axis, first, count);
+    if (axis == 0 && metadata.description && !metadata.description->masked.empty()) {
+      auto rows = std::make_shared<Description>(*metadata.description);
+      rows->first_row = first;
+      metadata.description = std::move(rows);
+    }
+    part.metadata = std::move(metadata);
+    return part;
   }
 
   bool read(VideoFrame& frame) {
@@ -107,12 +110,30 @@ class Input::State {
   std::optional<VideoHeader> video;
 
  private:
-  Array load(Description& description) {
+  [[nodiscard]] bool reads_parts(std::size_t axis) const {
+    const bool rows = axis == 0 && (format == Format::envi || format == Format::tiff);
+    return file && file->size() && (rows || format == Format::npy || format == Format::hdf5);
+  }
+
+  /// The whole array or its outline, with all that the file says of it.
+  Array described(const Part& part) {
+    Description description;
+    Array array = load(part, description);
+    if (video) return array;
+    read_sidecars(path, array, description);
+    description.source = std::filesystem::absolute(path);
+    description.shape = array.shape();
+    if (options_.lost && !outline_) std::ranges::for_each(description.unread, options_.lost);
+    array.metadata.description = std::make_shared<Description>(std::move(description));
+    return array;
+  }
+
+  Array load(const Part& part, Description& description) {
     switch (format) {
       case Format::npy:
         if (file->size()) {
           InputFile again(path);
-          return read_npy(again);
+          return read_npy_part(again, read_npy_header(again), part);
         }
         return read_npy(*file);
       case Format::npz:
@@ -120,12 +141,12 @@ class Input::State {
       case Format::mat:
       case Format::hdf5: {
         const std::string name = variable();
-        return LockedContainer(format)->read(path, name, options_.as_stored, description);
+        return LockedContainer(format)->read(path, name, options_.as_stored, part, description);
       }
       case Format::envi:
-        return read_envi(path, description);
+        return read_envi(path, part, description);
       case Format::tiff:
-        return read_tiff(path, variable(), description);
+        return read_tiff(path, variable(), part, description);
       case Format::png:
         return read_png(path, description);
       case Format::folder:
@@ -141,7 +162,7 @@ class Input::State {
   ReadOptions options_;
   std::optional<std::string> chosen_;
   std::unique_ptr<ClipReader> clip_;
-  std::optional<NpyHeader> header_;
+  std::optional<Array> outline_;
   std::optional<Array> whole_;
 };
 
@@ -167,23 +188,15 @@ Array Input::read() {
 }
 
 Array Input::read(std::size_t axis, Index first, Index count) {
-  const NpyHeader* header = state_->direct();
-  return reading(state_->path, [&] {
-    return header != nullptr ? read_npy_range(*state_->file, *header, axis, first, count)
-                             : state_->whole().range(axis, first, count);
-  });
+  return reading(state_->path, [&] { return state_->range(axis, first, count); });
 }
 
-std::vector<Index> Input::shape() {
-  const NpyHeader* header = state_->direct();
-  if (header != nullptr) checked_type(*header, *state_->file);
-  return header != nullptr ? header->shape : read().shape();
+Array Input::outline() {
+  return reading(state_->path, [&] { return state_->outline(); });
 }
 
-Type Input::type() {
-  const NpyHeader* header = state_->direct();
-  return header != nullptr ? checked_type(*header, *state_->file) : read().type();
-}
+std::vector<Index> Input::shape() { return outline().shape(); }
+Type Input::type() { return outline().type(); }
 
 bool Input::read(VideoFrame& frame) {
   return reading(state_->path, [&] { return state_->read(frame); });

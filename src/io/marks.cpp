@@ -118,12 +118,15 @@ std::optional<Array> missing_samples(const Array& array) {
   const Description* description = array.metadata.description.get();
   const std::vector<Index>& shape = array.shape();
   const bool masked = description != nullptr && !description->masked.empty() && shape.size() >= 2 &&
-                      description->shape[0] == shape[0] && description->shape[1] == shape[1];
+                      (description->first_row ? *description->first_row + shape[0] <= description->shape[0]
+                                              : description->shape[0] == shape[0]) &&
+                      description->shape[1] == shape[1];
   if (!missing.any() && !masked) return std::nullopt;
   Array marks(Type::boolean, shape);
-  const Index depth = masked ? array.size() / std::ssize(description->masked) : 1;
+  const Index depth = masked ? array.size() / std::max<Index>(shape[0] * shape[1], 1) : 1;
+  const Index skipped = masked ? description->first_row.value_or(0) * shape[1] : 0;
   for_values(array, [&, to = static_cast<std::uint8_t*>(marks.data())](Index n, double value) {
-    to[n] = missing.contain(value) || (masked && description->masked[n / depth] != 0) ? 1 : 0;
+    to[n] = missing.contain(value) || (masked && description->masked[skipped + n / depth] != 0) ? 1 : 0;
   });
   return marks;
 }
@@ -152,9 +155,10 @@ Array like_original(const Array& restored, const Array& original, bool filled,
     throw InvalidData("the result is " + describe(restored.shape()) + ", but the original is " +
                       describe(original.shape()));
   const MissingValues missing(original, also_missing);
-  const std::optional<Array> marks = filled ? std::nullopt : missing_samples(original);
-  Array result = (missing.any() || marks ? Array(original.type(), {original.size()})
-                                         : restored.converted(original.type()))
+  const std::optional<Array> marks =
+      filled || !restored.has_samples() ? std::nullopt : missing_samples(original);
+  const bool plain = (!missing.any() && !marks) || !restored.has_samples();
+  Array result = (plain ? restored.converted(original.type()) : Array(original.type(), {original.size()}))
                      .reshaped(original.shape());
   result.metadata = original.metadata;
   if (const Description* given = original.metadata.description.get();
@@ -163,7 +167,7 @@ Array like_original(const Array& restored, const Array& original, bool filled,
     unmasked->masked.clear();
     result.metadata.description = std::move(unmasked);
   }
-  if (!missing.any() && !marks) return result;
+  if (plain) return result;
 
   constexpr Index block = Index{1} << 16;
   const auto* marked = marks ? static_cast<const std::uint8_t*>(marks->data()) : nullptr;
@@ -214,7 +218,7 @@ bool fits_bits(const Array& array, int bits) {
   const double least = is_signed_integer(array.type()) ? -std::ldexp(1, bits - 1) : 0;
   const double beyond = least + std::ldexp(1, bits);
   bool fits = array.type() < Type::int64;
-  if (fits)
+  if (fits && array.has_samples())
     for_values(array, [&](Index /*n*/, double value) { fits = fits && value >= least && value < beyond; });
   return fits;
 }

@@ -1,3 +1,6 @@
+#include <cstring>
+#include <exception>
+
 #include "io/arrays/envi.hpp"
 #include "io/arrays/npy.hpp"
 #include "io/arrays/npz.hpp"
@@ -79,15 +82,48 @@ Array for_netcdf(const Array& array) {
   return array.type() == Type::float16 ? array.converted(Type::float32) : array;
 }
 
-void write_as(Format format, const std::filesystem::path& path, const Array& array,
+void write_npy(const std::filesystem::path& path, const Array& array, const Parts& parts) {
+  OutputFile file(path);
+  const std::string header = npy_header(array.type(), array.shape());
+  file.write(header);
+  parts.for_each([&](Index first, const Array& part) {
+    parts.axis == 0 ? file.write(part.data(), part.bytes())
+                    : write_raw(file, header.size(), array.shape()[parts.axis], parts.axis, first, part);
+  });
+  file.commit();
+}
+
+bool writes_parts(Format format, const std::filesystem::path& path, std::size_t axis) {
+  if (format == Format::npy) return !OutputFile::is_stream(path);
+  return format == Format::hdf5 || (axis == 0 && (format == Format::envi || format == Format::tiff));
+}
+
+Array assembled(const Array& like, const Parts& parts) {
+  std::optional<Array> whole;
+  parts.for_each([&](Index first, const Array& part) {
+    if (part.shape() == like.shape()) return static_cast<void>(whole.emplace(part));
+    if (!whole) whole.emplace(like.type(), like.shape()).metadata = like.metadata;
+    const Runs runs(like.shape(), parts.axis, first, part.shape()[parts.axis], size_of(like.type()));
+    for (Index n = 0; n < runs.number; ++n)
+      std::memcpy(static_cast<char*>(whole->data()) + runs.offset(n),
+                  static_cast<const char*>(part.data()) + n * runs.bytes, runs.bytes);
+  });
+  return whole ? *whole : Array(like.type(), like.shape());
+}
+
+/// Carries what the maker of the parts has thrown past `writing`, which would blame the output for it.
+struct MakersFault : std::exception, std::nested_exception {};
+
+/// The array is an outline only for a format that `writes_parts`.
+void write_as(Format format, const std::filesystem::path& path, const Array& array, const Parts& parts,
               const EncodeOptions& encoding) {
   switch (format) {
     case Format::npz:
       return write_npz(path, array, update_of(path, format, array, encoding.lost));
     case Format::envi:
-      return write_envi(path, array);
+      return write_envi(path, array, parts);
     case Format::tiff:
-      return write_tiff(path, array);
+      return write_tiff(path, array, parts);
     case Format::png:
       return write_png(path, array);
     case Format::folder:
@@ -100,16 +136,28 @@ void write_as(Format format, const std::filesystem::path& path, const Array& arr
       const Update update = update_of(path, format, array, encoding.lost);
       const bool netcdf = !update.in_place && is_among(extension_of(path), ".nc .nc4");
       OutputFile file(path, OutputFile::Temporary::named);
-      LockedContainer(format)->write(file.temporary(), netcdf ? for_netcdf(array) : array, update);
+      LockedContainer(format)->write(file.temporary(), netcdf ? for_netcdf(array) : array, parts, update);
       return file.commit();
     }
-    default: {
+    case Format::list: {
       OutputFile file(path);
-      file.write(format == Format::list ? pixel_list(array) : npy_header(array.type(), array.shape()));
-      if (format == Format::npy) file.write(array.data(), array.bytes());
+      file.write(pixel_list(array));
       return file.commit();
     }
+    default:
+      return write_npy(path, array, parts);
   }
+}
+
+void write_checked(Format format, const std::filesystem::path& path, const Array& array, const Parts& parts,
+                   EncodeOptions options) {
+  if (!options.lost) options.lost = [](const std::string& /*what*/) {};
+  check_fits(format, array);
+  check_place(path, format);
+  report_losses(array, format, options.lost);
+  const Sidecars sidecars(path, format, array, options.lost);
+  write_as(format, path, array, parts, options);
+  sidecars.write();
 }
 
 }  // namespace
@@ -126,16 +174,48 @@ void check_writable(const std::filesystem::path& path, const Array& like, std::o
 void write(const std::filesystem::path& path, const Array& array, std::optional<Format> format,
            const EncodeOptions& encoding) {
   const Format chosen = format ? *format : format_for(path);
-  EncodeOptions options = encoding;
-  if (!options.lost) options.lost = [](const std::string& /*what*/) {};
   writing(path, [&] {
-    check_fits(chosen, array);
-    check_place(path, chosen);
-    report_losses(array, chosen, options.lost);
-    const Sidecars sidecars(path, chosen, array, options.lost);
-    write_as(chosen, path, array, options);
-    sidecars.write();
+    require_samples(array);
+    write_checked(chosen, path, array, Parts::whole(array), encoding);
   });
+}
+
+void write_in_parts(const std::filesystem::path& path, const Array& like, std::size_t axis,
+                    const std::function<void(const PartWriter&)>& produce, std::optional<Format> format,
+                    const EncodeOptions& encoding) {
+  const Format chosen = format ? *format : format_for(path);
+  if (axis >= like.shape().size())
+    throw InvalidOption(text("an array of ", describe(like.shape()), " has no axis ", axis));
+  const auto hand_out = [&](const Parts::Take& take) {
+    Index next = 0;
+    const auto add = [&](Array part) {
+      require_samples(part);
+      const Index count = part.shape().size() > axis ? part.shape()[axis] : 0;
+      if (part.type() != like.type() || count > like.shape()[axis] - next ||
+          part.shape() != Runs(like.shape(), axis, next, count, 1).shape)
+        throw InvalidData(text("a part of ", describe(part.shape()), " of ", name(part.type()),
+                               " does not continue the array"));
+      part.metadata = like.metadata;
+      if (count > 0) take(std::exchange(next, next + count), part);
+    };
+    try {
+      produce([&](const Array& part) { writing(path, [&] { add(part); }); });
+    } catch (...) {
+      throw MakersFault();
+    }
+    if (next < like.shape()[axis])
+      throw InvalidData(text("only ", next, " of ", like.shape()[axis], " entries were given"));
+  };
+  try {
+    writing(path, [&] {
+      if (writes_parts(chosen, path, axis))
+        return write_checked(chosen, path, like, {axis, hand_out}, encoding);
+      const Array whole = assembled(like, {axis, hand_out});
+      write_checked(chosen, path, whole, Parts::whole(whole), encoding);
+    });
+  } catch (const MakersFault& fault) {
+    fault.rethrow_nested();
+  }
 }
 
 }  // namespace ktsvd::io

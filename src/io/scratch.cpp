@@ -12,7 +12,7 @@ namespace ktsvd::io {
 namespace {
 
 struct Unfinished {
-  std::mutex containers;  ///< whoever takes both mutexes takes this one first
+  std::recursive_mutex containers;  ///< whoever takes both mutexes takes this one first
   std::recursive_mutex mutex;
   std::set<std::filesystem::path> folders;
 };
@@ -38,7 +38,9 @@ Unfinished& unfinished() {
 
 std::unique_lock<std::recursive_mutex> uninterrupted() { return std::unique_lock(unfinished().mutex); }
 
-std::unique_lock<std::mutex> sole_use_of_containers() { return std::unique_lock(unfinished().containers); }
+std::unique_lock<std::recursive_mutex> sole_use_of_containers() {
+  return std::unique_lock(unfinished().containers);
+}
 
 std::filesystem::path temporary_name(const std::filesystem::path& folder) {
   return folder / (".ktsvd-" + std::to_string(std::random_device()()) + ".part");

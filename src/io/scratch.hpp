@@ -23,8 +23,8 @@ class Scratch {
 /// While it is held, `abandon_writing` waits.
 [[nodiscard]] std::unique_lock<std::recursive_mutex> uninterrupted();
 
-/// HDF5 and matio serve one thread at a time.
-[[nodiscard]] std::unique_lock<std::mutex> sole_use_of_containers();
+/// HDF5 and matio serve one thread at a time. That thread may read one file while it writes another.
+[[nodiscard]] std::unique_lock<std::recursive_mutex> sole_use_of_containers();
 
 /// A name in the folder that nothing else has.
 std::filesystem::path temporary_name(const std::filesystem::path& folder);

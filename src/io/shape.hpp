@@ -58,6 +58,16 @@ struct Runs {
   Index pitch = 0;
 };
 
+inline void require_samples(const Array& array) {
+  if (!array.has_samples()) throw InvalidData("the array is an outline, and has no samples");
+}
+
+inline Array outline_of(const Array& array) {
+  Array outline = Array::outline(array.type(), array.shape());
+  outline.metadata = array.metadata;
+  return outline;
+}
+
 /// Converts between C order and Fortran order.
 inline Array reversed_axes(const Array& array) {
   std::vector<std::size_t> axes(array.shape().size());
@@ -68,7 +78,7 @@ inline Array reversed_axes(const Array& array) {
 inline void swap_bytes(const Array& array) {
   auto* bytes = static_cast<char*>(array.data());
   const std::size_t size = size_of(array.type());
-  for (std::size_t at = 0, end = array.bytes(); at < end; at += size)
+  for (std::size_t at = 0, end = array.has_samples() ? array.bytes() : 0; at < end; at += size)
     std::reverse(bytes + at, bytes + at + size);
 }
 

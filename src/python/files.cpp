@@ -1,5 +1,6 @@
 // The functions of ktsvd/io.hpp.
 
+#include <algorithm>
 #include <cstring>
 
 #include "ktsvd/io.hpp"
@@ -42,6 +43,16 @@ io::Array copied_samples(const nb::ndarray<nb::ro, nb::c_contig, nb::device::cpu
   throw InvalidData("no file holds samples of this type");
 }
 
+/// Empty if the axes are in that order, or if their names settle nothing.
+std::vector<std::size_t> depth_last_order(const io::Array& array) {
+  try {
+    const std::vector<std::size_t> order = io::cube_order(io::axis_names(array));
+    return std::ranges::is_sorted(order) ? std::vector<std::size_t>() : order;
+  } catch (const InvalidData&) {
+    return {};
+  }
+}
+
 /// The array, the name that was read, the names that the file has, and what was not kept.
 nb::tuple read_file(const nb::bytes& name, const std::string& variable) {
   const std::filesystem::path path = path_of(name);
@@ -74,11 +85,10 @@ std::vector<std::string> write_file(const nb::bytes& name, const io::Array& arra
         throw InvalidOption("this would replace " + both.string() + ", which belongs to the original");
     }
     // Pictures have their frames last.
-    const std::size_t axes = array.shape().size();
     io::Array turned = array;
-    if (array.metadata.depth_first.value_or(false) && io::has_image_axes(format) &&
-        (axes == 3 || axes == 4)) {
-      turned = axes == 3 ? array.permuted({1, 2, 0}) : array.permuted({1, 2, 0, 3});
+    if (const std::vector<std::size_t> order = depth_last_order(array);
+        !order.empty() && io::has_image_axes(format) && format != array.metadata.format) {
+      turned = array.permuted(order);
       turned.metadata.turned = true;
     }
     std::vector<std::string> losses;
@@ -131,13 +141,15 @@ void bind_files(nb::module_& module) {
       .def_prop_ro("format", [](const io::Array& self) { return io::name(self.metadata.format); })
       .def_prop_ro("missing_value", [](const io::Array& self) { return self.metadata.missing_value; })
       .def_prop_ro("channels", [](const io::Array& self) { return self.metadata.channels; })
-      .def_prop_ro("depth_first",
-                   [](const io::Array& self) { return self.metadata.depth_first.value_or(false); })
+      .def_prop_ro("depth_last_order", depth_last_order)
       .def("describe_as", [](io::Array& self, const io::Array& other) { self.metadata = other.metadata; })
       .def("missing_samples", io::missing_samples)
       .def("like", io::like_original);
 
-  module.def("read", read_file).def("write", write_file).def("save", save_model);
+  module.def("read", read_file)
+      .def("write", write_file)
+      .def("save", save_model)
+      .def("cube_order", io::cube_order);
   module.def("read_mask", [](const nb::bytes& name, const std::string& variable, Index height, Index width) {
     const std::filesystem::path path = path_of(name);
     return released([&] { return io::Input(path, {variable}).read_mask(height, width); });

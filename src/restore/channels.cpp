@@ -1,6 +1,7 @@
 #include "restore/channels.hpp"
 
 #include "core/domain.hpp"
+#include "restore/sensor/profile_checks.hpp"
 
 namespace ktsvd {
 
@@ -42,6 +43,16 @@ ChannelLayout layout_of(const Shape& cube, const DenoiseOptions& options, const 
   if (mosaic && profile != nullptr)
     throw InvalidData("the profile is of a mosaic, but the frames are one line");
   return {Sampling::channels, channels};
+}
+
+ChannelLayout fitting_layout(const Shape& shape, const SensorProfile& profile,
+                             const DenoiseOptions& options) {
+  check_profile(profile);
+  const ChannelLayout layout = layout_of(shape, options, &profile);
+  const Shape working = layout.working_shape(shape);
+  for (Index c = 0; c < layout.channels; ++c)
+    check_fit(profile, c, {working[0], working[1], working[2] / layout.channels});
+  return layout;
 }
 
 Tensor<std::uint8_t> listed_pixels(const SensorProfile& profile, std::vector<Index> ChannelProfile::*list,

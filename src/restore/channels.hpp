@@ -88,6 +88,9 @@ struct ChannelLayout {
 /// The layout that the profile or the options name. Throws if they disagree, or if the cube cannot have it.
 ChannelLayout layout_of(const Shape& cube, const DenoiseOptions& options, const SensorProfile* profile);
 
+/// The layout of a profile, after checking that it is sound and fits the cube.
+ChannelLayout fitting_layout(const Shape& shape, const SensorProfile& profile, const DenoiseOptions& options);
+
 /// The pixels that a list of the profile's channels names, as a mask of a whole frame on the host.
 Tensor<std::uint8_t> listed_pixels(const SensorProfile& profile, std::vector<Index> ChannelProfile::*list,
                                    Index rows, Index columns);

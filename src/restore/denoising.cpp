@@ -15,6 +15,15 @@
 namespace ktsvd {
 namespace {
 
+template <class T>
+WorkingCube<T> working_copy(Backend& backend, const ChannelLayout& layout, const TensorView<const T>& cube,
+                            const MaskView& flags) {
+  WorkingCube<T> copy(backend, layout.working_shape(cube.shape()), layout.channels);
+  layout.gather(backend, cube, copy.samples.view());
+  if (!flags.empty()) layout.gather(backend, flags, copy.flags.view());
+  return copy;
+}
+
 /// A Denoiser for the cubes of one shape, as callers hold them.
 template <class T>
 class CubeDenoiser {
@@ -37,9 +46,7 @@ class CubeDenoiser {
   [[nodiscard]] std::pair<WorkingCube<T>, Changes> apply(const TensorView<const T>& noisy,
                                                          const MaskView& flags,
                                                          const TensorView<T>& clean) const {
-    WorkingCube<T> cube(backend_, shape_, layout_.channels);
-    layout_.gather(backend_, noisy, cube.samples.view());
-    if (!flags.empty()) layout_.gather(backend_, flags, cube.flags.view());
+    WorkingCube<T> cube = working_copy(backend_, layout_, noisy, flags);
     for (Index c = 0; c < layout_.channels && !protected_.empty(); ++c) {
       const MaskView own = protected_.depth() > 1 ? channel_of(MaskView(protected_), c, layout_.channels)
                                                   : MaskView(protected_);
@@ -52,16 +59,6 @@ class CubeDenoiser {
   }
 
  private:
-  static ChannelLayout fitting_layout(const Shape& shape, const SensorProfile& profile,
-                                      const DenoiseOptions& options) {
-    check_profile(profile);
-    const ChannelLayout layout = layout_of(shape, options, &profile);
-    const Shape working = layout.working_shape(shape);
-    for (Index c = 0; c < layout.channels; ++c)
-      check_fit(profile, c, {working[0], working[1], working[2] / layout.channels});
-    return layout;
-  }
-
   Backend& backend_;
   ChannelLayout layout_;
   Shape shape_;
@@ -97,9 +94,10 @@ Dictionary<T> fill_defects(Backend& backend, const SensorProfile& profile, const
   return learned;
 }
 
+/// The findings are those of the strip's own rows.
 template <class T>
-void report(const SensorProfile& profile, const DenoiseOptions& options, std::vector<Findings> channels,
-            Restoration<T>& result) {
+void report(const SensorProfile& profile, const DenoiseOptions& options, const StripRole<T>& strip,
+            std::vector<Findings> channels, Restoration<T>& result) {
   const ChannelLayout layout{profile.sampling, std::ssize(profile.channels)};
   const auto [rows, columns, depth] = result.cube.shape();
   const Index frames = layout.working_shape(result.cube.shape())[2] / layout.channels;
@@ -107,8 +105,17 @@ void report(const SensorProfile& profile, const DenoiseOptions& options, std::ve
   const double mean_factor =
       bands.empty() ? 1 : std::reduce(bands.begin(), bands.end()) / static_cast<double>(bands.size());
   result.band_sigmas.assign(depth, 0);
+  bool has_defects = false;
   for (Index c = 0; c < layout.channels; ++c) {
     const double sigma = describe_channel(profile, c, options, channels[c]);
+    const Index step = layout.is_mosaic() ? 2 : 1;
+    if (channels[c].defects > 0) {
+      has_defects = true;
+      channels[c].defects = std::ranges::count_if(profile.channels[c].defects, [&](Index pixel) {
+        const Index row = pixel / profile.channels[c].columns * step;
+        return row >= strip.top && row < strip.top + strip.rows;
+      });
+    }
     result.findings += channels[c];
     result.filled += channels[c].defects * frames + channels[c].replaced;
     result.sigma = std::hypot(result.sigma, sigma / std::sqrt(static_cast<double>(layout.channels)));
@@ -120,11 +127,28 @@ void report(const SensorProfile& profile, const DenoiseOptions& options, std::ve
   }
   if (result.sigma == 0) result.band_sigmas.clear();
   if (result.sigma > 0 && options.sigma) result.sigma = *options.sigma;
-  result.defects = result.findings.defects > 0
-                       ? listed_pixels(profile, &ChannelProfile::defects, rows, columns)
-                       : HostMask({rows, columns, 1});
-  result.findings.defects = marked(result.defects);
+  result.defects = has_defects ? listed_pixels(profile, &ChannelProfile::defects, rows, columns)
+                               : HostMask({rows, columns, 1});
+  result.findings.defects = std::count(&result.defects(strip.top, 0, 0),
+                                       &result.defects(strip.top, 0, 0) + strip.rows * columns, 1);
   if (layout.is_mosaic()) result.findings.bar_pixels *= layout.channels;
+}
+
+/// The given profile with the damage of a strip. A short piece of a column may well be the scene's, so what
+/// the profile says of stripes stays.
+template <class T>
+SensorProfile surveyed(Backend& backend, const TensorView<const T>& strip, const MaskView& flags,
+                       const DenoiseOptions& options, const SensorProfile& given) {
+  if (options.noise == Noise::gaussian) return given;
+  SensorProfile profile = given;
+  WorkingCube<T> copy = working_copy(backend, layout_of(strip.shape(), options, &profile), strip, flags);
+  backend.operations<T>().redundancy->flag_bars(copy.samples, copy.flags.view());
+  survey_channels(backend, copy, Operand<T>(backend, copy.samples, "the cube").scale(), options, profile);
+  for (std::size_t c = 0; c < profile.channels.size(); ++c) {
+    profile.channels[c].has_stripes = given.channels[c].has_stripes;
+    profile.channels[c].column_offsets = given.channels[c].column_offsets;
+  }
+  return profile;
 }
 
 }  // namespace
@@ -133,18 +157,21 @@ template <class T>
 SensorProfile measure_cube(Backend& backend, const TensorView<const T>& cube, const MaskView& flags,
                            const DenoiseOptions& options) {
   const ChannelLayout layout = find_layout(backend, cube, options);
-  WorkingCube<T> copy(backend, layout.working_shape(cube.shape()), layout.channels);
-  layout.gather(backend, cube, copy.samples.view());
-  if (!flags.empty()) layout.gather(backend, flags, copy.flags.view());
+  WorkingCube<T> copy = working_copy(backend, layout, cube, flags);
   return measure_frames(backend, copy, layout.sampling, options, true).profile;
 }
 
 template <class T>
 Restoration<T> denoise_by_profile(Backend& backend, const Operand<T>& input, const MaskView& flags,
-                                  const DenoiseOptions& options, PreparedDictionary<T>* dictionary) {
+                                  const DenoiseOptions& options, PreparedDictionary<T>* dictionary,
+                                  StripRole<T>* role) {
   const TensorView<const T>& noisy = input.values();
-  const SensorProfile profile =
-      options.profile ? *options.profile : measure_cube(backend, noisy, flags, options);
+  StripRole<T> whole{0, noisy.rows(), true, false};
+  StripRole<T>& strip = role != nullptr ? *role : whole;
+  const SensorProfile& profile = strip.profile.emplace(
+      !options.profile
+          ? measure_cube(backend, noisy, flags, options)
+          : (strip.surveys ? surveyed(backend, noisy, flags, options, *options.profile) : *options.profile));
   check_profile(profile);
   std::optional<OwnedDictionary<T>> learned;
   if (dictionary == nullptr && asks_for_dictionary(options.restore)) {
@@ -158,15 +185,17 @@ Restoration<T> denoise_by_profile(Backend& backend, const Operand<T>& input, con
   const CubeDenoiser<T> denoiser(backend, noisy.shape(), profile, options,
                                  learned ? &learned->prepared : dictionary);
   Restoration<T> result;
-  result.cube = backend.tensor<T>(noisy.shape());
+  result.cube = strip.spare.empty() ? backend.tensor<T>(noisy.shape()) : std::move(strip.spare);
   {
     const auto [cube, changes] = denoiser.apply(noisy, flags, result.cube.view());
-    report(profile, options,
+    const Index step = denoiser.layout().is_mosaic() ? 2 : 1;
+    report(profile, options, strip,
            findings_of(backend, tally_changes(backend, changes, cube.flags, cube.channels,
-                                              {0, cube.samples.rows(), 0, cube.frames(), true, true})),
+                                              {strip.top / step, divide_up(strip.rows, step), 0,
+                                               cube.frames(), strip.counts_columns, true})),
            result);
   }
-  if (result.findings.defects == 0) return result;
+  if (marked(result.defects) == 0) return result;
   const T scale =
       Operand<T>(backend, checked_result(backend, borrowed<T>(result.cube)), "the result").scale();
   result.learned =

@@ -1,7 +1,6 @@
 #pragma once
 
-#include "ktsvd/restore.hpp"
-#include "restore/prepared_dictionary.hpp"
+#include "restore/stages.hpp"
 
 namespace ktsvd {
 
@@ -14,6 +13,7 @@ SensorProfile measure_cube(Backend& backend, const TensorView<const T>& cube, co
 /// Denoising by `best` or `fast`: measure, plan and apply. The arguments are as above.
 template <class T>
 Restoration<T> denoise_by_profile(Backend& backend, const Operand<T>& input, const MaskView& flags,
-                                  const DenoiseOptions& options, PreparedDictionary<T>* dictionary);
+                                  const DenoiseOptions& options, PreparedDictionary<T>* dictionary,
+                                  StripRole<T>* role);
 
 }  // namespace ktsvd

@@ -31,6 +31,12 @@ Tensor<std::uint8_t> flag_gaps(Backend& backend, const TensorView<const T>& cube
   return flags;
 }
 
+/// The samples without data, and last those that are to be filled, among some rows of those flags.
+std::vector<Index> count_gaps(Backend& backend, const MaskView& flags) {
+  return backend.download(
+      backend.operations<float>().damage->count_marks(flags.data(), flags.size(), damage::given_as_missing));
+}
+
 /// Runs restore(plane's number) on each plane of a mosaic, and puts the results together.
 template <class T, class Restore>
 Restoration<T> by_planes(Backend& backend, const Shape& shape, const Restore& restore) {
@@ -81,12 +87,14 @@ Restoration<T> complete_picture(Backend& backend, const TensorView<const T>& cub
 /// The input is finite. `flags` may be empty.
 template <class T>
 Restoration<T> denoise_filled(Backend& backend, const Operand<T>& input, const MaskView& flags,
-                              const DenoiseOptions& options, PreparedDictionary<T>* given) {
+                              const DenoiseOptions& options, PreparedDictionary<T>* given,
+                              StripRole<T>* role) {
   const auto as_published = [&](const Operand<T>& picture) {
     return denoise_as_published(backend, picture, options, dictionary_of(given));
   };
   Restoration<T> result =
-      options.restore.method != Method::paper ? denoise_by_profile(backend, input, flags, options, given)
+      options.restore.method != Method::paper
+          ? denoise_by_profile(backend, input, flags, options, given, role)
       : !options.restore.bayer
           ? as_published(input)
           : by_planes<T>(backend, input.values().shape(), [&](Index plane) {
@@ -109,10 +117,8 @@ struct Gapless {
       return;
     flags = flag_gaps<T>(backend, values, missing != nullptr ? *missing : MaskView(), options,
                          missing == nullptr);
-    absent = backend
-                 .download(backend.operations<T>().damage->count_marks(flags.data(), flags.size(),
-                                                                       damage::given_as_missing))
-                 .front();
+    const std::vector<Index> counts = count_gaps(backend, flags);
+    absent = counts.front();
     input.reset();
     if (absent == cube.size()) return;
     const bool masked = missing != nullptr && missing->shape() != Shape{};
@@ -150,14 +156,16 @@ Restoration<T> complete_with(Backend& backend, const TensorView<const T>& cube, 
 
 template <class T>
 Restoration<T> denoise_with(Backend& backend, const TensorView<const T>& cube, const MaskView* missing,
-                            const DenoiseOptions& options, PreparedDictionary<T>* given) {
+                            const DenoiseOptions& options, PreparedDictionary<T>* given, StripRole<T>* role) {
   check(options);
   const ProfileRange range(backend, "ktsvd: denoise");
   Tensor<std::uint8_t> kept = resident_mask(backend, options.protect, cube.shape(), "the cube");
   const Gapless<T> filled(backend, cube, missing, options.restore, given);
+  // What is kept is copied from the input at the end.
+  if (role != nullptr && !(filled.flags.empty() && kept.empty())) role->spare = {};
   Restoration<T> result;
   if (filled.input) {
-    result = denoise_filled<T>(backend, *filled.input, filled.flags, options, given);
+    result = denoise_filled<T>(backend, *filled.input, filled.flags, options, given, role);
   } else {
     result.cube = packed_copy<T>(backend, filled.values);
     result.defects = HostMask({cube.rows(), cube.columns(), 1});
@@ -167,13 +175,32 @@ Restoration<T> denoise_with(Backend& backend, const TensorView<const T>& cube, c
     result.filled += filled.first.filled - filled.absent;
     ops.keep_gaps(filled.values, filled.flags, result.cube.view());
   }
+  result.findings.no_data = filled.absent;
+  if (!filled.flags.empty() && role != nullptr && role->rows < cube.rows()) {
+    const std::vector<Index> counts = count_gaps(backend, filled.flags.range(0, role->top, role->rows));
+    result.findings.no_data = counts.front();
+    if (filled.input) result.filled += counts.back() - (filled.first.filled - filled.absent);
+  }
   if (!kept.empty()) {
     Tensor<std::uint8_t> flags = planar<std::uint8_t>(backend, cube.shape(), true);
     ops.flag_kept(in_all_frames<std::uint8_t>(kept, cube.depth()), flags.view());
     ops.keep_gaps(filled.values, flags, result.cube.view());
   }
-  result.findings.no_data = filled.absent;
   return result;
+}
+
+template <class T>
+std::optional<SensorProfile> measure_with(Backend& backend, const TensorView<const T>& frames,
+                                          const MaskView& missing, const DenoiseOptions& options) {
+  if (!missing.empty()) {
+    const std::vector<Index> gaps = count_gaps(
+        backend,
+        flag_gaps<T>(backend, resident(backend, frames, "the cube"), missing, options.restore, false));
+    if (gaps.front() + gaps.back() == frames.size()) return std::nullopt;
+  }
+  const Gapless<T> filled(backend, frames, missing.empty() ? nullptr : &missing, options.restore, nullptr);
+  if (!filled.input) return std::nullopt;
+  return measure_cube(backend, filled.input->values(), filled.flags, options);
 }
 
 template <class T>
@@ -181,9 +208,9 @@ SensorProfile measure(Context& context, TensorView<const T> frames, const Denois
   check(options);
   if (options.restore.method == Method::paper)
     throw InvalidOption("a profile is for the methods best and fast");
-  const Gapless<T> filled(context.backend(), frames, nullptr, options.restore, nullptr);
-  if (!filled.input) throw InvalidData("no sample of the frames has data");
-  return measure_cube(context.backend(), filled.input->values(), filled.flags, options);
+  std::optional<SensorProfile> profile = measure_with(context.backend(), frames, {}, options);
+  if (!profile) throw InvalidData("no sample of the frames has data");
+  return std::move(*profile);
 }
 
 template <class T>
@@ -196,15 +223,15 @@ Restoration<T> complete(Context& context, TensorView<const T> cube, MaskView mis
 template <class T>
 Restoration<T> denoise(Context& context, TensorView<const T> cube, const DenoiseOptions& options,
                        const Dictionary<T>* dictionary) {
-  return denoise_with(context.backend(), cube, nullptr, options,
-                      prepare(context.backend(), dictionary).get());
+  return denoise_with<T>(context.backend(), cube, nullptr, options,
+                         prepare(context.backend(), dictionary).get());
 }
 
 template <class T>
 Restoration<T> denoise(Context& context, TensorView<const T> cube, MaskView missing,
                        const DenoiseOptions& options, const Dictionary<T>* dictionary) {
-  return denoise_with(context.backend(), cube, &missing, options,
-                      prepare(context.backend(), dictionary).get());
+  return denoise_with<T>(context.backend(), cube, &missing, options,
+                         prepare(context.backend(), dictionary).get());
 }
 
 Findings& Findings::operator+=(const Findings& other) {
@@ -221,6 +248,7 @@ Findings& Findings::operator+=(const Findings& other) {
 
 KTSVD_INSTANTIATE(complete_with);
 KTSVD_INSTANTIATE(denoise_with);
+KTSVD_INSTANTIATE(measure_with);
 KTSVD_INSTANTIATE(complete);
 KTSVD_INSTANTIATE(measure);
 template Restoration<float> denoise(Context&, TensorView<const float>, const DenoiseOptions&,

@@ -68,6 +68,25 @@ TEST_F(LargeCommand, AKilledRunResumesToTheSameBits) {
   EXPECT_EQ(contents("state.ckpt"), saved);
 }
 
+TEST_F(LargeCommand, ACubeInStripsHasOneResultInEveryFormatAndOrderOfAxes) {
+  const Cube clean = scene(150, 120, 10);
+  const io::Array noisy = make_array(clean + 8 * draws.gaussian(150, 120, 10), io::Type::int16);
+  const std::string flags = " --method fast --memory 1M -o ";
+  io::write(folder / "in.npy", noisy);
+  report("denoise in.npy --method fast -o whole.npy");
+  report("denoise in.npy" + flags + "strips.npy");
+  EXPECT_NE(contents("strips.npy"), contents("whole.npy"));
+  EXPECT_GT(psnr(load("strips.npy"), clean), psnr(load("in.npy"), clean) + 12);
+  for (const std::string name : {"in.bsq", "in.bil", "in.tif", "in.npz"}) {
+    io::write(folder / name, noisy);
+    report("denoise " + name + flags + name);
+    EXPECT_EQ(load(name).values, load("strips.npy").values) << name;
+  }
+  io::write(folder / "lines.npy", noisy.permuted({0, 2, 1}));
+  report("denoise lines.npy --layout htw" + flags + "lines.npy");
+  EXPECT_EQ(make_cube(io::read(folder / "lines.npy").permuted({0, 2, 1})).values, load("strips.npy").values);
+}
+
 #ifdef KTSVD_MPIEXEC
 // On the loopback interface alone. Open MPI never frees some of its own memory.
 const std::string mpirun =
@@ -87,6 +106,22 @@ TEST_F(LargeCommand, TwoRanksGiveTheSingleDictionaryAndFailTogether) {
       shell(mpirun + " -n 1 \"$k\" train in.npy -o x.npz : -n 1 \"$k\" train absent.npy -o x.npz");
   EXPECT_EQ(failed.status, 1);
   EXPECT_NE(failed.err.find("ktsvd: absent.npy"), std::string::npos) << failed.err;
+}
+
+TEST_F(LargeCommand, RanksShareTheStripsAndGiveTheBytesOfOneProcess) {
+  save("in.npy", scene(150, 120, 10) + 8 * draws.gaussian(150, 120, 10));
+  save("dead.npy", draws.marks(150, 120, 0.1));
+  for (const std::string job : {"denoise in.npy", "complete in.npy --mask dead.npy"}) {
+    const std::string line = job + " --method fast --memory 1M --json -o ";
+    nlohmann::json single = nlohmann::json::parse(run(line + "single.npy").out);
+    const Outcome shared = shell(mpirun + " -n 3 \"$k\" " + line + "shared.npy");
+    ASSERT_EQ(shared.status, 0) << shared.err;
+    EXPECT_EQ(shared.err.find("alone"), std::string::npos) << shared.err;
+    EXPECT_EQ(contents("shared.npy"), contents("single.npy"));
+    const nlohmann::json reported = nlohmann::json::parse(shared.out);
+    for (const char* key : {"seconds", "device"}) single[key] = reported[key];
+    EXPECT_EQ(reported, single);
+  }
 }
 
 TEST_F(LargeCommand, TasksNeverDoOneJobTwiceInSilence) {

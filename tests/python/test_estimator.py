@@ -92,3 +92,10 @@ def test_a_pickle_without_the_later_parameters_loads(rng):
     model = KTSVD(8).fit(samples)
     del model.duality_gap, model._state
     assert pickle.loads(pickle.dumps(model)).partial_fit(samples).get_params()["duality_gap"] is None
+
+
+def test_a_dictionary_can_be_assigned_in_place_of_fitting(rng):
+    samples = rng.standard_normal((50, 12, 4))
+    fitted, given = KTSVD(8, sparsity=2, max_iter=1).fit(samples), KTSVD(8, sparsity=2)
+    given.dictionary_ = fitted.dictionary_
+    np.testing.assert_array_equal(given.transform(samples), fitted.transform(samples))

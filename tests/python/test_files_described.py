@@ -1,6 +1,9 @@
 """What a file says of its samples survives a command, as the field's own readers see it."""
 
+import json
+
 import h5py
+import ktsvd
 import netCDF4
 import numpy as np
 import pytest
@@ -174,3 +177,40 @@ def test_bands_by_pixels_is_a_cube_and_goes_back_as_it_came(cube, read, succeeds
     after = scipy.io.loadmat(tmp_path / "out.mat")
     np.testing.assert_array_equal(after["Y"], flat)
     assert (after["nRow"], after["nCol"]) == (20, 37)
+
+
+@pytest.mark.parametrize("code", [4269, 25832, 27700, 3031, 3857])
+def test_any_coordinate_system_and_any_band_name_reach_envi_and_come_back(code, cube, succeeds, tmp_path):
+    names = ("R&D", "red <700 nm>", 'the "blue" one', "a &amp; b", "plain")
+    place = {"crs": rasterio.CRS.from_epsg(code), "transform": rasterio.Affine(0.5, 0, 10, 0, -0.5, 50)}
+    with rasterio.open(tmp_path / "a.tif", "w", "GTiff", 37, 20, 5, dtype="uint16", **place) as file:
+        file.write(np.moveaxis(cube, 2, 0))
+        file.descriptions = names
+    assert "coordinate" not in succeeds("convert", "a.tif", "-o", "b.img").stderr
+    succeeds("convert", "b.img", "-o", "c.tif")
+    for name in ("b.img", "c.tif"):
+        with rasterio.open(tmp_path / name) as file:
+            assert (file.transform, file.descriptions) == (place["transform"], names)
+            # Well-known text gives the longitude first, and EPSG the latitude, so these are compared without that.
+            assert file.crs.to_wkt(version="WKT1_ESRI") == place["crs"].to_wkt(version="WKT1_ESRI")
+
+
+@pytest.mark.parametrize(("code", "model"), [(7844, 2), (4087, 1)])
+def test_some_bands_keep_whether_their_map_is_projected(code, model, cube, tmp_path):
+    place = {"crs": rasterio.CRS.from_epsg(code), "transform": rasterio.Affine(0.5, 0, 10, 0, -0.5, 50)}
+    with rasterio.open(tmp_path / "a.tif", "w", "GTiff", 37, 20, 5, dtype="uint16", **place) as file:
+        file.write(np.moveaxis(cube, 2, 0))
+    source = ktsvd.File(tmp_path / "a.tif")
+    ktsvd.write(tmp_path / "b.tif", source.data[..., :2], like=source)
+    with tifffile.TiffFile(tmp_path / "b.tif") as file:
+        assert file.geotiff_metadata["GTModelTypeGeoKey"] == model
+
+
+def test_a_hyperstacks_report_follows_its_pages_and_counts_a_pixel_once(scene, rng, succeeds, tmp_path):
+    stack = np.tile(scene, 2) + np.tile([3, 12], 6) * rng.standard_normal((40, 48, 12))
+    stack[20, 20] = 900
+    pages = np.moveaxis(stack, 2, 0).reshape(6, 2, 40, 48).astype(np.float32)
+    tifffile.imwrite(tmp_path / "a.tif", pages, imagej=True, metadata={"axes": "TCYX"})
+    report = json.loads(succeeds("denoise", "a.tif", "--json", "--save-mask", "m.npy", "-o", "b.tif").stdout)
+    assert report["defects"] == np.count_nonzero(np.load(tmp_path / "m.npy")) == 1
+    assert min(report["band_sigmas"][1::2]) > 2 * max(report["band_sigmas"][::2])

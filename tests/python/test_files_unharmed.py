@@ -1,14 +1,18 @@
 """No command harms a file that it was not asked to replace."""
 
+import contextlib
 import os
 import signal
 import subprocess
 import time
 
 import h5py
+import ktsvd
 import numpy as np
 import pytest
 import scipy.io
+import tifffile
+from PIL import Image
 
 
 def contents(folder):
@@ -126,3 +130,23 @@ def test_an_interruption_while_writing_leaves_no_scratch_files(rng, tmp_path, ou
             pass
         process.send_signal(signal.SIGINT)
     assert set(os.listdir(tmp_path)) <= {"in.npy", output.rstrip("/")}
+
+
+@pytest.mark.parametrize("name", ["a.mat", "a.tif", "a.npz", "a.png", "a.h5"])
+def test_no_flipped_bit_in_compressed_samples_is_read_as_good(name, rng, tmp_path):
+    picture, path = rng.poisson(20, (60, 70)).astype(np.uint8), tmp_path / name
+    if name == "a.h5":
+        with h5py.File(path, "w") as file:
+            file.create_dataset("a", data=picture, chunks=picture.shape, compression="gzip")
+    else:
+        {
+            "a.mat": lambda: scipy.io.savemat(path, {"a": picture}, do_compression=True),
+            "a.tif": lambda: tifffile.imwrite(path, picture, compression="zlib"),
+            "a.npz": lambda: np.savez_compressed(path, a=picture),
+            "a.png": lambda: Image.fromarray(picture).save(path),
+        }[name]()
+    sound = path.read_bytes()
+    for place in rng.integers(len(sound) - 2000, len(sound) - 200, 100):
+        path.write_bytes(sound[:place] + bytes([sound[place] ^ 4]) + sound[place + 1 :])
+        with contextlib.suppress(OSError):
+            np.testing.assert_array_equal(ktsvd.read(path), picture)

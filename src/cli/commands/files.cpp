@@ -17,10 +17,9 @@ namespace {
 /// It reads a part at a time, and leaves missing samples out of the range. With a job, the shape is in its
 /// layout.
 void describe_samples(io::Input input, Report& report, const Job* layout) {
-  constexpr Index part_samples = Index{1} << 20;
+  constexpr Index part_samples = Index{1} << 22;
   std::vector<Index> shape = input.shape();
-  // Nothing but a .npy file is read in parts, and a part of another would lose its mask.
-  const bool in_parts = input.format() == io::Format::npy && !shape.empty() && std::ranges::min(shape) > 0;
+  const bool in_parts = !shape.empty() && std::ranges::min(shape) > 0;
   const Index lines = in_parts ? shape[0] : 1;
   const Index step = in_parts ? std::max<Index>(part_samples / input.read(0, 0, 1).size(), 1) : 1;
   double least = std::numeric_limits<double>::infinity();
@@ -47,8 +46,9 @@ void describe_samples(io::Input input, Report& report, const Job* layout) {
       }
     }
   }
-  if (layout != nullptr && layout->has_depth_first(metadata) && shape.size() >= 3 && shape.size() <= 4)
-    std::rotate(shape.begin(), shape.begin() + 1, shape.begin() + 3);
+  // As a cube of its own, an array whose names settle nothing stays as it is stored.
+  if (const io::Array outline = input.outline(); layout != nullptr)
+    shape = turned(outline, layout->axis_order(outline, &outline)).shape();
   report.add("type", io::name(input.type()));
   report.add("shape", shape);
   if (least <= most) {
@@ -138,7 +138,7 @@ void run_convert(Job& job) {
   const io::Array given = as_type(input.read(), job.args.dtype);
   job.start_clock();
   const bool pictures = io::has_image_axes(job.output_format());
-  const io::Array array = pictures || job.args.layout == Layout::thw ? job.from_layout(given) : given;
+  const io::Array array = pictures || job.args.layout != Layout::automatic ? job.from_layout(given) : given;
   job.stop_clock();
   job.write(pictures ? job.to_layout(array) : array);
   job.report.add("type", io::name(array.type()));

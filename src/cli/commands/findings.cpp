@@ -31,17 +31,31 @@ std::string report_findings(Report& report, const Findings& found, double sigma)
               sigma > 0 ? text(noise, " of sigma ", rounded(sigma)) : "no Gaussian noise");
 }
 
-std::string report_doubts(Report& report, const std::vector<SensorProfile>& profiles) {
-  Index suspects = 0;
-  bool cautious = false;
-  for (const SensorProfile& profile : profiles) {
-    for (const ChannelProfile& channel : profile.channels) suspects += std::ssize(channel.suspects);
-    cautious = cautious || profile.cautious;
-  }
+Doubts doubts_of(const SensorProfile& profile) {
+  Doubts doubts{0, profile.cautious};
+  for (const ChannelProfile& channel : profile.channels) doubts.suspects += std::ssize(channel.suspects);
+  return doubts;
+}
+
+std::string report_doubts(Report& report, Doubts doubts) {
+  const auto [suspects, cautious] = doubts;
   report.add("suspects", suspects);
   report.add("cautious", Index{cautious ? 1 : 0});
   return (suspects > 0 ? text(" (", suspects, " suspect pixels were left alone)") : "") +
          (cautious ? " (texture fills the picture, so only its finest detail was taken for noise)" : "");
+}
+
+std::string report_noise(Job& job, const Findings& found, double sigma, Doubts doubts) {
+  job.report.add("sigma", sigma);
+  if (job.args.options.restore.method == Method::paper) return "found noise of sigma " + rounded(sigma);
+  const std::string words = report_findings(job.report, found, sigma);
+  return words + report_doubts(job.report, doubts);
+}
+
+std::string report_filled(Job& job, Index filled) {
+  if (filled == 0) job.warn("no sample is marked as missing, so the output is the input");
+  job.report.add("filled", filled);
+  return "filled " + std::to_string(filled) + " samples";
 }
 
 void report_channels(Report& report, const std::vector<VideoFindings::Channel>& channels) {

@@ -66,7 +66,7 @@ void run_profile(Job& job) {
   job.report.add("plane_sigmas", sigmas);
   job.report.add("defects", defects);
   job.finish(text("measured ", defects, " defective pixels and noise of sigma ", joined(words, ", "),
-                  report_doubts(job.report, {profile}), ","));
+                  report_doubts(job.report, doubts_of(profile)), ","));
 }
 
 }  // namespace ktsvd::cli

@@ -127,7 +127,7 @@ EnviHeader parse_envi_header(std::string_view bytes) {
   return header;
 }
 
-Array read_envi(const fs::path& path, Description& description) {
+Array read_envi(const fs::path& path, const Part& part, Description& description) {
   const auto [header_path, data_path] = envi_files_read(path);
   const EnviHeader header = parse_envi_header(InputFile(header_path).rest(longest_envi_header));
   const InputFile data(data_path);
@@ -139,8 +139,8 @@ Array read_envi(const fs::path& path, Description& description) {
         text(data_path.string(), " holds ", present - promised, " bytes beyond the ", promised,
              " that its header promises, which are not read; the header may be wrong"));
   }
-  Array array(header.type, header.stored);
-  data.read_at(header.offset, array.data(), array.bytes());
+  Array array =
+      read_raw(data, header.offset, header.type, header.stored, part.along(header.axes.at(part.axis)));
   if (header.big_endian != big_endian_host) swap_bytes(array);
   array.metadata = header.metadata;
   describe_from_envi(header.metadata.fields, description);
@@ -150,7 +150,7 @@ Array read_envi(const fs::path& path, Description& description) {
   return array.permuted(header.axes);
 }
 
-void write_envi(const fs::path& path, const Array& array) {
+void write_envi(const fs::path& path, const Array& array, const Parts& parts) {
   const auto [header_path, data_path] = envi_files_written(path);
   Fields fields = array.metadata.format == Format::envi ? array.metadata.fields : envi_fields_for(array);
   const std::optional<double> missing = array.metadata.missing_value;
@@ -168,10 +168,10 @@ void write_envi(const fs::path& path, const Array& array) {
                                      : bare_value(fields, "interleave").value_or("bsq");
   std::vector<Index> shape = array.shape();
   shape.resize(3, 1);
-  const Array stored =
-      array.converted(widened_for_envi(array.type())).reshaped(shape).permuted(stored_axes(interleave));
+  const Type type = widened_for_envi(array.type());
+  const std::vector<std::size_t> axes = stored_axes(interleave);
 
-  const Index code = std::ranges::find(envi_types, stored.type(), &std::pair<Index, Type>::second)->first;
+  const Index code = std::ranges::find(envi_types, type, &std::pair<Index, Type>::second)->first;
   const std::vector<std::pair<std::string, std::string>> layout{
       {"samples", std::to_string(shape[1])}, {"lines", std::to_string(shape[0])},
       {"bands", std::to_string(shape[2])},   {"header offset", std::to_string(prefix.size())},
@@ -192,8 +192,11 @@ void write_envi(const fs::path& path, const Array& array) {
   OutputFile data(data_path);
   header.write(text);
   data.write(prefix);
-  const Array ordered = in_byte_order(stored, big_endian);
-  data.write(ordered.data(), ordered.bytes());
+  parts.for_each([&](Index first, const Array& rows) {
+    const Array stored = rows.converted(type).reshaped({rows.shape()[0], shape[1], shape[2]}).permuted(axes);
+    write_raw(data, prefix.size(), shape[0], std::ranges::find(axes, 0) - axes.begin(), first,
+              in_byte_order(stored, big_endian));
+  });
   data.flush();
   header.flush();
   const auto lock = uninterrupted();

@@ -5,6 +5,7 @@
 #include <string_view>
 
 #include "io/description.hpp"
+#include "io/parts.hpp"
 
 namespace ktsvd::io {
 
@@ -33,7 +34,8 @@ EnviFiles envi_files_read(const std::filesystem::path& path);
 /// Another data file's header is never taken.
 EnviFiles envi_files_written(const std::filesystem::path& path);
 
-Array read_envi(const std::filesystem::path& path, Description& description);
-void write_envi(const std::filesystem::path& path, const Array& array);
+Array read_envi(const std::filesystem::path& path, const Part& part, Description& description);
+/// The array may be an outline.
+void write_envi(const std::filesystem::path& path, const Array& array, const Parts& parts);
 
 }  // namespace ktsvd::io

@@ -3,6 +3,7 @@
 #include <cmath>
 #include <numbers>
 
+#include "io/arrays/projections.hpp"
 #include "io/text.hpp"
 
 namespace ktsvd::io {
@@ -62,7 +63,8 @@ Place place_of(const std::vector<std::string>& items) {
   place.transform = {at[2] - (at[0] - 1) * at[4], std::cos(angle) * at[4],  -std::sin(angle) * at[4],
                      at[3] + (at[1] - 1) * at[5], -std::sin(angle) * at[5], -std::cos(angle) * at[5]};
   if (words.empty() || words.back() != "wgs-84") return place;
-  if (lower(items[0]) == "geographic lat/lon") place.epsg = wgs84;
+  place.geographic = lower(items[0]) == "geographic lat/lon";
+  if (place.geographic) place.epsg = wgs84;
   if (lower(items[0]) == "utm" && words.size() == 3 && metres) {
     const int code =
         (words[1] == "south" ? utm_south : utm_north) + to_number<std::uint8_t>(words[0]).value_or(0);
@@ -72,6 +74,13 @@ Place place_of(const std::vector<std::string>& items) {
 }
 
 std::string braced(const std::vector<std::string>& items) { return '{' + joined(items, ", ") + '}'; }
+
+/// Well-known text begins with its name in quotes.
+std::string projection_name(const Place& place) {
+  if (place.epsg == wgs84 || place.wkt.starts_with("GEOGCS")) return "Geographic Lat/Lon";
+  const std::vector<std::string_view> pieces = split(place.wkt, "\",");
+  return place.wkt.starts_with("PROJCS") && pieces.size() > 1 ? std::string(pieces[1]) : "Arbitrary";
+}
 
 std::vector<std::string> words_of(const std::vector<double>& numbers) {
   std::vector<std::string> words(numbers.size());
@@ -125,7 +134,8 @@ void describe_from_envi(const Fields& fields, Description& description) {
 
 Place place_in_envi(const Place& place) {
   if (!place.transform || (*place.transform)[2] != 0 || (*place.transform)[4] != 0) return {};
-  return {place.transform, place.epsg == wgs84 || is_utm(place.epsg) ? place.epsg : 0, place.wkt};
+  if (place.epsg == 0 || place.epsg == wgs84 || is_utm(place.epsg)) return place;
+  return {place.transform, 0, well_known_text(place.epsg)};
 }
 
 Fields envi_fields_for(const Array& array) {
@@ -151,7 +161,7 @@ Fields envi_fields_for(const Array& array) {
     items.insert(items.begin(), "UTM");
     items.insert(items.end(), {std::to_string(place.epsg % 100), place.epsg > utm_south ? "South" : "North"});
   } else {
-    items.insert(items.begin(), place.epsg == wgs84 ? "Geographic Lat/Lon" : "Arbitrary");
+    items.insert(items.begin(), projection_name(place));
   }
   if (place.epsg != 0) items.emplace_back("WGS-84");
   fields["map info"] = braced(items);

@@ -179,16 +179,10 @@ Array read_npy(Source& source) {
   return in_c_order(header, array);
 }
 
-Array read_npy_range(const InputFile& file, const NpyHeader& header, std::size_t axis, Index first,
-                     Index count) {
-  const Type type = checked_type(header, file);
-  const Runs runs(stored_shape(header), header.fortran_order ? header.shape.size() - 1 - axis : axis, first,
-                  count, size_of(type));
-  const Array part(type, runs.shape);
-  for (Index n = 0; n < runs.number && runs.bytes > 0; ++n)
-    file.read_at(header.length + runs.offset(n), static_cast<char*>(part.data()) + n * runs.bytes,
-                 runs.bytes);
-  return in_c_order(header, part);
+Array read_npy_part(const InputFile& file, const NpyHeader& header, const Part& part) {
+  const std::size_t axis = header.fortran_order ? header.shape.size() - 1 - part.axis : part.axis;
+  return in_c_order(header, read_raw(file, header.length, checked_type(header, file), stored_shape(header),
+                                     part.along(axis)));
 }
 
 std::string npy_header(Type type, const std::vector<Index>& shape) {

@@ -2,7 +2,7 @@
 
 #include <string>
 
-#include "io/streams.hpp"
+#include "io/parts.hpp"
 #include "ktsvd/io.hpp"
 
 namespace ktsvd::io {
@@ -22,8 +22,7 @@ Type checked_type(const NpyHeader& header, const Source& source);
 /// Reads the whole source.
 Array read_npy(Source& source);
 /// Reads what Array::range would give.
-Array read_npy_range(const InputFile& file, const NpyHeader& header, std::size_t axis, Index first,
-                     Index count);
+Array read_npy_part(const InputFile& file, const NpyHeader& header, const Part& part);
 
 /// The bytes that go before an array's own. For up to two axes there are 128, whatever their extents.
 std::string npy_header(Type type, const std::vector<Index>& shape);

@@ -13,7 +13,7 @@
 namespace ktsvd::io {
 namespace {
 
-constexpr std::string_view suffix = ".npy";
+constexpr std::string_view member_suffix = ".npy";
 
 /// The first day that a zip file can record. A fixed date makes equal arrays give equal files.
 constexpr zip_uint16_t epoch_date = (1U << 5U) | 1U;
@@ -22,7 +22,7 @@ class Entry final : public Source {
  public:
   Entry(zip* archive, const std::filesystem::path& path, const std::string& name)
       : Source(path.string() + " (array '" + name + "')"), file_(nullptr, zip_fclose) {
-    const std::string member = name + std::string(suffix);
+    const std::string member = name + std::string(member_suffix);
     zip_stat_t status;
     if (zip_stat(archive, member.c_str(), 0, &status) != 0) fail(zip_strerror(archive));
     std::error_code ignored;
@@ -119,7 +119,7 @@ class ArchiveBuilder {
   }
 
   void add(const std::string& name, zip_source_t* source) {
-    const zip_int64_t index = add_member(name + std::string(suffix), source);
+    const zip_int64_t index = add_member(name + std::string(member_suffix), source);
     require(zip_set_file_compression(zip_.get(), index, ZIP_CM_STORE, 0) == 0);
     require(zip_file_set_dostime(zip_.get(), index, 0, epoch_date, 0) == 0);
   }
@@ -152,7 +152,8 @@ Archive::Archive(const std::filesystem::path& path) : path_(path), zip_(nullptr,
   for (zip_int64_t i = 0; i < zip_get_num_entries(zip_.get(), 0); ++i) {
     const char* member = zip_get_name(zip_.get(), i, 0);
     const std::string_view name = member != nullptr ? member : "";
-    if (name.ends_with(suffix)) names_.emplace_back(name.substr(0, name.size() - suffix.size()));
+    if (name.ends_with(member_suffix))
+      names_.emplace_back(name.substr(0, name.size() - member_suffix.size()));
   }
   if (names_.empty()) throw FileError(path.string() + ": the archive holds no array");
 }
@@ -222,7 +223,7 @@ Array read_npz(const std::filesystem::path& path, const std::string& name, Descr
 }
 
 void write_npz(const std::filesystem::path& path, const Array& array, const Update& update) {
-  const std::string member = update.name + std::string(suffix);
+  const std::string member = update.name + std::string(member_suffix);
   std::optional<Archive> earlier;
   std::optional<Archive> source;
   if (!update.earlier.empty() && InputFile(path).peek(2) == "PK") earlier.emplace(path);

@@ -7,6 +7,7 @@
 
 #include "io/arrays/variables.hpp"
 #include "io/description.hpp"
+#include "io/parts.hpp"
 
 namespace ktsvd::io {
 
@@ -16,9 +17,11 @@ bool fits_png(const Array& image);
 
 /// The sizes that its pages have.
 std::vector<Choice> tiff_choices(const std::filesystem::path& path);
-/// Without a name, it takes the first size.
-Array read_tiff(const std::filesystem::path& path, const std::string& name, Description& description);
-void write_tiff(const std::filesystem::path& path, const Array& array);
+/// Without a name, it takes the first size. A range is of rows, here and in writing.
+Array read_tiff(const std::filesystem::path& path, const std::string& name, const Part& part,
+                Description& description);
+/// The array may be an outline.
+void write_tiff(const std::filesystem::path& path, const Array& array, const Parts& parts);
 
 /// The series of numbered pictures.
 std::vector<Choice> folder_choices(const std::filesystem::path& path);

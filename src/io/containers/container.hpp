@@ -7,6 +7,7 @@
 
 #include "io/arrays/variables.hpp"
 #include "io/description.hpp"
+#include "io/parts.hpp"
 
 namespace ktsvd::io {
 
@@ -14,10 +15,12 @@ namespace ktsvd::io {
 struct Container {
   /// The arrays of real numbers.
   std::vector<Choice> (*list)(const std::filesystem::path& path, bool as_stored);
-  Array (*read)(const std::filesystem::path& path, const std::string& name, bool as_stored,
+  /// MATLAB's files are read and written whole, whatever the parts.
+  Array (*read)(const std::filesystem::path& path, const std::string& name, bool as_stored, const Part& part,
                 Description& description);
   /// Writes over an empty file.
-  void (*write)(const std::filesystem::path& path, const Array& array, const Update& update);
+  void (*write)(const std::filesystem::path& path, const Array& array, const Parts& parts,
+                const Update& update);
 };
 
 }  // namespace ktsvd::io

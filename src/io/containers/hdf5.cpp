@@ -161,6 +161,18 @@ std::vector<std::vector<std::string>> scales_of(hid_t dataset) {
   return all;
 }
 
+std::pair<Handle, Handle> spaces_of(hid_t dataset, std::size_t axis, Index first, const Array& part) {
+  Handle in_file(H5Dget_space(dataset));
+  const std::vector<hsize_t> extents(part.shape().begin(), part.shape().end());
+  if (!extents.empty()) {
+    std::vector<hsize_t> start(extents.size());
+    start[axis] = first;
+    checked(H5Sselect_hyperslab(in_file, H5S_SELECT_SET, start.data(), nullptr, extents.data(), nullptr));
+  }
+  return {std::move(in_file),
+          Handle(H5Screate_simple(static_cast<int>(extents.size()), extents.data(), nullptr))};
+}
+
 Handle creation_properties(hid_t kind) {
   Handle properties(H5Pcreate(kind));
   constexpr unsigned ordered = H5P_CRT_ORDER_TRACKED | H5P_CRT_ORDER_INDEXED;

@@ -12,9 +12,10 @@
 namespace ktsvd::io::hdf5 {
 
 std::vector<Choice> list(const std::filesystem::path& path);
-Array read(const std::filesystem::path& path, const std::string& name, Description& description);
+Array read(const std::filesystem::path& path, const std::string& name, const Part& part,
+           Description& description);
 /// With a class, the array is a MATLAB variable, and the file leaves room for MATLAB's header.
-void write(const std::filesystem::path& path, const Array& array, const Update& update,
+void write(const std::filesystem::path& path, const Array& array, const Parts& parts, const Update& update,
            const std::string& matlab_class = "");
 
 /// h5py's own compression, which is registered unless the program has it already.
@@ -67,6 +68,9 @@ Handle memory_type(Type type);
 /// None unless it holds real numbers.
 std::optional<Type> type_of_dataset(hid_t dataset);
 std::vector<Index> shape_of_dataset(hid_t dataset);
+
+/// The dataset's space with the part selected that lies from `first` on along the axis, and the part's own.
+std::pair<Handle, Handle> spaces_of(hid_t dataset, std::size_t axis, Index first, const Array& part);
 
 /// None if nothing is there, as at the end of a broken link.
 std::optional<Handle> open_object(hid_t location, const std::string& name, hid_t access = H5P_DEFAULT);

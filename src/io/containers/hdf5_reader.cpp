@@ -1,3 +1,5 @@
+#include <hdf5_hl.h>
+
 #include <cmath>
 #include <cstdlib>
 
@@ -100,17 +102,27 @@ std::uint64_t stored_bytes(hid_t dataset) {
   return bytes;
 }
 
-/// Whether the names of the axes say that the picture's are the last two, or the first two.
-std::optional<bool> depth_first(hid_t dataset) {
-  std::vector<bool> spatial;
+/// An axis is named by its label, or else by its first scale, which is how netCDF names it.
+std::vector<std::string> names_of_axes(hid_t dataset) {
+  std::vector<std::string> names;
   for (const std::vector<std::string>& scales : scales_of(dataset)) {
-    const std::string name =
-        scales.empty() ? "" : lower(scales.front().substr(parent_of(scales.front()).size()));
-    spatial.push_back(
-        is_among(name, "x y lat lon latitude longitude rlat rlon row rows column columns northing easting"));
+    std::array<char, 256> label{};
+    if (H5DSget_label(dataset, names.size(), label.data(), label.size()) <= 0) label[0] = '\0';
+    names.push_back(label[0] != '\0' || scales.empty()
+                        ? label.data()
+                        : scales.front().substr(parent_of(scales.front()).size()));
   }
-  if (spatial == std::vector{false, true, true}) return true;
-  return spatial == std::vector{true, true, false} ? std::optional(false) : std::nullopt;
+  return names;
+}
+
+/// Whether the names say that the picture's axes are the last two of three, or the first two.
+std::optional<bool> depth_first(const std::vector<std::string>& names) {
+  try {
+    const std::vector<std::size_t> order = names.size() == 3 ? cube_order(names) : std::vector<std::size_t>();
+    return order.empty() || order[2] == 1 ? std::nullopt : std::optional(order[2] == 0);
+  } catch (const InvalidData&) {
+    return std::nullopt;
+  }
 }
 
 /// The conventions of CF, which netCDF follows, and their like in NEON's and NASA's products.
@@ -148,7 +160,7 @@ void describe_dataset(hid_t dataset, Array& array, Description& description) {
   for (const double most : bounds("valid_max")) description.most = most;
   if (unsigned_really) description.least = std::max(description.least, 0.0);
   if (!(description.least <= description.most)) description.most = -(description.least = -HUGE_VAL);
-  if (unsigned_really) {
+  if (unsigned_really && array.has_samples()) {
     const Tensor<double> values = array.reshaped({array.size()}).tensor<double>();
     if (std::any_of(values.data(), values.data() + values.size(),
                     [&](double value) { return value < 0 && std::ranges::count(marks, value) == 0; }))
@@ -157,7 +169,8 @@ void describe_dataset(hid_t dataset, Array& array, Description& description) {
           "unsigned type");
   }
 
-  array.metadata.depth_first = depth_first(dataset);
+  description.axes = names_of_axes(dataset);
+  array.metadata.depth_first = depth_first(description.axes);
   std::erase_if(rest, [](const std::string& name) {
     return name.starts_with("_Netcdf4") || name.starts_with("MATLAB_") ||
            is_among(name, "DIMENSION_LIST wavelength_units");
@@ -198,7 +211,8 @@ std::vector<Choice> list(const std::filesystem::path& path) {
   return choices;
 }
 
-Array read(const std::filesystem::path& path, const std::string& name, Description& description) {
+Array read(const std::filesystem::path& path, const std::string& name, const Part& part,
+           Description& description) {
   const Quiet quiet;
   const Handle file(H5Fopen(path.c_str(), H5F_ACC_RDONLY, H5P_DEFAULT));
   if (!open_object(file, name))
@@ -209,13 +223,15 @@ Array read(const std::filesystem::path& path, const std::string& name, Descripti
   const std::vector<Index> shape = shape_of_dataset(dataset);
   // Parts that were never written take no room, like compressed ones.
   promised_bytes(type, shape, stored_bytes(dataset), any_expansion);
-  Array array(type, shape);
-  if (array.size() > 0)
-    checked(H5Dread(dataset, memory_type(type), H5S_ALL, H5S_ALL, H5P_DEFAULT, array.data()));
+  Array array = part.allocate(type, shape);
+  if (array.size() > 0 && array.has_samples()) {
+    const auto [in_file, in_memory] = spaces_of(dataset, part.axis, part.first, array);
+    checked(H5Dread(dataset, memory_type(type), in_memory, in_file, H5P_DEFAULT, array.data()));
+  }
   if (logical) array = array.converted(Type::boolean);
   array.metadata = {.format = Format::hdf5, .fields = {{"variable", name}}};
   describe_dataset(dataset, array, description);
-  describe_surroundings(file, name, description);
+  if (part.kind != Part::Kind::range) describe_surroundings(file, name, description);
   return array;
 }
 

@@ -85,19 +85,23 @@ void add_attributes(hid_t dataset, const Array& array) {
   if (!bands.wavelength_units.empty()) set_attribute(dataset, "wavelength_units", bands.wavelength_units);
 }
 
-void write_samples(hid_t dataset, const Array& array) {
-  if (array.size() > 0)
-    checked(H5Dwrite(dataset, memory_type(array.type()), H5S_ALL, H5S_ALL, H5P_DEFAULT, array.data()));
+void write_samples(hid_t dataset, Type type, const Parts& parts) {
+  parts.for_each([&](Index first, const Array& part) {
+    if (part.size() == 0) return;
+    const auto [in_file, in_memory] = spaces_of(dataset, parts.axis, first, part);
+    checked(
+        H5Dwrite(dataset, memory_type(type), in_memory, in_file, H5P_DEFAULT, part.converted(type).data()));
+  });
 }
 
 /// In place, everything that refers to the dataset stays valid if only its samples change.
-bool overwrite(hid_t file, const std::string& name, const Array& array) {
+bool overwrite(hid_t file, const std::string& name, const Array& array, const Parts& parts) {
   std::optional<Handle> dataset = open_object(file, name, within_file());
   if (!dataset || H5Iget_type(*dataset) != H5I_DATASET || type_of_dataset(*dataset) != array.type() ||
       shape_of_dataset(*dataset) != array.shape() ||
       !has_plain_storage(Handle(H5Dget_create_plist(*dataset))))
     return false;
-  write_samples(*dataset, array);
+  write_samples(*dataset, array.type(), parts);
   checked(H5Dclose(dataset->release()));
   return true;
 }
@@ -109,8 +113,8 @@ bool has_rivals(const std::filesystem::path& path, const std::string& name, cons
   });
 }
 
-void replace(hid_t file, const std::string& name, const Array& array, const Update& update,
-             const std::string& matlab_class) {
+void replace(hid_t file, const std::string& name, const Array& array, const Parts& parts,
+             const Update& update, const std::string& matlab_class) {
   make_groups(file, name);
   if (H5Lexists(file, name.c_str(), H5P_DEFAULT) > 0) remove_dataset(file, name);
   std::optional<Handle> source;
@@ -121,7 +125,7 @@ void replace(hid_t file, const std::string& name, const Array& array, const Upda
     if (!update.in_place) companions->copy();
   }
   Handle dataset = create_dataset(file, name, array, source ? open_object(*source, name) : std::nullopt);
-  write_samples(dataset, array);
+  write_samples(dataset, array.type(), parts);
   if (companions) {
     companions->finish(dataset);
     companions->leftovers().report(update.lost);
@@ -136,7 +140,7 @@ void replace(hid_t file, const std::string& name, const Array& array, const Upda
 
 }  // namespace
 
-void write(const std::filesystem::path& path, const Array& array, const Update& update,
+void write(const std::filesystem::path& path, const Array& array, const Parts& parts, const Update& update,
            const std::string& matlab_class) {
   const Quiet quiet;
   const bool keeps = !update.earlier.empty() && H5Fis_hdf5(update.earlier.c_str()) > 0;
@@ -149,7 +153,8 @@ void write(const std::filesystem::path& path, const Array& array, const Update& 
   const std::string name = (update.name.starts_with('/') ? "" : "/") + update.name;
   Update known = update;
   if (!keeps) known.earlier.clear();
-  if (!update.in_place || !overwrite(file, name, array)) replace(file, name, array, known, matlab_class);
+  if (!update.in_place || !overwrite(file, name, array, parts))
+    replace(file, name, array, parts, known, matlab_class);
   checked(H5Fflush(file, H5F_SCOPE_LOCAL));
   checked(H5Fclose(file.release()));
 }

@@ -59,6 +59,8 @@ class Elements {
 
   [[nodiscard]] bool big_endian() const { return header[header_bytes - 2] == 'M'; }
   [[nodiscard]] const Variable* find(const std::string& name) const;
+  /// Throws if the variable is compressed and fails its checksum, which matio does not read.
+  void check(const std::string& name) const;
   /// The variable as it is stored, or uncompressed.
   [[nodiscard]] std::string stored(const Variable& variable) const;
   [[nodiscard]] std::string unpacked(const Variable& variable, std::size_t most = std::string::npos) const;

@@ -3,6 +3,7 @@
 #include <zlib.h>
 
 #include "io/containers/mat.hpp"
+#include "io/deflate.hpp"
 #include "io/shape.hpp"
 
 namespace ktsvd::io::mat {
@@ -38,7 +39,7 @@ std::string element(std::uint32_t type, std::string_view contents, bool big_endi
 }
 
 /// Walks over the elements within a matrix.
-struct Parts {
+struct Children {
   /// The contents of the next. Up to four bytes may share their tag.
   std::string_view next() {
     const std::uint32_t type = word_at(bytes, at, big_endian);
@@ -90,10 +91,10 @@ Elements::Elements(const std::filesystem::path& path) : header(header_bytes, '\0
     if (variable.bytes > size - at) throw InvalidData("the MATLAB file is cut short");
     if (variable.bytes > tag_bytes) {
       const std::string start = unpacked(variable, start_bytes);
-      Parts parts{start, big_endian()};
-      const std::uint32_t kind = word_at(parts.next(), 0, big_endian()) & 0xFFU;
-      if (kind != opaque_class) parts.next();
-      variable.name = parts.next();
+      Children children{start, big_endian()};
+      const std::uint32_t kind = word_at(children.next(), 0, big_endian()) & 0xFFU;
+      if (kind != opaque_class) children.next();
+      variable.name = children.next();
       variable.plain = kind >= char_class && kind <= last_numeric_class;
     }
     variables.push_back(std::move(variable));
@@ -103,6 +104,18 @@ Elements::Elements(const std::filesystem::path& path) : header(header_bytes, '\0
 const Elements::Variable* Elements::find(const std::string& name) const {
   const auto found = std::ranges::find(variables, name, &Variable::name);
   return found != variables.end() ? &*found : nullptr;
+}
+
+void Elements::check(const std::string& name) const {
+  const Variable* variable = find(name);
+  if (variable == nullptr) return;
+  std::string tag(tag_bytes, '\0');
+  file_.read_at(variable->offset, tag.data(), tag.size());
+  if (word_at(tag, 0, big_endian()) != compressed_type) return;
+  std::vector<std::uint8_t> packed(variable->bytes - tag_bytes);
+  file_.read_at(variable->offset + tag_bytes, packed.data(), packed.size());
+  if (!inflates_whole(packed))
+    throw InvalidData("the MATLAB file is damaged: '" + name + "' fails its checksum");
 }
 
 std::string Elements::stored(const Variable& variable) const {
@@ -140,23 +153,23 @@ std::string matrix_element(const Array& reversed, const Kind& kind, const std::s
 std::string with_field(std::string_view element, std::string_view field, const std::string& value,
                        bool big_endian) {
   const std::string_view first = field.substr(0, field.find('.'));
-  Parts parts{element, big_endian};
+  Children children{element, big_endian};
   const bool is_struct =
-      element.size() > tag_bytes && (word_at(parts.next(), 0, big_endian) & 0xFFU) == struct_class;
-  if (is_struct && parts.next() == word(1, big_endian) + word(1, big_endian)) {
-    parts.next();
-    const std::size_t width = std::max<std::size_t>(word_at(parts.next(), 0, big_endian), 1);
-    const std::string_view names = parts.next();
+      element.size() > tag_bytes && (word_at(children.next(), 0, big_endian) & 0xFFU) == struct_class;
+  if (is_struct && children.next() == word(1, big_endian) + word(1, big_endian)) {
+    children.next();
+    const std::size_t width = std::max<std::size_t>(word_at(children.next(), 0, big_endian), 1);
+    const std::string_view names = children.next();
     for (std::size_t at = 0; at < names.size(); at += width) {
-      const std::size_t start = parts.at;
-      parts.next();
+      const std::size_t start = children.at;
+      children.next();
       const std::string_view name = names.substr(at, width);
       if (name.substr(0, name.find('\0')) != first) continue;
       std::string bytes(element.substr(0, start));
       bytes += first == field ? value
-                              : with_field(element.substr(start, parts.at - start),
+                              : with_field(element.substr(start, children.at - start),
                                            field.substr(first.size() + 1), value, big_endian);
-      bytes += element.substr(parts.at);
+      bytes += element.substr(children.at);
       bytes.replace(4, 4, word(bytes.size() - tag_bytes, big_endian));
       return bytes;
     }

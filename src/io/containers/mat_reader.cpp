@@ -91,10 +91,11 @@ std::vector<Choice> stored_arrays(const std::filesystem::path& path) {
 Array read_stored(const std::filesystem::path& path, const std::string& name) {
   if (version_of(path) == Version::hdf5) {
     Description unused;
-    return hdf5::read(path, with_slashes(name), unused);
+    return hdf5::read(path, with_slashes(name), {}, unused);
   }
   const MatFile file = open_mat(path);
   const std::string outer = name.substr(0, name.find('.'));
+  if (Mat_GetVersion(file.get()) == MAT_FT_MAT5) Elements(path).check(outer);
   const MatVariable variable(Mat_VarReadInfo(file.get(), outer.c_str()), Mat_VarFree);
   matvar_t* found = nullptr;
   if (variable)

@@ -148,8 +148,8 @@ void write(const std::filesystem::path& path, const Array& array, const Update& 
   // MATLAB marks an empty array, and stores its extents in its place.
   if (stored.size() == 0)
     throw InvalidData("an empty array cannot be written to version 7.3 of MATLAB's files");
-  hdf5::write(path, stored.type() == Type::boolean ? stored.converted(Type::uint8) : stored, known,
-              kind.name);
+  hdf5::write(path, stored.type() == Type::boolean ? outline_of(stored).converted(Type::uint8) : stored,
+              Parts::whole(stored), known, kind.name);
   if (!known.earlier.empty()) return;
   std::ofstream file(path, std::ios::binary | std::ios::in);
   file << new_header(version);

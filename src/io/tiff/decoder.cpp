@@ -8,6 +8,7 @@
 #include <cstdio>
 #include <cstring>
 
+#include "io/deflate.hpp"
 #include "io/shape.hpp"
 #include "io/tiff/page.hpp"
 
@@ -16,7 +17,7 @@ namespace {
 
 int note(TIFF* /*tiff*/, void* cause, const char* /*where*/, const char* format, va_list values) {
   std::array<char, 256> message{};
-  if (cause != nullptr && std::vsnprintf(message.data(), message.size(), format, values) > 0)
+  if (std::vsnprintf(message.data(), message.size(), format, values) > 0)
     *static_cast<std::string*>(cause) = message.data();
   return 1;
 }
@@ -138,11 +139,11 @@ std::uint64_t Page::expansion() const {
 }
 
 Decoder::Decoder(const std::filesystem::path& path)
-    : file_(nullptr, TIFFClose), size_(std::filesystem::file_size(path)) {
+    : raw_(path), file_(nullptr, TIFFClose), size_(std::filesystem::file_size(path)) {
   const std::unique_ptr<TIFFOpenOptions, void (*)(TIFFOpenOptions*)> options(TIFFOpenOptionsAlloc(),
                                                                              TIFFOpenOptionsFree);
   TIFFOpenOptionsSetErrorHandlerExtR(options.get(), note, &cause_);
-  TIFFOpenOptionsSetWarningHandlerExtR(options.get(), note, nullptr);
+  TIFFOpenOptionsSetWarningHandlerExtR(options.get(), note, &warning_);
   // Without "m", libtiff maps the file, and a file that shrinks then kills the process. With "c", it leaves
   // the strips as they are stored.
   file_.reset(TIFFOpenExt(path.c_str(), "rmc", options.get()));
@@ -153,8 +154,33 @@ void Decoder::require(bool succeeded) const {
   if (!succeeded) throw InvalidData("libtiff failed: " + (cause_.empty() ? "the file is damaged" : cause_));
 }
 
+/// libtiff stops once it has its samples, and so does not reach the checksum of a strip that would give more.
+void Decoder::check_deflated(std::uint32_t number) const {
+  const std::uint64_t offset = TIFFGetStrileOffset(file_.get(), number);
+  std::vector<std::uint8_t> packed(
+      std::min(TIFFGetStrileByteCount(file_.get(), number), size_ - std::min(offset, size_)));
+  raw_.read_at(offset, packed.data(), packed.size());
+  if (std::uint16_t order = 0;
+      TIFFGetField(file_.get(), TIFFTAG_FILLORDER, &order) != 0 && order == FILLORDER_LSB2MSB)
+    TIFFReverseBits(packed.data(), std::ssize(packed));
+  if (!inflates_whole(packed)) throw InvalidData("the TIFF is damaged: a strip or tile fails its checksum");
+}
+
+void Decoder::decode(const Page& page, std::uint32_t number, std::uint8_t* bytes, Index size) {
+  warning_.clear();
+  TIFF* const file = file_.get();
+  require((TIFFIsTiled(file) != 0 ? TIFFReadEncodedTile : TIFFReadEncodedStrip)(file, number, bytes, size) ==
+          size);
+  // The codecs of JPEG, PackBits and the fax patch what they cannot decode, and only warn of it.
+  for (const char* words : {"Corrupt", "Premature", "Discarding", "Line length mismatch"}) {
+    if (warning_.find(words) != std::string::npos) throw InvalidData("the TIFF is damaged: " + warning_);
+  }
+  const Index compression = page.directory.number(TIFFTAG_COMPRESSION);
+  if (compression == COMPRESSION_ADOBE_DEFLATE || compression == COMPRESSION_DEFLATE) check_deflated(number);
+}
+
 // Strips are read as tiles of the page's width.
-void Decoder::read(const Page& page, double blank, char* out) {
+void Decoder::read(const Page& page, Index first, Index count, double blank, char* out) {
   TIFF* const file = file_.get();
   const Directory& tags = page.directory;
   require(TIFFCurrentDirOffset(file) == tags.offset || TIFFSetSubDirectory(file, tags.offset) != 0);
@@ -172,20 +198,26 @@ void Decoder::read(const Page& page, double blank, char* out) {
   const Index together = tags.number(TIFFTAG_PLANARCONFIG) == PLANARCONFIG_SEPARATE ? 1 : page.samples;
   require(element_count({across, down, together, page.bits}).value_or(0) > 0);
   const Index pitch = (across * together * page.bits + 7) / 8;
-  const Array block(
-      Type::uint8, {static_cast<Index>(promised_bytes(Type::uint8, {down, pitch}, size_, page.expansion()))});
+  promised_bytes(Type::uint8, {down, pitch}, size_, page.expansion());
+  const auto size = static_cast<Index>(size_of(page.type));
+  // One strip may be the whole page, so rows that need no decoding are read from the file itself.
+  const bool plain = count < page.height && page.bits == 8 * size &&
+                     tags.number(TIFFTAG_COMPRESSION, COMPRESSION_NONE) == COMPRESSION_NONE &&
+                     tags.number(TIFFTAG_FILLORDER, FILLORDER_MSB2LSB) == FILLORDER_MSB2LSB;
+  const Array block(plain ? page.type : Type::uint8,
+                    {plain ? std::min(down, count) * pitch / size : down * pitch});
   auto* const bytes = static_cast<std::uint8_t*>(block.data());
 
   std::optional<Array> blank_sample;
-  const auto size = static_cast<Index>(size_of(page.type));
 
   for (Index sample = 0; sample < page.samples; sample += together) {
-    for (Index top = 0; top < page.height; top += down) {
+    for (Index top = first / down * down; top < first + count; top += down) {
       for (Index left = 0; left < page.width; left += across) {
-        const Index rows = std::min(down, page.height - top);
+        const Index skipped = std::max<Index>(first - top, 0);
+        const Index rows = std::min(down, first + count - top) - skipped;
         const Index pixels = std::min(across, page.width - left);
         const auto start = [&](Index row) {
-          return ((top + row) * page.width + left) * page.samples + sample;
+          return ((top + skipped - first + row) * page.width + left) * page.samples + sample;
         };
         const std::uint32_t number =
             tiled ? TIFFComputeTile(file, left, top, 0, sample) : TIFFComputeStrip(file, top, sample);
@@ -201,10 +233,17 @@ void Decoder::read(const Page& page, double blank, char* out) {
           }
           continue;
         }
-        require((tiled ? TIFFReadEncodedTile : TIFFReadEncodedStrip)(file, number, bytes, rows * pitch) ==
-                rows * pitch);
-        if (page.bits == 24) put_highest_byte_first(page, bytes, rows * pitch);
-        for (Index i = 0; i < rows; ++i) spread(page, bytes + i * pitch, pixels, together, start(i), out);
+        const Index stored = std::min(down, page.height - top) * pitch;
+        if (plain) {
+          require(std::cmp_greater_equal(TIFFGetStrileByteCount(file, number), stored));
+          raw_.read_at(TIFFGetStrileOffset(file, number) + skipped * pitch, bytes, rows * pitch);
+          if (tags.big_endian != big_endian_host) swap_bytes(block);
+        } else {
+          decode(page, number, bytes, stored);
+        }
+        if (page.bits == 24) put_highest_byte_first(page, bytes, stored);
+        for (Index i = 0; i < rows; ++i)
+          spread(page, bytes + (plain ? i : skipped + i) * pitch, pixels, together, start(i), out);
       }
     }
   }

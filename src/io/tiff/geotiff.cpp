@@ -49,22 +49,40 @@ void describe_place(const Directory& page, Description& description) {
   } else if (scale.size() >= 2 && tie.size() >= 6) {
     place.transform = {tie[3] - tie[0] * scale[0], scale[0], 0, tie[4] + tie[1] * scale[1], 0, -scale[1]};
   } else if (!tie.empty()) {
-    description.add_particular("the ground control points");
+    description.add_particular(control_points);
   }
   if (place.transform && geo_key(keys, raster_type) == pixel_is_point) {
     std::array<double, 6>& t = *place.transform;
     t[0] -= (t[1] + t[2]) / 2;
     t[3] -= (t[4] + t[5]) / 2;
   }
-  if (page.has(rational_polynomials)) description.add_particular("the sensor model");
+  if (page.has(rational_polynomials)) description.add_particular(sensor_model);
   const int model = geo_key(keys, model_type);
   const int code = geo_key(keys, model == geographic_model ? geographic_system : projected_system);
   place.epsg = code != user_defined ? code : 0;
+  place.geographic = model == geographic_model;
   const std::string citations = page.text(geo_text);
   if (const std::size_t at = citations.find(esri_prefix); place.epsg == 0 && at != std::string::npos)
     place.wkt = citations.substr(at + esri_prefix.size(), citations.find('|', at) - at - esri_prefix.size());
   if ((model != 0 && place.epsg == 0 && place.wkt.empty()) || geo_key(keys, vertical_system) != 0)
-    description.add_particular("the coordinate system's parameters");
+    description.add_particular(system_parameters);
+}
+
+/// GDAL escapes an Item's value once more than XML does.
+std::string escaped(const std::string& value) {
+  pugi::xml_document document;
+  document.append_child(pugi::node_pcdata).set_value(value.c_str());
+  std::ostringstream text;
+  document.first_child().print(text, "", pugi::format_raw);
+  return text.str();
+}
+
+std::string unescaped(const std::string& value) {
+  pugi::xml_document document;
+  // Other writers do not, and then a sign that would begin a tag is just that.
+  const bool parsed = value.find('<') == std::string::npos &&
+                      document.load_string(value.c_str(), pugi::parse_default | pugi::parse_fragment);
+  return parsed ? document.child_value() : value;
 }
 
 /// GDAL's XML has an Item for each fact. Returns it without the statistics.
@@ -95,9 +113,9 @@ std::string describe_bands(const std::string& xml, Index samples, Description& d
     } else if (of_band && number && name == "wavelength") {
       set(bands.wavelengths, *number, 0.0);
     } else if (of_band && role == "description") {
-      set(bands.names, item.child_value(), "");
+      set(bands.names, unescaped(item.child_value()), "");
     } else if (name == "wavelength_units") {
-      bands.wavelength_units = item.child_value();
+      bands.wavelength_units = unescaped(item.child_value());
     } else {
       description.add_particular("GDAL's metadata");
     }
@@ -115,7 +133,7 @@ std::string gdal_xml(const Bands& bands) {
     item.append_attribute("name") = name;
     item.append_attribute("sample") = band;
     if (*role != '\0') item.append_attribute("role") = role;
-    item.text() = value.c_str();
+    item.text() = escaped(value).c_str();
   };
   for (std::size_t n = 0; n < bands.scales.size(); ++n) add("SCALE", n, "scale", exactly(bands.scales[n]));
   for (std::size_t n = 0; n < bands.offsets.size(); ++n)
@@ -162,13 +180,11 @@ void add_raster_tags(const Place& place, const Bands& bands, Directory& page) {
     keys.insert(keys.end(), {static_cast<double>(key), static_cast<double>(tag), static_cast<double>(count),
                              static_cast<double>(value)});
   };
-  // EPSG numbers its geographic systems from 4000.
-  const bool geographic = place.epsg / 1000 == 4;
-  const int model = geographic ? geographic_model : projected_model;
+  const int model = place.geographic ? geographic_model : projected_model;
   add(model_type, 0, 1, place.epsg == 0 ? user_defined : model);
   add(raster_type, 0, 1, pixel_is_area);
   if (place.epsg != 0) {
-    add(geographic ? geographic_system : projected_system, 0, 1, place.epsg);
+    add(place.geographic ? geographic_system : projected_system, 0, 1, place.epsg);
   } else {
     const std::string citation = std::string(esri_prefix) + place.wkt + '|';
     add(projected_citation, geo_text, citation.size(), 0);

@@ -39,13 +39,18 @@ class Decoder {
  public:
   explicit Decoder(const std::filesystem::path& path);
 
-  /// A strip or tile that was never written is `blank`, as in GDAL.
-  void read(const Page& page, double blank, char* out);
+  /// Reads `count` rows from `first` on. A strip or tile that was never written is `blank`, as in GDAL.
+  void read(const Page& page, Index first, Index count, double blank, char* out);
 
  private:
   void require(bool succeeded) const;
 
+  void decode(const Page& page, std::uint32_t number, std::uint8_t* bytes, Index size);
+  void check_deflated(std::uint32_t number) const;
+
+  InputFile raw_;
   std::string cause_;
+  std::string warning_;  ///< the last, while a strip is decoded
   std::unique_ptr<::tiff, void (*)(::tiff*)> file_;
   std::uint64_t size_;
 };

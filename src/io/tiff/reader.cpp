@@ -115,7 +115,7 @@ void take_secondary_pages(const std::vector<Directory>& directories, const std::
         !description.masked.empty())
       throw InvalidData("the TIFF has masks of missing pixels, which are supported only as one for one page");
     const Array valid(mask.type, mask.shape);
-    decoder.read(mask, 0, static_cast<char*>(valid.data()));
+    decoder.read(mask, 0, mask.height, 0, static_cast<char*>(valid.data()));
     const Tensor<std::uint8_t> marks = valid.mask();
     for (Index n = 0; n < marks.size(); ++n) description.masked.push_back(marks.data()[n] == 0 ? 1 : 0);
   }
@@ -135,7 +135,8 @@ std::vector<Choice> tiff_choices(const std::filesystem::path& path) {
   return choices;
 }
 
-Array read_tiff(const std::filesystem::path& path, const std::string& name, Description& description) {
+Array read_tiff(const std::filesystem::path& path, const std::string& name, const Part& part,
+                Description& description) {
   using namespace tiff;
   const InputFile file(path);
   const std::vector<Directory> directories = read_directories(file);
@@ -158,7 +159,7 @@ Array read_tiff(const std::filesystem::path& path, const std::string& name, Desc
   std::vector<Index> shape = first.shape;
   shape.insert(shape.begin(), std::max(std::ssize(pages), stack.unlisted));
   promised_bytes(first.type, shape, file.size(), first.expansion());
-  Array samples(first.type, shape);
+  Array samples = part.along(1).allocate(first.type, shape);
   Decoder decoder(path);
   const Index wide = 8 * static_cast<Index>(size_of(first.type));
   if (stack.unlisted > 0) {
@@ -166,13 +167,14 @@ Array read_tiff(const std::filesystem::path& path, const std::string& name, Desc
         (first.samples > 1 && first.directory.number(TIFFTAG_PLANARCONFIG) == PLANARCONFIG_SEPARATE))
       throw InvalidData(
           "a stack with one directory must have whole bytes, and each pixel's samples together");
-    file.read_at(first.directory.number(TIFFTAG_STRIPOFFSETS), samples.data(), samples.bytes());
+    samples = read_raw(file, first.directory.number(TIFFTAG_STRIPOFFSETS), first.type, shape, part.along(1));
     if (first.directory.big_endian != big_endian_host) swap_bytes(samples);
   }
-  for (std::size_t n = 0; stack.unlisted == 0 && n < pages.size(); ++n)
-    decoder.read(pages[n], metadata.missing_value.value_or(0),
+  for (std::size_t n = 0;
+       stack.unlisted == 0 && samples.size() > 0 && samples.has_samples() && n < pages.size(); ++n)
+    decoder.read(pages[n], part.first, samples.shape()[1], metadata.missing_value.value_or(0),
                  static_cast<char*>(samples.data()) + n * (samples.bytes() / pages.size()));
-  take_secondary_pages(directories, pages, decoder, description);
+  if (part.kind != Part::Kind::range) take_secondary_pages(directories, pages, decoder, description);
 
   metadata.channels = first.samples > 1 ? alpha_channels(first) : stack.channels;
   description.spectral =
@@ -188,7 +190,7 @@ Array read_tiff(const std::filesystem::path& path, const std::string& name, Desc
   description.own = std::move(own);
   Array array = depth_last(samples);
   array.metadata = std::move(metadata);
-  return shape[0] == 1 ? array.reshaped(first.shape) : array;
+  return shape[0] == 1 ? array.reshaped({samples.shape().begin() + 1, samples.shape().end()}) : array;
 }
 
 }  // namespace ktsvd::io

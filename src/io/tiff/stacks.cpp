@@ -153,6 +153,10 @@ Stack describe_stack(const std::filesystem::path& path, const Page& first, bool 
           element_count({shape.begin() + static_cast<Index>(axis) + 1, shape.end()}).value_or(0) / area;
       stack.channels = cycling(pages, shape[axis], step);
     }
+    // tifffile makes pages of the last two axes, whatever they are called.
+    if (holds && axes.size() == 3 && first.samples == 1 && pages > 1 && (axes[0] == 'Y' || axes[0] == 'X') &&
+        axes.find_first_of("XY", 1) != std::string_view::npos)
+      description.axes = {{axes[1]}, {axes[2]}, axes[0] == 'Y' ? rows_as_pages : "X"};
     own.one_directory = stack.unlisted > 0;
     what = std::ranges::count(words, ':') > 1 || shape.size() > 3 ? "the axes in the description" : "";
   } else if (first.directory.has(metamorph_planes)) {

@@ -20,12 +20,20 @@ constexpr Index strip_bytes = Index{1} << 18;
 /// The pages of one picture, or the mask.
 struct Block {
   std::vector<Directory> pages;
-  Array samples;  ///< pages x planes x rows x the samples of a row
+  Array samples;  ///< pages x planes x rows x the samples of a row; it may be an outline
   Index bits;
+  bool planar;
+  Index offset = 0;  ///< in the file
 
   [[nodiscard]] Index pitch() const { return (samples.shape()[3] * bits + 7) / 8; }
   [[nodiscard]] Index bytes() const { return samples.size() / samples.shape()[3] * pitch(); }
 };
+
+Array as_stored(const Array& pictures, bool planar) {
+  const std::vector<Index>& shape = pictures.shape();
+  return planar ? pictures.permuted({0, 3, 1, 2})
+                : pictures.reshaped({shape[0], 1, shape[1], shape[2] * shape[3]});
+}
 
 /// Sets the tags that say how the samples are stored, but for where they are.
 Block block_of(std::vector<Directory> pages, const Array& pictures, Index bits, bool planar) {
@@ -41,17 +49,14 @@ Block block_of(std::vector<Directory> pages, const Array& pictures, Index bits, 
     page.set(TIFFTAG_PLANARCONFIG, TIFF_SHORT,
              {static_cast<double>(planar ? PLANARCONFIG_SEPARATE : PLANARCONFIG_CONTIG)});
   }
-  return {std::move(pages),
-          planar ? pictures.permuted({0, 3, 1, 2})
-                 : pictures.reshaped({shape[0], 1, shape[1], shape[2] * shape[3]}),
-          bits};
+  return {std::move(pages), as_stored(pictures, planar), bits, planar};
 }
 
 /// Returns the end of the block, which starts at `offset`.
 Index place(Block& block, Index offset, bool big) {
   const Index height = block.samples.shape()[2];
   const Index rows = std::clamp<Index>(strip_bytes / block.pitch(), 1, height);
-  Index at = offset;
+  Index at = block.offset = offset;
   for (Directory& page : block.pages) {
     std::vector<double> offsets;
     std::vector<double> lengths;
@@ -69,27 +74,32 @@ Index place(Block& block, Index offset, bool big) {
   return offset + block.bytes();
 }
 
-void write_samples(OutputFile& file, const Block& block) {
-  if (block.bits == 8 * static_cast<Index>(size_of(block.samples.type()))) {
-    const Array ordered = in_byte_order(block.samples, block.pages.front().big_endian);
-    return file.write(ordered.data(), ordered.bytes());
-  }
-  const Index length = block.samples.shape()[3];
-  const Array rows = block.samples.reshaped({block.samples.size() / length, length});
-  std::string bytes(block.bytes(), '\0');
+/// `samples` are the block's rows from `first` on.
+void write_samples(OutputFile& file, const Block& block, Index first, const Array& samples) {
+  const auto put = [&](const Array& stored) {
+    write_raw(file, block.offset, block.samples.shape()[2], 2, first, stored);
+  };
+  if (block.bits == 8 * static_cast<Index>(size_of(samples.type())))
+    return put(in_byte_order(samples, block.pages.front().big_endian));
+  if (!fits_bits(samples, static_cast<int>(block.bits)))
+    throw InvalidData(text("a sample is too large for the file's ", block.bits, " bits"));
+  const std::vector<Index>& shape = samples.shape();
+  const Index length = shape[3];
+  const Array rows = samples.reshaped({samples.size() / length, length});
+  const Array bytes(Type::uint8, {shape[0], shape[1], shape[2], block.pitch()});
   for (Index row = 0; row < rows.shape()[0]; ++row) {
     const Array values = rows.range(0, row, 1).converted(Type::int64);
-    auto* to = reinterpret_cast<std::uint8_t*>(&bytes[row * block.pitch()]);
+    auto* to = static_cast<std::uint8_t*>(bytes.data()) + row * block.pitch();
     for (Index bit = 0; bit < length * block.bits; ++bit) {
       const std::uint64_t value = static_cast<const std::uint64_t*>(values.data())[bit / block.bits];
       to[bit / 8] |= (value >> (block.bits - 1 - bit % block.bits) & 1U) << (7 - bit % 8);
     }
   }
-  file.write(bytes);
+  put(bytes);
 }
 
 Block kept_block(const Array& array, const Own& own) {
-  const Array pictures = pictures_of(array);
+  const Array pictures = pictures_of(outline_of(array));
   std::vector<Directory> pages = own.pages;
   if (!own.one_directory) pages.resize(pictures.shape()[0], own.pages.front());
   // Readers disagree on the order of 24 bits.
@@ -143,10 +153,10 @@ Block mask_block(const Description& description, bool big_endian) {
 }  // namespace
 }  // namespace tiff
 
-void write_tiff(const std::filesystem::path& path, const Array& array) {
+void write_tiff(const std::filesystem::path& path, const Array& array, const Parts& parts) {
   using namespace tiff;
   const auto* own = own_part<Own>(array, Format::tiff);
-  std::vector<Block> blocks{own != nullptr ? kept_block(array, *own) : new_block(array)};
+  std::vector<Block> blocks{own != nullptr ? kept_block(array, *own) : new_block(outline_of(array))};
   Directory& first = blocks.front().pages.front();
   const std::optional<double> mark = array.metadata.missing_value;
   if (mark && to_number<double>(trimmed(first.text(gdal_nodata))) != mark)
@@ -169,7 +179,14 @@ void write_tiff(const std::filesystem::path& path, const Array& array) {
   }
   OutputFile file(path);
   file.write(start);
-  for (const Block& block : blocks) write_samples(file, block);
+  const Block& main = blocks.front();
+  parts.for_each([&](Index top, const Array& rows) {
+    const Index pages = main.samples.shape()[0];
+    const Array cube = rows.reshaped(
+        {rows.shape()[0], rows.shape()[1], pages, rows.size() / rows.shape()[0] / rows.shape()[1] / pages});
+    write_samples(file, main, top, as_stored(pictures_of(cube), main.planar));
+  });
+  if (blocks.size() > 1) write_samples(file, blocks.back(), 0, blocks.back().samples);
   file.commit();
 }
 

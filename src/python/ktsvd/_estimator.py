@@ -198,10 +198,9 @@ class KTSVD:
         return Dictionary(*parts), state
 
     def _check_features(self, columns: NDArray[Any]) -> None:
-        if len(columns) != self.n_features_in_:
-            raise ValueError(
-                f"X has {len(columns)} features, but KTSVD is expecting {self.n_features_in_} features as input"
-            )
+        """The dictionary may have been assigned, and not fitted."""
+        if len(columns) != (features := len(self._fitted().atoms)):
+            raise ValueError(f"X has {len(columns)} features, but KTSVD is expecting {features} features as input")
 
     def _fitted(self) -> Dictionary:
         if not hasattr(self, "dictionary_"):

@@ -45,17 +45,18 @@ class File:
         self.missing_value: float | None = self._stored.missing_value
         self.channels: list[int] = self._stored.channels
         data = self._stored.samples
-        self._turned = self._stored.depth_first and data.ndim in (3, 4)
+        self._order = self._stored.depth_last_order
         marks = self._stored.missing_samples()
         self._marks = None if marks is None else marks.samples
         if self._marks is not None:
             data = np.ma.MaskedArray(data, self._marks.copy())
-        self.data: NDArray[Any] = np.moveaxis(data, 0, 2) if self._turned else data
+        self.data: NDArray[Any] = data.transpose(self._order) if self._order else data
 
     def _dressed(self, values: NDArray[Any], marks: NDArray[np.bool_] | None) -> _core.Array:
         """The values in this file's order of axes, with its metadata, and if they have its shape in its type."""
-        if self._turned and values.ndim in (3, 4):
-            values, marks = np.moveaxis(values, 2, 0), None if marks is None else np.moveaxis(marks, 2, 0)
+        if self._order and values.ndim == len(self._order):
+            back = np.argsort(self._order)
+            values, marks = values.transpose(back), None if marks is None else marks.transpose(back)
         if values.shape != self._stored.samples.shape:
             array = as_stored(_marked(values, marks, self.missing_value))
             array.describe_as(self._stored)

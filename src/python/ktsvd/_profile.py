@@ -8,6 +8,7 @@ from typing import Any
 
 from . import _core
 from ._arrays import Call, Context, Input
+from ._named import NamedCube
 from ._options import layout_keyword, lists_options, option_texts
 
 
@@ -59,6 +60,8 @@ def measure(
     >>> round(ktsvd.measure(burst).planes[0]["sigma"])
     5
     """
-    call = Call(context, frames, nan_is_missing=True)
-    keywords = option_texts("measure", options) | layout_keyword(layout, call.arrays[0].shape)
+    named = NamedCube(frames, layout)
+    call = Call(context, named.cube, nan_is_missing=True)
+    keywords = option_texts("measure", named.with_missing_value(options))
+    keywords |= layout_keyword(named.layout, call.arrays[0].shape)
     return SensorProfile(**_core.measure(call.session, call.arrays[0], keywords))

@@ -14,6 +14,7 @@ from . import _core
 from ._arrays import Call, Context, Input, Output, context_for, gpu_of, masked_samples, needs_double, on_host
 from ._dictionary import Dictionary, Transform, keywords_of, warn_of_overridden
 from ._files import as_stored
+from ._named import NamedCube
 from ._options import ProgressCallback, layout_keyword, lists_options, option_texts, progress_keyword, warn_unconverged
 from ._profile import SensorProfile, profile_keyword
 
@@ -88,6 +89,9 @@ def _restore(
     profile: SensorProfile | None = None,
     protect: Input | None = None,
 ) -> tuple[Output, Findings]:
+    named = NamedCube(cube, layout)
+    cube, layout, options = named.cube, named.layout, named.with_missing_value(options)
+    mask, protect = named.fitted(mask), named.fitted(protect)
     call = Call(context, cube, nan_is_missing=True)
     keywords = option_texts(function, options) | keywords_of(call, dictionary, transform)
     keywords |= layout_keyword(layout, call.arrays[0].shape) | progress_keyword(progress)
@@ -110,7 +114,7 @@ def _restore(
         marks = np.zeros(original.shape, bool) if hidden is None else hidden.copy()
         np.copyto(result, original, where=marks)
         result = np.ma.MaskedArray(result, marks, fill_value=getattr(cube, "fill_value", None))
-    return result, Findings(**findings)
+    return named.like_cube(result), Findings(**findings)
 
 
 @lists_options
@@ -129,7 +133,8 @@ def complete(
     """The cube, of the same shape and type, with its missing samples filled in. The others come back as they are.
 
     A cube is height x width, or height x width x depth, or with `layout="thw"` frames x height x width. A colour clip
-    has a fourth axis of channels, and must name its layout, "hwt" or "thw". Missing samples are those that
+    has a fourth axis of channels, and must name its layout, "hwt" or "thw". An xarray DataArray is read by the names
+    of its dimensions, and comes back as one with its coordinates and attributes. Missing samples are those that
     are NaN, masked, or marked in `mask`, which is height x width or has the cube's shape, with or without the channels.
     Without a dictionary, one is learned from the cube under `transform`. `dtype` names another type for the result.
 
@@ -199,7 +204,7 @@ class DenoisePlan:
         **options: object,
     ) -> None:
         call = Call(context or context_for(protect))
-        self._context, self._shape, self._dictionary = call.context, list(shape), dictionary
+        self._context, self._shape, self._dictionary, self._layout = call.context, list(shape), dictionary, layout
         marks = call.take_mask(protect)
         # Each precision is planned when it is first needed, so the plan keeps its own copies.
         self._keywords = option_texts("DenoisePlan", options) | layout_keyword(layout, shape)
@@ -218,13 +223,15 @@ class DenoisePlan:
 
     def apply(self, cube: Input, *, dtype: DTypeLike | None = None) -> Output:
         """The cube without its noise, in its own type or in `dtype`. Its samples must be finite."""
+        named = NamedCube(cube, self._layout)
+        cube = named.cube
         call = Call(self._context, cube)
         if gpu_of(cube) is None and not np.isfinite(on_host(cube)).all():
             raise ValueError("a plan needs finite samples; use denoise for a cube with gaps")
         result = self._plan(call).apply(call.arrays[0])
         if (on_gpu := _on_gpu(call, cube, result, dtype)) is not None:
             return on_gpu
-        return _like(result, _in_type(on_host(cube), dtype, result), filled=False)
+        return named.like_cube(_like(result, _in_type(on_host(cube), dtype, result), filled=False))
 
 
 class RepairPlan:

@@ -7,6 +7,7 @@ import os
 from . import _core
 from ._arrays import Call, Context, Input
 from ._dictionary import Dictionary, PathLike, Transform, keywords_of, warn_of_overridden
+from ._named import NamedCube
 from ._options import ProgressCallback, layout_keyword, lists_options, option_texts, progress_keyword, warn_unconverged
 
 
@@ -40,6 +41,9 @@ def train(
     """
     if columns and (layout or any(options.get(name) is not None for name in ("patch", "depth", "patches"))):
         raise ValueError("patch, depth, patches and layout are for a cube, not for columns")
+    if not columns:
+        named = NamedCube(data, layout)
+        data, layout, mask = named.cube, named.layout, named.fitted(mask)
     call = Call(context, data, nan_is_missing=True)
     keywords = option_texts("train", options) | keywords_of(call, dictionary, transform) | progress_keyword(progress)
     keywords |= {} if columns else layout_keyword(layout, call.arrays[0].shape)

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "restore/fill/best_fill.hpp"
+#include "restore/fill/guided.hpp"
 #include "restore/fill/linear_fill.hpp"
 #include "restore/fill/prior.hpp"
 #include "restore/fill/scattered.hpp"
@@ -74,6 +75,23 @@ Dictionary<T> fill_missing(Backend& backend, HostMask mask, T scale, const Tenso
                            const RestoreOptions& options, PreparedDictionary<T>* prepared) {
   const Dictionary<T>* given = dictionary_of(prepared);
   const bool best = options.method == Method::best;
+  if (mask.depth() > 1) {
+    fill_by_other_bands<T>(
+        backend, mask, scale, cube, best && has_scattered_samples(mask),
+        [&](HostMask own, const TensorView<T>& bands) {
+          // What was chosen for the whole depth may not suit a part of it.
+          const bool fits =
+              patch_shape(options.patches, cube.depth(), shape_of(given)).depth <= bands.depth();
+          RestoreOptions part = options;
+          if (!fits)
+            part = {options.method,         {},
+                    options.stride,         {},
+                    {options.patches.size}, {.seed = options.training.seed},
+                    options.progress};
+          fill_missing<T>(backend, std::move(own), scale, bands, part, fits ? prepared : nullptr);
+        });
+    if (marked(mask) == 0) return {};
+  }
   if (best && has_scattered_samples(mask)) {
     const HostMask holes = host_copy<std::uint8_t>(backend, mask);
     fill_linearly(backend, mask, general_kriging(stencil_for(mask)), scale, cube);

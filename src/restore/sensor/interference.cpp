@@ -12,7 +12,7 @@
 namespace ktsvd {
 namespace {
 
-using Complex = std::complex<double>;
+using Amplitude = std::complex<double>;
 constexpr double turn = 2 * std::numbers::pi;
 
 /// The frames that are searched, and the side of the square in them. With fewer frames than half as many, a
@@ -41,9 +41,9 @@ class Differences {
     const auto [rows, columns, depth] = values_.shape();
     std::vector<double> sums(rows * columns);
     Eigen::FFT<double> fft;
-    std::vector<Complex> line(std::max(rows, columns));
-    std::vector<Complex> spectrum(line.size());
-    std::vector<Complex> across(rows * columns);
+    std::vector<Amplitude> line(std::max(rows, columns));
+    std::vector<Amplitude> spectrum(line.size());
+    std::vector<Amplitude> across(rows * columns);
     for (Index k = 0; k < depth; ++k) {
       for (Index i = 0; i < rows; ++i) {
         for (Index j = 0; j < columns; ++j) line[j] = values_(i, j, k);
@@ -59,11 +59,11 @@ class Differences {
   }
 
   /// Each frame's amplitude at any frequency.
-  [[nodiscard]] std::vector<Complex> amplitudes(Interference wave) const {
-    std::vector<Complex> sums(values_.depth());
+  [[nodiscard]] std::vector<Amplitude> amplitudes(Interference wave) const {
+    std::vector<Amplitude> sums(values_.depth());
     for (Index i = 0; i < values_.rows(); ++i) {
-      Complex phase = std::polar(1.0, -wave.down * static_cast<double>(i));
-      const Complex step = std::polar(1.0, -wave.across);
+      Amplitude phase = std::polar(1.0, -wave.down * static_cast<double>(i));
+      const Amplitude step = std::polar(1.0, -wave.across);
       for (Index j = 0; j < values_.columns(); ++j, phase *= step) {
         for (Index k = 0; k < values_.depth(); ++k) sums[k] += phase * values_(i, j, k);
       }
@@ -75,7 +75,7 @@ class Differences {
   [[nodiscard]] Interference refined(Interference wave) const {
     const auto height = [&](Interference at) {
       double sum = 0;
-      for (const Complex amplitude : amplitudes(at)) sum += std::norm(amplitude);
+      for (const Amplitude amplitude : amplitudes(at)) sum += std::norm(amplitude);
       return std::log(sum);
     };
     for (const double bins : {0.5, 0.1}) {
@@ -101,14 +101,14 @@ class Differences {
 
 /// Whether each change of the amplitude is far from being the one before it times one factor. That holds for
 /// a scene that moves or fades, and hardly ever for a random phase.
-bool has_random_phase(const std::vector<Complex>& amplitudes) {
-  Complex product = 0;
-  Complex square = 0;
+bool has_random_phase(const std::vector<Amplitude>& amplitudes) {
+  Amplitude product = 0;
+  Amplitude square = 0;
   double earlier = 0;
   double later = 0;
   for (std::size_t k = 2; k < amplitudes.size(); ++k) {
-    const Complex first = amplitudes[k - 1] - amplitudes[k - 2];
-    const Complex second = amplitudes[k] - amplitudes[k - 1];
+    const Amplitude first = amplitudes[k - 1] - amplitudes[k - 2];
+    const Amplitude second = amplitudes[k] - amplitudes[k - 1];
     product += second * std::conj(first);
     square += second * second;
     earlier += std::norm(first);

@@ -71,20 +71,9 @@ ChannelLayout find_layout(Backend& backend, const TensorView<const T>& cube, con
 }
 
 template <class T>
-Measurement measure_frames(Backend& backend, WorkingCube<T>& cube, Sampling sampling,
-                           const DenoiseOptions& options, bool by_band) {
-  const ProfileRange range(backend, "ktsvd: measure");
-  const ChannelLayout layout{sampling, cube.channels};
-  const T scale = Operand<T>(backend, cube.samples, "the cube").scale();
-  backend.operations<T>().redundancy->flag_bars(cube.samples, cube.flags.view());
-  Measurement found{{.sampling = sampling}, {}};
-  sample_cube(backend, cube, scale, options, found);
-  SensorProfile& profile = found.profile;
-  profile.channels.assign(cube.channels, {cube.samples.rows(), cube.samples.columns()});
-  measure_ranges(found.blocks, profile);
-  profile.counts =
-      sampling != Sampling::yuv && !options.sigma && are_counts(found.blocks, profile.channels.front().step);
-
+bool survey_channels(Backend& backend, WorkingCube<T>& cube, T scale, const DenoiseOptions& options,
+                     SensorProfile& profile) {
+  const ChannelLayout layout{profile.sampling, cube.channels};
   bool mended = false;
   for (Index c = layout.first_restored(); c < cube.channels && options.noise != Noise::gaussian; ++c) {
     ChannelProfile& channel = profile.channels[c];
@@ -95,15 +84,34 @@ Measurement measure_frames(Backend& backend, WorkingCube<T>& cube, Sampling samp
                                                   wave.across);
     mended = mended || !channel.interference.empty();
   }
+  if (mended && options.restore.grow > 0) grow_defects(profile, options.restore.grow);
+  return mended;
+}
+
+template <class T>
+Measurement measure_frames(Backend& backend, WorkingCube<T>& cube, Sampling sampling,
+                           const DenoiseOptions& options, bool by_band) {
+  const ProfileRange range(backend, "ktsvd: measure");
+  const T scale = Operand<T>(backend, cube.samples, "the cube").scale();
+  backend.operations<T>().redundancy->flag_bars(cube.samples, cube.flags.view());
+  Measurement found{{.sampling = sampling}, {}};
+  sample_cube(backend, cube, scale, options, found);
+  SensorProfile& profile = found.profile;
+  profile.channels.assign(cube.channels, {cube.samples.rows(), cube.samples.columns()});
+  measure_ranges(found.blocks, profile);
+  profile.counts =
+      sampling != Sampling::yuv && !options.sigma && are_counts(found.blocks, profile.channels.front().step);
+
+  const bool mended = survey_channels(backend, cube, scale, options, profile);
   if (mended)
     sample_cube(backend, cube, Operand<T>(backend, cube.samples, "the cube").scale(), options, found);
   if (mended || profile.counts) measure_ranges(found.blocks, profile);
-  if (mended && options.restore.grow > 0) grow_defects(profile, options.restore.grow);
   fit_noise(found.blocks, options, by_band, profile);
   return found;
 }
 
 KTSVD_INSTANTIATE(find_layout);
+KTSVD_INSTANTIATE(survey_channels);
 KTSVD_INSTANTIATE(measure_frames);
 
 }  // namespace ktsvd
