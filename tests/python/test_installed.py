@@ -35,12 +35,16 @@ def library_flags():
     return [*shlex.split(flags.decode()), f"-Wl,-rpath,{folder.parent}"]
 
 
+def blocks_of(page, language):
+    # A block that is marked as continued joins the one before it.
+    text = re.sub(rf"^```\n(?:(?!^```).)*^```{language} continued\n", "", page.read_text(), flags=re.M | re.S)
+    return re.findall(rf"^```{language}\n(.*?)^```", text, re.M | re.S)
+
+
 def blocks(language):
     names = {}
     for page in [*PAGES, *sorted(Path(UNPACKED.name).rglob("*.md"))]:
-        # A block that is marked as continued joins the one before it.
-        text = re.sub(rf"^```\n(?:(?!^```).)*^```{language} continued\n", "", page.read_text(), flags=re.M | re.S)
-        for number, code in enumerate(re.findall(rf"^```{language}\n(.*?)^```", text, re.M | re.S)):
+        for number, code in enumerate(blocks_of(page, language)):
             names.setdefault(code, f"{page.name}-{number}" + ("" if page in PAGES else "-released"))
     return [pytest.param(code, id=name) for code, name in names.items()]
 
@@ -62,7 +66,7 @@ def files(scene, rng, tmp_path, command):
 def test_the_examples_restore(root, scene, files, tmp_path):
     run("cmake", "-S", root / "examples", "-B", tmp_path, f"-DCMAKE_PREFIX_PATH={PREFIX}")
     run("cmake", "--build", tmp_path, "--parallel", 2)
-    if root == ROOT:
+    if (root / "examples/tour.cpp").exists():
         run("./tour", cwd=tmp_path)
     run("./repair", "clip.npy", "dead.png", "out.npy", cwd=tmp_path)
     assert np.abs(np.load(tmp_path / "out.npy") - scene).max() < 3
@@ -94,6 +98,15 @@ def test_the_c_interface_keeps_its_binary_form(release, tmp_path):
     run("cc", f"-I{release / 'include'}", release / "examples/raw_filter.c", *library_flags(), cwd=tmp_path)
     assert run("./a.out", 2, 2, 0, 0, input=bytes([0, 9, 9, 9]), cwd=tmp_path) == bytes([9] * 4)
     assert b"[libktsvd.so.0]" in run("readelf", "-d", "a.out", cwd=tmp_path)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if "```cpp" in page.read_text()], ids=lambda page: page.name)
+def test_cpp_in_the_docs_links_by_the_documented_cmake_lines(page, tmp_path):
+    (tmp_path / "CMakeLists.txt").write_text(blocks_of(ROOT / "docs/install.md", "cmake")[0])
+    for code in blocks_of(page, "cpp"):
+        (tmp_path / "main.cpp").write_text(code)
+        run("cmake", "-Bbuild", f"-DCMAKE_PREFIX_PATH={PREFIX}", cwd=tmp_path)
+        run("cmake", "--build", "build", cwd=tmp_path)
 
 
 def test_only_the_public_api_is_exported():
