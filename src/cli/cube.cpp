@@ -37,7 +37,9 @@ io::Array as_type(const io::Array& array, std::optional<io::Type> type) {
 
 std::optional<Index> Cube::channels() const {
   if (given_.size() == 4) return given_[channels_first_ ? 2 : 3];
-  return given_.size() == 3 && array_.metadata.colour ? std::optional(given_[2]) : std::nullopt;
+  // The other samples of a raster are bands, whose principal components are worth finding.
+  return given_.size() == 3 && array_.metadata.colour && given_[2] == 3 ? std::optional<Index>(3)
+                                                                        : std::nullopt;
 }
 
 Cube::Cube(const io::Array& array, Order order)

@@ -33,6 +33,12 @@ def test_pages_of_any_storage_give_the_same_result(tall, wanted, options, succee
     np.testing.assert_array_equal(tifffile.imread(tmp_path / "out.tif"), np.moveaxis(wanted, 2, 0))
 
 
+def test_the_samples_of_a_raster_are_denoised_as_the_bands_of_an_array(tall, wanted, succeeds, tmp_path):
+    tifffile.imwrite(tmp_path / "in.tif", tall, photometric="minisblack", planarconfig="contig")
+    succeeds("denoise", "in.tif", *FLAGS, "-o", "out.tif")
+    np.testing.assert_array_equal(tifffile.imread(tmp_path / "out.tif"), wanted)
+
+
 def test_a_chunked_dataset_is_restored_in_place(tall, wanted, succeeds, tmp_path):
     with h5py.File(tmp_path / "in.h5", "w") as file:
         file.create_dataset("cube", data=np.moveaxis(tall, 2, 0), chunks=(3, 20, 50), compression="gzip")

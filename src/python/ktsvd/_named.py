@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -23,7 +23,7 @@ class NamedCube:
     """
 
     def __init__(self, cube: Input, layout: str | None) -> None:
-        self._given: Any = cube if _is_named(cube) else None
+        self._given = cast(Any, cube if _is_named(cube) else None)
         self.cube, self.layout = cube, layout
         if self._given is None:
             return
@@ -54,7 +54,7 @@ class NamedCube:
                 raise ValueError(f"a mask needs the dimensions {self._turned.dims[:2]}, but has {marks.dims}")
             return np.asarray(marks.transpose(*dims))
         if self._order and np.ndim(marks) == len(self._order):
-            return np.asanyarray(marks).transpose(self._order)
+            return cast(Input, np.asanyarray(marks).transpose(self._order))
         return mask
 
     def like_cube(self, result: Output) -> Output:
