@@ -2,7 +2,7 @@
 
 python bench/large_cube.py build/ktsvd CUBE.npy FOLDER
 
-The clean cube is mirrored to 600 columns and to any length, as uint16 with Gaussian noise. FOLDER needs room for 4.5 GB.
+The clean cube is mirrored to 600 columns and to any length, as uint16 with Gaussian noise. FOLDER needs 4.5 GB.
 """
 
 import resource

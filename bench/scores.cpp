@@ -36,7 +36,7 @@ void print_scores(const char* path) {
   print("noisy", defects.size(), pixels.data + damage::noisy * damage::levels);
   print("offset", defects.size(), pixels.data + damage::offset * damage::levels);
   print("stuck", defects.size(), pixels.data + damage::stuck * damage::levels);
-  if (cube.depth() > 1) print("hit", cube.size(), ops.damage->flag_hits(job).data);
+  if (cube.depth() > 1) print("hit", cube.size(), ops.damage->flag_impulses(job).data);
   for (const Damaged<float>& axis : {job, LineMarks::turned(job)}) {
     const TensorView<float>& turned = axis.cube;
     Tensor<std::uint8_t> marks({1, turned.columns(), turned.depth()});

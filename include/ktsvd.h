@@ -58,13 +58,23 @@ typedef struct ktsvd_profile ktsvd_profile;
 /** A stream that restores frames. */
 typedef struct ktsvd_video ktsvd_video;
 
-/** The version, as "major.minor.patch". */
+/** The library's version.
+ * @return "major.minor.patch".
+ */
 KTSVD_API const char* ktsvd_version(void);
-/** Why this thread's last failed call failed. It is valid until the next one fails. */
+/** Why this thread's last failed call failed.
+ * @return a message, which is valid until the next one fails.
+ */
 KTSVD_API const char* ktsvd_last_error(void);
 
-/** `device` is "auto", "cpu", "cuda" or "cuda:N", and `stream` a borrowed cudaStream_t. NULL and 0 are the
- * defaults: any GPU or else the CPU, all cores, and 256 MiB. */
+/** Opens a device.
+ * @param device "auto", "cpu", "cuda" or "cuda:N"; NULL is "auto", which takes any GPU or else the CPU.
+ * @param threads on the CPU; 0 takes all cores.
+ * @param workspace in bytes; 0 is 256 MiB.
+ * @param stream a borrowed cudaStream_t, or NULL.
+ * @param context receives the handle.
+ * @return a status, which is negative after a failure.
+ */
 KTSVD_API ktsvd_status ktsvd_context_create(const char* device, int threads, size_t workspace, void* stream,
                                             ktsvd_context** context);
 
@@ -76,35 +86,80 @@ typedef struct ktsvd_allocator {
   void* user;                                                               /**< is passed to both */
 } ktsvd_allocator;
 
-/** The allocator is copied, and serves until the context and its streams are destroyed. With one, the device
- * cannot be "auto". */
+/** The same with an allocator of your own. The device cannot then be "auto".
+ * @param device "auto", "cpu", "cuda" or "cuda:N"; NULL is "auto", which takes any GPU or else the CPU.
+ * @param threads on the CPU; 0 takes all cores.
+ * @param workspace in bytes; 0 is 256 MiB.
+ * @param stream a borrowed cudaStream_t, or NULL.
+ * @param allocator is copied, and serves until the context and its streams are destroyed.
+ * @param context receives the handle.
+ * @return a status, which is negative after a failure.
+ */
 KTSVD_API ktsvd_status ktsvd_context_create_with_allocator(const char* device, int threads, size_t workspace,
                                                            void* stream, const ktsvd_allocator* allocator,
                                                            ktsvd_context** context);
-/** Waits for the work on device frames. */
+/** Waits for the asynchronous work on device frames.
+ * @param context the context.
+ * @return a status, which is negative after a failure.
+ */
 KTSVD_API ktsvd_status ktsvd_context_synchronize(ktsvd_context* context);
-/** Its streams may outlive it. */
+/** Destroys a context. Its streams may outlive it.
+ * @param context the context.
+ */
 KTSVD_API void ktsvd_context_destroy(ktsvd_context* context);
 
-/** Learns from an undamaged cube on the host: frame after frame, each row after row. 0 takes the default
- * number of atoms or iterations. */
+/** Learns from undamaged frames, and synchronises.
+ * @param context the context.
+ * @param frames count x height x width, packed in host memory.
+ * @param width in pixels.
+ * @param height in pixels.
+ * @param count the number of frames.
+ * @param atoms their number, or 0 for the default.
+ * @param iterations the most, or 0 for the default.
+ * @param dictionary receives the handle.
+ * @return a status, which is negative after a failure.
+ */
 KTSVD_API ktsvd_status ktsvd_dictionary_train(ktsvd_context* context, const float* frames, int64_t width,
                                               int64_t height, int64_t count, int64_t atoms,
                                               int64_t iterations, ktsvd_dictionary** dictionary);
-/** Reads the .npz of a dictionary. */
+/** Reads the .npz of a dictionary.
+ * @param path the file.
+ * @param dictionary receives the handle.
+ * @return a status, which is negative after a failure.
+ */
 KTSVD_API ktsvd_status ktsvd_dictionary_load(const char* path, ktsvd_dictionary** dictionary);
-/** Writes the .npz of a dictionary. */
+/** Writes the .npz of a dictionary.
+ * @param dictionary the dictionary.
+ * @param path the file.
+ * @return a status, which is negative after a failure.
+ */
 KTSVD_API ktsvd_status ktsvd_dictionary_save(const ktsvd_dictionary* dictionary, const char* path);
-/** A patch's pixels, the atoms, and a patch's frames. */
+/** Tells the shape of the atoms.
+ * @param dictionary the dictionary.
+ * @param shape receives a patch's pixels, the atoms, and a patch's frames.
+ * @return a status, which is negative after a failure.
+ */
 KTSVD_API ktsvd_status ktsvd_dictionary_shape(const ktsvd_dictionary* dictionary, int64_t shape[3]);
-/** A stream keeps its own copy. */
+/** Destroys a dictionary. A stream keeps its own copy.
+ * @param dictionary the dictionary.
+ */
 KTSVD_API void ktsvd_dictionary_destroy(ktsvd_dictionary* dictionary);
 
-/** Reads the JSON of a profile. */
+/** Reads the JSON of a profile.
+ * @param path the file.
+ * @param profile receives the handle.
+ * @return a status, which is negative after a failure.
+ */
 KTSVD_API ktsvd_status ktsvd_profile_load(const char* path, ktsvd_profile** profile);
-/** Writes the JSON of a profile. */
+/** Writes the JSON of a profile.
+ * @param profile the profile.
+ * @param path the file.
+ * @return a status, which is negative after a failure.
+ */
 KTSVD_API ktsvd_status ktsvd_profile_save(const ktsvd_profile* profile, const char* path);
-/** A stream keeps its own copy. */
+/** Destroys a profile. A stream keeps its own copy.
+ * @param profile the profile.
+ */
 KTSVD_API void ktsvd_profile_destroy(ktsvd_profile* profile);
 
 /** Start from KTSVD_VIDEO_DEFAULTS. Later releases add members at the end of this structure and of
@@ -144,39 +199,83 @@ typedef struct ktsvd_video_options {
 typedef struct ktsvd_frame {
   void* planes[3];    /**< the first sample of each */
   int64_t pitches[3]; /**< bytes from row to row */
-  int on_device;      /**< whether they are in the GPU's memory */
+  int on_device;      /**< whether they are device pointers */
 } ktsvd_frame;
 
-/** Opens a stream. The mask and the dictionary are copied.
- * @include raw_filter.c */
+/** Opens a stream, and synchronises. The masks, the profile and the dictionary are copied.
+ * @param context the context.
+ * @param options start from KTSVD_VIDEO_DEFAULTS.
+ * @param video receives the handle.
+ * @return a status, which is negative after a failure.
+ * @include raw_filter.c
+ */
 KTSVD_API ktsvd_status ktsvd_video_create(ktsvd_context* context, const ktsvd_video_options* options,
                                           ktsvd_video** video);
-/** The most frames that are pushed but not yet ready. */
+/** Tells the latency.
+ * @param video the stream.
+ * @param frames receives the most frames that are pushed but not yet ready.
+ * @return a status, which is negative after a failure.
+ */
 KTSVD_API ktsvd_status ktsvd_video_latency(const ktsvd_video* video, int64_t* frames);
-/** Takes the next frame, whose planes it only reads. */
+/** Takes the next frame. It is asynchronous where `ktsvd::VideoStream::push` is.
+ * @param video the stream.
+ * @param frame has host pointers or device pointers, and is only read.
+ * @return a status, which is negative after a failure.
+ */
 KTSVD_API ktsvd_status ktsvd_video_push(ktsvd_video* video, const ktsvd_frame* frame);
-/** Writes the next restored frame, or returns KTSVD_NO_FRAME. */
+/** Writes the next restored frame, or returns KTSVD_NO_FRAME. It synchronises only for a host frame.
+ * @param video the stream.
+ * @param frame has host pointers or device pointers, and receives it.
+ * @return a status, which is negative after a failure.
+ */
 KTSVD_API ktsvd_status ktsvd_video_pull(ktsvd_video* video, const ktsvd_frame* frame);
-/** Pushes, and then pulls into the same planes. */
+/** Pushes, and then pulls into the same planes.
+ * @param video the stream.
+ * @param frame has host pointers or device pointers, and is overwritten.
+ * @return a status, which is negative after a failure.
+ */
 KTSVD_API ktsvd_status ktsvd_video_exchange(ktsvd_video* video, const ktsvd_frame* frame);
-/** Makes every frame ready. */
+/** Makes every frame ready.
+ * @param video the stream.
+ * @return a status, which is negative after a failure.
+ */
 KTSVD_API ktsvd_status ktsvd_video_flush(ktsvd_video* video);
-/** Drops every frame that has not been pulled, as after a seek. */
+/** Drops every frame that has not been pulled, as after a seek.
+ * @param video the stream.
+ * @return a status, which is negative after a failure.
+ */
 KTSVD_API ktsvd_status ktsvd_video_reset(ktsvd_video* video);
-/** Flushes, and repairs the frames that follow by another mask of height x width; NULL means none. */
+/** Flushes, synchronises, and repairs the frames that follow by another mask.
+ * @param video the stream.
+ * @param mask height x width in host memory, or NULL for none.
+ * @param pitch the bytes from row to row; 0 means the width.
+ * @return a status, which is negative after a failure.
+ */
 KTSVD_API ktsvd_status ktsvd_video_set_mask(ktsvd_video* video, const uint8_t* mask, int64_t pitch);
-/** Does the same with the mask in a file, which is a picture, an array or a list of pixels. */
+/** Does the same with the mask in a file, which is a picture, an array or a list of pixels.
+ * @param video the stream.
+ * @param path the file.
+ * @return a status, which is negative after a failure.
+ */
 KTSVD_API ktsvd_status ktsvd_video_load_mask(ktsvd_video* video, const char* path);
-/** Changes the strengths for the work that follows. A negative `chroma_strength` is the same as `strength`.
+/** Changes the strengths for the work that follows.
+ * @param video the stream.
+ * @param strength the factor on the noise's standard deviation.
+ * @param chroma_strength the same for the colour differences; a negative one is `strength`.
+ * @return a status, which is negative after a failure.
  */
 KTSVD_API ktsvd_status ktsvd_video_set_strength(ktsvd_video* video, double strength, double chroma_strength);
-/** A copy of the profile that the stream denoises by now. Until it has one, this returns KTSVD_NO_FRAME. */
+/** A copy of the profile that the stream denoises by now. Until it has one, this returns KTSVD_NO_FRAME.
+ * @param video the stream.
+ * @param profile receives the handle.
+ * @return a status, which is negative after a failure.
+ */
 KTSVD_API ktsvd_status ktsvd_video_profile(const ktsvd_video* video, ktsvd_profile** profile);
 
 /** What a stream has found so far, as in ktsvd/restore.hpp. Set `size` first; later releases add members. */
 typedef struct ktsvd_findings {
   size_t size;         /**< of this structure */
-  double sigma;        /**< the level of the noise */
+  double sigma;        /**< the standard deviation of the noise */
   double gain;         /**< its variance for each level of brightness */
   double correlation;  /**< of the noise in neighbouring pixels */
   double camera_speed; /**< the largest step between frames, in pixels */
@@ -187,17 +286,34 @@ typedef struct ktsvd_findings {
   int64_t filled;      /**< the pixels of the stream's own mask */
 } ktsvd_findings;
 
-/** Unless it is NULL, `defects` gets 1 for each defective pixel and 0 for the others, in rows `pitch` apart.
+/** Tells what the stream has found so far, and synchronises.
+ * @param video the stream.
+ * @param findings receives the counts; set its `size` first.
+ * @param defects NULL, or height x width in host memory, which gets 1 at each defective pixel and 0
+ *   elsewhere.
+ * @param pitch the bytes from row to row; 0 means the width.
+ * @return a status, which is negative after a failure.
  */
 KTSVD_API ktsvd_status ktsvd_video_findings(const ktsvd_video* video, ktsvd_findings* findings,
                                             uint8_t* defects, int64_t pitch);
 
-/** The names that `settings` takes, one after another, and then NULL. A switch needs no value. */
+/** Lists the names that `settings` takes. A switch needs no value.
+ * @param number from 0.
+ * @param help receives its description.
+ * @param is_switch receives whether it is one.
+ * @return the name, or NULL after the last.
+ */
 KTSVD_API const char* ktsvd_video_setting(int number, const char** help, int* is_switch);
 /** Fails unless `settings` could have this name with this value. The context's "device", "threads" and
- * "memory", in bytes, are checked too. */
+ * "memory", in bytes, are checked too.
+ * @param name a flag without its dashes.
+ * @param value its value, as text.
+ * @return a status, which is negative after a failure.
+ */
 KTSVD_API ktsvd_status ktsvd_video_check_setting(const char* name, const char* value);
-/** Frames that have not been pulled are dropped. */
+/** Destroys a stream, and drops the frames that have not been pulled.
+ * @param video the stream.
+ */
 KTSVD_API void ktsvd_video_destroy(ktsvd_video* video);
 
 #ifdef __cplusplus

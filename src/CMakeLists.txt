@@ -72,6 +72,7 @@ ktsvd_library(ktsvd_io io
   io/tiff/decoder.cpp io/tiff/directories.cpp io/tiff/geotiff.cpp io/tiff/reader.cpp io/tiff/stacks.cpp
   io/tiff/writer.cpp
   io/clips/clip_arrays.cpp io/clips/codecs.cpp io/clips/video_writer.cpp io/clips/y4m.cpp
+  io/models/atom_sheet.cpp
   io/models/checkpoint_file.cpp io/models/codes_file.cpp io/models/dictionary_file.cpp io/models/profile_file.cpp)
 target_include_directories(ktsvd_io PRIVATE ../kernels)
 target_link_libraries(ktsvd_io PUBLIC ktsvd PRIVATE PkgConfig::ZIP PNG::PNG TIFF::TIFF pugixml::pugixml Eigen3::Eigen

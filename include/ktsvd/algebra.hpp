@@ -12,31 +12,62 @@
 
 namespace ktsvd {
 
-/// Each tube in the transform domain, as n3 real numbers of the same norm. For the DFT they are F_0, then
-/// F_{n3/2} if n3 is even, then sqrt(2) times (Re F_1, Im F_1, Re F_2, ...), all over sqrt(n3).
-/// `a` and the result are m x n x n3.
+/// Takes each tube to the transform domain, as n3 real numbers of the same norm. For the DFT they are F_0,
+/// then F_{n3/2} if n3 is even, then sqrt(2) times (Re F_1, Im F_1, Re F_2, ...), all over sqrt(n3).
+/// @param context gives the device and the stream.
+/// @param a m x n x n3, in host or device memory.
+/// @param transform the transform along the tubes.
+/// @return m x n x n3, on the context's device.
+/// @throws InvalidData if the shapes do not fit, or a value is not finite.
+/// @note Synchronises the context's stream.
 /// @snippet tour.cpp tubes
 template <class T>
 KTSVD_API Tensor<T> transform_tubes(Context& context, TensorView<const T> a, const Transform& transform = {});
 
-/// Undoes transform_tubes. `a` and the result are m x n x n3.
+/// Undoes transform_tubes.
+/// @param context gives the device and the stream.
+/// @param a m x n x n3, in host or device memory.
+/// @param transform the transform along the tubes.
+/// @return m x n x n3, on the context's device.
+/// @throws InvalidData if the shapes do not fit, or a value is not finite.
+/// @note Synchronises the context's stream.
 /// @snippet tour.cpp tubes
 template <class T>
 KTSVD_API Tensor<T> inverse_transform_tubes(Context& context, TensorView<const T> a,
                                             const Transform& transform = {});
 
-/// The t-product of `a` (m x k x n3) and `b` (k x n x n3), as m x n x n3.
+/// The t-product a * b.
+/// @param context gives the device and the stream.
+/// @param a m x k x n3, in host or device memory.
+/// @param b k x n x n3, in host or device memory.
+/// @param transform the transform along the tubes.
+/// @return m x n x n3, on the context's device.
+/// @throws InvalidData if the shapes do not fit, or a value is not finite.
+/// @note Synchronises the context's stream.
 /// @snippet tour.cpp tprod
 template <class T>
 KTSVD_API Tensor<T> tprod(Context& context, TensorView<const T> a, TensorView<const T> b,
                           const Transform& transform = {});
 
-/// The transpose of `a` (m x n x n3), as n x m x n3. Under the DFT it also reverses all but the first slice.
+/// The tensor transpose. Under the DFT it also reverses all but the first frontal slice.
+/// @param context gives the device and the stream.
+/// @param a m x n x n3, in host or device memory.
+/// @param transform the transform along the tubes.
+/// @return n x m x n3, on the context's device.
+/// @throws InvalidData if the shapes do not fit, or a value is not finite.
+/// @note Synchronises the context's stream.
 /// @snippet tour.cpp tprod
 template <class T>
 KTSVD_API Tensor<T> transpose(Context& context, TensorView<const T> a, const Transform& transform = {});
 
-/// The size x size x depth tensor that changes nothing in a t-product.
+/// The identity of the t-product.
+/// @param context gives the device and the stream.
+/// @param size the rows and columns.
+/// @param depth the tube length n3.
+/// @param transform the transform along the tubes.
+/// @return size x size x depth, on the context's device.
+/// @throws Error if a size is out of range.
+/// @note It may synchronise the context's stream.
 /// @snippet tour.cpp tinverse
 template <class T>
 KTSVD_API Tensor<T> identity(Context& context, Index size, Index depth, const Transform& transform = {});
@@ -50,7 +81,14 @@ enum class Norm {
   nuclear,         ///< the sum of all slices' singular values; for the DFT, over n3
 };
 
-/// A norm of `a` (m x n x n3).
+/// A norm of a tensor.
+/// @param context gives the device and the stream.
+/// @param a m x n x n3, in host or device memory.
+/// @param kind which norm.
+/// @param transform the transform along the tubes.
+/// @return the norm.
+/// @throws InvalidData if the shapes do not fit, or a value is not finite.
+/// @note Synchronises the context's stream.
 /// @snippet tour.cpp norm
 template <class T>
 KTSVD_API double norm(Context& context, TensorView<const T> a, Norm kind = Norm::frobenius,
@@ -64,7 +102,14 @@ struct RankOptions {
   Transform transform{};  ///< the transform of the t-product
 };
 
-/// The number of nonzero singular tubes of `a` (m x n x n3).
+/// The tubal rank.
+/// @param context gives the device and the stream.
+/// @param a m x n x n3, in host or device memory.
+/// @param options the settings, which all have defaults.
+/// @return the number of nonzero singular tubes.
+/// @throws InvalidData if the shapes do not fit, or a value is not finite.
+/// @throws InvalidOption if an option is out of range.
+/// @note Synchronises the context's stream.
 /// @snippet tour.cpp norm
 template <class T>
 KTSVD_API Index tubal_rank(Context& context, TensorView<const T> a, const RankOptions& options = {});
@@ -86,9 +131,15 @@ struct SvdOptions {
   Transform transform{};  ///< the transform of the t-product
 };
 
-/// The t-SVD of `a` (m x n x n3). In each slice of the transform domain, the largest entry of each column of
-/// u is real and positive, so the factors agree between devices and precisions wherever the singular values
-/// differ.
+/// The t-SVD. In each slice of the transform domain, the largest entry of each column of u is real and
+/// positive, so the factors agree between devices and precisions wherever the singular values differ.
+/// @param context gives the device and the stream.
+/// @param a m x n x n3, in host or device memory.
+/// @param options the settings, which all have defaults.
+/// @return the factors, with the shapes that Svd lists, on the context's device.
+/// @throws InvalidData if the shapes do not fit, or a value is not finite.
+/// @throws InvalidOption if an option is out of range.
+/// @note Synchronises the context's stream.
 /// @snippet tour.cpp tsvd
 template <class T>
 KTSVD_API Svd<T> tsvd(Context& context, TensorView<const T> a, const SvdOptions& options = {});
@@ -100,97 +151,187 @@ struct Qr {
   Tensor<T> r;  ///< min(m, n) x n x n3, upper triangular
 };
 
-/// The QR factorisation of `a` (m x n x n3).
+/// The economy-size QR factorisation under the t-product.
+/// @param context gives the device and the stream.
+/// @param a m x n x n3, in host or device memory.
+/// @param transform the transform along the tubes.
+/// @return the factors, with the shapes that Qr lists, on the context's device.
+/// @throws InvalidData if the shapes do not fit, or a value is not finite.
+/// @note Synchronises the context's stream.
 /// @snippet tour.cpp tqr
 template <class T>
 KTSVD_API Qr<T> tqr(Context& context, TensorView<const T> a, const Transform& transform = {});
 
-/// The same with a square q (m x m x n3), and an r of m x n x n3.
+/// The full QR factorisation under the t-product.
+/// @param context gives the device and the stream.
+/// @param a m x n x n3, in host or device memory.
+/// @param transform the transform along the tubes.
+/// @return q of m x m x n3 and r of m x n x n3, on the context's device.
+/// @throws InvalidData if the shapes do not fit, or a value is not finite.
+/// @note Synchronises the context's stream.
 /// @snippet tour.cpp tqr
 template <class T>
 KTSVD_API Qr<T> full_tqr(Context& context, TensorView<const T> a, const Transform& transform = {});
 
-/// The inverse of `a` (n x n x n3). Throws InvalidData if a slice is singular to working precision.
+/// The inverse under the t-product.
+/// @param context gives the device and the stream.
+/// @param a n x n x n3, in host or device memory.
+/// @param transform the transform along the tubes.
+/// @return n x n x n3, on the context's device.
+/// @throws InvalidData if a slice is not square, not finite, or singular to working precision.
+/// @note Synchronises the context's stream.
 /// @snippet tour.cpp tinverse
 template <class T>
 KTSVD_API Tensor<T> tinverse(Context& context, TensorView<const T> a, const Transform& transform = {});
 
-/// The x of least norm among those that minimise |a * x - b|_F. a is m x n x n3, b is m x k x n3.
-/// The result is n x k x n3.
+/// The minimum-norm x among those that minimise |a * x - b|_F.
+/// @param context gives the device and the stream.
+/// @param a m x n x n3, in host or device memory.
+/// @param b m x k x n3, in host or device memory.
+/// @param options the settings, which all have defaults.
+/// @return n x k x n3, on the context's device.
+/// @throws InvalidData if the shapes do not fit, or a value is not finite.
+/// @throws InvalidOption if an option is out of range.
+/// @note Synchronises the context's stream.
 /// @snippet tour.cpp least_squares
 template <class T>
 KTSVD_API Tensor<T> least_squares(Context& context, TensorView<const T> a, TensorView<const T> b,
                                   const RankOptions& options = {});
 
-/// Shortens each tube by `threshold`: the minimiser of |x - a|_F^2 / 2 + threshold |x|_{1,1,2}.
-/// `a` and the result are m x n x n3.
+/// Tubal soft thresholding: the minimiser of |x - a|_F^2 / 2 + threshold |x|_{1,1,2}.
+/// @param context gives the device and the stream.
+/// @param a m x n x n3, in host or device memory.
+/// @param threshold what each tube loses of its norm.
+/// @return m x n x n3, on the context's device.
+/// @throws InvalidData if the shapes do not fit, or a value is not finite.
+/// @throws InvalidOption if the threshold is negative.
+/// @note Synchronises the context's stream.
 /// @snippet tour.cpp thresholds
 template <class T>
 KTSVD_API Tensor<T> threshold_tubes(Context& context, TensorView<const T> a, double threshold);
 
-/// Lowers each slice's singular values by `threshold`: the minimiser of |x - a|_F^2 / 2 + threshold times the
-/// nuclear norm of x.
-/// `a` and the result are m x n x n3.
+/// Singular value thresholding: the minimiser of |x - a|_F^2 / 2 + threshold times the nuclear norm of x.
+/// @param context gives the device and the stream.
+/// @param a m x n x n3, in host or device memory.
+/// @param threshold what each singular value loses.
+/// @param transform the transform along the tubes.
+/// @return m x n x n3, on the context's device.
+/// @throws InvalidData if the shapes do not fit, or a value is not finite.
+/// @throws InvalidOption if the threshold is negative.
+/// @note Synchronises the context's stream.
 /// @snippet tour.cpp thresholds
 template <class T>
 KTSVD_API Tensor<T> threshold_singular_tubes(Context& context, TensorView<const T> a, double threshold,
                                              const Transform& transform = {});
 
-/// @name The forms that do not wait
+/// @name Asynchronous functions
 /// Each writes what its namesake returns into views of the caller's, in the order of the context's stream.
 /// Those views must be on the context's device, and the memory that each spans must lie apart from that of
 /// the other views. A wrong shape or option is thrown at once. A value that is not finite, in an input or a
-/// result, is thrown by this call or by the next one that waits, such as Context::synchronize.
+/// result, is thrown by this call or by the next one that synchronises, such as Context::synchronize.
 ///
 /// Since the host does not learn an input's peak, nothing is rescaled. The thresholding and the
 /// factorisations therefore refuse, in the same way, an input whose peak is neither zero nor between 2^-20
 /// and 2^24.
 /// @{
 
-/// `a` and `out` are m x n x n3.
+/// The asynchronous transform_tubes.
+/// @param context gives the device and the stream.
+/// @param a m x n x n3, in host or device memory.
+/// @param out receives m x n x n3, in device memory.
+/// @param transform the transform along the tubes.
+/// @throws InvalidData at once if a view has the wrong shape or memory space, or overlaps another.
+/// @note Asynchronous: it only enqueues work on the context's stream.
 /// @snippet tour.cpp into
 template <class T>
 KTSVD_API void transform_tubes_into(Context& context, TensorView<const T> a, TensorView<T> out,
                                     const Transform& transform = {});
 
-/// `a` and `out` are m x n x n3.
+/// The asynchronous inverse_transform_tubes.
+/// @param context gives the device and the stream.
+/// @param a m x n x n3, in host or device memory.
+/// @param out receives m x n x n3, in device memory.
+/// @param transform the transform along the tubes.
+/// @throws InvalidData at once if a view has the wrong shape or memory space, or overlaps another.
+/// @note Asynchronous: it only enqueues work on the context's stream.
 /// @snippet tour.cpp into
 template <class T>
 KTSVD_API void inverse_transform_tubes_into(Context& context, TensorView<const T> a, TensorView<T> out,
                                             const Transform& transform = {});
 
-/// `a` is m x k x n3, `b` is k x n x n3, and `out` is m x n x n3.
+/// The asynchronous tprod.
+/// @param context gives the device and the stream.
+/// @param a m x k x n3, in host or device memory.
+/// @param b k x n x n3, in host or device memory.
+/// @param out receives m x n x n3, in device memory.
+/// @param transform the transform along the tubes.
+/// @throws InvalidData at once if a view has the wrong shape or memory space, or overlaps another.
+/// @note Asynchronous: it only enqueues work on the context's stream.
 /// @snippet tour.cpp into
 template <class T>
 KTSVD_API void tprod_into(Context& context, TensorView<const T> a, TensorView<const T> b, TensorView<T> out,
                           const Transform& transform = {});
 
-/// `a` is m x n x n3, and `out` is n x m x n3.
+/// The asynchronous transpose.
+/// @param context gives the device and the stream.
+/// @param a m x n x n3, in host or device memory.
+/// @param out receives n x m x n3, in device memory.
+/// @param transform the transform along the tubes.
+/// @throws InvalidData at once if a view has the wrong shape or memory space, or overlaps another.
+/// @note Asynchronous: it only enqueues work on the context's stream.
 /// @snippet tour.cpp into
 template <class T>
 KTSVD_API void transpose_into(Context& context, TensorView<const T> a, TensorView<T> out,
                               const Transform& transform = {});
 
-/// `a` and `out` are m x n x n3.
+/// The asynchronous threshold_tubes.
+/// @param context gives the device and the stream.
+/// @param a m x n x n3, in host or device memory.
+/// @param threshold what each tube loses of its norm.
+/// @param out receives m x n x n3, in device memory.
+/// @throws InvalidData at once if a view has the wrong shape or memory space, or overlaps another.
+/// @note Asynchronous: it only enqueues work on the context's stream.
 /// @snippet tour.cpp into
 template <class T>
 KTSVD_API void threshold_tubes_into(Context& context, TensorView<const T> a, double threshold,
                                     TensorView<T> out);
 
-/// `a` and `out` are m x n x n3. For slices beyond 64 x 64 on a GPU, cuSOLVER may itself wait within this
-/// call and the next two.
+/// The asynchronous threshold_singular_tubes.
+/// @param context gives the device and the stream.
+/// @param a m x n x n3, in host or device memory.
+/// @param threshold what each singular value loses.
+/// @param out receives m x n x n3, in device memory.
+/// @param transform the transform along the tubes.
+/// @throws InvalidData at once if a view has the wrong shape or memory space, or overlaps another.
+/// @note Asynchronous, but for slices beyond 64 x 64, where cuSOLVER may synchronise.
 /// @snippet tour.cpp into
 template <class T>
 KTSVD_API void threshold_singular_tubes_into(Context& context, TensorView<const T> a, double threshold,
                                              TensorView<T> out, const Transform& transform = {});
 
-/// The shapes are those of Svd.
+/// The asynchronous tsvd, for a rank r.
+/// @param context gives the device and the stream.
+/// @param a m x n x n3, in host or device memory.
+/// @param u receives m x r x n3, in device memory.
+/// @param s receives r x r x n3, in device memory.
+/// @param v receives n x r x n3, in device memory.
+/// @param options the settings, which all have defaults.
+/// @throws InvalidData at once if a view has the wrong shape or memory space, or overlaps another.
+/// @throws InvalidOption if an option is out of range.
+/// @note Asynchronous, but for slices beyond 64 x 64, where cuSOLVER may synchronise.
 /// @snippet tour.cpp factors_into
 template <class T>
 KTSVD_API void tsvd_into(Context& context, TensorView<const T> a, TensorView<T> u, TensorView<T> s,
                          TensorView<T> v, const SvdOptions& options = {});
 
-/// The shapes are those of Qr.
+/// The asynchronous tqr.
+/// @param context gives the device and the stream.
+/// @param a m x n x n3, in host or device memory.
+/// @param q receives m x min(m, n) x n3, in device memory.
+/// @param r receives min(m, n) x n x n3, in device memory.
+/// @param transform the transform along the tubes.
+/// @throws InvalidData at once if a view has the wrong shape or memory space, or overlaps another.
+/// @note Asynchronous, but for slices beyond 64 x 64, where cuSOLVER may synchronise.
 /// @snippet tour.cpp factors_into
 template <class T>
 KTSVD_API void tqr_into(Context& context, TensorView<const T> a, TensorView<T> q, TensorView<T> r,

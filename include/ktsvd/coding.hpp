@@ -65,10 +65,18 @@ struct CodingResult {
   Index unconverged = 0;
 };
 
-/// The codes (K x n x n3) of the columns of `y` (d x n x n3), over atoms of d x K x n3. `missing` marks
-/// the entries (d x n x n3) or the whole tubes (d x n x 1) that are left out of the error; y may hold
-/// anything there. `start` is a warm start: the convex solvers begin from its values, and OMP from its
-/// support.
+/// Sparse coding of each column.
+/// @param context gives the device and the stream.
+/// @param y d x n x n3, in host or device memory.
+/// @param dictionary has atoms of d x K x n3.
+/// @param options name lambda, or a sparsity or an error bound.
+/// @param missing marks the entries (d x n x n3) or whole tubes (d x n x 1) that are left out of the error,
+///   where y may hold anything; or is empty.
+/// @param start a warm start, or null. The convex solvers begin from its values, and OMP from its support.
+/// @return the codes of K x n x n3, on the context's device, with their objective.
+/// @throws InvalidData if the shapes do not fit, or a value is not finite.
+/// @throws InvalidOption unless the options name one problem, within their ranges.
+/// @note Synchronises the context's stream.
 /// @snippet tour.cpp encode
 template <class T>
 KTSVD_API CodingResult<T> encode(Context& context, TensorView<const T> y, const Dictionary<T>& dictionary,
@@ -81,20 +89,33 @@ struct CodingSummary {
   Index unconverged = 0;  ///< as in CodingResult
 };
 
-/// One dictionary and one problem, made ready once to code into the caller's memory without waiting. It takes
+/// One dictionary and one problem, made ready once to code into the caller's memory asynchronously. It takes
 /// block descent or OMP, but not ADMM. The context must outlive it.
 /// @snippet tour.cpp encoder
 template <class T>
 class KTSVD_API Encoder {
  public:
-  /// It keeps a copy of the dictionary on the device, and waits once to check it.
+  /// Copies the dictionary to the device, and checks it.
+  /// @param context gives the device and the stream.
+  /// @param dictionary has atoms of d x K x n3.
+  /// @param options are as for `encode`.
+  /// @throws InvalidData if the shapes do not fit, or a value is not finite.
+  /// @throws InvalidOption if the options ask for ADMM, or are out of range.
+  /// @note Synchronises the context's stream.
   Encoder(Context& context, const Dictionary<T>& dictionary, const CodingOptions& options);
 
-  /// `y` is d x n x n3, `missing` marks whole tubes, as d x n x 1, and `codes` gets X itself, as K x n x n3.
-  /// It follows the rules that algebra.hpp gives for the forms that do not wait, and the peak of `y` must be
-  /// within their range. `tprod_into` turns such codes back into columns.
+  /// Codes the columns, by the rules that algebra.hpp gives for asynchronous functions. The peak of `y` must
+  /// be within their range. `tprod_into` turns such codes back into columns.
+  /// @param y d x n x n3, in host or device memory.
+  /// @param codes receives the dense codes of K x n x n3, in device memory.
+  /// @param missing marks whole tubes, as d x n x 1, or is empty.
+  /// @throws InvalidData at once if a view has the wrong shape or memory space, or overlaps another.
+  /// @note Asynchronous: it only enqueues work on the context's stream.
   void encode_into(TensorView<const T> y, TensorView<T> codes, MaskView missing = {});
-  /// The totals of the latest call. It waits for the device.
+  /// The totals of the latest call.
+  /// @return its objective, and its unconverged columns.
+  /// @throws InvalidData if a value of that call was not finite.
+  /// @note Synchronises the context's stream.
   [[nodiscard]] CodingSummary summary() const;
 
  private:
@@ -102,17 +123,32 @@ class KTSVD_API Encoder {
   detail::Private<State> state_;
 };
 
-/// The columns D * X (d x n x n3) that codes of K x n x n3 stand for.
+/// The columns D * X that codes stand for.
+/// @param context gives the device and the stream.
+/// @param codes K x n x n3, in host or device memory.
+/// @param dictionary has atoms of d x K x n3.
+/// @return d x n x n3, on the context's device.
+/// @throws InvalidData if the shapes do not fit, or a value is not finite.
+/// @note Synchronises the context's stream.
 /// @snippet tour.cpp encode
 template <class T>
 KTSVD_API Tensor<T> decode(Context& context, const Codes<T>& codes, const Dictionary<T>& dictionary);
 
-/// The codes with their zeros, as K x n x n3.
+/// The codes with their zeros.
+/// @param context gives the device and the stream.
+/// @param codes K x n x n3, in host or device memory.
+/// @return K x n x n3, on the context's device.
+/// @throws InvalidData if the lists are inconsistent.
+/// @note Synchronises the context's stream.
 /// @snippet tour.cpp encode
 template <class T>
 KTSVD_API Tensor<T> to_dense(Context& context, const Codes<T>& codes);
 
-/// A copy of the codes on the host.
+/// Copies codes to the host.
+/// @param context gives the device and the stream.
+/// @param codes K x n x n3, in host or device memory.
+/// @return the same codes, in host memory.
+/// @note Synchronises the context's stream.
 /// @snippet tour.cpp encode
 template <class T>
 Codes<T> to_host(Context& context, const Codes<T>& codes) {

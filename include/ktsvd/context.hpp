@@ -36,7 +36,7 @@ class Private {
 
 }  // namespace detail
 
-/// The library's version, as "major.minor.patch".
+/// @return the library's version, as "major.minor.patch".
 KTSVD_API const char* version();
 
 /// Where the work is done.
@@ -48,7 +48,10 @@ struct KTSVD_API Device {
   Kind kind = Kind::automatic;  ///< the CPU, a GPU, or whichever can be used
   int index = 0;                ///< the number of the GPU
 
-  /// Reads "auto", "cpu", "cuda" or "cuda:N".
+  /// Reads the name of a device.
+  /// @param name "auto", "cpu", "cuda" or "cuda:N".
+  /// @return that device.
+  /// @throws InvalidOption for any other name.
   static Device parse(const std::string& name);
 };
 
@@ -57,9 +60,16 @@ class KTSVD_API Allocator {
  public:
   virtual ~Allocator() = default;
 
-  /// Returns memory aligned to 256 bytes and usable in the order of `stream`, or null if there is none.
+  /// Allocates a block.
+  /// @param bytes its size.
+  /// @param stream the context's `cudaStream_t`.
+  /// @return a device pointer that is aligned to 256 bytes and usable in the order of `stream`, or null if
+  ///   there is no memory.
   virtual void* allocate(std::size_t bytes, void* stream) = 0;
   /// Takes back a block that `allocate` gave, once the work on `stream` is done with it.
+  /// @param memory the block.
+  /// @param bytes its size.
+  /// @param stream the context's `cudaStream_t`.
   virtual void deallocate(void* memory, std::size_t bytes, void* stream) noexcept = 0;
 };
 
@@ -92,19 +102,23 @@ struct ContextOptions {
 /// @snippet tour.cpp context
 class KTSVD_API Context {
  public:
-  /// Throws DeviceError if the device cannot be used.
+  /// Opens the device.
+  /// @param options the settings, which all have defaults.
+  /// @throws DeviceError if it cannot be used.
+  /// @throws InvalidOption if an option is out of range.
   explicit Context(const ContextOptions& options = {});
 
-  /// The device in use, never `automatic`.
+  /// @return the device in use, never `automatic`.
   [[nodiscard]] Device device() const;
-  /// One line for a person, such as "cpu (AVX2, 2 threads)".
+  /// @return one line for a person, such as "cpu (AVX2, 2 threads)".
   [[nodiscard]] std::string description() const;
-  /// In bytes. It is that of the options, but at most 2^48.
+  /// @return in bytes. It is that of the options, but at most 2^48.
   [[nodiscard]] std::int64_t workspace() const;
-  /// Waits for all work that was submitted through this context, and throws for any fault found in it.
+  /// Waits for all work that was enqueued through this context.
+  /// @throws InvalidData if an asynchronous call met a value that is not finite.
   void synchronize();
 
-  /// The back end, which is for the library's own use.
+  /// @return the back end, which is for the library's own use.
   [[nodiscard]] Backend& backend();
 
  private:

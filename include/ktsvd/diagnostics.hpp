@@ -32,7 +32,12 @@ struct ParityCase {
 };
 
 /// Runs every public operation on generated inputs of awkward sizes, on the context's device and on the CPU.
-/// A GPU runs them in float and in double, and the CPU in float. It waits for the device.
+/// A GPU runs them in float and in double, and the CPU in float.
+/// @param context gives the device and the stream.
+/// @param options the settings, which all have defaults.
+/// @return the error of each operation. What an operation throws is listed there.
+/// @throws InvalidOption if no case has the name that is asked for.
+/// @note Synchronises the context's stream.
 /// @snippet tour.cpp diagnostics
 KTSVD_API std::vector<ParityCase> check_parity(Context& context, const ParityOptions& options = {});
 
@@ -61,12 +66,19 @@ struct Throughput {
 };
 
 /// Times each stage in float, after a warm-up, with its inputs and results on the device. The patches and
-/// their 256 atoms come from a generated scene, and are the same for every device. It waits for the device.
+/// their 256 atoms come from a generated scene, and are the same for every device.
+/// @param context gives the device and the stream.
+/// @param options the settings, which all have defaults.
+/// @return the rate of each stage.
+/// @throws InvalidOption if an option is out of range.
+/// @note Synchronises the context's stream.
 /// @snippet tour.cpp diagnostics
 KTSVD_API Throughput measure_throughput(Context& context, const ThroughputOptions& options = {});
 
-/// What a report on this context should name, as keys and values: the versions of ktsvd and its compiler, the
-/// processor, and on a GPU the driver and NVIDIA's libraries.
+/// What a report on this context should name.
+/// @param context gives the device and the stream.
+/// @return keys and values: the versions of ktsvd and its compiler, the processor, and on a GPU the driver
+///   and NVIDIA's libraries.
 /// @snippet tour.cpp diagnostics
 KTSVD_API std::vector<std::pair<std::string, std::string>> describe_platform(Context& context);
 

@@ -2,7 +2,7 @@
 /// Completion and robust PCA by the tensor nuclear norm, which is Norm::nuclear of algebra.hpp.
 ///
 /// Both are solved by ADMM, with a t-SVD of the whole tensor in each step. Inputs are on the host or on the
-/// context's device. The host waits for the device once in each step.
+/// context's device. They synchronise once in each step.
 #pragma once
 
 #include <optional>
@@ -38,16 +38,33 @@ struct LowRank {
   bool converged = false;  ///< whether the tolerance was reached within the step limit
 };
 
-/// The tensor of least nuclear norm that has the live samples of `a` (m x n x n3), which come back bit for
-/// bit. Samples are missing if they are NaN or marked in `missing`, which has the tensor's shape or depth 1.
-/// Throws InvalidData if a row or a column has no live sample in any slice.
+/// Tensor completion: the tensor of least nuclear norm that has the observed samples, which come back bit for
+/// bit.
+/// @param context gives the device and the stream.
+/// @param a m x n x n3, in host or device memory. NaN is missing.
+/// @param missing nonzero at each missing sample; of the same shape, of depth 1, or empty; in host or device
+///   memory.
+/// @param options the settings, which all have defaults.
+/// @return the completion, as `low_rank`, on the context's device.
+/// @throws InvalidData if a row or a column has no observed sample in any slice.
+/// @throws InvalidOption if an option is out of range.
+/// @note Synchronises the context's stream.
 /// @snippet tour.cpp low_rank
 template <class T>
 KTSVD_API LowRank<T> complete_low_rank(Context& context, TensorView<const T> a, MaskView missing = {},
                                        const LowRankOptions& options = {});
 
-/// Tensor robust PCA: the L and S with L + S = a (m x n x n3) that minimise |L|_* + lambda |S|_1. Missing
-/// samples are as for `complete_low_rank`, and L fills them.
+/// Tensor robust PCA: the L and S with L + S = a that minimise |L|_* + lambda |S|_1. L fills the missing
+/// samples.
+/// @param context gives the device and the stream.
+/// @param a m x n x n3, in host or device memory. NaN is missing.
+/// @param options the settings, which all have defaults.
+/// @param missing nonzero at each missing sample; of the same shape, of depth 1, or empty; in host or device
+///   memory.
+/// @return L and S, on the context's device.
+/// @throws InvalidData as `complete_low_rank` does.
+/// @throws InvalidOption if an option is out of range.
+/// @note Synchronises the context's stream.
 /// @snippet tour.cpp low_rank
 template <class T>
 KTSVD_API LowRank<T> robust_pca(Context& context, TensorView<const T> a, const LowRankOptions& options = {},

@@ -29,6 +29,8 @@ struct Option {
 
 /// Each list includes the options of the structures within. A transform or a callback is not text, and has
 /// none.
+/// @param options the structure, which must outlive the list.
+/// @return a setter for each of its members.
 /// @snippet tour.cpp options
 KTSVD_API std::vector<Option> options_of(ContextOptions& options);
 KTSVD_API std::vector<Option> options_of(SvdOptions& options);
@@ -41,10 +43,16 @@ KTSVD_API std::vector<Option> options_of(VideoOptions& options);
 /// @}
 
 /// The same for LowRankOptions. It has a name of its own, so that `options_of` keeps its overloads.
+/// @param options the structure, which must outlive the list.
+/// @return a setter for each of its members.
 /// @snippet tour.cpp options
 KTSVD_API std::vector<Option> low_rank_options(LowRankOptions& options);
 
-/// Throws InvalidOption if there is none of that name.
+/// Looks an option up.
+/// @param options is from `options_of`.
+/// @param name the flag without its dashes.
+/// @return that option.
+/// @throws InvalidOption if there is none of that name.
 KTSVD_API Option find_option(const std::vector<Option>& options, const std::string& name);
 
 }  // namespace ktsvd

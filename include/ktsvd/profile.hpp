@@ -32,12 +32,12 @@ struct PlaneNoise {
   std::vector<double> spectrum{};
   /// A factor for each frame or band. It is empty if they all have the same noise.
   std::vector<double> bands{};
-  /// Factors on a grid from corner to corner of the frame, row by row. It is empty if the noise is even.
+  /// Factors on a grid from corner to corner of the frame, row by row. It is empty if it is stationary.
   std::vector<double> map{};
   /// The standard deviation over all the samples that were measured. It only describes the noise.
   double sigma = 0;
 
-  /// Compares every member.
+  /// @return whether all members are equal.
   bool operator==(const PlaneNoise&) const = default;
 };
 
@@ -48,7 +48,7 @@ struct ClippingLevel {
   /// the noise is of another kind.
   double sigma = 0;
 
-  /// Compares every member.
+  /// @return whether all members are equal.
   bool operator==(const ClippingLevel&) const = default;
 };
 
@@ -57,7 +57,7 @@ struct Interference {
   double down = 0;    ///< radians from one row to the next
   double across = 0;  ///< radians from one column to the next
 
-  /// Compares every member.
+  /// @return whether all members are equal.
   bool operator==(const Interference&) const = default;
 };
 
@@ -86,7 +86,7 @@ struct ChannelProfile {
   /// The fraction of the samples that were salt and pepper. See `has_dead_lines`.
   double impulse_rate = 0;
 
-  /// Compares every member.
+  /// @return whether all members are equal.
   bool operator==(const ChannelProfile&) const = default;
 };
 
@@ -107,7 +107,7 @@ struct SensorProfile {
   /// The camera's largest step from one frame to the next, in pixels. A plan leaves room for so much motion.
   double camera_speed = 0;
 
-  /// Compares every member.
+  /// @return whether all members are equal.
   bool operator==(const SensorProfile&) const = default;
 };
 

@@ -63,8 +63,8 @@ struct DenoiseOptions {
   RestoreOptions restore{};
   /// What is looked for.
   Noise noise = Noise::automatic;
-  /// The level of the noise, which is then taken to be white; for `Method::paper`, the root mean square of
-  /// all noise. Default: estimated.
+  /// The standard deviation of the noise, which is then taken as white; for `Method::paper`, the root mean
+  /// square of all noise. Default: estimated.
   std::optional<double> sigma{};
   /// For `Method::paper` alone: the weight of the noisy cube in the result, from 0 to 1. Default: from the
   /// data.
@@ -95,12 +95,14 @@ struct KTSVD_API Findings {
   Index repeated_frames = 0;  ///< frames that equal an earlier one
   Index bar_pixels = 0;       ///< in constant bars at the borders, which were left as they are
   bool mosaic = false;        ///< whether the frames are a 2 x 2 mosaic
-  double gain = 0;            ///< the noise's variance for each level of brightness, as of photons
+  double gain = 0;            ///< of Poisson noise: the variance for each level of brightness
   double correlation = 0;     ///< of the noise in neighbouring pixels
   double camera_speed = 0;    ///< the largest step from one frame to the next, rounded to whole pixels
   Index moving_tiles = 0;     ///< parts of the frame whose motion was followed
 
   /// Adds the counts, and keeps the larger of each measure.
+  /// @param other the findings of another channel or part.
+  /// @return this.
   Findings& operator+=(const Findings& other);
 };
 
@@ -117,8 +119,8 @@ struct Restoration {
   /// From `denoise`, unless by `Method::paper`: height x width x 1 on the host, with 1 at each defect. It
   /// suits `complete`.
   Tensor<std::uint8_t> defects;
-  /// The root mean square of the noise that was removed, and its level in each band. 0 and empty if there was
-  /// none.
+  /// The root mean square of the noise that was removed, and its standard deviation in each band. 0 and empty
+  /// if there was none.
   double sigma = 0;
   std::vector<double> band_sigmas;  ///< see `sigma`
 
@@ -132,34 +134,63 @@ struct Restoration {
   Findings findings{};
 };
 
-/// Fills the samples that are NaN or marked in `missing`, which has the cube's shape or depth 1. Live samples
-/// come back bit for bit.
-/// `cube` is height x width x depth.
+/// Inpainting: fills the samples that are NaN or marked. Observed samples come back bit for bit.
+/// @param context gives the device and the stream.
+/// @param cube height x width x depth, in host or device memory.
+/// @param missing nonzero at each missing sample; of the same shape, of depth 1, or empty; in host or device
+///   memory.
+/// @param options the settings, which all have defaults.
+/// @param dictionary a trained dictionary, or null to learn one from the cube.
+/// @return the cube in its own shape, on the context's device, and the count of filled samples.
+/// @throws InvalidData if the mask does not fit or leaves no sample, or a value is infinite.
+/// @throws InvalidOption if an option is out of range.
+/// @note Synchronises the context's stream.
 /// @snippet tour.cpp complete
 template <class T>
 KTSVD_API Restoration<T> complete(Context& context, TensorView<const T> cube, MaskView missing,
                                   const RestoreOptions& options = {},
                                   const Dictionary<T>* dictionary = nullptr);
 
-/// Measures the noise, the range and the defects of the camera that took these frames. It waits for the
-/// device. `frames` is height x width x depth, and NaN counts as no data. With `sigma` the noise is not
-/// measured, and with `Noise::gaussian` the defects are not.
+/// Measures the noise, the clipping levels and the defects of the camera that took these frames.
+/// @param context gives the device and the stream.
+/// @param frames height x width x depth, in host or device memory. NaN has no data.
+/// @param options with `sigma` the noise is not measured, and with `Noise::gaussian` the defects are not.
+/// @return the profile, in host memory.
+/// @throws InvalidData if no sample has data, or one is infinite.
+/// @throws InvalidOption if an option is out of range.
+/// @note Synchronises the context's stream.
 /// @snippet tour.cpp profile
 template <class T>
 KTSVD_API SensorProfile measure(Context& context, TensorView<const T> frames,
                                 const DenoiseOptions& options = {});
 
-/// Removes noise and sparse damage at unknown positions. NaN counts as no data, and stays. It measures a
-/// profile, applies a DenoisePlan, and then fills the defects once more as `complete` would.
-/// `cube` is height x width x depth.
+/// Blind denoising: removes noise, impulses and defects at unknown positions. It measures a profile, applies
+/// a DenoisePlan, and then fills the defects once more as `complete` would.
+/// @param context gives the device and the stream.
+/// @param cube height x width x depth, in host or device memory. NaN has no data, and stays.
+/// @param options the settings, which all have defaults.
+/// @param dictionary a trained dictionary, or null.
+/// @return the cube in its own shape, on the context's device, and what was found.
+/// @throws InvalidData if a value is infinite, or the profile does not fit.
+/// @throws InvalidOption if an option is out of range.
+/// @note Synchronises the context's stream.
 /// @snippet tour.cpp denoise
 template <class T>
 KTSVD_API Restoration<T> denoise(Context& context, TensorView<const T> cube,
                                  const DenoiseOptions& options = {},
                                  const Dictionary<T>* dictionary = nullptr);
 
-/// Fills the samples that are NaN or marked in `missing`, as `complete` does, and then removes noise. If the
-/// mask is empty, NaN is filled by `Method::fast`.
+/// Fills the samples that are NaN or marked, as `complete` does, and then removes noise.
+/// @param context gives the device and the stream.
+/// @param cube height x width x depth, in host or device memory.
+/// @param missing nonzero at each missing sample; of the same shape, of depth 1, or empty; in host or device
+///   memory. If it is empty, NaN is filled by `Method::fast`.
+/// @param options the settings, which all have defaults.
+/// @param dictionary a trained dictionary, or null.
+/// @return the cube in its own shape, on the context's device, and what was found.
+/// @throws InvalidData as `complete` and the other `denoise` do.
+/// @throws InvalidOption if an option is out of range.
+/// @note Synchronises the context's stream.
 /// @snippet tour.cpp denoise
 template <class T>
 KTSVD_API Restoration<T> denoise(Context& context, TensorView<const T> cube, MaskView missing,
@@ -170,12 +201,19 @@ KTSVD_API Restoration<T> denoise(Context& context, TensorView<const T> cube, Mas
 template <class T>
 class KTSVD_API RepairPlan {
  public:
-  /// A mask of depth 1 serves cubes of any depth. The dictionary needs variances; without one, a general
-  /// model of images is used.
+  /// Designs the filters.
+  /// @param context gives the device and the stream.
+  /// @param missing height x width x depth, in host or device memory. With depth 1 it serves cubes of any
+  ///   depth.
+  /// @param dictionary a dictionary with variances, or null for a general model of images.
+  /// @throws InvalidData if the mask leaves no sample, or the dictionary has no variances.
+  /// @note Synchronises the context's stream.
   RepairPlan(Context& context, MaskView missing, const Dictionary<T>* dictionary = nullptr);
 
-  /// Overwrites the missing samples of a cube on the context's device. It reads only their neighbours, checks
-  /// no value, and does not wait. It can be captured in a CUDA graph, which the plan must outlive.
+  /// Overwrites the missing samples. It reads only their neighbours, and checks no value.
+  /// @param cube height x width x depth, in device memory.
+  /// @throws InvalidData if the cube has another shape than the mask, or is not on the device.
+  /// @note Asynchronous. It can be captured in a CUDA graph, which the plan must outlive.
   void apply(TensorView<T> cube) const;
 
  private:
@@ -188,14 +226,25 @@ class KTSVD_API RepairPlan {
 template <class T>
 class KTSVD_API DenoisePlan {
  public:
-  /// Throws InvalidData if the profile is damaged or does not fit the shape. The plan copies its arguments.
+  /// Uploads the tables of a profile. The plan copies its arguments.
+  /// @param context gives the device and the stream.
+  /// @param shape height x width x depth of the cubes.
+  /// @param profile is from `measure` or `io::load_profile`.
+  /// @param options the settings, which all have defaults.
+  /// @param dictionary a trained dictionary, or null.
+  /// @throws InvalidData if the profile is damaged, or does not fit the shape.
+  /// @throws InvalidOption if an option is out of range.
+  /// @note Synchronises the context's stream.
   DenoisePlan(Context& context, Shape shape, const SensorProfile& profile, const DenoiseOptions& options = {},
               const Dictionary<T>* dictionary = nullptr);
 
-  /// Enqueues the work on the context's stream. Both cubes are on the context's device, and may be the same.
-  /// It checks no value, so the samples must be finite. The first call takes the scratch memory, and the plan
-  /// keeps it. Without a dictionary, later calls neither wait nor allocate, and can be captured in a CUDA
-  /// graph, which the plan must outlive.
+  /// Denoises. It checks no value, so the samples must be finite. The first call allocates the scratch
+  /// memory, and the plan keeps it.
+  /// @param noisy height x width x depth, in device memory.
+  /// @param clean receives the result, in device memory. It may be `noisy` itself.
+  /// @throws InvalidData if a cube has another shape than the plan, or is not on the device.
+  /// @note Without a dictionary, later calls are asynchronous and do not allocate. They can be captured in a
+  ///   CUDA graph, which the plan must outlive.
   void apply(TensorView<const T> noisy, TensorView<T> clean) const;
 
  private:

@@ -57,15 +57,22 @@ KTSVD_API Index strip_rows(const Context& context, Shape shape, Method method);
 template <class T>
 class KTSVD_API StripRestorer {
  public:
-  /// Reads the rows that the noise is measured on, and to fill holes, the whole cube once. It throws what
-  /// `denoise` and `complete` throw. The dictionary is copied.
+  /// Reads the rows that the noise is measured on, and to fill holes, the whole cube once.
+  /// @param context gives the device and the stream.
+  /// @param cube reads the samples and the masks.
+  /// @param options the settings, which all have defaults.
+  /// @param dictionary a trained dictionary, which is copied; or null.
+  /// @throws Error as `denoise` and `complete` do.
+  /// @note Synchronises the context's stream.
   StripRestorer(Context& context, CubeRows<T> cube, StripOptions options = {},
                 const Dictionary<T>* dictionary = nullptr);
 
-  /// Restores a strip, and waits for the device. Every rank must call it until the end.
+  /// Restores a strip. Every rank must call it until the end.
   /// @return the next rows of the result, in host memory; or an empty tensor after the last.
+  /// @throws Error as `denoise` and `complete` do, on every rank.
+  /// @note Synchronises the context's stream.
   Tensor<T> next();
-  /// What has been found and done in the rows so far.
+  /// @return what has been found and done in the rows so far.
   [[nodiscard]] const StripSummary<T>& summary() const;
 
  private:

@@ -36,45 +36,64 @@ class TensorView<const T> {
  public:
   TensorView() = default;
   /// Sample (i, j, k) lies at data + i strides[0] + j strides[1] + k strides[2].
+  /// @param data a host pointer or a device pointer to sample (0, 0, 0).
+  /// @param shape the rows, the columns and the depth.
+  /// @param strides the step along each axis, in elements.
+  /// @param space which kind of pointer it is.
   TensorView(const T* data, Shape shape, Shape strides, MemorySpace space = MemorySpace::host)
       : data_(data), shape_(shape), strides_(strides), space_(space) {}
   /// Packed in C order: tubes are contiguous.
+  /// @param data a host pointer or a device pointer to sample (0, 0, 0).
+  /// @param shape the rows, the columns and the depth.
+  /// @param space which kind of pointer it is.
   TensorView(const T* data, Shape shape, MemorySpace space = MemorySpace::host)
       : TensorView(data, shape, {shape[1] * shape[2], shape[2], 1}, space) {}
   /// Keeps the temporary's memory alive.
+  /// @param temporary the tensor.
   template <std::same_as<Tensor<T>> Owner>
   TensorView(const Owner&& temporary) : TensorView(temporary.owning_view()) {}
   /// Keeps the temporary's memory alive.
+  /// @param temporary the tensor.
+  /// @return this.
   template <std::same_as<Tensor<T>> Owner>
   TensorView& operator=(const Owner&& temporary) {
     return *this = temporary.owning_view();
   }
 
-  /// Sample (0, 0, 0).
+  /// @return sample (0, 0, 0).
   [[nodiscard]] const T* data() const { return data_; }
-  /// The rows, the columns and the depth.
+  /// @return the rows, the columns and the depth.
   [[nodiscard]] const Shape& shape() const { return shape_; }
-  /// The step along each axis, in elements.
+  /// @return the step along each axis, in elements.
   [[nodiscard]] const Shape& strides() const { return strides_; }
-  /// Where the memory lies.
+  /// @return where the memory lies.
   [[nodiscard]] MemorySpace space() const { return space_; }
-  /// The extent of the first axis.
+  /// @return the extent of the first axis.
   [[nodiscard]] Index rows() const { return shape_[0]; }
-  /// The extent of the second axis.
+  /// @return the extent of the second axis.
   [[nodiscard]] Index columns() const { return shape_[1]; }
-  /// The length of a tube.
+  /// @return the length of a tube.
   [[nodiscard]] Index depth() const { return shape_[2]; }
-  /// The number of samples.
+  /// @return the number of samples.
   [[nodiscard]] Index size() const { return rows() * columns() * depth(); }
-  /// Whether there are none.
+  /// @return whether there are none.
   [[nodiscard]] bool empty() const { return rows() == 0 || columns() == 0 || depth() == 0; }
 
-  /// Unchecked, and for host memory only.
+  /// One sample, unchecked and for host memory only.
+  /// @param row from 0.
+  /// @param column from 0.
+  /// @param frame from 0.
+  /// @return a reference to it.
   const T& operator()(Index row, Index column, Index frame) const {
     return data_[row * strides_[0] + column * strides_[1] + frame * strides_[2]];
   }
 
-  /// The entries `first` to `first + count - 1` along one axis.
+  /// A range along one axis.
+  /// @param axis the axis, from 0.
+  /// @param first the first entry, from 0.
+  /// @param count the number of entries.
+  /// @return a view of the same memory, which keeps a temporary tensor alive.
+  /// @throws InvalidOption if the range lies outside.
   [[nodiscard]] TensorView range(std::size_t axis, Index first, Index count) const {
     if (axis > 2 || first < 0 || count < 0 || count > shape_[axis] - first) {
       throw InvalidOption("the range lies outside the tensor");
@@ -108,18 +127,34 @@ class TensorView
  public:
   TensorView() = default;
   /// The strides count elements.
+  /// @param data a host pointer or a device pointer to sample (0, 0, 0).
+  /// @param shape the rows, the columns and the depth.
+  /// @param strides the step along each axis, in elements.
+  /// @param space which kind of pointer it is.
   TensorView(T* data, Shape shape, Shape strides, MemorySpace space = MemorySpace::host)
       : Base(data, shape, strides, space) {}
   /// The memory is packed in C order.
+  /// @param data a host pointer or a device pointer to sample (0, 0, 0).
+  /// @param shape the rows, the columns and the depth.
+  /// @param space which kind of pointer it is.
   TensorView(T* data, Shape shape, MemorySpace space = MemorySpace::host) : Base(data, shape, space) {}
 
-  /// Sample (0, 0, 0).
+  /// @return sample (0, 0, 0).
   [[nodiscard]] T* data() const { return const_cast<T*>(Base::data()); }
   /// One sample, unchecked and for host memory only.
+  /// @param row from 0.
+  /// @param column from 0.
+  /// @param frame from 0.
+  /// @return a reference to it.
   T& operator()(Index row, Index column, Index frame) const {
     return const_cast<T&>(Base::operator()(row, column, frame));
   }
-  /// The entries `first` to `first + count - 1` along one axis.
+  /// A range along one axis.
+  /// @param axis the axis, from 0.
+  /// @param first the first entry, from 0.
+  /// @param count the number of entries.
+  /// @return a view of the same memory, which keeps a temporary tensor alive.
+  /// @throws InvalidOption if the range lies outside.
   [[nodiscard]] TensorView range(std::size_t axis, Index first, Index count) const {
     return TensorView(Base::range(axis, first, count));
   }
@@ -174,15 +209,23 @@ class Tensor : public TensorView<const T> {
  public:
   Tensor() = default;
   /// Zeros on the host, in C order.
+  /// @param shape the rows, the columns and the depth.
   explicit Tensor(Shape shape) : Tensor(shape, detail::allocate_zeros(nullptr, shape, sizeof(T))) {}
   /// Zeros on the context's device, in C order.
+  /// @param context gives the device and the stream.
+  /// @param shape the rows, the columns and the depth.
   Tensor(Context& context, Shape shape) : Tensor(shape, detail::allocate_zeros(&context, shape, sizeof(T))) {}
   /// Adopts memory that `owner` keeps alive.
+  /// @param view the memory.
+  /// @param owner is released with the tensor.
   Tensor(TensorView<T> view, std::shared_ptr<void> owner) : Base(view), owner_(std::move(owner)) {}
 
   /// Leaves the other empty.
+  /// @param other the tensor that is moved.
   Tensor(Tensor&& other) noexcept { *this = std::move(other); }
   /// Leaves the other empty.
+  /// @param other the tensor that is moved.
+  /// @return this.
   Tensor& operator=(Tensor&& other) noexcept {
     Base::operator=(std::exchange(static_cast<Base&>(other), Base{}));
     owner_ = std::exchange(other.owner_, nullptr);
@@ -190,24 +233,38 @@ class Tensor : public TensorView<const T> {
   }
   ~Tensor() = default;
 
-  /// A writable view.
+  /// @return a writable view.
   [[nodiscard]] TensorView<T> view() & { return TensorView<T>(static_cast<const Base&>(*this)); }
-  /// A writable view that keeps the memory alive.
+  /// @return a writable view that keeps the memory alive.
   [[nodiscard]] TensorView<T> view() && { return TensorView<T>(owning_view()); }
-  /// The entries `first` to `first + count - 1` along one axis.
+  /// A range along one axis.
+  /// @param axis the axis, from 0.
+  /// @param first the first entry, from 0.
+  /// @param count the number of entries.
+  /// @return a view of the same memory, which keeps a temporary tensor alive.
+  /// @throws InvalidOption if the range lies outside.
   [[nodiscard]] Base range(std::size_t axis, Index first, Index count) const& {
     return Base::range(axis, first, count);
   }
-  /// The same, in a view that keeps the memory alive.
+  /// A range along one axis.
+  /// @param axis the axis, from 0.
+  /// @param first the first entry, from 0.
+  /// @param count the number of entries.
+  /// @return a view of the same memory, which keeps a temporary tensor alive.
+  /// @throws InvalidOption if the range lies outside.
   [[nodiscard]] Base range(std::size_t axis, Index first, Index count) const&& {
     return owning_view().range(axis, first, count);
   }
-  /// Sample (0, 0, 0), to be read.
+  /// @return sample (0, 0, 0), to be read.
   using Base::data;
   using Base::operator();
-  /// Sample (0, 0, 0), to be written.
+  /// @return sample (0, 0, 0), to be written.
   [[nodiscard]] T* data() { return const_cast<T*>(Base::data()); }
   /// One sample, unchecked and for host memory only.
+  /// @param row from 0.
+  /// @param column from 0.
+  /// @param frame from 0.
+  /// @return a reference to it.
   T& operator()(Index row, Index column, Index frame) {
     return const_cast<T&>(Base::operator()(row, column, frame));
   }
@@ -228,15 +285,24 @@ class Tensor : public TensorView<const T> {
   std::shared_ptr<void> owner_;
 };
 
-/// Copies between views of one shape that do not overlap, in any memory spaces. Host memory is done with on
-/// return.
+/// Copies between views of one shape that do not overlap, in any memory spaces.
+/// @param context gives the device and the stream.
+/// @param from the source.
+/// @param to the destination.
+/// @throws InvalidData if the shapes differ.
+/// @note Asynchronous from device to device. Host memory is done with on return, so a copy to the host
+///   synchronises.
 /// @snippet tour.cpp tensors
 template <class T>
 void copy(Context& context, TensorView<const T> from, std::type_identity_t<TensorView<T>> to) {
   detail::copy(context, detail::RawView(from), detail::RawView(to));
 }
 
-/// A packed copy on the host.
+/// Downloads a view.
+/// @param context gives the device and the stream.
+/// @param from any shape, in host or device memory.
+/// @return a packed copy in host memory.
+/// @note Synchronises the context's stream.
 /// @snippet tour.cpp tensors
 template <class T>
 Tensor<T> to_host(Context& context, TensorView<const T> from) {
@@ -245,7 +311,11 @@ Tensor<T> to_host(Context& context, TensorView<const T> from) {
   return to;
 }
 
-/// A packed copy on the context's device.
+/// Uploads a view.
+/// @param context gives the device and the stream.
+/// @param from any shape, in host or device memory.
+/// @return a packed copy, on the context's device.
+/// @note It may synchronise the context's stream.
 /// @snippet tour.cpp tensors
 template <class T>
 Tensor<T> to_device(Context& context, TensorView<const T> from) {

@@ -85,8 +85,12 @@ struct PatchShape {
   Index depth;  ///< the frames or bands
 };
 
-/// The patch that these options give for a cube of this depth. If there are atoms, it is theirs, and the
-/// options must agree with it.
+/// The patch that a training would take.
+/// @param options may name the side and the depth.
+/// @param cube_depth the frames or bands of the cube.
+/// @param atoms the shape of a dictionary's atoms, whose patch it then is; or null.
+/// @return its side and depth.
+/// @throws InvalidOption if the options disagree with the atoms.
 KTSVD_API PatchShape patch_shape(const PatchOptions& options, Index cube_depth, const Shape* atoms = nullptr);
 
 /// Why a training ended.
@@ -113,18 +117,39 @@ struct TrainingResult {
   AtomUpdate update = AtomUpdate::sums;
 };
 
-/// Learns from the columns of y (d x n x n3). `missing` marks its entries, or with depth 1 its tubes; NaN is
-/// missing too. A dictionary given as `start` overrides the options `atoms`, `start` and `transform`.
+/// K-TSVD on the columns of a tensor.
+/// @param context gives the device and the stream.
+/// @param y d x n x n3, in host or device memory. NaN is missing.
+/// @param options the settings, which all have defaults.
+/// @param missing nonzero at each missing sample; of the same shape, of depth 1, or empty; in host or device
+///   memory.
+/// @param start a dictionary to start from, which overrides the options `atoms`, `start` and `transform`; or
+///   null.
+/// @return the dictionary, in host memory, and how the training went.
+/// @throws InvalidData if the shapes do not fit, or a value is infinite.
+/// @throws InvalidOption if an option is out of range.
+/// @note Synchronises the context's stream.
 /// @snippet tour.cpp train
 template <class T>
 KTSVD_API TrainingResult<T> train(Context& context, TensorView<const T> y,
                                   const TrainingOptions& options = {}, MaskView missing = {},
                                   const Dictionary<T>* start = nullptr);
 
-/// Learns from random patches of a cube. `missing` has the cube's shape, or depth 1; NaN is missing too. For
-/// `Method::paper`, missing samples are left out of each patch's error. For the other methods the cube is
-/// filled first, and the dictionary gets variances if the patch side is at most 16.
-/// `cube` is height x width x depth, and the atoms are size^2 x K x depth of the patch.
+/// K-TSVD on random patches of a cube. For `Method::paper`, missing samples are left out of each patch's
+/// error. For the other methods the cube is filled first, and the dictionary gets variances if the patch side
+/// is at most 16.
+/// @param context gives the device and the stream.
+/// @param cube height x width x depth, in host or device memory. NaN is missing.
+/// @param patches their size and number.
+/// @param options the settings, which all have defaults.
+/// @param missing nonzero at each missing sample; of the same shape, of depth 1, or empty; in host or device
+///   memory.
+/// @param start a dictionary to start from, which overrides the options `atoms`, `start` and `transform`; or
+///   null.
+/// @return the dictionary of size^2 x K x patch depth, in host memory, and how the training went.
+/// @throws InvalidData if the shapes do not fit, or a value is infinite.
+/// @throws InvalidOption if an option is out of range.
+/// @note Synchronises the context's stream.
 /// @snippet tour.cpp patches
 template <class T>
 KTSVD_API TrainingResult<T> train_on_patches(Context& context, TensorView<const T> cube,
@@ -159,8 +184,8 @@ struct CubeSeries {
 struct Ranks {
   int rank = 0;   ///< this process's number, from 0
   int count = 1;  ///< the number of processes
-  /// Replaces the values by their sums over all ranks: an all-reduce in place. It is called twice at the
-  /// start, and once in each iteration.
+  /// Replaces the values by their sums over all ranks: an all-reduce in place. A training calls it twice at
+  /// the start, and once in each iteration.
   std::function<void(std::span<double>)> sum{};
 };
 
@@ -186,16 +211,37 @@ struct TrainingRun {
   const Checkpoint* resume = nullptr;
 };
 
-/// With `AtomUpdate::sums`, memory is that of the workspace and the sums, whatever the number of columns.
-/// Learns from d x n x n3 columns that are read a part at a time.
+/// K-TSVD on columns that are read a part at a time. With `AtomUpdate::sums`, memory is that of the workspace
+/// and the sums, whatever the number of columns.
+/// @param context gives the device and the stream.
+/// @param columns gives d x n x n3, in ranges of columns.
+/// @param options the settings, which all have defaults.
+/// @param run the ranks and the checkpoints.
+/// @param start a dictionary to start from, which overrides the options `atoms`, `start` and `transform`; or
+///   null.
+/// @return the dictionary, in host memory, and how the training went.
+/// @throws InvalidData if a part or the checkpoint does not fit.
+/// @throws InvalidOption if an option is out of range.
+/// @note Synchronises the context's stream.
 /// @snippet tour.cpp sources
 template <class T>
 KTSVD_API TrainingResult<T> train(Context& context, const ColumnSource<T>& columns,
                                   const TrainingOptions& options = {}, const TrainingRun& run = {},
                                   const Dictionary<T>* start = nullptr);
 
-/// Every position in every cube is about as likely to be drawn.
-/// The cubes may differ in shape.
+/// K-TSVD on random patches of cubes that are read one at a time. Every position in every cube is about as
+/// likely to be drawn.
+/// @param context gives the device and the stream.
+/// @param cubes may differ in shape.
+/// @param patches their size and number.
+/// @param options the settings, which all have defaults.
+/// @param run the ranks and the checkpoints.
+/// @param start a dictionary to start from, which overrides the options `atoms`, `start` and `transform`; or
+///   null.
+/// @return the dictionary, in host memory, and how the training went.
+/// @throws InvalidData if a cube or the checkpoint does not fit.
+/// @throws InvalidOption if an option is out of range.
+/// @note Synchronises the context's stream.
 /// @snippet tour.cpp sources
 template <class T>
 KTSVD_API TrainingResult<T> train_on_patches(Context& context, const CubeSeries<T>& cubes,
@@ -218,23 +264,47 @@ struct OnlineState {
 template <class T>
 class KTSVD_API OnlineTrainer {
  public:
-  /// Of the options, the iterations, tolerance, update and progress are not used.
+  /// Starts a training by mini-batches.
+  /// @param context gives the device and the stream.
+  /// @param options are as for `train`, but the iterations, tolerance, update and progress are not used.
+  /// @param start a dictionary to start from, which overrides the options `atoms`, `start` and `transform`;
+  ///   or null.
+  /// @throws InvalidOption if an option is out of range.
+  /// @note It may synchronise the context's stream.
   explicit OnlineTrainer(Context& context, const TrainingOptions& options = {},
                          const Dictionary<T>* start = nullptr);
 
-  /// Codes the columns (d x n x n3, as for `train`), updates the atoms, and returns the codes' objective.
-  /// A call that throws has changed nothing.
+  /// Codes one mini-batch, and updates the atoms. A call that throws has changed nothing.
+  /// @param y d x n x n3, in host or device memory.
+  /// @param missing nonzero at each missing sample; of the same shape, of depth 1, or empty; in host or
+  ///   device memory.
+  /// @return the codes' objective.
+  /// @throws InvalidData if the shape does not fit, or a value is infinite.
+  /// @note Synchronises the context's stream.
   double partial_fit(TensorView<const T> y, MaskView missing = {});
   /// Counts the columns as seen, and leaves the atoms as they are. Give it the data that the starting
   /// dictionary was trained on, or the first small batch will pull the atoms far towards itself.
+  /// @param y d x n x n3, in host or device memory.
+  /// @param missing nonzero at each missing sample; of the same shape, of depth 1, or empty; in host or
+  ///   device memory.
+  /// @throws InvalidData as `partial_fit` does.
+  /// @note Synchronises the context's stream.
   void remember(TensorView<const T> y, MaskView missing = {});
-  /// A copy of the state, to be stored. Its tensors are empty until a column that is not zero has been seen.
+  /// A copy of the state, to be stored.
+  /// @return tensors in host memory, which are empty until a nonzero column has been seen.
+  /// @note Synchronises the context's stream.
   [[nodiscard]] OnlineState state() const;
-  /// Goes on from a state that a trainer with the same transform gave.
+  /// Goes on from a stored state.
+  /// @param earlier is from a trainer with the same transform.
+  /// @throws InvalidData if its shapes do not fit.
+  /// @note It may synchronise the context's stream.
   void resume(const OnlineState& earlier);
-  /// The dictionary so far. There is none before the first batch.
+  /// The dictionary so far.
+  /// @return atoms of d x K x n3, in host memory.
+  /// @throws Error before the first batch.
+  /// @note Synchronises the context's stream.
   [[nodiscard]] Dictionary<T> dictionary() const;
-  /// The weight in use; none for OMP. By default it comes from the first batch that is not zero.
+  /// @return the weight in use; none for OMP. By default it comes from the first batch that is not zero.
   [[nodiscard]] std::optional<double> lambda() const;
 
  private:

@@ -16,20 +16,26 @@ class KTSVD_API Transform {
 
   /// The DFT: tubes multiply by circular convolution, as in the paper.
   Transform() = default;
-  /// The orthonormal DCT-II.
+  /// @return the orthonormal DCT-II.
   static Transform dct();
-  /// `matrix` is n3 x n3 x 1, on the host. Row s holds the weights that make slice s from a tube.
+  /// A transform by a given orthogonal matrix.
+  /// @param matrix n3 x n3 x 1, in host memory. Row s holds the weights that make slice s from a tube.
+  /// @return that transform.
+  /// @throws InvalidData if the matrix is not orthogonal.
   static Transform orthogonal(TensorView<const double> matrix);
   /// The same for any invertible matrix; one that is orthogonal gives that kind. Any other serves only the
   /// functions of algebra.hpp, whose norms and best fits are then those of the transform domain.
+  /// @param matrix n3 x n3 x 1, in host memory.
+  /// @return that transform.
+  /// @throws InvalidData if the matrix is singular.
   /// @snippet tour.cpp invertible
   static Transform invertible(TensorView<const double> matrix);
 
-  /// Which of them this is.
+  /// @return which of them this is.
   [[nodiscard]] Kind kind() const { return kind_; }
-  /// The matrix that was given; empty for the DFT and the DCT.
+  /// @return the matrix that was given; empty for the DFT and the DCT.
   [[nodiscard]] TensorView<const double> matrix() const { return {matrix_.data(), {depth_, depth_, 1}}; }
-  /// Its inverse, row by row, for the kind `invertible`; empty for the others.
+  /// @return its inverse, row by row, for the kind `invertible`; empty for the others.
   [[nodiscard]] const std::vector<double>& inverse_matrix() const { return inverse_; }
 
  private:

@@ -40,24 +40,32 @@ struct FrameFormat {
 
 /// The caller's planes. A pitch is the bytes from one row to the next, and may be negative.
 struct ConstFrame {
-  std::array<const void*, 3> planes{};    ///< the first sample of each
+  std::array<const void*, 3> planes{};    ///< host or device pointers to the first samples
   std::array<Index, 3> pitches{};         ///< in bytes
   MemorySpace space = MemorySpace::host;  ///< where they lie
 };
 
 /// The same planes, writable.
 struct Frame {
-  std::array<void*, 3> planes{};          ///< the first sample of each
+  std::array<void*, 3> planes{};          ///< host or device pointers to the first samples
   std::array<Index, 3> pitches{};         ///< in bytes
   MemorySpace space = MemorySpace::host;  ///< where they lie
 
-  /// It passes wherever a read-only frame is asked for.
+  /// @return it passes wherever a read-only frame is asked for.
   operator ConstFrame() const { return {{planes[0], planes[1], planes[2]}, pitches, space}; }
 };
 
-/// The bytes of a frame whose rows and planes follow each other without gaps.
+/// The size of a frame whose rows and planes follow each other without gaps.
+/// @param format the size and layout.
+/// @return its bytes.
+/// @throws InvalidOption if the format is impossible.
 KTSVD_API Index frame_bytes(const FrameFormat& format);
-/// Such a frame at `data`.
+/// Describes such a frame.
+/// @param format the size and layout.
+/// @param data a host pointer or a device pointer to `frame_bytes` bytes.
+/// @param space which of those it is.
+/// @return its planes and pitches.
+/// @throws InvalidOption if the format is impossible.
 KTSVD_API Frame packed_frame(const FrameFormat& format, void* data, MemorySpace space = MemorySpace::host);
 
 /// The options of a VideoStream.
@@ -68,7 +76,7 @@ struct VideoOptions {
   std::optional<bool> denoise{};
   /// What is looked for.
   Noise noise = Noise::automatic;
-  /// The level of white noise, in the frames' own levels. Default: estimated.
+  /// The standard deviation of white noise, in the frames' own levels. Default: estimated.
   std::optional<double> sigma{};
   /// For `Method::paper` alone: the weight of the noisy frames in the result.
   std::optional<double> blend{};
@@ -113,35 +121,64 @@ struct VideoFindings {
 /// @snippet tour.cpp stream
 class KTSVD_API VideoStream {
  public:
-  /// `missing` is height x width x 1. A chroma sample is missing if any of its pixels is. The stream copies
-  /// the mask and the dictionary; without a dictionary it learns from the first frames that show something.
+  /// Opens a stream, which copies the mask and the dictionary.
+  /// @param context gives the device and the stream.
+  /// @param format the size and layout of every frame.
+  /// @param options the settings, which all have defaults.
+  /// @param missing the dead pixels, as height x width x 1 in host or device memory; or empty. A chroma
+  ///   sample is missing if any of its pixels is.
+  /// @param dictionary a trained dictionary, or null to learn from the first frames that show something.
+  /// @throws InvalidData if the mask or the profile does not fit the frames.
+  /// @throws InvalidOption if an option is out of range.
+  /// @note Synchronises the context's stream.
   VideoStream(Context& context, const FrameFormat& format, const VideoOptions& options = {},
               MaskView missing = {}, const Dictionary<float>* dictionary = nullptr);
 
-  /// The most frames that are pushed but not yet ready. It is 0 for a repair by `Method::fast`.
+  /// @return the most frames that are pushed but not yet ready. It is 0 for a repair by `Method::fast`.
   [[nodiscard]] Index latency() const;
-  /// The frames that can be pulled now.
+  /// @return the frames that can be pulled now.
   [[nodiscard]] Index ready() const;
   /// What the stream has found so far.
+  /// @return counts, and a mask in host memory.
+  /// @note Synchronises the context's stream.
   [[nodiscard]] VideoFindings findings() const;
-  /// The profile that it denoises by now. There is none until it has measured its first frames.
+  /// @return the profile that it denoises by now. There is none until it has measured its first frames.
   [[nodiscard]] std::optional<SensorProfile> profile() const;
 
-  /// Takes the next frame, whose planes have the stream's format.
+  /// Takes the next frame.
+  /// @param frame has the stream's format, in host or device memory.
+  /// @throws InvalidData if a plane or a pitch does not suit the format, or a float is not finite.
+  /// @note Asynchronous for device frames of integers, once the stream has a profile or repairs by
+  ///   `Method::fast`. Otherwise it may synchronise.
   void push(const ConstFrame& frame);
   /// Writes the next restored frame, if one is ready.
+  /// @param frame receives it, in host or device memory.
+  /// @return whether one was.
+  /// @throws InvalidData if a plane or a pitch does not suit the format.
+  /// @note Asynchronous for a device frame. It synchronises for a host frame.
   bool pull(const Frame& frame);
   /// `push` and then `pull` into the same planes. A fast repair then touches only the missing samples and
   /// their neighbours.
+  /// @param frame is read and overwritten, in host or device memory.
+  /// @return whether the planes now hold a restored frame, which is the one from `latency()` calls ago.
+  /// @throws InvalidData as those two do.
+  /// @note It synchronises only where `push` or `pull` would.
   bool exchange(const Frame& frame);
   /// Makes every frame ready. Another clip may follow, and what has been learned is kept for it.
+  /// @note It synchronises only where `push` would.
   void flush();
   /// Drops every frame that has not been pulled, as after a seek. What has been learned and found is kept.
   void reset();
   /// Flushes, and repairs the frames that follow by another mask, which may be empty. Whether the stream
   /// denoises stays as it is.
+  /// @param missing height x width x 1, in host or device memory; or empty.
+  /// @throws InvalidData if the mask does not fit the frames.
+  /// @note Synchronises the context's stream.
   void set_mask(MaskView missing);
   /// Changes the strengths of VideoOptions for the work that follows.
+  /// @param strength the factor on the noise's standard deviation.
+  /// @param chroma_strength the same for the colour differences. Default: `strength`.
+  /// @throws InvalidOption if a strength is out of range, or the stream does not denoise by `best` or `fast`.
   void set_strength(double strength, std::optional<double> chroma_strength = {});
 
  private:

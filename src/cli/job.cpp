@@ -82,20 +82,19 @@ void Job::expect_profile_output() const {
 
 bool Job::replaces_input() const {
   if (args.output.empty()) return false;
-  const std::filesystem::path written = io::files_written(args.output, output_format()).main;
+  const io::FileSet written = io::files_written(args.output, output_format());
   return std::ranges::any_of(args.inputs, [&](const std::string& input) {
-    return io::same_file(input == "-" ? "/dev/stdin" : io::files_read(input).main, written);
+    return io::writes_in_place(written, input == "-" ? io::FileSet{"/dev/stdin"} : io::files_read(input));
   });
 }
 
 io::LossReport Job::loss_report() const {
-  return [this](const std::string& what) {
-    if (replaces_input()) throw InvalidData(what + "; so the input is not replaced. Name another output");
+  return io::guard_against_loss(replaces_input(), [this](const std::string& what) {
     // A file that is read in parts is opened more than once.
     if (std::ranges::find(losses_, what) != losses_.end()) return;
     losses_.push_back(what);
     warn(what);
-  };
+  });
 }
 
 io::Input Job::open(std::size_t number, bool as_stored) const {

@@ -55,4 +55,18 @@ std::filesystem::path shared_file(const FileSet& one, const FileSet& other) {
   return {};
 }
 
+bool writes_in_place(const FileSet& written, const FileSet& source) {
+  if (same_file(written.main, source.main)) return true;
+  if (const std::filesystem::path both = shared_file(written, source); !both.empty())
+    throw InvalidOption("this would replace " + both.string() + ", which belongs to the original");
+  return false;
+}
+
+LossReport guard_against_loss(bool in_place, LossReport warn) {
+  if (!in_place) return warn;
+  return [](const std::string& what) {
+    throw InvalidData(what + "; so the input is not replaced. Name another output");
+  };
+}
+
 }  // namespace ktsvd::io

@@ -76,14 +76,9 @@ std::vector<std::string> write_file(const nb::bytes& name, const io::Array& arra
   const std::filesystem::path original = path_of(source);
   return released([&] {
     const io::Format format = original.empty() ? io::format_for(path) : io::format_for(path, original);
-    bool in_place = false;
-    if (std::error_code ignored; std::filesystem::exists(original, ignored)) {
-      const io::FileSet written = io::files_written(path, format);
-      const io::FileSet read = io::files_read(original);
-      in_place = io::same_file(written.main, read.main);
-      if (const std::filesystem::path both = io::shared_file(written, read); !both.empty() && !in_place)
-        throw InvalidOption("this would replace " + both.string() + ", which belongs to the original");
-    }
+    std::error_code ignored;
+    const bool in_place = std::filesystem::exists(original, ignored) &&
+                          io::writes_in_place(io::files_written(path, format), io::files_read(original));
     // Pictures have their frames last.
     io::Array turned = array;
     if (const std::vector<std::size_t> order = depth_last_order(array);
@@ -92,11 +87,17 @@ std::vector<std::string> write_file(const nb::bytes& name, const io::Array& arra
       turned.metadata.turned = true;
     }
     std::vector<std::string> losses;
-    io::write(path, turned, format, {codec, codec_options, [&](const std::string& loss) {
-                                       if (in_place)
-                                         throw InvalidOption(loss + ", so the original is not replaced");
-                                       losses.push_back(loss);
-                                     }});
+    const io::LossReport guard =
+        io::guard_against_loss(in_place, [&](const std::string& loss) { losses.push_back(loss); });
+    // The refusal is of the call, and not a fault of the file.
+    const auto report = [&](const std::string& loss) {
+      try {
+        guard(loss);
+      } catch (const InvalidData& refusal) {
+        throw InvalidOption(refusal.what());
+      }
+    };
+    io::write(path, turned, format, {codec, codec_options, report});
     return losses;
   });
 }
@@ -150,6 +151,7 @@ void bind_files(nb::module_& module) {
       .def("write", write_file)
       .def("save", save_model)
       .def("cube_order", io::cube_order);
+  module.def("atom_sheet", [](const Borrowed& atoms) { return io::atom_sheet(atoms.view<double>()); });
   module.def("read_mask", [](const nb::bytes& name, const std::string& variable, Index height, Index width) {
     const std::filesystem::path path = path_of(name);
     return released([&] { return io::Input(path, {variable}).read_mask(height, width); });

@@ -1,7 +1,5 @@
 // The functions of ktsvd/training.hpp.
 
-#include <filesystem>
-
 #include "ktsvd/io.hpp"
 #include "python/cubes.hpp"
 #include "python/parts.hpp"
@@ -21,16 +19,8 @@ nb::tuple learn_dictionary(Session& session, const Borrowed& data, const Mask& m
     const std::optional<Dictionary<T>> start = given.dictionary<T>();
     TrainingResult<T> result = session.run([&] {
       Context& context = session.context;
-      std::optional<Checkpoint> earlier;
-      TrainingRun run;
-      if (!path.empty()) {
-        // A checkpoint may have any name, so only its folder is tried.
-        io::check_writable(path + ".npz");
-        if (std::error_code ignored; std::filesystem::exists(path, ignored))
-          earlier = io::load_checkpoint(path);
-        run.resume = pointer_to(earlier);
-        run.save = [&](const Checkpoint& checkpoint) { io::save_checkpoint(path, checkpoint); };
-      }
+      const io::CheckpointFile checkpoint(path);
+      const TrainingRun run = checkpoint.run();
       if (columns) {
         const TensorView<const T> y = data.view<T>();
         const MaskView missing = mask_of(mask);

@@ -190,7 +190,7 @@ Restoration<T> denoise_by_profile(Backend& backend, const Operand<T>& input, con
     const auto [cube, changes] = denoiser.apply(noisy, flags, result.cube.view());
     const Index step = denoiser.layout().is_mosaic() ? 2 : 1;
     report(profile, options, strip,
-           findings_of(backend, tally_changes(backend, changes, cube.flags, cube.channels,
+           findings_of(backend, count_changes(backend, changes, cube.flags, cube.channels,
                                               {strip.top / step, divide_up(strip.rows, step), 0,
                                                cube.frames(), strip.counts_columns, true})),
            result);

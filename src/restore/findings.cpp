@@ -22,8 +22,9 @@ double correlation_of(const std::vector<double>& spectrum) {
 
 }  // namespace
 
-Array<Tally> tally_changes(Backend& backend, const Changes& changes, const MaskView& flags, Index channels,
-                           Slab slab, const MaskView& gaps, const Array<Tally>& before) {
+Array<FindingCounts> count_changes(Backend& backend, const Changes& changes, const MaskView& flags,
+                                   Index channels, Slab slab, const MaskView& gaps,
+                                   const Array<FindingCounts>& before) {
   DamageOps<float>& ops = *backend.operations<float>().damage;
   const auto [rows, columns, depth] = flags.shape();
   const auto in_slab = [&](const MaskView& marks, std::size_t axis, Index first, Index length) {
@@ -34,12 +35,12 @@ Array<Tally> tally_changes(Backend& backend, const Changes& changes, const MaskV
         planar_copy(backend, in_slab(channel_of(marks, channel, channels), 0, slab.top, slab.rows));
     return ops.count_marks(own.data(), own.size(), damage::defective);
   };
-  Array<Tally> tallies = backend.array<Tally>(channels);
+  Array<FindingCounts> finding_counts = backend.array<FindingCounts>(channels);
   for (Index c = 0; c < channels; ++c) {
     const Index mended = c - channels + std::ssize(changes.lines);
     const Array<Index> flagged = mended >= 0 ? count(flags, c) : Array<Index>();
     const Array<Index> absent = gaps.empty() ? Array<Index>() : count(gaps, c);
-    TallyStep step{before.size > 0 ? before.data + c : nullptr, flagged.data, absent.data};
+    CountingStep step{before.size > 0 ? before.data + c : nullptr, flagged.data, absent.data};
     if (mended >= 0 && !changes.lines[mended].marks.empty()) {
       step.row_marks = in_slab(changes.lines[mended].marks, 1, columns + slab.top, slab.rows);
       if (slab.has_columns) step.column_marks = in_slab(changes.lines[mended].marks, 1, 0, columns);
@@ -54,23 +55,23 @@ Array<Tally> tally_changes(Backend& backend, const Changes& changes, const MaskV
       step.top = slab.top;
       step.rows = slab.rows;
     }
-    ops.tally(step, tallies.data + c);
+    ops.count_findings(step, finding_counts.data + c);
   }
-  return tallies;
+  return finding_counts;
 }
 
-std::vector<Findings> findings_of(Backend& backend, const Array<Tally>& tallies) {
+std::vector<Findings> findings_of(Backend& backend, const Array<FindingCounts>& finding_counts) {
   std::vector<Findings> all;
-  for (const Tally& tally : backend.download(tallies)) {
-    all.push_back({.dead_lines = tally.dead_lines,
-                   .stripes = tally.stripes,
-                   .impulses = tally.impulses,
-                   .replaced = tally.replaced,
-                   .no_data = tally.no_data,
-                   .repeated_frames = tally.repeated_frames,
-                   .bar_pixels = tally.bar_pixels,
-                   .camera_speed = std::sqrt(tally.squared_speed),
-                   .moving_tiles = tally.moving_tiles});
+  for (const FindingCounts& counts : backend.download(finding_counts)) {
+    all.push_back({.dead_lines = counts.dead_lines,
+                   .stripes = counts.stripes,
+                   .impulses = counts.impulses,
+                   .replaced = counts.replaced,
+                   .no_data = counts.no_data,
+                   .repeated_frames = counts.repeated_frames,
+                   .bar_pixels = counts.bar_pixels,
+                   .camera_speed = std::sqrt(counts.squared_speed),
+                   .moving_tiles = counts.moving_tiles});
   }
   return all;
 }

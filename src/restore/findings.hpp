@@ -27,13 +27,14 @@ struct Slab {
   bool has_bars;     ///< whether its pixels in bars are counted
 };
 
-/// A Tally for each channel: those `before`, if there are any, plus the changes in a slab. `gaps` may be
-/// empty, and flags the samples without data alone. This only enqueues work.
-Array<Tally> tally_changes(Backend& backend, const Changes& changes, const MaskView& flags, Index channels,
-                           Slab slab, const MaskView& gaps = {}, const Array<Tally>& before = {});
+/// A FindingCounts for each channel: those `before`, if there are any, plus the changes in a slab. `gaps` may
+/// be empty, and flags the samples without data alone. This only enqueues work.
+Array<FindingCounts> count_changes(Backend& backend, const Changes& changes, const MaskView& flags,
+                                   Index channels, Slab slab, const MaskView& gaps = {},
+                                   const Array<FindingCounts>& before = {});
 
 /// The findings of each channel, without what the profile alone says. It waits.
-std::vector<Findings> findings_of(Backend& backend, const Array<Tally>& tallies);
+std::vector<Findings> findings_of(Backend& backend, const Array<FindingCounts>& finding_counts);
 
 /// Adds what the profile alone says of one channel, and returns the standard deviation of its noise.
 double describe_channel(const SensorProfile& profile, Index channel, const DenoiseOptions& options,

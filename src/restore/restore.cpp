@@ -61,7 +61,7 @@ Restoration<T> complete_picture(Backend& backend, const TensorView<const T>& cub
                                 const RestoreOptions& options, PreparedDictionary<T>* given) {
   const Operand<T> input(backend, cube, "the cube", missing, Nan::missing);
   check(cube.shape(), options, dictionary_of(given));
-  check_live(input);
+  check_observed(input);
   Restoration<T> result;
   if (input.missing_samples() == 0) {
     result.cube = packed_copy(backend, input.values());

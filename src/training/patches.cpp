@@ -104,7 +104,7 @@ class SeriesPatches {
                                describe(series_.shapes[number])));
       cube_ = std::make_unique<Operand<T>>(domain_.backend(), samples_.values, "the cube", samples_.missing,
                                            Nan::missing);
-      if (series_.shapes.size() == 1) check_live(*cube_);
+      if (series_.shapes.size() == 1) check_observed(*cube_);
       if (fills_ && cube_->missing_samples() > 0) fill();
       held_ = number;
     }

@@ -69,7 +69,7 @@ TrainingSet<T> sample_patches(const Domain<T>& domain, const Operand<T>& cube, I
 
 /// Throws if no sample of the cube is live.
 template <class T>
-void check_live(const Operand<T>& cube) {
+void check_observed(const Operand<T>& cube) {
   if (cube.missing_samples() == cube.values().size()) {
     throw InvalidData(cube.mask().empty() ? "every sample of the cube is NaN"
                                           : "the mask leaves no live pixel");

@@ -238,10 +238,10 @@ Tensor<float> Strips::restore(LayerState& own, std::size_t number, Index strip,
   // Each frame is counted in the first window that has it.
   const Index fresh = state.frames - state.finished[strip] -
                       (own.tails[strip] ? own.tails[strip]->depth() / cube.channels : 0);
-  own.tallies = tally_changes(
+  own.finding_counts = count_changes(
       backend_, changes, cube.flags, cube.channels,
       {rows.halo, rows.core, cube.frames() - fresh, fresh, strip == strips_ / 2, state.visits < strips_},
-      gaps, own.tallies);
+      gaps, own.finding_counts);
   for (Index c = 0; c < cube.channels; ++c) {
     Findings unused;
     own.noise_energy[c] += std::pow(describe_channel(own.tracked.profile(), c, options_, unused), 2);
@@ -271,7 +271,7 @@ void Strips::report(VideoFindings& out) const {
   out.channels.resize(layout_.channels().size());
   for (const LayerState& own : state.layers) {
     const ChannelLayout& channels = own.layer.layout();
-    std::vector<Findings> counted = findings_of(backend_, own.tallies);
+    std::vector<Findings> counted = findings_of(backend_, own.finding_counts);
     counted.resize(channels.channels);
     for (Index c = channels.first_restored(); c < channels.channels; ++c) {
       Findings& found = counted[c];

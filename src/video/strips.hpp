@@ -17,7 +17,7 @@ class Strips {
     Layer layer;
     TrackedProfile tracked;
     std::shared_ptr<const Denoiser<float>> denoiser{};  ///< null if it has to be made
-    Array<Tally> tallies{};                             ///< for each channel, once a window has been restored
+    Array<FindingCounts> finding_counts{};              ///< for each channel, once a window has been restored
     std::vector<double> noise_energy{};                 ///< of each channel, summed over the windows
     Index restored = 0;                                 ///< the windows of all strips
     /// For each strip, its results for the frames that its next window will fade from.

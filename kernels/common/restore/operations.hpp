@@ -307,7 +307,7 @@ struct Damaged {
 };
 
 /// What denoising has done to one channel so far. The names are those of Findings.
-struct Tally {
+struct FindingCounts {
   Index impulses;
   Index replaced;
   Index dead_lines;
@@ -319,9 +319,9 @@ struct Tally {
   Index squared_speed;
 };
 
-/// What is added to a Tally. All is on the device, and whatever is null or empty adds nothing.
-struct TallyStep {
-  const Tally* before = nullptr;
+/// What is added to a FindingCounts. All is on the device, and whatever is null or empty adds nothing.
+struct CountingStep {
+  const FindingCounts* before = nullptr;
   const Index* flags = nullptr;  ///< `count_marks` of the flags
   const Index* gaps = nullptr;   ///< the same for flags in which only samples without data are `no_data`
   MaskView row_marks{};          ///< a damage::Line for each line and frame
@@ -343,7 +343,7 @@ class DamageOps {
   /// Flags the dead columns of each frame, and marks them in `lines`, which is 1 x columns x frames.
   virtual void flag_dead_lines(const Damaged<T>& job, const TensorView<std::uint8_t>& lines) = 0;
   /// Flags the impulses that share a value.
-  virtual void flag_rails(const Damaged<T>& job) = 0;
+  virtual void flag_salt_and_pepper(const Damaged<T>& job) = 0;
   /// Replaces the samples whose flag is `least` or higher.
   virtual void impute(const Damaged<T>& job, std::uint8_t least) = 0;
   /// Subtracts the offsets of striped columns, and marks those in `lines`. The parts that all frames share
@@ -358,14 +358,14 @@ class DamageOps {
   /// `verdicts` gets a damage::Verdict for each pixel.
   virtual Array<Index> find_defects(const Damaged<T>& job, std::uint8_t* verdicts) = 0;
   /// Flags the hits among the samples that have no flag.
-  virtual Array<Index> flag_hits(const Damaged<T>& job) = 0;
+  virtual Array<Index> flag_impulses(const Damaged<T>& job) = 0;
   /// Flags the samples of the pixels whose verdict is a defect, unless they have a flag.
   virtual void flag_defects(const MaskView& verdicts, const TensorView<std::uint8_t>& flags) = 0;
   /// Takes those flags away again.
   virtual void clear_defects(const TensorView<std::uint8_t>& flags) = 0;
   /// How many of the marks are 1, 2, and so on up to `kinds`. None may be higher.
   virtual Array<Index> count_marks(const std::uint8_t* marks, Index count, int kinds) = 0;
-  virtual void tally(const TallyStep& step, Tally* out) = 0;
+  virtual void count_findings(const CountingStep& step, FindingCounts* out) = 0;
 };
 
 template <class T>

@@ -23,8 +23,8 @@ class SharedRedundancyOps final : public RedundancyOps<T> {
     const auto single = static_cast<T>(static_cast<float>(value));
     launcher_.for_samples(cube, 1, [cube, mask, flags, exact, single, keep_nan] KTSVD_KERNEL(Place at) {
       const bool absent = cube[at] == exact || cube[at] == single || (keep_nan && std::isnan(cube[at]));
-      flags[at] =
-          absent ? damage::no_data : (is_missing(cube, mask, at) ? damage::given_as_missing : damage::sound);
+      flags[at] = absent ? damage::no_data
+                         : (is_missing(cube, mask, at) ? damage::given_as_missing : damage::healthy);
     });
   }
 

@@ -91,8 +91,9 @@ void demonstrate(Job& job, const io::Array& input) {
   std::vector<Panel> panels{panel("CLEAN", clean), panel("DAMAGED", damaged), panel("RESTORED", restored)};
   Tensor<T>& atoms = given ? given->atoms : result.learned.atoms;
   const Tensor<double> sheet =
-      atoms.empty() ? Tensor<double>() : atom_sheet(io::Array(std::move(atoms)).tensor<double>());
-  if (!sheet.empty()) panels.push_back({"ATOMS", sheet, -1, 1});
+      atoms.empty() ? Tensor<double>()
+                    : io::atom_sheet(io::Array(std::move(atoms)).tensor<double>()).tensor<double>();
+  if (!sheet.empty()) panels.push_back({"ATOMS", sheet, 0, 255});
   io::write(job.args.output, compose(panels), io::Format::png);
 
   const double before = psnr(damaged, clean, range);

@@ -67,10 +67,8 @@ const char* transform_name(Transform::Kind kind) {
 }
 
 void draw_atoms(const Job& job, const Dictionary<double>& dictionary) {
-  const Index side = std::llround(std::sqrt(static_cast<double>(dictionary.atoms.rows())));
-  if (side * side != dictionary.atoms.rows())
-    throw InvalidData("the atoms are not square patches, so they cannot be drawn");
-  io::write(job.args.output, compose({{"ATOMS", atom_sheet(dictionary.atoms), -1, 1}}), io::Format::png);
+  io::write(job.args.output, compose({{"ATOMS", io::atom_sheet(dictionary.atoms).tensor<double>(), 0, 255}}),
+            io::Format::png);
 }
 
 void describe_clip(Job& job, io::Input& input) {

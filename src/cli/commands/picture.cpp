@@ -62,22 +62,6 @@ io::Array as_image(Tensor<double> canvas) {
 
 }  // namespace
 
-Tensor<double> atom_sheet(const TensorView<const double>& atoms) {
-  const Index side = std::llround(std::sqrt(static_cast<double>(atoms.rows())));
-  const auto across = static_cast<Index>(std::ceil(std::sqrt(static_cast<double>(atoms.columns()))));
-  Tensor<double> sheet({across * (side + 1) + 1, across * (side + 1) + 1, 1});
-  std::fill_n(sheet.data(), sheet.size(), -1.0);
-  for (Index k = 0; k < atoms.columns(); ++k) {
-    double peak = 0;
-    for (Index row = 0; row < atoms.rows(); ++row) peak = std::max(peak, std::abs(atoms(row, k, 0)));
-    for (Index row = 0; row < atoms.rows(); ++row) {
-      sheet(k / across * (side + 1) + 1 + row / side, k % across * (side + 1) + 1 + row % side, 0) =
-          peak > 0 ? atoms(row, k, 0) / peak : 0;
-    }
-  }
-  return sheet;
-}
-
 io::Array compose(const std::vector<Panel>& panels) {
   Index tallest = least_height;
   for (const Panel& panel : panels) tallest = std::max(tallest, panel.image.rows());

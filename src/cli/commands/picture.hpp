@@ -14,9 +14,6 @@ struct Panel {
   double white;
 };
 
-/// The first frame of each atom, in a square grid, each stretched to the range -1 to 1.
-Tensor<double> atom_sheet(const TensorView<const double>& atoms);
-
 /// The panels side by side under their captions, as a uint8 image. Small ones are enlarged by whole factors.
 io::Array compose(const std::vector<Panel>& panels);
 

@@ -19,14 +19,8 @@ void train_by(Job& job, const Learn& learn) {
   const RestoreOptions restore = job.options().restore;
   TrainingOptions options = restore.training;
   options.progress = restore.progress;
-  TrainingRun run{job.ranks};
-  std::optional<Checkpoint> earlier;
-  if (!args.checkpoint.empty()) {
-    if (std::error_code ignored; std::filesystem::exists(args.checkpoint, ignored))
-      earlier = io::load_checkpoint(args.checkpoint);
-    run.resume = pointer_to(earlier);
-    run.save = [&](const Checkpoint& checkpoint) { io::save_checkpoint(args.checkpoint, checkpoint); };
-  }
+  const io::CheckpointFile checkpoint(args.checkpoint);
+  const TrainingRun run = checkpoint.run(job.ranks);
   const std::optional<Dictionary<T>> start = job.read_dictionary<T>();
   job.start_clock();
   TrainingResult<T> result = learn(options, run, pointer_to(start));
@@ -39,7 +33,7 @@ void train_by(Job& job, const Learn& learn) {
   job.report.add("columns", result.columns);
   if (result.lambda) job.report.add("lambda", *result.lambda);
   job.report.add("iterations", static_cast<Index>(result.objective.size()));
-  job.report.add("resumed", static_cast<Index>(earlier ? earlier->objective.size() : 0));
+  job.report.add("resumed", checkpoint.iterations());
   job.report.add("ranks", static_cast<Index>(job.ranks.count));
   job.report.add("stop", stop_name(result.stop));
   job.report.add("objective", result.objective);
@@ -88,13 +82,8 @@ void train_on_cubes(Job& job) {
 }  // namespace
 
 void run_train(Job& job) {
-  const std::string& checkpoint = job.args.checkpoint;
-  if (checkpoint == "-") throw InvalidOption("--checkpoint needs a file of its own");
-  if (job.ranks.rank == 0) {
-    job.expect_output(io::Format::npz);
-    // A checkpoint may have any name, so only its folder is tried.
-    if (!checkpoint.empty()) io::check_writable(checkpoint + ".npz");
-  }
+  if (job.args.checkpoint == "-") throw InvalidOption("--checkpoint needs a file of its own");
+  if (job.ranks.rank == 0) job.expect_output(io::Format::npz);
   job.args.columns ? train_on_columns(job) : train_on_cubes(job);
 }
 

@@ -55,4 +55,17 @@ Checkpoint load_checkpoint(const std::filesystem::path& path) {
   });
 }
 
+CheckpointFile::CheckpointFile(std::filesystem::path path) : path_(std::move(path)) {
+  if (std::error_code ignored; !path_.empty() && std::filesystem::exists(path_, ignored))
+    earlier_ = load_checkpoint(path_);
+}
+
+TrainingRun CheckpointFile::run(Ranks ranks) const {
+  if (path_.empty()) return {std::move(ranks)};
+  // A checkpoint may have any name, so only its folder is tried.
+  if (ranks.rank == 0) check_writable(path_.string() + ".npz");
+  return {std::move(ranks), [this](const Checkpoint& checkpoint) { save_checkpoint(path_, checkpoint); },
+          earlier_ ? &*earlier_ : nullptr};
+}
+
 }  // namespace ktsvd::io

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -55,16 +54,7 @@ class Dictionary:
         >>> ktsvd.Dictionary(np.eye(16)[:, :9, None]).picture().shape
         (16, 16)
         """
-        rows, count, _ = self.atoms.shape
-        side, across = math.isqrt(rows), math.isqrt(count - 1) + 1
-        if side * side != rows:
-            raise ValueError(f"the {rows} rows of these atoms are not the pixels of a square patch")
-        atoms = self.atoms[..., frame].T.reshape(count, side, side)
-        peaks = np.abs(atoms).max((1, 2), keepdims=True)
-        cells = np.zeros((across * across, side + 1, side + 1), np.uint8)
-        cells[:count, :side, :side] = np.rint(127.5 * (1 + atoms / np.where(peaks > 0, peaks, 1)))
-        sheet = cells.reshape(across, across, side + 1, side + 1).swapaxes(1, 2).reshape(across * (side + 1), -1)
-        return np.pad(sheet, (1, 0))
+        return _core.atom_sheet(_core.Borrowed(np.require(self.atoms[..., frame, None], np.float64, "A"))).samples
 
 
 def transform_keyword(transform: object) -> dict[str, object]:

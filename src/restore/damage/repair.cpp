@@ -40,7 +40,7 @@ LineMarks DamageRepair<T>::apply(const TensorView<T>& cube, const TensorView<std
     lines.for_axes(job, [&](const Damaged<T>& axis, const auto& marks, Index /*first*/) {
       ops.flag_dead_lines(axis, marks);
     });
-  if (has_impulses_ && testable) ops.flag_rails(job);
+  if (has_impulses_ && testable) ops.flag_salt_and_pepper(job);
   if (column_offsets_.size > 0)
     ops.subtract_offsets(job, column_offsets_.data, lines.marks.view().range(1, 0, columns));
   if (row_offsets_.size > 0)
@@ -54,7 +54,7 @@ LineMarks DamageRepair<T>::apply(const TensorView<T>& cube, const TensorView<std
       lines.for_axes(job, [&](const Damaged<T>& axis, const auto& marks, Index /*first*/) {
         ops.remove_stripes(axis, marks, nullptr);
       });
-    if (depth > 1) ops.flag_hits(job);
+    if (depth > 1) ops.flag_impulses(job);
     ops.impute(job, damage::dead_line);
   }
   for (const Interference& wave : waves_) ops.remove_wave(job, wave.down, wave.across);

@@ -12,7 +12,7 @@ template <class T>
 bool survey_damage(Backend& backend, const TensorView<T>& cube, const TensorView<std::uint8_t>& flags,
                    bool counts, ChannelProfile& channel) {
   // With more new hits than this fraction of the samples, some have probably hidden others.
-  constexpr double crowded_hits = 1e-3;
+  constexpr double crowded_impulses = 1e-3;
   const ProfileRange range(backend, "ktsvd: damage survey");
   const auto [rows, columns, depth] = cube.shape();
   if (!has_neighbours(cube.shape())) return false;
@@ -29,7 +29,7 @@ bool survey_damage(Backend& backend, const TensorView<T>& cube, const TensorView
     lines.for_axes(job, [&](const Damaged<T>& axis, const auto& marks, Index /*first*/) {
       ops.flag_dead_lines(axis, marks);
     });
-    ops.flag_rails(job);
+    ops.flag_salt_and_pepper(job);
     ops.impute(job, damage::dead_line);
   }
   const Array<Index> rails = count(flags, damage::defective);
@@ -47,7 +47,7 @@ bool survey_damage(Backend& backend, const TensorView<T>& cube, const TensorView
     // The hits of a defective pixel would only be counted twice.
     Tensor<std::uint8_t> with_defects = planar_copy<std::uint8_t>(backend, flags);
     ops.flag_defects(verdicts, with_defects.view());
-    if (depth > 1) ops.flag_hits({cube, with_defects.view(), job.scale, job.floor, job.least_error});
+    if (depth > 1) ops.flag_impulses({cube, with_defects.view(), job.scale, job.floor, job.least_error});
     const auto [railed, samples, kinds, pixels, found_offsets] =
         backend.download_all(rails, count(with_defects, damage::defective), count(lines.marks, damage::dead),
                              count(verdicts, damage::suspect), offsets);
@@ -61,7 +61,7 @@ bool survey_damage(Backend& backend, const TensorView<T>& cube, const TensorView
         kinds[damage::striped - 1] + std::ranges::count_if(shared, [](T offset) { return offset != 0; });
     const bool settled =
         all_stripes == (replaced == 0 ? stripes : 0) &&
-        static_cast<double>(now - replaced) <= crowded_hits * static_cast<double>(cube.size());
+        static_cast<double>(now - replaced) <= crowded_impulses * static_cast<double>(cube.size());
     stripes = all_stripes;
     replaced = now;
     judged = pixels[damage::defect - 1] + pixels[damage::suspect - 1];
@@ -86,7 +86,7 @@ bool survey_damage(Backend& backend, const TensorView<T>& cube, const TensorView
   const Tensor<std::uint8_t> found =
       judged > 0 ? host_copy<std::uint8_t>(backend, verdicts) : Tensor<std::uint8_t>();
   for (Index n = 0; n < found.size(); ++n) {
-    if (found.data()[n] != damage::sound_pixel)
+    if (found.data()[n] != damage::healthy_pixel)
       (found.data()[n] == damage::defect ? channel.defects : channel.suspects).push_back(n);
   }
   if (std::ssize(channel.defects) == rows * columns) throw InvalidData("every pixel is defective");

@@ -5,9 +5,9 @@
 #include "restore/fill/best_fill.hpp"
 #include "restore/fill/guided.hpp"
 #include "restore/fill/linear_fill.hpp"
+#include "restore/fill/outliers.hpp"
 #include "restore/fill/prior.hpp"
 #include "restore/fill/scattered.hpp"
-#include "restore/fill/wild_samples.hpp"
 #include "restore/overlap_add.hpp"
 #include "training/patches.hpp"
 #include "training/variances.hpp"
@@ -38,7 +38,7 @@ Dictionary<T> learn_from_filled(Backend& backend, const TensorView<const T>& cub
                                 const RestoreOptions& options, const Dictionary<T>* given) {
   const PatchShape shape = patch_shape(options.patches, cube.depth(), shape_of(given));
   const Effort& effort = options.method == Method::best ? best_effort : fast_effort;
-  const Tensor<T> tame = without_wild_samples(backend, cube);
+  const Tensor<T> tame = without_outliers(backend, cube);
   const Operand<T> filled(backend, tame, "the cube");
   const Domain<T> domain(backend, given != nullptr ? given->transform : options.training.transform,
                          shape.depth);
@@ -61,7 +61,7 @@ std::optional<Kriging> empirical_kriging(Backend& backend, const TensorView<cons
   const PatchShape shape = patch_shape(options.patches, filled.depth(), nullptr);
   const TransformSpec transform = specify(options.training.transform, shape.depth);
   const Domain<T> domain(backend, transform);
-  const Tensor<T> tame = without_wild_samples(backend, filled);
+  const Tensor<T> tame = without_outliers(backend, filled);
   const TrainingSet<T> set =
       sample_patches(domain, Operand<T>(backend, tame, "the cube"), shape.size,
                      options.patches.count.value_or(covariance_tubes / shape.depth + fast_effort.patches),

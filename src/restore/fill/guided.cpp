@@ -9,7 +9,7 @@
 #include <random>
 
 #include "restore/fill/linear_fill.hpp"
-#include "restore/fill/wild_samples.hpp"
+#include "restore/fill/outliers.hpp"
 #include "restore/noise/bands.hpp"
 
 namespace ktsvd {
@@ -159,7 +159,7 @@ void fill_group(Backend& backend, const BandGroup& group, const std::vector<Inde
     fill(host_copy<std::uint8_t>(backend, group.mask), alone.view());
     return backend.copy(alone, own);
   }
-  const Tensor<T> tame = without_wild_samples<T>(backend, bands);
+  const Tensor<T> tame = without_outliers<T>(backend, bands);
   const Tensor<T> on_host =
       tame.space() == MemorySpace::host ? borrowed<T>(tame) : host_copy<T>(backend, tame);
   const Tensor<T> pairs = packed_copy<T>(backend, differences_across_gaps<T>(on_host, group.mask, scale));
@@ -172,7 +172,7 @@ void fill_group(Backend& backend, const BandGroup& group, const std::vector<Inde
   fill(host_copy<std::uint8_t>(backend, group.mask), estimate.view());
   ops.add_scaled(predicted, 1, 1, estimate.view());
   const Tensor<std::uint8_t> missing = packed_copy<std::uint8_t>(backend, group.mask);
-  keep_live<T>(backend, {own, in_all_frames<std::uint8_t>(missing, own.depth()), 1}, estimate.view());
+  keep_observed<T>(backend, {own, in_all_frames<std::uint8_t>(missing, own.depth()), 1}, estimate.view());
   backend.copy(estimate, own);
 }
 

@@ -1,7 +1,7 @@
 #include "restore/fill/holes.hpp"
 
 #include "restore/fill/masks.hpp"
-#include "restore/fill/wild_samples.hpp"
+#include "restore/fill/outliers.hpp"
 #include "restore/motion/estimate.hpp"
 
 namespace ktsvd {
@@ -39,7 +39,7 @@ void HoleFill<T>::apply(T scale, bool bounded, const TensorView<T>& cube) {
   if (!large.empty()) ops.cubes->diffuse(large_pixels_, diffusion_steps, scale, cube);
   MotionPyramid pyramid(
       backend_, CubeSource<T>{cube, large, scale},
-      ops.cubes->frame_moments(bounded ? borrowed<T>(cube) : without_wild_samples<T>(backend_, cube), scale)
+      ops.cubes->frame_moments(bounded ? borrowed<T>(cube) : without_outliers<T>(backend_, cube), scale)
           .data);
   const motion::Field field = pyramid.match_blocks();
   if (!pyramid.moves()) return;

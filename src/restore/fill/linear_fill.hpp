@@ -18,7 +18,7 @@ HostMask planning_mask(Backend& backend, const Operand<T>& input, const TensorVi
 
 /// Undoes the cube's scale in an estimate of it, and puts its live samples back.
 template <class T>
-void keep_live(Backend& backend, const CubeSource<T>& cube, const TensorView<T>& estimate) {
+void keep_observed(Backend& backend, const CubeSource<T>& cube, const TensorView<T>& estimate) {
   const Array<T> one = backend.upload(std::vector<T>{1});
   backend.operations<T>().cubes->average(cube, Keep::live,
                                          {one.data, estimate.shape(), {0, 0, 0}, backend.space()}, estimate);

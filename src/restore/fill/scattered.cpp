@@ -67,7 +67,7 @@ Tensor<T> filtered_fill(Backend& backend, const CubeSource<T>& cube, double know
                  estimate.view());
     reporter.advance(1);
   }
-  keep_live(backend, cube, estimate.view());
+  keep_observed(backend, cube, estimate.view());
   return estimate;
 }
 

@@ -1,5 +1,5 @@
 // The work that the kernels do at the paper's size may not grow. After a change that makes it smaller, lower
-// the figures here and measure those of docs/cuda.md again.
+// the figures here and measure those of docs/measurements.md again.
 
 #include <cuda_runtime_api.h>
 
@@ -150,7 +150,7 @@ TEST_F(WorkCounts, OfMeasuringASensor) {
   const Tensor<float> given = make_tensor<float>(frames);
   expect_within({{"", 16162935, 168980, 7122127, 108, 768},
                  {"stripe_patterns", 366016, 14368, 188352, 0, 0},
-                 {"elect_rails", 306960, 3016, 98110, 0, 0}},
+                 {"elect_salt_and_pepper", 306960, 3016, 98110, 0, 0}},
                 {131, 12, 27, 0}, [&] { measure<float>(context, given); });
 }
 

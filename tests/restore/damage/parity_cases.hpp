@@ -30,8 +30,8 @@ void sparse_damage(Trial<T>& t) {
                        400.0F / 512};
   const TensorView<std::uint8_t> lines = t.mask(Cube(1, cube.columns, cube.depth));
   ops.flag_dead_lines(job, lines);
-  ops.flag_rails(job);
-  t.record("flag_rails", job.flags, 0);
+  ops.flag_salt_and_pepper(job);
+  t.record("flag_salt_and_pepper", job.flags, 0);
   ops.impute(job, damage::dead_line);
   t.record("impute", job.cube);
   const Array<T> shared = t.backend.template zeros<T>(cube.columns);
@@ -43,26 +43,26 @@ void sparse_damage(Trial<T>& t) {
   t.record("pixels' levels", ops.find_defects(job, verdicts.data()), 0.2);
   t.record("find_defects", verdicts, 0);
   ops.flag_defects(verdicts, job.flags);
-  t.record("hits' levels", ops.flag_hits(job), 0.2);
-  t.record("flag_hits", job.flags, 0);
+  t.record("hits' levels", ops.flag_impulses(job), 0.2);
+  t.record("flag_impulses", job.flags, 0);
   ops.clear_defects(job.flags);
   t.record("clear_defects", job.flags, 0);
   t.record("count_marks", ops.count_marks(verdicts.data(), verdicts.size(), 2), 0);
   ops.subtract_offsets(job, t.array(t.draws.marks(1, cube.columns, 0.1)).data, lines);
   t.record("lines", lines, 0);
   const Array<Index> counts = t.backend.upload(std::vector<Index>{2, 0, 3, 4, 0});
-  const Array<Tally> tallies = t.backend.template array<Tally>(2);
-  ops.tally({nullptr, counts.data, counts.data, lines, lines.range(1, 20, 40)}, tallies.data);
-  ops.tally({.before = tallies.data,
-             .repeats = t.backend.upload(std::vector<std::uint8_t>{0, 1, 1}),
-             .steps = counts,
-             .bars = counts.data,
-             .extents = {32, 71, 1},
-             .top = 1,
-             .rows = 9},
-            tallies.data + 1);
-  const Tally all = t.backend.download(tallies).back();
-  t.record("tally", std::vector{all.dead_lines, all.stripes}, 0);
+  const Array<FindingCounts> finding_counts = t.backend.template array<FindingCounts>(2);
+  ops.count_findings({nullptr, counts.data, counts.data, lines, lines.range(1, 20, 40)}, finding_counts.data);
+  ops.count_findings({.before = finding_counts.data,
+                      .repeats = t.backend.upload(std::vector<std::uint8_t>{0, 1, 1}),
+                      .steps = counts,
+                      .bars = counts.data,
+                      .extents = {32, 71, 1},
+                      .top = 1,
+                      .rows = 9},
+                     finding_counts.data + 1);
+  const FindingCounts all = t.backend.download(finding_counts).back();
+  t.record("count_findings", std::vector{all.dead_lines, all.stripes}, 0);
   EXPECT_EQ((std::vector{all.impulses, all.replaced, all.no_data, all.bar_pixels, all.repeated_frames,
                          all.moving_tiles, all.squared_speed}),
             (std::vector<Index>{4, 7, 2, 71 + 8 * 7, 2, 3, 4}));

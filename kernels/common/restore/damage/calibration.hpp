@@ -21,13 +21,13 @@ enum Test : int {
 
 /// What a sample's flag says of it. Samples without data, protected ones and bars are all `no_data`, and stay
 /// as they are. Those from `dead_line` on are replaced.
-enum Flag : std::uint8_t { sound, no_data, given_as_missing, dead_line, impulse, defective };
+enum Flag : std::uint8_t { healthy, no_data, given_as_missing, dead_line, impulse, defective };
 
 /// What is known of a line of one frame.
 enum Line : std::uint8_t { sound_line, striped, dead };
 
 /// What is known of a pixel. A suspect fails a test in a way that the scene could too.
-enum Verdict : std::uint8_t { sound_pixel, defect, suspect };
+enum Verdict : std::uint8_t { healthy_pixel, defect, suspect };
 
 /// Each test flags at most this fraction of a sound picture.
 inline constexpr double false_alarm_rate = 1e-5;

@@ -2,10 +2,10 @@
 #pragma once
 
 #include "common/core/launcher.hpp"
+#include "common/restore/damage/finding_counts.hpp"
 #include "common/restore/damage/impulses.hpp"
 #include "common/restore/damage/interference.hpp"
 #include "common/restore/damage/lines.hpp"
-#include "common/restore/damage/tally.hpp"
 
 namespace ktsvd {
 
@@ -34,7 +34,7 @@ class SharedDamageOps final : public DamageOps<T> {
       if (!damage::is_dead<Team>(cube, all, j, k, least_step)) return;
       bool any = false;
       team_for<Team>(cube.rows, [&](Index i) {
-        if (cube(i, j, k) != all[n].value || flags(i, j, k) != damage::sound) return;
+        if (cube(i, j, k) != all[n].value || flags(i, j, k) != damage::healthy) return;
         flags(i, j, k) = damage::dead_line;
         any = true;
       });
@@ -42,10 +42,10 @@ class SharedDamageOps final : public DamageOps<T> {
     });
   }
 
-  void flag_rails(const Damaged<T>& job) override {
+  void flag_salt_and_pepper(const Damaged<T>& job) override {
     const ScaledCube<T> cube = scaled(job);
     const auto flags = Launcher::view(job.flags);
-    const Array<damage::Rail<T>> elected = elect_rails(job);
+    const Array<damage::Rail<T>> elected = elect_salt_and_pepper(job);
     const damage::Rail<T>* rails = elected.data;
     const Array<int> found = rail_limits(job, rails);
     const int* limits = found.data;
@@ -53,7 +53,7 @@ class SharedDamageOps final : public DamageOps<T> {
         cube.rows, cube.columns, cube.depth, [cube, flags, rails, limits] KTSVD_KERNEL(Index i, Index j) {
           for (int side = 0; side < 2; ++side) {
             for (Index k = 0; k < cube.depth && rails[side].found; ++k) {
-              if (cube(i, j, k) == rails[side].value && flags(i, j, k) == damage::sound &&
+              if (cube(i, j, k) == rails[side].value && flags(i, j, k) == damage::healthy &&
                   damage::is_impulse(cube, {i, j, k}, limits[side * cube.depth + k], side == 1)) {
                 flags(i, j, k) = damage::impulse;
               }
@@ -194,9 +194,9 @@ class SharedDamageOps final : public DamageOps<T> {
           while (replaced < flags.depth && flags(i, j, replaced) >= damage::dead_line) ++replaced;
           Index absent = 0;
           while (absent < flags.depth && flags(i, j, absent) == damage::no_data) ++absent;
-          verdicts[n] = stands_out ? damage::suspect : damage::sound_pixel;
+          verdicts[n] = stands_out ? damage::suspect : damage::healthy_pixel;
           if (fails || replaced == flags.depth) verdicts[n] = damage::defect;
-          if (absent == flags.depth) verdicts[n] = damage::sound_pixel;
+          if (absent == flags.depth) verdicts[n] = damage::healthy_pixel;
         });
     const Mask stuck{levels + damage::stuck * pixels, cube.rows, cube.columns, 1, cube.columns, 1, 0};
     launcher_.for_runs(stuck, 1, 9, [stuck, least, verdicts] KTSVD_KERNEL(Index i, Index j, auto run) {
@@ -214,7 +214,7 @@ class SharedDamageOps final : public DamageOps<T> {
     return counts;
   }
 
-  Array<Index> flag_hits(const Damaged<T>& job) override {
+  Array<Index> flag_impulses(const Damaged<T>& job) override {
     const ScaledCube<T> cube = scaled(job);
     const auto flags = Launcher::view(job.flags);
     const Mask known = Launcher::view(MaskView(job.flags));
@@ -225,8 +225,9 @@ class SharedDamageOps final : public DamageOps<T> {
     launcher_.for_runs(cube, 1, 4 * cube.depth,
                        [cube, floor, least_error, known, levels] KTSVD_KERNEL(Index i, Index j, auto run) {
                          for (Index k = 0; k < cube.depth; ++k)
-                           damage::hit_levels<run.length>(cube, {i, j, k}, floor, least_error, known,
-                                                          levels + (k * cube.rows + i) * cube.columns + j);
+                           damage::impulse_levels<run.length>(
+                               cube, {i, j, k}, floor, least_error, known,
+                               levels + (k * cube.rows + i) * cube.columns + j);
                        });
     Array<Index> counts = launcher_.count_values(levels, scored.size, damage::levels);
     const Array<int> limit = threshold(damage::hit, counts, scored.size, 0);
@@ -244,14 +245,14 @@ class SharedDamageOps final : public DamageOps<T> {
     launcher_.for_marks(verdicts, [verdicts, flags] KTSVD_KERNEL(Place at) {
       if (verdicts[at] != damage::defect) return;
       for (; at.k < flags.depth; ++at.k)
-        flags[at] = flags[at] == damage::sound ? std::uint8_t{damage::defective} : flags[at];
+        flags[at] = flags[at] == damage::healthy ? std::uint8_t{damage::defective} : flags[at];
     });
   }
 
   void clear_defects(const TensorView<std::uint8_t>& flagged) override {
     const auto flags = Launcher::view(flagged);
     launcher_.for_marks(Launcher::view(MaskView(flagged)), [flags] KTSVD_KERNEL(Place at) {
-      if (flags[at] == damage::defective) flags[at] = damage::sound;
+      if (flags[at] == damage::defective) flags[at] = damage::healthy;
     });
   }
 
@@ -260,22 +261,22 @@ class SharedDamageOps final : public DamageOps<T> {
     return {all.owner, all.data + 1, kinds};
   }
 
-  void tally(const TallyStep& step, Tally* out) override {
-    const damage::TallyJob job{step.before,
-                               step.flags,
-                               step.gaps,
-                               Launcher::view(step.row_marks),
-                               Launcher::view(step.column_marks),
-                               step.repeats.data,
-                               step.repeats.size,
-                               step.steps.data,
-                               step.steps.size,
-                               step.bars,
-                               step.extents,
-                               step.top,
-                               step.rows};
+  void count_findings(const CountingStep& step, FindingCounts* out) override {
+    const damage::CountingJob job{step.before,
+                                  step.flags,
+                                  step.gaps,
+                                  Launcher::view(step.row_marks),
+                                  Launcher::view(step.column_marks),
+                                  step.repeats.data,
+                                  step.repeats.size,
+                                  step.steps.data,
+                                  step.steps.size,
+                                  step.bars,
+                                  step.extents,
+                                  step.top,
+                                  step.rows};
     launcher_.for_teams(1, 1, [job, out] KTSVD_KERNEL(Index /*n*/) {
-      const Tally sum = job.sum<Team>();
+      const FindingCounts sum = job.sum<Team>();
       if (Team::rank() == 0) *out = sum;
     });
   }
@@ -298,7 +299,7 @@ class SharedDamageOps final : public DamageOps<T> {
   }
 
   /// The low rail and the high one.
-  [[nodiscard]] Array<damage::Rail<T>> elect_rails(const Damaged<T>& job) const {
+  [[nodiscard]] Array<damage::Rail<T>> elect_salt_and_pepper(const Damaged<T>& job) const {
     const ScaledCube<T> cube = scaled(job);
     const Index parts =
         std::clamp<Index>(cube.size() / damage::least_nominee_samples, 1, damage::most_nominees);

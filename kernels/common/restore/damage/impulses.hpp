@@ -62,8 +62,8 @@ KTSVD_PORTABLE std::uint8_t hit_level(const ScaledCube<T>& cube, Index i, Index 
 /// The levels of a run of samples, which are zero to start with. Few stand clear enough to be looked at
 /// closely.
 template <int Length, class T>
-KTSVD_PORTABLE void hit_levels(const ScaledCube<T>& cube, Place at, float floor, float least_error,
-                               const Mask& flags, std::uint8_t* out) {
+KTSVD_PORTABLE void impulse_levels(const ScaledCube<T>& cube, Place at, float floor, float least_error,
+                                   const Mask& flags, std::uint8_t* out) {
   const T* above = &cube[{reflected(at.i - 1, cube.rows), at.j, at.k}];
   const T* own = &cube[at];
   const T* below = &cube[{reflected(at.i + 1, cube.rows), at.j, at.k}];
@@ -88,7 +88,7 @@ KTSVD_PORTABLE void hit_levels(const ScaledCube<T>& cube, Place at, float floor,
   }
   for (int n = 0; count > 0; ++n, --count) {
     while (clear[n] == 0) ++n;
-    if (flags(at.i, at.j + n, at.k) == sound) out[n] = hit_level(cube, at.i, at.j + n, at.k, floor);
+    if (flags(at.i, at.j + n, at.k) == healthy) out[n] = hit_level(cube, at.i, at.j + n, at.k, floor);
   }
 }
 

@@ -265,7 +265,7 @@ class SharedPlaneOps final : public PlaneOps<T> {
               const Place at{reflected(top + r, frames.samples.rows),
                              reflected(left + c, frames.samples.columns), k};
               out(n, k, r * grid.columns.size + c) = frames.samples[at];
-              live += frames.flags[at] == damage::sound ? 1 : 0;
+              live += frames.flags[at] == damage::healthy ? 1 : 0;
             }
           }
           const bool whole = top <= grid.rows.last_start() && left <= grid.columns.last_start();

@@ -6,9 +6,9 @@
 
 namespace ktsvd::damage {
 
-/// A TallyStep as a kernel sees it.
-struct TallyJob {
-  const Tally* before;
+/// A CountingStep as a kernel sees it.
+struct CountingJob {
+  const FindingCounts* before;
   const Index* flags;
   const Index* gaps;
   Mask row_marks;
@@ -23,8 +23,8 @@ struct TallyJob {
   Index rows;
 
   template <class Team>
-  [[nodiscard]] KTSVD_KERNEL Tally sum() const {
-    Tally all = before != nullptr ? *before : Tally{};
+  [[nodiscard]] KTSVD_KERNEL FindingCounts sum() const {
+    FindingCounts all = before != nullptr ? *before : FindingCounts{};
     if (flags != nullptr) {
       all.impulses += flags[impulse - 1];
       all.replaced += flags[impulse - 1] + flags[dead_line - 1];
@@ -45,7 +45,7 @@ struct TallyJob {
 
  private:
   template <class Team>
-  KTSVD_KERNEL static void add_lines(const Mask& marks, Tally& all) {
+  KTSVD_KERNEL static void add_lines(const Mask& marks, FindingCounts& all) {
     int dead_lines = 0;
     int stripes = 0;
     for (Index k = 0; k < marks.depth; ++k) {

@@ -11,7 +11,7 @@ namespace ktsvd {
 /// far beyond the range of nearly all, this gives a copy that is limited to that range. Otherwise it borrows
 /// the cube.
 template <class T>
-Tensor<T> without_wild_samples(Backend& backend, const TensorView<const T>& cube) {
+Tensor<T> without_outliers(Backend& backend, const TensorView<const T>& cube) {
   const auto thinned = [](const TensorView<const T>& view) {
     return every_nth_row(view, divide_up(view.rows(), 64));
   };
