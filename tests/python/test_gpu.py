@@ -2,8 +2,11 @@
 
 import contextlib
 import os
+import re
+import subprocess
 import sys
 import types
+from pathlib import Path
 
 import ktsvd
 import numpy as np
@@ -111,3 +114,14 @@ def test_factors_and_codes_agree_with_the_cpus():
         ktsvd.KTSVD(3, max_iter=1, device="cpu").fit(a).partial_fit(a).components_,
         atol=0.05,
     )
+
+
+def test_the_readmes_stream_of_device_frames_links_as_documented_and_runs(tmp_path):
+    root = Path(__file__).parents[2]
+    for name, page, language in (("main.cpp", "README.md", "cuda"), ("CMakeLists.txt", "docs/cuda.md", "cmake cuda")):
+        (tmp_path / name).write_text(
+            re.search(rf"^```{language}\n(.*?)^```", (root / page).read_text(), re.M | re.S)[1]
+        )
+    prefix = os.environ.get("KTSVD_PREFIX", "/usr/local")
+    for line in (["cmake", "-Bbuild", f"-DCMAKE_PREFIX_PATH={prefix}"], ["cmake", "--build", "build"], ["build/app"]):
+        subprocess.run(line, cwd=tmp_path, check=True)

@@ -140,6 +140,8 @@ def test_python_in_the_docs_runs(code, files, tmp_path):
 
 @pytest.mark.parametrize("code", blocks("sh"))
 def test_commands_in_the_docs_run(code, files, tmp_path):
+    # No GPU is needed, and a million patches would take minutes.
+    code = code.replace("--device cuda", "--device cpu").replace("--patches 1000000", "--patches 2000")
     path = f"{PREFIX / 'bin'}:{os.environ['PATH']}"
     run("bash", "-eo", "pipefail", "-c", code, cwd=tmp_path, stdin=subprocess.DEVNULL, env=os.environ | {"PATH": path})
 
@@ -159,8 +161,10 @@ def test_cmake_in_the_docs_works(code, tmp_path):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_in_the_docs_lead_somewhere(page):
-    for target in re.findall(r"\]\((?!http)([^)# ]+)[)#]", page.read_text()):
-        assert (page.parent / target).exists(), target
+    for target, anchor in re.findall(r"\]\((?!http)([^)# ]*)#?([^) ]*)\)", page.read_text()):
+        assert (linked := page.parent / target if target else page).exists(), target
+        headings = re.findall(r"^#+ (.*)", linked.read_text(), re.M) if anchor else [""]
+        assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings], target
 
 
 def test_the_installed_element_gives_the_commands_bytes(files, tmp_path, command):
