@@ -283,6 +283,20 @@ Cases<T> restoration_cases() {
                        run.keep(denoise(run.context, run.scene({19, 22, 4}, 15, 0.003F), {options}).cube);
                      }});
   }
+  cases.push_back({"complete from other bands", thresholded, [](Run<T>& run) {
+                     Tensor<std::uint8_t> cloud({19, 22, 3});
+                     for (Index n = 0; n < 6 * 7; ++n) cloud(5 + n / 7, 8 + n % 7, 1) = 1;
+                     run.keep(complete(run.context, run.scene(cloud.shape(), 5), cloud, {Method::fast}).cube);
+                   }});
+  cases.push_back({"denoise in strips", thresholded, [](Run<T>& run) {
+                     const Tensor<T> cube = to_host(run.context, run.scene({61, 17, 2}, 15));
+                     const auto rows = [&](Index first, Index count) {
+                       return to_host(run.context, cube.range(0, first, count));
+                     };
+                     StripRestorer<T> strips(run.context, {cube.shape(), rows},
+                                             {.denoising = {{Method::fast}}, .rows = 48});
+                     for (Tensor<T> part; !(part = strips.next()).empty();) run.keep(part);
+                   }});
   cases.push_back(
       {"measure and both plans", thresholded, [](Run<T>& run) {
          Tensor<T> cube = to_device(run.context, run.scene({21, 35, 4}, 15));
