@@ -139,7 +139,6 @@ std::optional<FileRows> Job::open_protected(const io::Array& cube) const {
 
 std::optional<FileRows> Job::open_marks(const std::string& path, const std::string& variable,
                                         const io::Array& cube) const {
-  if (path.empty()) return std::nullopt;
   const std::vector<Index>& shape = cube.shape();
   if (std::error_code ignored; std::filesystem::is_regular_file(path, ignored)) {
     io::Input input(path, {variable, loss_report()});
@@ -149,10 +148,11 @@ std::optional<FileRows> Job::open_marks(const std::string& path, const std::stri
       if (FileRows rows(std::move(input), order); rows.outline().shape() == shape) return rows;
     }
   }
-  const io::Array mask = read_marks(path, variable, shape[0], shape[1], &cube).value();
-  if (mask.shape()[0] != shape[0] || mask.shape()[1] != shape[1])
-    throw InvalidData("the mask is " + describe(mask.shape()) + ", but the cube is " + describe(shape));
-  return FileRows(mask);
+  const std::optional<io::Array> mask = read_marks(path, variable, shape[0], shape[1], &cube);
+  if (!mask) return std::nullopt;
+  if (mask->shape()[0] != shape[0] || mask->shape()[1] != shape[1])
+    throw InvalidData("the mask is " + describe(mask->shape()) + ", but the cube is " + describe(shape));
+  return FileRows(*mask);
 }
 
 void Job::expect_saved_mask() const {

@@ -10,12 +10,19 @@ io::Array turned(const io::Array& array, const std::vector<std::size_t>& order) 
 }
 
 FileRows::FileRows(io::Input input, std::vector<std::size_t> order)
-    : input_(std::move(input)), order_(std::move(order)), outline_(turned(input_->outline(), order_)) {}
+    : input_(std::move(input)),
+      order_(std::move(order)),
+      outline_(turned(input_->outline(), order_)),
+      whole_(outline_) {}
 
 io::Array FileRows::read(Index first, Index count) {
-  if (!whole_ && count == height()) whole_ = turned(input_.value().read(), order_);
-  if (whole_) return count == height() ? *whole_ : whole_->range(0, first, count);
-  return turned(input_.value().read(order_.empty() ? 0 : order_.front(), first, count), order_);
+  if (input_ && count < height())
+    return turned(input_->read(order_.empty() ? 0 : order_.front(), first, count), order_);
+  if (input_) {
+    whole_ = turned(input_->read(), order_);
+    input_.reset();
+  }
+  return count == height() ? whole_ : whole_.range(0, first, count);
 }
 
 }  // namespace ktsvd::cli

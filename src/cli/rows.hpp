@@ -21,10 +21,10 @@ class FileRows {
   io::Array read(Index first, Index count);
 
  private:
-  std::optional<io::Input> input_;
+  std::optional<io::Input> input_;  ///< none once the whole is in memory
   std::vector<std::size_t> order_;
   io::Array outline_;
-  std::optional<io::Array> whole_;
+  io::Array whole_;
 };
 
 /// The array in this order, and marked as turned. An empty order leaves it as it is.

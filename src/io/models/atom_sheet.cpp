@@ -12,8 +12,7 @@ Array atom_sheet(TensorView<const double> atoms) {
   const Index side = std::llround(std::sqrt(static_cast<double>(atoms.rows())));
   if (side * side != atoms.rows())
     throw InvalidData(
-        text("the ", atoms.rows(),
-             " rows of these atoms are not the pixels of a square patch, so they cannot be drawn"));
+        text("the atoms, of ", atoms.rows(), " rows, are not square patches, so they cannot be drawn"));
   const auto across = static_cast<Index>(std::ceil(std::sqrt(static_cast<double>(atoms.columns()))));
   const Index width = across * (side + 1) + 1;
   Tensor<double> sheet({width, width, 1});

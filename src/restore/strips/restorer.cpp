@@ -196,9 +196,10 @@ class StripRestorer<T>::State {
   /// Blends the first rows of the core with the strip above, and keeps those below it for the next. A sample
   /// that both strips have left alone keeps its bits.
   void fade_in(const Rows& rows, Tensor<T>& strip) {
+    const Index fading = halo_ / 2;
     const Index length = strip.columns() * strip.depth();
     for (Index i = 0; i < tail_.rows(); ++i) {
-      const T weight = static_cast<T>(halo_ / 2 - i) / static_cast<T>(halo_ / 2 + 1);
+      const T weight = static_cast<T>(fading - i) / static_cast<T>(fading + 1);
       const T* above = &tail_(i, 0, 0);
       T* own = &strip(rows.halo + i, 0, 0);
       for (Index n = 0; n < length; ++n) {
@@ -206,7 +207,7 @@ class StripRestorer<T>::State {
       }
     }
     const Index end = rows.halo + rows.core;
-    const Index kept = std::min(halo_ / 2, rows.count - end);
+    const Index kept = std::min(fading, rows.count - end);
     tail_ = kept > 0 ? host_copy<T>(backend_, strip.range(0, end, kept)) : Tensor<T>();
   }
 
