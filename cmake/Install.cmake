@@ -31,7 +31,7 @@ if(TARGET ktsvd_gstreamer)
 endif()
 install(DIRECTORY include/ TYPE INCLUDE)
 install(FILES README.md CONTRIBUTING.md TYPE DOC)
-install(DIRECTORY docs TYPE DOC)
+install(DIRECTORY docs examples TYPE DOC)
 
 install(EXPORT ktsvd-targets NAMESPACE ktsvd:: FILE ktsvd-config.cmake DESTINATION ${package_folder})
 write_basic_package_version_file(${PROJECT_BINARY_DIR}/ktsvd-config-version.cmake COMPATIBILITY AnyNewerVersion)
