@@ -27,7 +27,8 @@ void require_mat(bool succeeded) {
 
 MatFile open_mat(const std::filesystem::path& path) {
   complaint().clear();
-  Mat_LogInitFunc("ktsvd", [](int level, char* message) {
+  // Later versions of matio pass the message as const.
+  Mat_LogInitFunc("ktsvd", [](int level, auto* message) {
     if (level <= MATIO_LOG_LEVEL_CRITICAL && complaint().empty()) complaint() = message;
   });
   MatFile file(Mat_Open(path.c_str(), MAT_ACC_RDONLY), Mat_Close);
