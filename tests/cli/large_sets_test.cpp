@@ -88,11 +88,13 @@ TEST_F(LargeCommand, ACubeInStripsHasOneResultInEveryFormatAndOrderOfAxes) {
 }
 
 #ifdef KTSVD_MPIEXEC
-// On the loopback interface alone. Open MPI never frees some of its own memory.
+// The ranks talk on the loopback interface alone, and before version 5 the launcher can be held to it too.
+// Open MPI never frees some of its own memory.
 const std::string mpirun =
     "ASAN_OPTIONS=detect_leaks=0 timeout 120 " KTSVD_MPIEXEC
     " --allow-run-as-root --oversubscribe --mca pml ob1 --mca btl self,tcp --mca btl_tcp_if_include lo"
-    " --mca oob_tcp_if_include lo --mca plm isolated";
+    " $(" KTSVD_MPIEXEC
+    " --version | grep -q ') [1-4]\\.' && echo --mca oob_tcp_if_include lo --mca plm isolated)";
 
 TEST_F(LargeCommand, TwoRanksGiveTheSingleDictionaryAndFailTogether) {
   save("in.npy", scene(30, 30, 4));
