@@ -104,10 +104,10 @@ TEST_F(LargeCommand, TwoRanksGiveTheSingleDictionaryAndFailTogether) {
   EXPECT_EQ(nlohmann::json::parse(both.out)["ranks"], 2);
   EXPECT_LT(relative_error(load("both.npz", "atoms"), load("single.npz", "atoms")), 1e-5);
 
-  const Outcome failed =
-      shell(mpirun + " -n 1 \"$k\" train in.npy -o x.npz : -n 1 \"$k\" train absent.npy -o x.npz");
+  save("only0.npy", scene(30, 30, 4));
+  const Outcome failed = shell(mpirun + " -n 2 sh -c '\"$k\" train only$OMPI_COMM_WORLD_RANK.npy -o x.npz'");
   EXPECT_EQ(failed.status, 1);
-  EXPECT_NE(failed.err.find("ktsvd: absent.npy"), std::string::npos) << failed.err;
+  EXPECT_NE(failed.err.find("ktsvd: only1.npy"), std::string::npos) << failed.err;
 }
 
 TEST_F(LargeCommand, RanksShareTheStripsAndGiveTheBytesOfOneProcess) {
@@ -134,9 +134,9 @@ TEST_F(LargeCommand, TasksNeverDoOneJobTwiceInSilence) {
   EXPECT_NE(once.err.find("the first does it alone"), std::string::npos) << once.err;
 
   // Tasks with outputs of their own are separate jobs.
-  const Outcome apart = shell(mpirun + " -n 1" + train + "a.npz : -n 1" + train + "b.npz");
+  const Outcome apart = shell(mpirun + " -n 2 sh -c '" + train + "own$OMPI_COMM_WORLD_RANK.npz'");
   EXPECT_EQ(apart.status, 0) << apart.err;
-  EXPECT_FALSE(contents("b.npz").empty());
+  EXPECT_FALSE(contents("own1.npz").empty());
 
   // Slurm's PMIx gives no size of Open MPI's or of PMI's.
   const std::string as_slurm = " -n 2 env -u OMPI_COMM_WORLD_SIZE SLURM_STEP_NUM_TASKS=";
