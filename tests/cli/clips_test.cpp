@@ -46,7 +46,7 @@ TEST_F(Clips, DamageThatFFmpegPassesOverIsReportedAndTheInputStays) {
            {"cut.mkv", "-c:v ffv1", cut},
            {"cut.mp4", "-g 1 -qp 0 -movflags frag_keyframe+skip_trailer", cut},
            {"cut.flv", "-c:v flv -g 1", cut},
-           {"flipped.ogv", "-c:v libtheora -g 1 -q:v 10 -page_duration 1", flip},
+           {"flipped.ogv", "-c:v libvpx -g 1 -page_duration 1", flip},
            {"cut.avi", "-c:v mjpeg", cut},
            {"flipped.mkv", "-c:v rawvideo -pix_fmt yuv420p", flip},
            {"slices.mkv", "-c:v ffv1 -level 3 -slicecrc 1 -write_crc32 0", flip},

@@ -180,7 +180,7 @@ TEST_F(Command, EveryCommandHasHelpWithAnExample) {
     EXPECT_NE(overview.find(name), std::string::npos);
     const Outcome help = run(name + " --help");
     EXPECT_EQ(help.status, 0);
-    EXPECT_NE(help.out.find("  ktsvd " + name), std::string::npos);
+    EXPECT_NE(help.out.find("ktsvd " + name, help.out.find("Example:")), std::string::npos);
     EXPECT_NE(help.out.find("--threads"), std::string::npos);
   }
   EXPECT_EQ(run("--version").out, std::string("ktsvd ") + version() + "\n");

@@ -205,6 +205,11 @@ void add_own_settings(const std::string& given, AVCodecContext& encoder, Options
 /// Null if it does not open.
 CodecPointer opened(const Attempt& attempt, const Output& output, const Origin& origin,
                     const FrameFormat& format, const std::string& given) {
+  // H.264 and HEVC hold only whole chroma samples. Not every encoder refuses another size: OpenH264 crops it.
+  const AVPixFmtDescriptor& layout = *av_pix_fmt_desc_get(attempt.format);
+  if ((attempt.codec->id == AV_CODEC_ID_H264 || attempt.codec->id == AV_CODEC_ID_HEVC) &&
+      (format.width % (1 << layout.log2_chroma_w) != 0 || format.height % (1 << layout.log2_chroma_h) != 0))
+    return {};
   CodecPointer encoder(allocated(avcodec_alloc_context3(attempt.codec)));
   const FramePointer tags = new_frame();
   av_frame_copy_props(tags.get(), origin.first.get());
