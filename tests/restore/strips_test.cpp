@@ -120,6 +120,15 @@ TEST_F(StripsAtSize, CompletionKeepsObservedSamplesAndSeesAcrossAHoleThatIsTalle
   EXPECT_LT(worst_error(result, ramp) * 2 * height, 15);
 }
 
+TEST_F(StripsAtSize, ProtectedPixelsStayEvenDeepWithinAHole) {
+  Cube hole(height, width, 1);
+  std::fill_n(&hole(40, 0, 0), 64 * width, 1);
+  const Cube given = cube(tensor(noisy));
+  const Cube others = constant(height, width, 1, 1) - hole;
+  EXPECT_EQ(overwritten(in_strips(given, denoising, &hole, &hole), others, 0).values,
+            overwritten(given, others, 0).values);
+}
+
 TEST_F(StripsAtSize, AReaderThatGivesOtherRowsIsRefused) {
   const Cube narrow(height, width - 1, 1);
   EXPECT_REFUSED(InvalidData, "the mask is", in_strips(noisy, completing, &narrow));

@@ -18,6 +18,10 @@ bool is_mark(T value, std::optional<double> mark) {
   return mark && (value == static_cast<T>(*mark) || value == static_cast<float>(*mark));
 }
 
+bool has_mark(const MaskView& mask, Index i, Index j, Index k) {
+  return !mask.empty() && mask(i, j, mask.depth() > 1 ? k : 0) != 0;
+}
+
 }  // namespace
 
 template <class T>
@@ -26,8 +30,8 @@ HostMask gaps_of(const TensorView<const T>& values, const MaskView& mask, std::o
   for (Index i = 0; i < values.rows(); ++i) {
     for (Index j = 0; j < values.columns(); ++j) {
       for (Index k = 0; k < values.depth(); ++k) {
-        const bool masked = !mask.empty() && mask(i, j, mask.depth() > 1 ? k : 0) != 0;
-        gaps(i, j, k) = masked || std::isnan(values(i, j, k)) || is_mark(values(i, j, k), missing);
+        gaps(i, j, k) =
+            has_mark(mask, i, j, k) || std::isnan(values(i, j, k)) || is_mark(values(i, j, k), missing);
       }
     }
   }
@@ -85,7 +89,7 @@ bool HoleAnchors<T>::is_deep(Index i, Index j) const {
 
 template <class T>
 void HoleAnchors<T>::plant(Index first, const TensorView<T>& values, const TensorView<std::uint8_t>& mask,
-                           std::optional<double> kept) const {
+                           std::optional<double> kept, const MaskView& protect) const {
   const auto [rows, columns, depth] = values.shape();
   const Index planes = period_ * period_;
   for (Index n = 0; n < means_.rows() * means_.columns() * planes; ++n) {
@@ -96,7 +100,8 @@ void HoleAnchors<T>::plant(Index first, const TensorView<T>& values, const Tenso
     const Index j = left + std::min(cell_columns_, columns - left) / 4 * 2 + n % period_;
     if (i < 0 || i >= rows || j >= columns || !is_deep(down, across)) continue;
     for (Index k = 0; k < depth; ++k) {
-      if (!is_mark(values(i, j, k), kept)) values(i, j, k) = means_(down, across, n % planes * depth + k);
+      if (!is_mark(values(i, j, k), kept) && !has_mark(protect, i, j, k))
+        values(i, j, k) = means_(down, across, n % planes * depth + k);
     }
     for (Index k = 0; k < mask.depth() && !mask.empty(); ++k) mask(i, j, k) = 0;
   }

@@ -23,10 +23,10 @@ class HoleAnchors {
   /// Reads the whole cube.
   HoleAnchors(Backend& backend, const CubeRows<T>& cube, const RestoreOptions& options);
 
-  /// Sets the anchors of the rows from `first` on, but for samples of the value `kept`, and clears their
-  /// marks in the mask, which may be empty.
+  /// Sets the anchors of the rows from `first` on, and clears their marks in the mask. Samples that have the
+  /// value `kept`, or are marked in `protect`, stay. Both masks may be empty.
   void plant(Index first, const TensorView<T>& values, const TensorView<std::uint8_t>& mask,
-             std::optional<double> kept) const;
+             std::optional<double> kept = {}, const MaskView& protect = {}) const;
 
  private:
   [[nodiscard]] bool is_deep(Index i, Index j) const;

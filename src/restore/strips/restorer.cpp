@@ -164,7 +164,7 @@ class StripRestorer<T>::State {
     grow(mask, std::exchange(options.grow, 0));
     const Index filled =
         std::count(&mask(rows.halo, 0, 0), &mask(rows.halo, 0, 0) + rows.core * mask.strides()[0], 1);
-    anchors_->plant(rows.top, values.view(), mask.view(), {});
+    anchors_->plant(rows.top, values.view(), mask.view());
     StripSummary<T> found{complete_with<T>(backend_, values, mask, options, dictionary())};
     found.restoration.filled = filled;
     return found;
@@ -175,7 +175,7 @@ class StripRestorer<T>::State {
     Tensor<T>& values = *owner;
     HostMask mask = cube_.missing ? cube_.missing(rows.top, rows.count) : HostMask();
     const HostMask protect = cube_.protect ? cube_.protect(rows.top, rows.count) : HostMask();
-    if (anchors_) anchors_->plant(rows.top, values.view(), mask.view(), options_.restore.missing);
+    if (anchors_) anchors_->plant(rows.top, values.view(), mask.view(), options_.restore.missing, protect);
     DenoiseOptions options = options_;
     options.protect = protect;
     if (profile_) options.profile = profile_of_rows(*profile_, height(), rows.top, rows.count);
