@@ -71,9 +71,9 @@ TEST_F(LargeCommand, AKilledRunResumesToTheSameBits) {
 TEST_F(LargeCommand, ACubeInStripsHasOneResultInEveryFormatAndOrderOfAxes) {
   const Cube clean = scene(150, 120, 10);
   const io::Array noisy = make_array(clean + 8 * draws.gaussian(150, 120, 10), io::Type::int16);
-  const std::string flags = " --method fast --memory 1M -o ";
+  const std::string flags = " --method fast --device cpu --memory 1M -o ";
   io::write(folder / "in.npy", noisy);
-  report("denoise in.npy --method fast -o whole.npy");
+  report("denoise in.npy --method fast --device cpu -o whole.npy");
   report("denoise in.npy" + flags + "strips.npy");
   EXPECT_NE(contents("strips.npy"), contents("whole.npy"));
   EXPECT_GT(psnr(load("strips.npy"), clean), psnr(load("in.npy"), clean) + 12);
@@ -114,7 +114,8 @@ TEST_F(LargeCommand, RanksShareTheStripsAndGiveTheBytesOfOneProcess) {
   save("in.npy", scene(150, 120, 10) + 8 * draws.gaussian(150, 120, 10));
   save("dead.npy", draws.marks(150, 120, 0.1));
   for (const std::string job : {"denoise in.npy", "complete in.npy --mask dead.npy"}) {
-    const std::string line = job + " --method fast --memory 1M --json -o ";
+    // A rank without a GPU of its own would take the CPU, which rounds otherwise.
+    const std::string line = job + " --method fast --device cpu --memory 1M --json -o ";
     nlohmann::json single = nlohmann::json::parse(run(line + "single.npy").out);
     const Outcome shared = shell(mpirun + " -n 3 \"$k\" " + line + "shared.npy");
     ASSERT_EQ(shared.status, 0) << shared.err;
